@@ -1,0 +1,63 @@
+"""From drillhole gold grades to an open-stope mine schedule that is robust to grade uncertainty.
+
+The public API is ``__all__`` here, in ``geoopt.geostats`` and in ``geoopt.report``. Names load on first use,
+which keeps the command line and the solver processes quick to start.
+"""
+
+import importlib
+import sys
+from types import ModuleType
+from typing import Any
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "compare.comparison": ["Comparison"],
+    "compare.variants": ["risk_frontier", "solve_stockpiles", "stockpile_table"],
+    "errors": ["GeooptError", "GeooptWarning", "InputError", "NoScheduleError", "SolverError"],
+    "mine.design": ["Design", "design_stopes"],
+    "mine.estimate": ["Estimate"],
+    "mine.layout": ["Layout", "lay_out"],
+    "mine.mine": ["Mine"],
+    "mine.settings": ["Economics", "Limits", "Risk", "Stockpile", "Targets"],
+    "mine.synthetic": ["synthetic_deposit"],
+    "schedule.budget": ["Effort"],
+    "schedule.checker": ["check"],
+    "schedule.optimizer": ["optimize"],
+    "schedule.problem": ["Problem"],
+    "schedule.result": ["Interrupted", "Result"],
+    "schedule.schedule": ["Schedule"],
+    "study.estimation": ["estimate"],
+    "study.example": ["write_example"],
+    "study.exchange": ["average_into_stopes", "read_gslib", "write_gslib", "write_vtk"],
+    "study.pipeline": ["run", "write_estimate", "write_report", "write_schedule"],
+    "study.saved": ["load_estimate", "load_result", "load_run", "read_schedule"],
+    "study.study": ["Study", "load_study"],
+    "study.sweep": ["sweep"],
+    "study.tables.reader": ["read_table"],
+    "study.workflow": ["check_file", "compare", "solve"],
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted([*_HOMES, "geostats", "report"])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"geoopt.{_HOMES[name]}"), name)
+    if name in __all__:
+        return importlib.import_module(f"geoopt.{name}")
+    raise AttributeError(f"module 'geoopt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+class _Package(ModuleType):
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Importing the subpackage geoopt.compare must not hide the function of the same name.
+        if not (name in _HOMES and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package

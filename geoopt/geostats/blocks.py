@@ -1,0 +1,79 @@
+"""Blocks, each the mean of a set of points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geoopt.arrays import Floats, Ints
+from geoopt.geostats.variogram import in_3d
+from geoopt.sizes import MOST_NODES, refuse_above
+
+
+def box_axes(azimuth: Floats | float) -> Floats:
+    """Unit vectors along a box's length, width and height, as the rows of the last two axes."""
+    sine, cosine = np.sin(np.radians(azimuth)).round(15), np.cos(np.radians(azimuth)).round(15)
+    zero = np.zeros_like(sine)
+    rows = [[sine, cosine, zero], [-cosine, sine, zero], [zero, zero, zero + 1]]
+    return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+
+
+def cell_counts(sides: Floats, cell_m: float) -> Ints:
+    """How many cells lie along each side of each box. Too many in all are refused."""
+    with np.errstate(over="ignore"):
+        cells = np.maximum(np.round(sides / cell_m), 1)
+        refuse_above(cells.prod(axis=1).sum(), MOST_NODES, "nodes", f"raise cell_m from {cell_m:g}")
+    return cells.astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Blocks:
+    """Block ``i`` is the mean of ``nodes[start[i]:start[i + 1]]``."""
+
+    nodes: Floats
+    start: Ints
+
+    @classmethod
+    def of(cls, targets: "Blocks | ArrayLike") -> "Blocks":
+        """Blocks as they are, or else points as blocks of one node."""
+        if isinstance(targets, Blocks):
+            return targets
+        nodes = in_3d(targets)
+        return cls(nodes, np.arange(len(nodes) + 1))
+
+    @classmethod
+    def boxes(cls, centres: ArrayLike, size: ArrayLike, cell_m: float, azimuth: ArrayLike = 90.0) -> "Blocks":
+        """Boxes cut into equal cells of about ``cell_m``, with a node at each cell's centre.
+
+        ``size`` is length, width and perhaps height, for all boxes or for each. The length lies along the azimuth.
+
+        >>> Blocks.boxes([[0, 0]], [10, 4], cell_m=5).nodes
+        array([[-2.5,  0. ,  0. ],
+               [ 2.5,  0. ,  0. ]])
+        """
+        middle = in_3d(centres)
+        sides = np.broadcast_to(in_3d(size), middle.shape)
+        cells = cell_counts(sides, cell_m)
+        start = np.concatenate([[0], cells.prod(axis=1).cumsum()])
+        box = np.repeat(np.arange(len(middle)), np.diff(start))
+        rank, (_, across, up) = np.arange(start[-1]) - start[box], cells[box].T
+        place = np.column_stack([rank // (across * up), rank // up % across, rank % up])
+        offsets = ((place + 0.5) / cells[box] - 0.5) * sides[box]
+        axes = box_axes(np.broadcast_to(np.asarray(azimuth, dtype=float), len(middle)))
+        return cls(middle[box] + sum(offsets[:, [axis]] * axes[box, axis] for axis in range(3)), start)
+
+    def __len__(self) -> int:
+        return len(self.start) - 1
+
+    def __repr__(self) -> str:
+        return f"Blocks({len(self)} blocks, {len(self.nodes)} nodes)"
+
+    @property
+    def centres(self) -> Floats:
+        return self.average(self.nodes)
+
+    def average(self, values: Floats) -> Floats:
+        """The mean over each block of values that have one row for each node."""
+        if len(self) == len(self.nodes):
+            return np.asarray(values, dtype=float)
+        return np.asarray((np.add.reduceat(values, self.start[:-1], dtype=float).T / np.diff(self.start)).T)

@@ -1,0 +1,159 @@
+"""Variogram models, with practical ranges and GSLIB's angles."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, Field, model_validator
+from scipy.spatial.transform import Rotation
+
+from geoopt.arrays import Floats
+from geoopt.errors import InputError
+from geoopt.settings import NonNegative, Number, Positive, Settings
+
+Shape = Literal["gaussian", "spherical", "exponential", "linear"]
+
+SHAPES = {
+    "gaussian": lambda h: 1 - np.exp(-3 * h**2),
+    "spherical": lambda h: 1.5 * np.minimum(h, 1) - 0.5 * np.minimum(h, 1) ** 3,
+    "exponential": lambda h: 1 - np.exp(-3 * h),
+    "linear": lambda h: h,
+}
+"""γ of a unit sill, at a distance counted in practical ranges."""
+
+# GSTools divides its length scale by this factor, so with it the length scale is the practical range.
+_GSTOOLS = {
+    "gaussian": ("Gaussian", 3**0.5),
+    "spherical": ("Spherical", 1.0),
+    "exponential": ("Exponential", 3.0),
+}
+
+
+def in_3d(points: ArrayLike) -> Floats:
+    """Points or lags as rows of x, y, z. Missing coordinates are zero."""
+    rows = np.atleast_2d(np.asarray(points, dtype=float))
+    if rows.ndim != 2 or not 1 <= rows.shape[1] <= 3 or not np.isfinite(rows).all():
+        raise InputError(f"coordinates should be finite, in rows of x, y and perhaps z; their shape is {rows.shape}")
+    return np.ascontiguousarray(np.pad(rows, ((0, 0), (0, 3 - rows.shape[1]))))
+
+
+def axes_of(angles: ArrayLike) -> Floats:
+    """The major, minor and vertical unit vectors, as rows, for GSLIB's azimuth, dip and plunge in degrees.
+
+    >>> axes_of([90, 0, 0])[0].round(6) + 0
+    array([1., 0., 0.])
+    """
+    azimuth, dip, plunge = np.asarray(angles, dtype=float)
+    return np.asarray(Rotation.from_euler("ZYX", [90 - azimuth, -dip, plunge], degrees=True).as_matrix().T)
+
+
+def _three_ranges(value: Any) -> Any:
+    given = list(np.atleast_1d(value).tolist())
+    return given + given[-1:] * (3 - len(given))
+
+
+def _three_angles(value: Any) -> Any:
+    given = list(np.atleast_1d(value).tolist())
+    return given + [0.0] * (3 - len(given))
+
+
+Ranges = Annotated[tuple[Positive, Positive, Positive], BeforeValidator(_three_ranges)]
+Angles = Annotated[tuple[Number, Number, Number], BeforeValidator(_three_angles)]
+
+
+class Ellipsoid(Settings):
+    """Major, minor and vertical ranges, and GSLIB's azimuth, dip and plunge. One range means a sphere."""
+
+    ranges: Ranges
+    angles: Angles = (0.0, 0.0, 0.0)
+
+    @property
+    def metric(self) -> Floats:
+        """The matrix that maps the ellipsoid to the unit sphere: ``lags @ metric``."""
+        return np.ascontiguousarray(axes_of(self.angles).T / np.array(self.ranges))
+
+
+class Structure(Ellipsoid):
+    """One nested structure. At its range it reaches 95% of its sill, or all of it if spherical or linear."""
+
+    model: Shape = "gaussian"
+    sill: Positive = 1.0
+
+    def to_gstools(self, dim: int = 3) -> Any:
+        """The same structure as a GSTools covariance model."""
+        import gstools
+
+        if self.model == "linear":
+            raise InputError("GSTools has no unbounded linear model")
+        name, rescale = _GSTOOLS[self.model]
+        yaw, pitch, roll = Rotation.from_matrix(axes_of(self.angles).T).as_euler("zyx")
+        angles = [yaw, pitch, roll] if dim == 3 else np.radians(90 - self.angles[0])
+        return getattr(gstools, name)(dim, var=self.sill, len_scale=self.ranges[:dim], angles=angles, rescale=rescale)
+
+
+class Variogram(Settings):
+    """A nugget and nested structures.
+
+    >>> model = Variogram(nugget=0.3, structures=[{"model": "spherical", "sill": 0.7, "ranges": 10}])
+    >>> model([[0, 0], [1e-6, 0], [5, 0], [50, 0]]).round(3)
+    array([0.   , 0.3  , 0.781, 1.   ])
+    """
+
+    nugget: NonNegative = 0.0
+    structures: Annotated[tuple[Structure, ...], Field(max_length=8)] = ()
+
+    @model_validator(mode="after")
+    def _varies(self) -> "Variogram":
+        if not self.sill:
+            raise ValueError("a variogram needs a nugget or a structure")
+        return self
+
+    @property
+    def sill(self) -> float:
+        return self.nugget + sum(structure.sill for structure in self.structures)
+
+    @property
+    def roughness(self) -> float:
+        """The share of the sill that is not in Gaussian structures, which are perfectly smooth."""
+        return 1 - sum(part.sill for part in self.structures if part.model == "gaussian") / self.sill
+
+    @property
+    def bounded(self) -> bool:
+        return all(structure.model != "linear" for structure in self.structures)
+
+    @property
+    def metric(self) -> Floats:
+        """What "nearest" means: the metric of the structure with the longest range."""
+        longest = max(self.structures, key=lambda structure: max(structure.ranges), default=None)
+        return np.eye(3) if longest is None else longest.metric
+
+    def __call__(self, lags: ArrayLike) -> Floats:
+        """γ at lag vectors, given as rows."""
+        rows = in_3d(lags)
+        gamma = self.nugget * rows.any(axis=1)
+        for structure in self.structures:
+            gamma = gamma + structure.sill * SHAPES[structure.model](np.linalg.norm(rows @ structure.metric, axis=1))
+        return np.asarray(gamma)
+
+    def to_gstools(self, dim: int = 3) -> Any:
+        """The same model in GSTools, whose nested structures must share their axes and ratios of ranges."""
+        import gstools
+
+        parts = [structure.to_gstools(dim) for structure in self.structures]
+        if not parts:
+            return gstools.Nugget(dim=dim, nugget=self.nugget)
+        for part in parts[1:]:
+            if not (np.allclose(part.anis, parts[0].anis, rtol=1e-3) and np.allclose(part.angles, parts[0].angles)):
+                raise InputError("the structures differ in anisotropy; export each with Structure.to_gstools")
+            part.anis, part.angles = parts[0].anis, parts[0].angles
+        model = sum(parts[1:], parts[0])
+        model.nugget = self.nugget
+        return model
+
+    def __str__(self) -> str:
+        parts = [
+            f"{s.sill:.3g} {s.model} (ranges {' / '.join(f'{r:.4g}' for r in s.ranges)} m, "
+            f"angles {' / '.join(f'{a:.0f}' for a in s.angles)}°)"
+            for s in self.structures
+        ]
+        return " + ".join([f"nugget {self.nugget:.3g}", *parts])
