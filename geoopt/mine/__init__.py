@@ -1,0 +1,1 @@
+"""Stopes, the development network, stope design, and the settings of a mine."""

@@ -1,0 +1,139 @@
+"""Design stopes from a kriged model: a lattice, placed for the most value."""
+
+import itertools
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy.spatial import KDTree
+
+from geoopt.arrays import Floats, Ints
+from geoopt.errors import InputError
+from geoopt.geostats.blocks import box_axes
+from geoopt.geostats.kriging import krige
+from geoopt.geostats.neighbourhood import Neighbourhood
+from geoopt.geostats.samples import Samples
+from geoopt.geostats.variogram import Variogram
+from geoopt.mine.geometry import SIZE_COLUMNS
+from geoopt.mine.settings import Fraction
+from geoopt.settings import NonNegative, Number, Positive, Settings
+from geoopt.sizes import MOST_NODES, MOST_STOPES, refuse_above
+
+_CELLS = np.array([4, 2, 6])  # A stope is judged on this many cells, and the lattice moves by whole cells.
+
+
+class Design(Settings):
+    """How stopes are designed.
+
+    Attributes
+    ----------
+    stope_m
+        Length, width and height.
+    azimuth
+        Of the length. By default the better of 90 and the samples' long axis in plan.
+    support_m
+        Rock is known if a sample is this near, and that sample is not of an excluded domain.
+        By default half the stope's diagonal.
+    min_supported
+        The share of a stope that must be known. The rest of it is hoisted as waste.
+    """
+
+    stope_m: tuple[Positive, Positive, Positive] = (25.0, 11.0, 30.0)
+    cutoff_grade: NonNegative = 2.1
+    azimuth: Number | None = None
+    density_t_m3: Annotated[Positive, Field(le=25)] = 2.9
+    support_m: Positive | None = None
+    min_supported: Annotated[Fraction, Field(gt=0)] = 0.6
+    dilution_periphery: Fraction = 0.10
+    dilution_inside: Fraction = 0.05
+
+    @property
+    def reach_m(self) -> float:
+        return self.support_m or float(np.linalg.norm(self.stope_m) / 2)
+
+
+def _long_axis(points: Floats) -> float:
+    east, north = np.linalg.eigh(np.cov(points[:, :2].T))[1][:, -1]
+    return float(np.round(np.degrees(np.arctan2(east, north))) % 180)
+
+
+def _known_cells(local: Floats, excluded: Floats, cell: Floats, reach_m: float) -> Ints:
+    """The indices of the cells that are near a sample, and no nearer to an excluded one."""
+    cells, steps = np.unique(local // cell, axis=0).astype(np.int64), np.ceil(reach_m / cell + 0.5)
+    for axis in range(3):
+        refuse_above(
+            len(cells) * (2 * steps[axis] + 1),
+            8 * MOST_NODES,
+            "design cells",
+            "raise stope_m or lower support_m",
+        )
+        shifts = np.arange(-int(steps[axis]), int(steps[axis]) + 1)[:, None] * np.eye(3, dtype=np.int64)[axis]
+        cells = pd.DataFrame((cells[:, None] + shifts).reshape(-1, 3)).drop_duplicates().to_numpy()
+    distance, nearest = KDTree(np.vstack([local, excluded])).query((cells + 0.5) * cell, distance_upper_bound=reach_m)
+    return np.asarray(cells[np.isfinite(distance) & (nearest < len(local))])
+
+
+def _lattice(cells: Ints, grades: Floats, offset: Ints, design: Design) -> pd.DataFrame:
+    """The stopes of one placing that pay, with their value in grams above the cut-off per tonne of a stope."""
+    table = pd.DataFrame((cells - offset) // _CELLS, columns=["i", "j", "k"]).assign(known=1.0, metal=grades)
+    stopes = (table.groupby(["i", "j", "k"]).sum() / _CELLS.prod()).reset_index()
+    stopes["value"] = stopes["metal"] - design.cutoff_grade
+    return stopes[(stopes["value"] > 0) & (stopes["known"] >= design.min_supported)]
+
+
+def _table(lattice: pd.DataFrame, corner: Floats, azimuth: float, design: Design) -> pd.DataFrame:
+    refuse_above(len(lattice), MOST_STOPES, "designed stopes", "raise stope_m or cutoff_grade")
+    lattice = lattice.sort_values(["k", "j", "i"], ascending=[False, True, True])
+    index, size = lattice[["i", "j", "k"]].to_numpy(), np.array(design.stope_m)
+    # The periphery is judged in the plane of the orebody, since a vein one stope thick has no inside otherwise.
+    present, steps = set(map(tuple, index)), np.eye(3, dtype=int)
+    enclosed = np.array([[{tuple(at + step), tuple(at - step)} <= present for step in steps] for at in index])
+    inside = enclosed[:, np.argsort(enclosed.sum(axis=0), kind="stable")[1:]].all(axis=1)
+    tonnes = size.prod() * design.density_t_m3
+    stopes = pd.DataFrame((corner + (index + 0.5) * size @ box_axes(azimuth)).round(3), columns=["x", "y", "z"])
+    stopes.insert(0, "id", [f"S{n + 1:0{max(3, len(str(len(index))))}d}" for n in range(len(index))])
+    stopes.insert(1, "level", (np.unique(-index[:, 2], return_inverse=True)[1] + 1).astype(str))
+    stopes[SIZE_COLUMNS] = size
+    stopes["ore_t"] = (tonnes * lattice["known"].to_numpy()).round()
+    stopes["waste_t"] = tonnes.round() - stopes["ore_t"]
+    return stopes.assign(dilution=np.where(inside, design.dilution_inside, design.dilution_periphery), azimuth=azimuth)
+
+
+def design_stopes(
+    samples: Samples,
+    variogram: Variogram,
+    design: Design | None = None,
+    neighbourhood: Neighbourhood | None = None,
+    excluded: Floats | None = None,
+) -> pd.DataFrame:
+    """The stope table of the most valuable placing of a lattice.
+
+    A stope is kept if enough of it is known, and its kriged grade is above the cut-off with the unknown part
+    counted as barren. ``excluded`` are the points of samples in other domains.
+    """
+    design, origin = design or Design(), samples.points.min(axis=0)
+    cell, others = (
+        np.array(design.stope_m) / _CELLS,
+        np.zeros((0, 3)) if excluded is None else excluded - origin,
+    )
+    best, richest = None, 0.0
+    for azimuth in (
+        [design.azimuth] if design.azimuth is not None else dict.fromkeys([90.0, _long_axis(samples.points)])
+    ):
+        axes = box_axes(azimuth)
+        cells = _known_cells(((samples.points - origin) @ axes.T).round(6), others @ axes.T, cell, design.reach_m)
+        if not len(cells):
+            continue
+        grades = krige(samples, origin + (cells + 0.5) * cell @ axes, variogram, neighbourhood).estimate
+        richest = max(richest, grades.max())
+        for offset in map(np.array, itertools.product(*map(range, _CELLS))):
+            lattice = _lattice(cells, grades, offset, design)
+            if (value := round(lattice["value"].sum(), 6)) > (best[0] if best else 0):
+                best = value, lattice, origin + offset * cell @ axes, azimuth
+    if best is None:
+        raise InputError(
+            f"no stope is above design.cutoff_grade = {design.cutoff_grade:g} g/t with {design.min_supported:.0%} of it "
+            f"within design.support_m = {design.reach_m:.1f} of a sample; the highest kriged grade is {richest:.2f} g/t"
+        )
+    return _table(*best[1:], design)

@@ -1,0 +1,157 @@
+"""The mine: stopes, development segments, and the pairs that order and separate them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from geoopt.arrays import Bools, Floats, Ints
+from geoopt.errors import raise_any
+from geoopt.mine.faults import mine_faults
+from geoopt.mine.settings import KINDS
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mine:
+    """Four tables, checked against each other.
+
+    Arrays number the *activities* with the stopes first, in table order, and the segments after them.
+
+    Parameters
+    ----------
+    stopes
+        Columns id, level, x, y, z, length_m, width_m, height_m, ore_t, waste_t, dilution; optional azimuth.
+    developments
+        Columns id, kind, level, length_m.
+    precedence
+        Columns before, after.
+    adjacency
+        Columns a, b.
+    """
+
+    stopes: pd.DataFrame
+    developments: pd.DataFrame
+    precedence: pd.DataFrame
+    adjacency: pd.DataFrame
+
+    def __post_init__(self) -> None:
+        raise_any(mine_faults(self.stopes, self.developments, self.precedence, self.adjacency))
+
+    def __repr__(self) -> str:
+        return (
+            f"Mine({len(self.stopes)} stopes on {self.stopes['level'].nunique()} levels, "
+            f"{self.stopes['ore_t'].sum() / 1e6:.2f} Mt, {len(self.developments)} development segments)"
+        )
+
+    @cached_property
+    def stope_ids(self) -> list[str]:
+        return [str(name) for name in self.stopes["id"]]
+
+    @cached_property
+    def segment_ids(self) -> list[str]:
+        return [str(name) for name in self.developments["id"]]
+
+    @cached_property
+    def activity_ids(self) -> list[str]:
+        return self.stope_ids + self.segment_ids
+
+    def _stope(self, column: str) -> Floats:
+        return np.array(self.stopes[column], dtype=float)
+
+    @cached_property
+    def dilution(self) -> Floats:
+        return self._stope("dilution")
+
+    @cached_property
+    def feed_t(self) -> Floats:
+        return self._stope("ore_t") * (1 + self.dilution)
+
+    @cached_property
+    def rock_t(self) -> Floats:
+        return self.feed_t + self._stope("waste_t")
+
+    @cached_property
+    def fill_t(self) -> Floats:
+        """The tonnes on which backfill is charged."""
+        return self._stope("ore_t") + self._stope("waste_t")
+
+    @cached_property
+    def volume_m3(self) -> Floats:
+        return self._stope("length_m") * self._stope("width_m") * self._stope("height_m")
+
+    @cached_property
+    def length_m(self) -> Floats:
+        return np.array(self.developments["length_m"], dtype=float)
+
+    @cached_property
+    def kind(self) -> Ints:
+        """Each segment's position in KINDS."""
+        return np.array([KINDS.index(kind) for kind in self.developments["kind"]], dtype=np.int64)
+
+    @cached_property
+    def metres_by_kind(self) -> Floats:
+        """Kinds × segments: a segment's length, in the row of its kind."""
+        return (self.kind == np.arange(len(KINDS))[:, None]) * self.length_m
+
+    @cached_property
+    def operational(self) -> Bools:
+        return np.asarray(self.kind == KINDS.index("operational"))
+
+    @cached_property
+    def level(self) -> Ints:
+        """A number for each activity's level, from 0 at the top."""
+        of_stopes, of_segments = self.stopes["level"].astype(str), self.developments["level"].astype(str)
+        downward = self.stopes["z"].groupby(of_stopes.to_numpy()).mean().sort_values(ascending=False).index
+        names = pd.Index(dict.fromkeys([*downward, *sorted(of_segments)]).keys())
+        return names.get_indexer(pd.Index([*of_stopes, *of_segments])).astype(np.int64)
+
+    def _pairs(self, table: pd.DataFrame, first: str, second: str) -> Ints:
+        number = {name: position for position, name in enumerate(self.activity_ids)}
+        pairs = [(number[str(a)], number[str(b)]) for a, b in zip(table[first], table[second], strict=True)]
+        return np.array(pairs, dtype=np.int64).reshape(-1, 2)
+
+    @cached_property
+    def precedence_pairs(self) -> Ints:
+        return np.unique(self._pairs(self.precedence, "before", "after"), axis=0)
+
+    @cached_property
+    def adjacent_pairs(self) -> Ints:
+        return np.unique(np.sort(self._pairs(self.adjacency, "a", "b")), axis=0)
+
+    @cached_property
+    def graph(self) -> nx.DiGraph:
+        """Precedence over activity numbers."""
+        graph = nx.DiGraph()
+        graph.add_nodes_from(range(len(self.activity_ids)))
+        graph.add_edges_from(self.precedence_pairs.tolist())
+        return graph
+
+    @cached_property
+    def order(self) -> list[int]:
+        """Every activity, after all that must precede it."""
+        return list(nx.topological_sort(self.graph))
+
+    @cached_property
+    def _ancestry(self) -> Ints:
+        count = len(self.activity_ids)
+        bits = np.zeros((count, -(-count // 8)), dtype=np.uint8)
+        for after in self.order:
+            for before in self.graph.pred[after]:
+                bits[after] |= bits[before]
+                bits[after, before // 8] |= 128 >> before % 8
+        return bits
+
+    def ancestors(self, activity: int) -> Bools:
+        """Which activities must be complete before this one, directly or not."""
+        return np.unpackbits(self._ancestry[activity], count=len(self.activity_ids)).view(bool)
+
+    def descendants(self, activity: int) -> Bools:
+        """Which activities wait for this one, directly or not."""
+        return np.asarray(self._ancestry[:, activity // 8] & (128 >> activity % 8) > 0)
+
+    @cached_property
+    def depth(self) -> Ints:
+        """How many ancestors each activity has."""
+        return np.asarray(np.bitwise_count(self._ancestry).sum(axis=1), dtype=np.int64)

@@ -1,0 +1,221 @@
+"""The work of one solve, split into lanes that run side by side.
+
+Lane 0 proves the bound, and its most promising leaves guide the others. They anneal from those guides, then
+from the best that any lane has found, and end by polishing with the MILP. Marks are fractions of the budget.
+"""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from geoopt.schedule.board import Board, Post
+from geoopt.schedule.bound.tree import Tree
+from geoopt.schedule.checker import check
+from geoopt.schedule.formulation.model import Model
+from geoopt.schedule.formulation.plan import Options
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.result import relative_gap
+from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.search.neighbourhoods import Polisher
+from geoopt.schedule.search.population import Search
+from geoopt.schedule.search.state import Genes
+from geoopt.schedule.solvers.presolve import reduce
+from geoopt.schedule.solvers.process import SolverProcess
+from geoopt.schedule.solvers.program import Request
+
+_PROVED, _ANNEALED, _END = 0.5, 0.86, 0.985
+_TINY, _SMALL = (
+    100,
+    300,
+)  # Stopes × periods up to which the whole MILP is solved at once, or after a first tree.
+_COARSE_GROUPS = 6
+
+
+def _best(posts: list[Post]) -> Post | None:
+    return max(posts, key=lambda post: post.value, default=None)
+
+
+class Shared:
+    """What all the lanes of a solve have in common."""
+
+    def __init__(self, problem: Problem, board: Board, starts: Sequence[Schedule], proven: bool) -> None:
+        self.problem, self.board, self.starts, self.proven = problem, board, starts, proven
+        self.size = problem.stopes * problem.periods
+        # Exploring goes on until the first tree has given good guides, and they have had a few runs each.
+        self.explored = float(np.clip(self.size * 8e-3 / board.meters[0].total, 0.35, 0.62))
+        self.model_size: dict[str, int] = {}
+        self._elastic: Model | None = None
+        self._lock = threading.Lock()
+
+    def groups(self, budget: float) -> int:
+        """As many groups of realizations as the budget can afford. Each adds about one entry per stope and period."""
+        return int(max(min(budget * 1e4 / self.size - 50, 4e5 / self.size), _COARSE_GROUPS))
+
+    def elastic_model(self) -> Model:
+        """The model that neighbourhoods are cut from, compiled once."""
+        with self._lock:
+            if self._elastic is None:
+                found = _best(self.board.posted("genes", self.explored))
+                guide = found and Search(self.problem, [0]).schedule(found.item)
+                groups = int(np.clip(3e5 / self.size, _COARSE_GROUPS, 60))
+                self._elastic = Model(self.problem, Options(groups=groups, guide=guide, elastic="min"))
+            return self._elastic
+
+
+class Lane:
+    def __init__(self, shared: Shared, number: int) -> None:
+        self.shared, self.number, self.problem, self.board = shared, number, shared.problem, shared.board
+        self.meter = shared.board.meters[number]
+        self.seed = [self.meter.effort.seed, number]
+        self.search = Search(shared.problem, self.seed)
+        self.process = SolverProcess(self.meter.stop)
+        self._offered = -np.inf
+
+    def run(self) -> None:
+        with self.board.running(self.number), self.process:
+            if self.number == 0 and not self.shared.proven:
+                self._prove()
+            self._explore()
+            self._anneal()
+            self._polish()
+
+    def offer(self, schedule: Schedule) -> None:
+        """Post a schedule, if the checker passes it and it is this lane's best."""
+        verdict = check(self.problem, schedule)
+        if not verdict.feasible:
+            self.board.post(self.number, "closest", self.meter.used, schedule)
+            self.board.forget("closest", 2)
+        elif verdict.values.objective > self._offered:
+            self._offered = verdict.values.objective
+            self.board.post(self.number, "schedule", self._offered, schedule)
+            self.board.forget("schedule", 2)
+
+    def _post_genes(self, genes: Genes) -> None:
+        self.board.post(self.number, "genes", self.search.value(genes), genes)
+        self.offer(self.search.schedule(genes))
+
+    def _going(self, until: float) -> bool:
+        """Whether to go on. Ends the whole solve once the gap is reached or the model is proven infeasible."""
+        best = _best(self.board.read(self.number, "schedule"))
+        bound = min((post.value for post in self.board.read(self.number, "bound")), default=np.inf)
+        wanted = 0.0 if self.shared.size <= _TINY else self.meter.effort.gap
+        gap = relative_gap(best.value, bound) if best else None
+        if bound == -np.inf or (gap is not None and gap <= wanted):
+            self.board.close(self.number)
+        return self.meter.before(until)
+
+    def _build(self, options: Options) -> Model:
+        model = Model(self.problem, options)
+        program = model.program
+        self.meter.spend(0.1 + 1e-6 * program.matrix.nnz)
+        counts = (
+            program.matrix.shape[0],
+            (program.high > 0).sum(),
+            (program.integer & (program.high > 0)).sum(),
+        )
+        self.shared.model_size = dict(zip(("rows", "columns", "binaries"), map(int, counts), strict=True))
+        return model
+
+    def _prove(self) -> None:
+        meter, size = self.meter, self.shared.size
+        guide = self.search.schedule(
+            self.search.cool(self.search.greedy(), meter, min(0.02, size * 5e-5 / meter.total))
+        )
+        self.offer(guide)
+        groups = self.shared.groups(meter.total)
+        refine = size <= _SMALL or min(groups, self.problem.realizations) >= 2 * _COARSE_GROUPS
+        if size > _TINY:
+            # A coarse model gives guides soon, and tells the fine one how to group the realizations.
+            coarse = self._build(Options(groups=_COARSE_GROUPS, guide=guide))
+            guide = (
+                self._branch(coarse, min(0.2, meter.used + size * 3e-3 / meter.total) if refine else _PROVED) or guide
+            )
+        if size <= _SMALL or not self.board.read(0, "schedule"):
+            self._solve_whole(Options(groups=None if size <= _SMALL else _COARSE_GROUPS, guide=guide))
+        elif refine and self._going(_PROVED):
+            self._branch(self._build(Options(groups=groups, guide=guide)), _PROVED)
+
+    def _branch(self, model: Model, until: float) -> Schedule | None:
+        tree, guides = Tree(model, self.meter), []
+        while tree.can_grow and self.meter.before(until if tree.nodes else _ANNEALED):
+            tree.grow(until if tree.nodes else _ANNEALED)
+            self.board.post(0, "bound", tree.bound, "first-order LP with branching")
+            if tree.nodes < 10 and model.plan.options.groups != _COARSE_GROUPS:
+                continue  # The coarse tree's guides are still the better ones.
+            if guides := tree.guides(2):
+                self.board.post(0, "guides", tree.bound, guides)
+                self.board.forget("guides", 2)
+            if self.meter.timed:
+                self._going(until)
+        return guides[0] if guides else None
+
+    def _solve_whole(self, options: Options) -> None:
+        if not self._going(_END):
+            return
+        model, effort = self._build(options), self.meter.effort
+        if (part := reduce(model.program)) is None:
+            self.board.post(0, "bound", -np.inf, "bound propagation")
+            self._going(_END)
+            return
+        known = _best(self.board.read(0, "schedule"))
+        start = None if known is None else model.point(known.item)[part.columns]
+        gap = 0.0 if self.shared.size <= _TINY or known is None else effort.gap * abs(known.value) * 0.95
+        nodes = None if self.meter.timed else int(self.meter.total * 3e4 / self.shared.size) + 1
+        seconds = self.meter.seconds_until(_END if self.shared.size <= _SMALL else 0.85)
+        answer = self.process.solve(Request(part.program, effort.solver, start, seconds, nodes, gap, effort.seed))
+        if answer.point is not None:
+            self.offer(model.schedule(part.expand(answer.point)))
+        if answer.bound is not None or answer.status == "infeasible":
+            self.board.post(0, "bound", -np.inf if answer.bound is None else answer.bound, effort.solver)
+        if self._going(_END):
+            self.meter.spend(self.meter.total * 0.5)
+
+    def _explore(self) -> None:
+        """Many short runs, since a run settles early on the broad shape of the schedule."""
+        search, meter = self.search, self.meter
+        for start in self.shared.starts if self.number == 1 else ():
+            self._post_genes(search.loosened(search.encoded(start), meter, meter.used + 0.02))
+        sweeps = np.clip(10 * meter.total, 150, 1000)
+        span = min(sweeps * self.problem.stopes * search.step_work / meter.total, 0.1)
+        random, first = np.random.default_rng([*self.seed, 1]), self.number > 0 and not self.shared.proven
+        while self._going(self.shared.explored) or (first and not meter.stop.is_set()):
+            guides = [post.item for post in self.board.read(self.number, "guides")[-1:] if post.item]
+            if guides:
+                seeds, heat, length = (
+                    search.rounded(guides[0][random.integers(len(guides[0]))], 40),
+                    0.5,
+                    span,
+                )
+            else:
+                seeds, heat, length = search.greedy(), 1.0, min(span / 2, 5 / meter.total)
+            self._post_genes(search.cool(seeds, meter, min(meter.used + length, _ANNEALED), heat))
+            first = False
+
+    def _anneal(self) -> None:
+        """Longer runs from the best that any lane has found. Lanes meet between the rounds."""
+        for mark in (0.68, _ANNEALED) if self.shared.explored < 0.5 else (_ANNEALED,):
+            if self._going(mark - 0.03):
+                found = sorted(self.board.read(self.number, "genes"), key=lambda post: -post.value)
+                seeds = [post.item for post in found[:8]] or self.search.greedy()
+                self._post_genes(self.search.cool(seeds, self.meter, mark, 0.4))
+
+    def _polish(self) -> None:
+        meter = self.meter
+        if not self._going(_END):
+            return
+        self.process.start()
+        meter.spend(max(self.shared.explored - meter.used, 0) * meter.total + 1e-9)
+        self.board.read(self.number, "genes")
+        polisher = Polisher(self.shared.elastic_model(), self.process, meter, self.seed, self.offer)
+        for start in self.shared.starts:  # A start that breaks a rule here still has a timing worth keeping.
+            polisher.adopt(self.search.schedule(self.search.encoded(start)))
+        while self._going(_END):
+            genes, checked = (_best(self.board.read(self.number, topic)) for topic in ("genes", "schedule"))
+            decoded = self.search.schedule(genes.item if genes else self.search.greedy()[0])
+            if checked is not None and checked.value > polisher.merit and checked.item is not None:
+                polisher.adopt(checked.item)
+            moved = (genes is None or genes.value > polisher.merit) and polisher.adopt(decoded)
+            if moved or not polisher.completed:
+                polisher.complete(_END)
+            polisher.improve(_END)

@@ -1,0 +1,248 @@
+"""Solve a scheduling problem within a budget."""
+
+import threading
+import time
+from collections.abc import Sequence
+from concurrent.futures import Future, wait
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from geoopt.compiled import cores
+from geoopt.errors import SolverError
+from geoopt.progress import Progress, silent
+from geoopt.schedule import diagnosis, reclaim
+from geoopt.schedule.board import Board
+from geoopt.schedule.bound.relaxation import Relaxation
+from geoopt.schedule.budget import Effort, Meter
+from geoopt.schedule.checker import check
+from geoopt.schedule.lanes import Lane, Shared
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.result import Interrupted, Moment, Result, Status, relative_gap
+from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.search.population import Search
+from geoopt.schedule.solvers.presolve import reduce
+from geoopt.schedule.solvers.program import Program
+
+_CHOSEN = "The reclaim grade was chosen by search; the bound holds for that grade only."
+_COMPILED_S = 3.0  # Loading from the cache takes well under this, and compiling far more.
+_REPEATABLE_LANES = 2  # The same on every machine, so that the schedule is too.
+
+
+def _in_background(task: "partial[None]") -> "Future[None]":
+    """A daemon thread, since neither Numba's nor CVXPY's compiler can be interrupted."""
+    future: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(task())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+def _compile_kernels(problem: Problem) -> None:
+    search = Search(reclaim.with_grades(problem, dict.fromkeys(reclaim.automatic(problem), 1.0)), [0])
+    search.cool(search.greedy()[:1], Meter(Effort(work=2.5 * search.step_work), 0.0, threading.Event()), 1.0)
+    one = np.ones(1)
+    program = Program(sp.csr_array(np.ones((1, 1))), -np.inf * one, one, one, 0.0, 0 * one, one, one > 0)
+    reduce(program)
+    Relaxation(program).advance()
+
+
+def _start_clock(problem: Problem, since: float | None, progress: Progress) -> float:
+    """Load the kernels, and give the time from which the budget counts. Compiling them is not charged to it."""
+    now, loading = time.monotonic(), _in_background(partial(_compile_kernels, problem))
+    while wait([loading], 1.0).not_done:
+        progress("Scheduling", 0.0, "compiling the search (first run only)")
+    loading.result()
+    return time.monotonic() if time.monotonic() - now > _COMPILED_S else since or now
+
+
+def _history(board: Board) -> tuple[Moment, ...]:
+    moments = [Moment(0.0, None, None)]
+    for post in sorted(board.posted("schedule") + board.posted("bound"), key=lambda post: post.seconds):
+        _, objective, bound = moments[-1]
+        if post.topic == "schedule" and (objective is None or post.value > objective):
+            moments.append(Moment(round(post.seconds, 3), post.value, bound))
+        elif post.topic == "bound" and np.isfinite(post.value) and (bound is None or post.value < bound):
+            moments.append(Moment(round(post.seconds, 3), objective, post.value))
+    return tuple(moments[1:])
+
+
+def _remark(board: Board) -> str:
+    _, objective, bound = (Moment(0.0, None, None), *_history(board))[-1]
+    gap = None if objective is None else relative_gap(objective, bound)
+    return ("" if objective is None else f"{objective / 1e6:,.2f} M$") + ("" if gap is None else f", gap {gap:.1%}")
+
+
+def _run_lanes(shared: Shared, progress: Progress) -> bool:
+    """Run until every lane ends or the time is up. True if Ctrl-C came first."""
+    board, meter = shared.board, shared.board.meters[0]
+    lanes = [_in_background(partial(lambda n: Lane(shared, n).run(), n)) for n in range(len(board.meters))]
+    try:
+        while wait(lanes, 0.1, "FIRST_EXCEPTION").not_done and not meter.stop.is_set():
+            if any(lane.done() and lane.exception() for lane in lanes) or (meter.timed and meter.used >= 1):
+                break
+            progress("Scheduling", min(1.0, *(each.used for each in board.meters)), _remark(board))
+    except KeyboardInterrupt:
+        return True
+    finally:
+        meter.stop.set()
+        wait(lanes, 0.8)
+    for lane in lanes:
+        if lane.done():
+            lane.result()
+    return False
+
+
+def _conclude(shared: Shared, interrupted: bool) -> Result:
+    problem, board, meter = shared.problem, shared.board, shared.board.meters[0]
+    found = [post for post in board.posted("schedule") if post.item is not None]
+    proof = min(board.posted("bound"), key=lambda post: post.value, default=None)
+    notes, schedule, values, bound = list(diagnosis.misfits(problem)), None, None, None
+    status: Status = "time_limit"
+    if found:
+        schedule = max(found, key=lambda post: post.value).item
+        values = check(problem, schedule).values
+        if proof and proof.value < values.objective - max(1e-5 * abs(values.objective), 50.0):
+            raise SolverError(f"{proof.item} gave a bound of {proof.value:,.0f}, below a valid schedule's objective")
+        bound = max(proof.value, values.objective) if proof and np.isfinite(proof.value) else None
+        if (gap := relative_gap(values.objective, bound)) is not None and gap <= meter.effort.gap:
+            status = "gap_reached" if gap else "optimal"
+        notes += [diagnosis.idle_note(problem)] * (not schedule.extracted.any() and not interrupted)
+    elif not interrupted:
+        status = "infeasible" if proof and proof.value == -np.inf else "no_solution"
+        notes += [
+            "No schedule meets all the limits."
+            if status == "infeasible"
+            else "No valid schedule was found in the budget."
+        ]
+        closest = [
+            Schedule.empty(problem),
+            *(post.item for post in board.posted("closest", np.inf) if post.item),
+        ][-1]
+        notes += diagnosis.conflicts(problem, meter.effort, closest, min(meter.seconds_until(1.05) or 20, 20))
+    seconds, source = time.monotonic() - meter.began, proof.item if proof and bound is not None else None
+    status = "interrupted" if interrupted else status
+    record = _history(board), tuple(notes), shared.model_size
+    return Result(problem, meter.effort, status, schedule, values, bound, seconds, source, *record)
+
+
+def _solve(
+    problem: Problem,
+    effort: Effort,
+    starts: Sequence[Schedule],
+    progress: Progress,
+    began: float,
+    earlier: Result | None = None,
+) -> Result:
+    stop = threading.Event()
+    lanes = max(cores(), 2) if effort.work is None else _REPEATABLE_LANES
+    board = Board([Meter(effort, began, stop) for _ in range(lanes)])
+    for start in (Schedule.empty(problem), *starts):
+        if (verdict := check(problem, start)).feasible:
+            board.post(0, "schedule", verdict.values.objective, start)
+    proven = earlier is not None and earlier.bound is not None
+    if earlier is not None and earlier.bound is not None:
+        board.post(0, "bound", earlier.bound, earlier.bound_source)
+        board.post(0, "guides", earlier.bound, list(starts))
+    for meter in board.meters:
+        meter.spend(1e-6)
+    shared = Shared(problem, board, starts, proven)
+    result = _conclude(shared, _run_lanes(shared, progress))
+    if result.status == "interrupted":
+        raise Interrupted(result)
+    return result
+
+
+def optimize(
+    problem: Problem,
+    effort: Effort | None = None,
+    *,
+    starts: Sequence[Schedule] = (),
+    progress: Progress = silent,
+    since: float | None = None,
+) -> Result:
+    """Find a good schedule, check it, and prove how far it can be from the best.
+
+    Parameters
+    ----------
+    problem
+        What to schedule. The result's own problem has any ``reclaim_grade = "auto"`` settled.
+    effort
+        The solver and the budget.
+    starts
+        Schedules to start from. The result is never worse than one that is feasible.
+    since
+        The ``time.monotonic()`` from which the time limit counts; by default, now.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. Its ``result`` holds the best schedule so far.
+    """
+    effort = effort or Effort()
+    began = _start_clock(problem, since, progress)
+    if not (piles := reclaim.automatic(problem)):
+        return _solve(problem, effort, starts, progress, began)
+    grades = dict.fromkeys(piles, round(float(np.quantile(problem.mean_head, 0.25)), 2))
+    first = _solve(reclaim.with_grades(problem, grades), effort.part(0.3), starts, progress, began)
+    base = first.schedule or Schedule.empty(problem)
+    try:
+        grades, tuned = reclaim.best_grades(problem, grades, base, effort.part(0.2))
+    except KeyboardInterrupt:
+        raise Interrupted(replace(first, status="interrupted")) from None
+    left = 0.5 if effort.work else max(1 - (time.monotonic() - began) / effort.time_limit_s, 1e-3)
+    last = _solve(
+        reclaim.with_grades(problem, grades),
+        effort.part(left),
+        [*starts, base, tuned],
+        progress,
+        time.monotonic(),
+    )
+    if first.values and (last.values is None or first.values.objective > last.values.objective):
+        last = first
+    return replace(last, effort=effort, seconds=time.monotonic() - began, notes=(*last.notes, _CHOSEN))
+
+
+def improve(earlier: Result, effort: Effort, *, starts: Sequence[Schedule] = (), progress: Progress = silent) -> Result:
+    """Go on from an earlier result and some more starts. Its bound is kept, so all the effort goes to the search."""
+
+    def joined(later: Result) -> Result:
+        history = (
+            *earlier.history,
+            *(
+                moment._replace(seconds=round(moment.seconds + earlier.seconds, 3))
+                for moment in later.history
+                if moment.objective is not None
+                and (earlier.values is None or moment.objective >= earlier.values.objective)
+            ),
+        )
+        notes = (*later.notes, *(note for note in earlier.notes if note == _CHOSEN))
+        return replace(
+            later,
+            seconds=earlier.seconds + later.seconds,
+            history=history,
+            notes=notes,
+            model_size=earlier.model_size,
+        )
+
+    starts = [*filter(None, [earlier.schedule]), *starts]
+    try:
+        return joined(
+            _solve(
+                earlier.problem,
+                effort,
+                starts,
+                progress,
+                _start_clock(earlier.problem, None, progress),
+                earlier,
+            )
+        )
+    except Interrupted as interruption:
+        raise Interrupted(joined(interruption.result)) from None

@@ -1,0 +1,188 @@
+"""One scheduling problem: a mine, its grades and its settings, with every value laid out by period."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from geoopt.arrays import Floats
+from geoopt.errors import InputError, raise_any
+from geoopt.mine.mine import Mine
+from geoopt.mine.settings import (
+    GRAMS_PER_OUNCE,
+    KINDS,
+    Economics,
+    Limits,
+    Range,
+    Risk,
+    Stockpile,
+    Targets,
+    by_period,
+    wrong_lengths,
+)
+from geoopt.sizes import MOST_STOPE_PERIODS, refuse_above
+
+SMALLEST_FRACTION = 1e-4
+"""A period in which less than this is worked does not count as worked, so min_fraction is at least this."""
+
+
+class Band(NamedTuple):
+    """The least and the most in each period."""
+
+    low: Floats
+    high: Floats
+
+
+class Prices(NamedTuple):
+    """Undiscounted dollars in each period, and the factors that discount them."""
+
+    discount: Floats
+    gram: Floats
+    mining_t: Floats
+    processing_t: Floats
+    backfill_t: Floats
+    development_m: Floats  # kinds × periods
+    rehandling_t: Floats  # piles × periods
+
+
+class Goal(NamedTuple):
+    """A soft target, with the risk-discounted dollars that a unit under or over it costs."""
+
+    low: Floats
+    high: Floats
+    under: Floats
+    over: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """What is to be scheduled.
+
+    Parameters
+    ----------
+    mine
+        The stopes and their development.
+    grades
+        In-situ g/t, stopes × realizations in the order of the stope table. One column is a deterministic model.
+    economics, limits, targets, stockpiles, risk
+        As in the study file. Without targets there are no penalties.
+    """
+
+    mine: Mine
+    grades: Floats
+    economics: Economics = field(default_factory=Economics)
+    limits: Limits = field(default_factory=Limits)
+    targets: Targets | None = None
+    stockpiles: tuple[Stockpile, ...] = ()
+    risk: Risk = field(default_factory=Risk)
+
+    def __post_init__(self) -> None:
+        grades = np.array(self.grades, dtype=float, order="C")
+        if grades.ndim not in (1, 2) or len(grades) != self.stopes or not grades.size:
+            raise InputError(f"grades have shape {grades.shape}, but the mine has {self.stopes} stopes")
+        grades = grades.reshape(self.stopes, -1)
+        grades.flags.writeable = False
+        object.__setattr__(self, "grades", grades)
+        object.__setattr__(self, "stockpiles", tuple(self.stockpiles))
+        refuse_above(self.stopes * self.periods, MOST_STOPE_PERIODS, "stopes × periods")
+        wrong = np.flatnonzero(~(np.isfinite(grades) & (grades >= 0)).all(axis=1))
+        faults = [f'stope "{self.mine.stope_ids[k]}" has a missing or negative grade' for k in wrong]
+        for name in ("economics", "limits", "targets", "stockpiles"):
+            faults += wrong_lengths(name, getattr(self, name), self.periods)
+        raise_any(faults)
+
+    def __repr__(self) -> str:
+        return f"Problem({self.mine!r}, {self.periods} periods, {self.realizations} realizations)"
+
+    @property
+    def stopes(self) -> int:
+        return len(self.mine.stopes)
+
+    @property
+    def periods(self) -> int:
+        return self.limits.periods
+
+    @property
+    def realizations(self) -> int:
+        return int(self.grades.shape[1])
+
+    @property
+    def min_fraction(self) -> float:
+        return max(self.limits.min_fraction, SMALLEST_FRACTION)
+
+    def each_period(self, value: float | tuple[float, ...]) -> Floats:
+        return by_period(value, self.periods)
+
+    def _rows(self, values: list[float | tuple[float, ...]]) -> Floats:
+        return np.array([self.each_period(value) for value in values]).reshape(-1, self.periods)
+
+    @cached_property
+    def head(self) -> Floats:
+        """Stopes × realizations: the grade of a stope's feed, in g/t."""
+        return self.grades * self.economics.mining_recovery / (1 + self.mine.dilution)[:, None]
+
+    @cached_property
+    def mean_head(self) -> Floats:
+        return np.asarray(self.head.mean(axis=1))
+
+    @cached_property
+    def reclaim_grade(self) -> Floats:
+        if any(pile.reclaim_grade == "auto" for pile in self.stockpiles):
+            raise InputError('reclaim_grade = "auto" is settled by scheduling; give the grade that it chose')
+        return np.array([pile.reclaim_grade for pile in self.stockpiles], dtype=float)
+
+    @cached_property
+    def pile_capacity_t(self) -> Floats:
+        return self._rows([pile.capacity_t for pile in self.stockpiles])
+
+    @cached_property
+    def prices(self) -> Prices:
+        money, each = self.economics, self.each_period
+        ounce = each(money.price_per_oz) - each(money.selling_cost_per_oz)
+        return Prices(
+            discount=(1 + money.discount_rate) ** -np.arange(1.0, self.periods + 1),
+            gram=ounce / GRAMS_PER_OUNCE * each(money.processing_recovery),
+            mining_t=each(money.mining_cost_per_t),
+            processing_t=each(money.processing_cost_per_t),
+            backfill_t=each(money.backfill_cost_per_t),
+            development_m=self._rows([getattr(money.development_cost_per_m, kind) for kind in KINDS]),
+            rehandling_t=self._rows([pile.rehandling_cost_per_t for pile in self.stockpiles]),
+        )
+
+    @cached_property
+    def bands(self) -> dict[str, Band]:
+        """Every two-sided hard limit, under its name in the study file."""
+        limits: dict[str, Range] = {
+            **{name: getattr(self.limits, name) for name in ("mining_t", "processing_t", "backfill_m3")},
+            **{f"development_m.{kind}": getattr(self.limits.development_m, kind) for kind in KINDS},
+            **{f"stockpiles.{pile.name}.inflow_t": pile.inflow_t for pile in self.stockpiles},
+        }
+        return {name: Band(*self._rows([limit.min, limit.max])) for name, limit in limits.items()}
+
+    @cached_property
+    def goals(self) -> dict[str, Goal]:
+        """Every soft target, under its name in the study file. Without targets, misses cost nothing."""
+        targets = self.targets or Targets()
+        weight = (1 + targets.risk_discount_rate) ** -np.arange(1.0, self.periods + 1) * bool(self.targets)
+        grade, ore = targets.grade_penalty_per_g, targets.ore_penalty_per_t
+        soft = {"head_grade": (targets.head_grade, grade), "ore_t": (targets.ore_t, ore)}
+        soft |= {f"stockpiles.{pile.name}.inflow_grade": (pile.inflow_grade, grade) for pile in self.stockpiles}
+        goals = {}
+        for name, (wanted, rate) in soft.items():
+            low, high, under, over = self._rows([wanted.min, wanted.max, rate.under, rate.over])
+            # A side without a target is given no price and a finite level, so that no infinity is multiplied.
+            capped = np.isfinite(high)
+            goals[name] = Goal(low, np.where(capped, high, 0), weight * under * (low > 0), weight * over * capped)
+        return goals
+
+    @cached_property
+    def cutoff_grade(self) -> Floats:
+        return self.each_period(self.targets.cutoff_grade if self.targets else 0.0)
+
+    @cached_property
+    def shortfall_cost(self) -> float:
+        """A price per tonne short of a lower limit, high enough that a search meets the limit first."""
+        prices = self.prices
+        costs = prices.mining_t + prices.processing_t + prices.backfill_t
+        return float(10 * (costs + prices.gram * self.mean_head.mean()).max() + 1)

@@ -1,0 +1,113 @@
+"""A schedule: how much of everything is done in each period."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pandas as pd
+
+from geoopt.arrays import Floats
+from geoopt.errors import raise_any
+from geoopt.rows import faults_where, missing_columns
+from geoopt.schedule.problem import Problem
+
+COLUMNS = ("period", "activity", "id", "stockpile", "amount")
+ACTIVITIES = ("develop", "extract", "process", "stockpile", "backfill", "reclaim")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule:
+    """Fractions worked in each period, which is the last axis. Rows follow the mine's tables.
+
+    Attributes
+    ----------
+    developed
+        Segments × periods.
+    extracted, processed, backfilled
+        Stopes × periods.
+    stockpiled
+        Piles × stopes × periods.
+    reclaimed_t
+        Piles × periods, in tonnes.
+    """
+
+    developed: Floats
+    extracted: Floats
+    processed: Floats
+    stockpiled: Floats
+    backfilled: Floats
+    reclaimed_t: Floats
+
+    def __post_init__(self) -> None:
+        for part in fields(self):
+            amounts = np.array(getattr(self, part.name), dtype=float)
+            amounts.flags.writeable = False
+            object.__setattr__(self, part.name, amounts)
+
+    def __repr__(self) -> str:
+        stopes, periods = self.extracted.shape
+        return f"Schedule({self.extracted.sum():.0f} of {stopes} stopes mined in {periods} periods)"
+
+    @classmethod
+    def empty(cls, problem: Problem) -> "Schedule":
+        """The schedule that does nothing."""
+        return cls(*_zeros(problem))
+
+    def to_frame(self, problem: Problem) -> pd.DataFrame:
+        """The rows of schedule.csv."""
+        mine, piles = problem.mine, [pile.name for pile in problem.stockpiles]
+        blocks = [
+            ("develop", mine.segment_ids, "", self.developed),
+            ("extract", mine.stope_ids, "", self.extracted),
+            ("process", mine.stope_ids, "", self.processed),
+            *[("stockpile", mine.stope_ids, name, self.stockpiled[p]) for p, name in enumerate(piles)],
+            ("backfill", mine.stope_ids, "", self.backfilled),
+            *[("reclaim", [""], name, self.reclaimed_t[p : p + 1]) for p, name in enumerate(piles)],
+        ]
+        rows = [
+            (int(period) + 1, activity, ids[row], pile, float(amounts[row, period]))
+            for activity, ids, pile, amounts in blocks
+            for row, period in zip(*np.nonzero(amounts), strict=True)
+        ]
+        return pd.DataFrame(sorted(rows, key=lambda row: row[0]), columns=list(COLUMNS))
+
+    @classmethod
+    def from_frame(cls, problem: Problem, table: pd.DataFrame) -> "Schedule":
+        """Read the rows of schedule.csv. Rows for the same thing and period add up."""
+        name = "schedule"
+        table = table.assign(stockpile="") if "stockpile" not in table else table
+        raise_any(missing_columns(table, name, COLUMNS))
+        activity, ids, piles = (table[column].fillna("").astype(str) for column in COLUMNS[1:4])
+        segment = pd.Index(problem.mine.segment_ids).get_indexer(ids)
+        stope = pd.Index(problem.mine.stope_ids).get_indexer(ids)
+        pile = pd.Index([pile.name for pile in problem.stockpiles]).get_indexer(piles)
+        amount = table["amount"].to_numpy(dtype=float)
+        checks = [
+            (
+                "period",
+                ~table["period"].isin(range(1, problem.periods + 1)),
+                f"is not 1 to {problem.periods}",
+            ),
+            ("activity", ~activity.isin(ACTIVITIES), f"should be one of {', '.join(ACTIVITIES)}"),
+            ("id", (activity == "develop") & (segment < 0), "is not a development segment"),
+            ("id", activity.isin(ACTIVITIES[1:5]) & (stope < 0), "is not a stope"),
+            (
+                "stockpile",
+                activity.isin(["stockpile", "reclaim"]) & (pile < 0),
+                "is not a stockpile of the study",
+            ),
+            ("amount", ~np.isfinite(amount), "is not a number"),
+        ]
+        raise_any(fault for check in checks for fault in faults_where(table, name, *check))
+        period = table["period"].to_numpy(dtype=int) - 1
+        axes = [(segment,), (stope,), (stope,), (pile, stope), (stope,), (pile,)]
+        parts = _zeros(problem)
+        for kind, part, places in zip(ACTIVITIES, parts, axes, strict=True):
+            rows = (activity == kind).to_numpy()
+            np.add.at(part, tuple(place[rows] for place in (*places, period)), amount[rows])
+        return cls(*parts)
+
+
+def _zeros(problem: Problem) -> list[Floats]:
+    stopes, segments, piles = problem.stopes, len(problem.mine.segment_ids), len(problem.stockpiles)
+    shapes = [(segments,), (stopes,), (stopes,), (piles, stopes), (stopes,), (piles,)]
+    return [np.zeros((*shape, problem.periods)) for shape in shapes]

@@ -1,0 +1,1 @@
+"""The compiled search, and the MILP neighbourhoods that polish its schedules."""

@@ -1,0 +1,1 @@
+"""SCIP, CBC and HiGHS behind one interface."""

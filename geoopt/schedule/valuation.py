@@ -1,0 +1,107 @@
+"""What a schedule produces and earns in each realization, in plain NumPy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoopt.arrays import Floats
+from geoopt.schedule.problem import Goal, Problem
+from geoopt.schedule.schedule import Schedule
+
+
+@dataclass(frozen=True)
+class Values:
+    """Dollars, averaged over realizations.
+
+    ``objective`` is ``planned_npv − penalty − risk_charge``; the charge is zero unless CVaR has a weight.
+    ``replayed_npv`` is the NPV that the schedule really earns, with perfectly mixed piles.
+    """
+
+    objective: float
+    planned_npv: float
+    penalty: float
+    replayed_npv: float
+    risk_charge: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A schedule played out. Arrays are realizations × periods unless they say otherwise."""
+
+    values: Values
+    feed_t: Floats  # periods
+    ore_t: Floats
+    planned_g: Floats
+    replayed_g: Floats
+    cash: Floats  # replayed and undiscounted
+    pile_grade: Floats  # piles × realizations × periods, at each period's end
+    npv: Floats  # realizations; replayed
+    planned_npv: Floats  # realizations
+    penalty: Floats  # realizations
+
+
+def tail_mean(values: Floats, tail: float) -> float:
+    """The mean of the lowest ``tail`` of equally likely values: their CVaR.
+
+    >>> tail_mean(np.array([4.0, 1.0, 3.0, 2.0]), 0.5)
+    1.5
+    """
+    share = tail * len(values)
+    return float(np.sort(values) @ np.clip(share - np.arange(len(values)), 0, 1) / share)
+
+
+def _miss(amount: Floats, scale: Floats | float, goal: Goal) -> Floats:
+    under, over = np.maximum(goal.low * scale - amount, 0), np.maximum(amount - goal.high * scale, 0)
+    return under @ goal.under + over @ goal.over
+
+
+def _mix(inflow_t: Floats, inflow_g: Floats, reclaimed_t: Floats) -> tuple[Floats, Floats]:
+    """The grams that one perfectly mixed pile yields in each period, and its grade at each period's end."""
+    yielded, grade = np.zeros_like(inflow_g), np.zeros_like(inflow_g)
+    tonnes, grams = 0.0, np.zeros(len(inflow_g))
+    for period, taken in enumerate(reclaimed_t):
+        yielded[:, period] = grams * min(taken / tonnes, 1) if tonnes > 0 else 0
+        tonnes = max(tonnes - taken, 0) + inflow_t[period]
+        grams += inflow_g[:, period] - yielded[:, period]
+        grade[:, period] = grams / tonnes if tonnes > 1e-3 else 0
+    return yielded, grade
+
+
+def _costs(problem: Problem, schedule: Schedule, feed_t: Floats) -> Floats:
+    mine, prices = problem.mine, problem.prices
+    return np.asarray(
+        prices.processing_t * feed_t
+        + (prices.rehandling_t * schedule.reclaimed_t).sum(axis=0)
+        + prices.mining_t * (mine.rock_t @ schedule.extracted)
+        + prices.backfill_t * (mine.fill_t @ schedule.backfilled)
+        + (prices.development_m * (mine.metres_by_kind @ schedule.developed)).sum(axis=0)
+    )
+
+
+def play(problem: Problem, schedule: Schedule) -> Outcome:
+    """Play a schedule out under every realization. This does not check that it is feasible."""
+    prices, head = problem.prices, problem.head
+    direct_t = problem.mine.feed_t[:, None] * schedule.processed
+    reclaimed_t = schedule.reclaimed_t.sum(axis=0)
+    feed_t, direct_g = direct_t.sum(axis=0) + reclaimed_t, head.T @ direct_t
+    ore_t = np.zeros_like(direct_g) + reclaimed_t
+    for cutoff in np.unique(problem.cutoff_grade):
+        ore_t += (head >= cutoff).T @ (direct_t * (problem.cutoff_grade == cutoff))
+    planned_g = direct_g + problem.reclaim_grade @ schedule.reclaimed_t
+    penalty = _miss(planned_g, feed_t, problem.goals["head_grade"]) + _miss(ore_t, 1.0, problem.goals["ore_t"])
+
+    replayed_g, pile_grade = direct_g.copy(), np.zeros((len(problem.stockpiles), *direct_g.shape))
+    for p, pile in enumerate(problem.stockpiles):
+        sent_t = problem.mine.feed_t[:, None] * schedule.stockpiled[p]
+        inflow_t, inflow_g = sent_t.sum(axis=0), head.T @ sent_t
+        penalty += _miss(inflow_g, inflow_t, problem.goals[f"stockpiles.{pile.name}.inflow_grade"])
+        yielded_g, pile_grade[p] = _mix(inflow_t, inflow_g, schedule.reclaimed_t[p])
+        replayed_g += yielded_g
+
+    costs = _costs(problem, schedule, feed_t)
+    cash = prices.gram * replayed_g - costs
+    npv, planned = cash @ prices.discount, (prices.gram * planned_g - costs) @ prices.discount
+    charge = problem.risk.cvar_weight * max(float(planned.mean()) - tail_mean(planned, problem.risk.cvar_tail), 0)
+    planned_npv, mean_penalty = float(planned.mean()), float(penalty.mean())
+    values = Values(planned_npv - mean_penalty - charge, planned_npv, mean_penalty, float(npv.mean()), charge)
+    return Outcome(values, feed_t, ore_t, planned_g, replayed_g, cash, pile_grade, npv, planned, penalty)
