@@ -1,0 +1,295 @@
+"""The command line: arguments in, one library call, tables and progress out."""
+
+import functools
+import json
+import os
+import signal
+import sys
+import threading
+import time
+import tomllib
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import geoopt
+from geoopt import terminal
+from geoopt.errors import GeooptError, InputError, NoScheduleError
+
+_STARTED = time.monotonic()
+_FREE_START_S = 1.0  # Start-up beyond this is charged to the time limit.
+_EXIT_WITHIN_S = 4.0
+
+app = typer.Typer(
+    help="From drillhole gold grades to an open-stope mine schedule that is robust to grade uncertainty.",
+    epilog="Exit status: 0 done; 1 no feasible schedule, or a check failed; 2 bad input; 3 a solver or the disk failed; 130 interrupted.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Solver = StrEnum("Solver", ["scip", "cbc", "highs"])
+Model = StrEnum("Model", ["stochastic", "etype", "ok"])
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Which = Annotated[Model, typer.Option("--model", help="Whose grades to use.")]
+UseSolver = Annotated[Solver | None, typer.Option(help="The MILP solver.  [default: scip]")]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Wall time for each schedule.  [default: 60]")]
+Work = Annotated[
+    float | None,
+    typer.Option(metavar="UNITS", help="A repeatable budget in place of the time limit; a unit is about a second."),
+]
+Gap = Annotated[float | None, typer.Option(metavar="FRACTION", help="Stop at this proven gap.  [default: 0.01]")]
+Seed = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="The search's seed; the simulation's is in the study.  [default: 0]"),
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, as economics.price_per_oz=1800."),
+]
+
+
+def _leave(status: int) -> None:
+    """Exit at once. Threads may still be inside a compiler, and solver processes end with this one."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)
+
+
+def _command(function: Callable[..., None]) -> Callable[..., None]:
+    """Register a command whose failures become a message and an exit status."""
+
+    @app.command()
+    @functools.wraps(function)
+    def guarded(*args: Any, **kwargs: Any) -> None:
+        try:
+            function(*args, **kwargs)
+        except KeyboardInterrupt:
+            terminal.err.print("Interrupted. What was finished is saved, and the same command resumes.")
+            raise typer.Exit(130) from None
+        except (GeooptError, OSError, MemoryError) as error:
+            status = 2 if isinstance(error, InputError) else 1 if isinstance(error, NoScheduleError) else 3
+            advice = "\nWhat was finished is saved, and the same command resumes." * (status == 3)
+            terminal.err.print(f"Error: {str(error) or 'out of memory'}{advice}", style="red")
+            raise typer.Exit(status) from None
+
+    return guarded
+
+
+def _assignments(texts: list[str] | None, many: bool = False) -> dict[str, Any]:
+    """KEY=VALUE pairs. Values are TOML, or else plain words."""
+
+    def value(text: str) -> Any:
+        try:
+            return tomllib.loads(f"v = {text}")["v"]
+        except tomllib.TOMLDecodeError:
+            return text.strip()
+
+    found = {}
+    for text in texts or []:
+        key, equals, rest = text.partition("=")
+        if not equals:
+            raise InputError(f'"{text}" should be KEY=VALUE')
+        listed = value(f"[{rest}]") if many else value(rest)
+        found[key.strip()] = [value(word) for word in rest.split(",")] if many and isinstance(listed, str) else listed
+    return found
+
+
+def _load(study: Path, changes: list[str] | None, **effort: Any) -> Any:
+    flags = {
+        f"solver.{name}": str(value) if name == "solver" else value
+        for name, value in effort.items()
+        if value is not None
+    }
+    if "solver.time_limit_s" in flags and "solver.work" in flags:
+        raise InputError("give either --time-limit or --work")
+    timed = {"solver.work": None} if "solver.time_limit_s" in flags else {}
+    return geoopt.load_study(study, _assignments(changes) | timed | flags)
+
+
+def _show_comparison(comparison: Any, out: Path) -> None:
+    from geoopt.report.tables import headline
+
+    terminal.show_table(headline(comparison))
+    notes = [note for result in comparison.results.values() for note in result.notes]
+    for sentence in dict.fromkeys([*comparison.findings(), *notes]):
+        terminal.out.print(sentence, soft_wrap=False)
+    terminal.out.print(f"Report: {out / 'report.html'}")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        terminal.out.print(f"geoopt {geoopt.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@_command
+def example(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write the bundled synthetic gold study, ready to edit."""
+    terminal.out.print(f"Next: geoopt run {geoopt.write_example(folder)}")
+
+
+@_command
+def run(
+    study: StudyFile,
+    out: Out = Path("results"),
+    solver: UseSolver = None,
+    time_limit: TimeLimit = None,
+    work: Work = None,
+    gap: Gap = None,
+    seed: Seed = None,
+    changes: Set = None,
+) -> None:
+    """Estimate, schedule three ways, compare and report."""
+    loaded = _load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
+    with terminal.progress() as progress:
+        comparison = geoopt.run(loaded, out, progress=progress)
+    _show_comparison(comparison, out)
+
+
+@_command
+def estimate(study: StudyFile, out: Out = Path("results"), changes: Set = None) -> None:
+    """Turn samples into stope grades, designing stopes if there are none."""
+    loaded = _load(study, changes)
+    with terminal.progress() as progress:
+        grades = geoopt.write_estimate(loaded, out, progress=progress)
+    for note in grades.notes:
+        terminal.out.print(note)
+    summary = grades.table().describe().loc[["mean", "min", "max"]].map("{:.2f}".format)
+    terminal.show_table(summary.rename_axis("g/t"), f"{len(grades.mine.stopes)} stopes")
+    terminal.out.print(f"Study: {out / 'study.toml'}")
+
+
+@_command
+def schedule(
+    study: StudyFile,
+    out: Out = Path("results"),
+    model: Which = Model.stochastic,
+    solver: UseSolver = None,
+    time_limit: TimeLimit = None,
+    work: Work = None,
+    gap: Gap = None,
+    seed: Seed = None,
+    changes: Set = None,
+) -> None:
+    """Find one schedule."""
+    loaded = _load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
+    with terminal.progress() as progress:
+        result = geoopt.write_schedule(loaded, out, model=str(model), progress=progress, since=_STARTED + _FREE_START_S)
+    result.found()
+    terminal.show_values(result.summary())
+    for note in result.notes:
+        terminal.out.print(note)
+    terminal.out.print(f"Schedule: {out / 'schedule.csv'}")
+
+
+@_command
+def check(
+    study: StudyFile,
+    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A schedule.csv.")],
+    model: Which = Model.stochastic,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    changes: Set = None,
+) -> None:
+    """Check and price any schedule, with no solver."""
+    verdict = geoopt.check_file(_load(study, changes), schedule, model=str(model))
+    if as_json:
+        violations = [vars(violation) for violation in verdict.violations]
+        print(json.dumps({"feasible": verdict.feasible, "violations": violations, **vars(verdict.values)}, indent=1))
+    else:
+        terminal.out.print("The schedule is feasible." if verdict.feasible else "The schedule breaks these rules:")
+        for violation in verdict.violations:
+            terminal.out.print(f"  {violation}")
+        terminal.show_values(vars(verdict.values))
+    raise typer.Exit(0 if verdict.feasible else 1)
+
+
+@_command
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
+) -> None:
+    """Redraw the figures, tables and report from saved results."""
+    with terminal.progress() as progress:
+        comparison = geoopt.write_report(folder, progress=progress)
+    _show_comparison(comparison, folder)
+
+
+@_command
+def sweep(
+    study: StudyFile,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B,C", help="A setting and its values. Repeat it for a grid."),
+    ] = None,
+    out: Out = Path("results"),
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of a local cluster.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Local workers.  [default: half the cores]")
+    ] = None,
+    solver: UseSolver = None,
+    time_limit: TimeLimit = None,
+    work: Work = None,
+    gap: Gap = None,
+    seed: Seed = None,
+    changes: Set = None,
+) -> None:
+    """Repeat a study over values of its settings."""
+    loaded = _load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
+    with terminal.progress() as progress:
+        table = geoopt.sweep(
+            loaded,
+            out,
+            _assignments(vary, many=True),
+            scheduler=scheduler,
+            workers=workers,
+            progress=progress,
+        )
+    terminal.out.print(f"Table: {out / 'sweep.csv'}")
+    if len(failed := table[table["status"] == "failed"]):
+        settings = failed.loc[:, :"schedule"].drop(columns="schedule").to_dict("records")
+        raise NoScheduleError(
+            "\n".join(
+                f"the run with {where} failed: {why}" for where, why in zip(settings, failed["error"], strict=True)
+            )
+        )
+
+
+def _on_interrupt(*signal_and_frame: Any) -> None:
+    """Ctrl-C unwinds as usual, so that results are saved; but the process ends soon whatever it is doing."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    timer = threading.Timer(_EXIT_WITHIN_S, _leave, [130])
+    timer.daemon = True
+    timer.start()
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, _on_interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    terminal.show_warnings_plainly()
+    try:
+        app(prog_name="geoopt")
+    except SystemExit as leaving:
+        _leave(leaving.code if isinstance(leaving.code, int) else 1)
+    except BaseException:
+        if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:  # Ctrl-C inside an import can surface as any error.
+            _leave(130)
+        raise

@@ -1,0 +1,94 @@
+"""A schedule period by period: what it does, and how uncertain the results are."""
+
+import numpy as np
+import pandas as pd
+
+from geoopt.arrays import Floats
+from geoopt.mine.settings import GRAMS_PER_OUNCE, KINDS
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.valuation import Outcome
+
+
+def _per(amount: Floats, tonnes: Floats) -> Floats:
+    """A grade, taken as 0 where there are no tonnes."""
+    return np.where(tonnes > 1e-3, amount / np.maximum(tonnes, 1e-3), 0.0)
+
+
+def production(problem: Problem, schedule: Schedule, outcome: Outcome) -> pd.DataFrame:
+    """Tonnes, metres and mean grades in each period. A grade is 0 in a period without tonnes."""
+    mine, stopes = problem.mine, problem.mine.stopes
+    ore_t = stopes["ore_t"].to_numpy(dtype=float) @ schedule.extracted
+    mined_t, sent = mine.feed_t @ schedule.extracted, schedule.stockpiled.sum(axis=0)
+    direct_t, piled_t, reclaimed_t = (
+        mine.feed_t @ schedule.processed,
+        mine.feed_t @ sent,
+        schedule.reclaimed_t.sum(axis=0),
+    )
+    columns = {
+        "period": np.arange(1, problem.periods + 1),
+        "ore_t": ore_t,
+        "dilution_t": mined_t - ore_t,
+        "waste_t": stopes["waste_t"].to_numpy(dtype=float) @ schedule.extracted,
+        "direct_t": direct_t,
+        "stockpiled_t": piled_t,
+        "reclaimed_t": reclaimed_t,
+        "dumped_t": np.maximum(mined_t - direct_t - piled_t, 0),
+        "inventory_t": np.maximum((piled_t - reclaimed_t).cumsum(), 0),
+        "head_grade": _per(outcome.replayed_g.mean(axis=0), outcome.feed_t),
+        "inflow_grade": _per(mine.feed_t * problem.mean_head @ sent, piled_t),
+        "backfill_m3": mine.volume_m3 @ schedule.backfilled,
+    }
+    return pd.DataFrame(
+        columns
+        | {f"{kind}_m": metres for kind, metres in zip(KINDS, mine.metres_by_kind @ schedule.developed, strict=True)}
+    )
+
+
+def risk_profiles(problem: Problem, outcome: Outcome) -> pd.DataFrame:
+    """Mean, P10, P50 and P90 of four measures in each period, with the chances of being under and over target.
+
+    A measure without a target has chances of 0, and a period in which the mill stands still misses no grade.
+    """
+    ore, grade = problem.goals["ore_t"], problem.goals["head_grade"]
+    ounces = outcome.replayed_g * problem.each_period(problem.economics.processing_recovery) / GRAMS_PER_OUNCE
+    measures = {
+        "ore_t": (outcome.ore_t, ore, True),
+        "head_grade": (_per(outcome.replayed_g, outcome.feed_t), grade, outcome.feed_t > 1e-3),
+        "ounces": (ounces, None, True),
+        "cash_flow": (outcome.cash, None, True),
+    }
+    tables = []
+    for name, (values, goal, running) in measures.items():
+        low, middle, high = np.quantile(values, [0.1, 0.5, 0.9], axis=0)
+        table = pd.DataFrame(
+            {"measure": name, "period": np.arange(1, problem.periods + 1), "mean": values.mean(axis=0)}
+        )
+        table = table.assign(p10=low, p50=middle, p90=high, chance_under=0.0, chance_over=0.0)
+        if goal is not None:
+            table["chance_under"] = (values < goal.low * (1 - 1e-6)).mean(axis=0) * running
+            table["chance_over"] = (values > goal.high * (1 + 1e-6)).mean(axis=0) * (goal.high > 0)
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True)
+
+
+def stope_timing(problem: Problem, schedule: Schedule) -> pd.DataFrame:
+    """For each stope, the first and last period of its own development, its extraction and its fill; 0 if none.
+
+    A stope's own development is the segments just before it that lead to nothing else.
+    """
+    mine, stopes = problem.mine, problem.stopes
+    before, after = mine.precedence_pairs.T
+    own = (before >= stopes) & (after < stopes) & (np.bincount(before, minlength=len(mine.activity_ids))[before] == 1)
+    access = np.zeros_like(schedule.extracted)
+    np.add.at(access, after[own], schedule.developed[before[own] - stopes])
+    table = mine.stopes[["id", "level"]].reset_index(drop=True)
+    for name, amounts in (
+        ("develop", access),
+        ("extract", schedule.extracted),
+        ("backfill", schedule.backfilled),
+    ):
+        periods = (amounts > 1e-6) * np.arange(1, problem.periods + 1)
+        table[f"{name}_first"] = periods[np.arange(stopes), (periods > 0).argmax(axis=1)]
+        table[f"{name}_last"] = periods.max(axis=1)
+    return table

@@ -1,0 +1,48 @@
+"""Summaries of distributions, and paired differences."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from geoopt.arrays import Floats
+from geoopt.schedule.valuation import tail_mean
+
+CVAR_TAIL = 0.1
+
+
+class Interval(NamedTuple):
+    """A mean with its 95% confidence interval. One value gives no interval."""
+
+    mean: float
+    low: float | None
+    high: float | None
+
+    @property
+    def within_noise(self) -> bool:
+        return self.low is None or self.high is None or self.low <= 0 <= self.high
+
+
+def mean_interval(values: Floats) -> Interval:
+    """Student's interval for the mean of independent values. Pass differences to pair two sets.
+
+    >>> [round(end, 3) for end in mean_interval(np.array([1.0, 2.0, 3.0]))]
+    [2.0, -0.484, 4.484]
+    """
+    mean, count = float(np.mean(values)), len(values)
+    if count < 2:
+        return Interval(mean, None, None)
+    half = float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / np.sqrt(count))
+    return Interval(mean, mean - half, mean + half)
+
+
+def distribution(values: Floats) -> dict[str, float]:
+    """Mean, P10, P50, P90 and CVaR. P10 is the low side: a tenth of the values are below it."""
+    low, middle, high = np.quantile(values, [0.1, 0.5, 0.9]).tolist()
+    return {
+        "mean": float(values.mean()),
+        "p10": low,
+        "p50": middle,
+        "p90": high,
+        "cvar": tail_mean(values, CVAR_TAIL),
+    }

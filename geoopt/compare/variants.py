@@ -1,0 +1,111 @@
+"""One problem under different choices: with and without a stockpile, and with more or less aversion to risk."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geoopt.arrays import Floats
+from geoopt.compare.statistics import mean_interval
+from geoopt.mine.settings import Risk, Stockpile
+from geoopt.progress import Progress, silent, under
+from geoopt.schedule.budget import Effort
+from geoopt.schedule.optimizer import improve, optimize
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.result import Result
+from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.valuation import play, tail_mean
+
+
+def _without_piles(schedule: Schedule, piles: int) -> Schedule:
+    """The same mining with some number of unused piles. What went to a pile is dumped."""
+    shape = schedule.extracted.shape
+    return replace(schedule, stockpiled=np.zeros((piles, *shape)), reclaimed_t=np.zeros((piles, shape[1])))
+
+
+def solve_stockpiles(
+    problem: Problem, options: Mapping[str, Sequence[Stockpile]], effort: Effort, progress: Progress = silent
+) -> dict[str, Result]:
+    """Schedule without a pile (under "none") and with each option.
+
+    Every case is offered the others' mining as a start, so that a lucky search cannot pass for a pile's gain.
+    """
+    results = {
+        "none": optimize(replace(problem, stockpiles=()), effort.part(0.75), progress=under("No pile", progress))
+    }
+    for name, piles in options.items():
+        start = _without_piles(results["none"].found()[0], len(piles))
+        results[name] = optimize(
+            replace(problem, stockpiles=tuple(piles)),
+            effort.part(0.75),
+            starts=[start],
+            progress=under(name, progress),
+        )
+    for name, result in results.items():
+        starts = [_without_piles(other.found()[0], len(result.problem.stockpiles)) for other in results.values()]
+        results[name] = improve(result, effort.part(0.25), starts=starts, progress=under(f"{name}, again", progress))
+    return results
+
+
+def stockpile_table(results: Mapping[str, Result], validation: Floats | None = None) -> pd.DataFrame:
+    """What each case of ``solve_stockpiles`` earns, in dollars, on the validation grades or else on its own.
+
+    The gain over no pile is paired, with its 95% interval. ``linear_error`` is the NPV that the model plans,
+    with reclaim at a fixed grade, less the NPV under perfect mixing.
+    """
+    rows, outcomes = {}, {}
+    for name, result in results.items():
+        problem, schedule = result.problem, result.found()[0]
+        outcome = outcomes[name] = play(
+            problem if validation is None else replace(problem, grades=np.asarray(validation)), schedule
+        )
+        gain = mean_interval(outcome.npv - outcomes["none"].npv)
+        rows[name] = {
+            "reclaim_grade": " / ".join(f"{grade:g}" for grade in problem.reclaim_grade),
+            "stockpiled_t": float((problem.mine.feed_t @ schedule.stockpiled).sum()),
+            "npv": outcome.values.replayed_npv,
+            "penalty": outcome.values.penalty,
+            "npv_gain": gain.mean,
+            "gain_low": gain.mean if gain.low is None else gain.low,
+            "gain_high": gain.mean if gain.high is None else gain.high,
+            "linear_error": outcome.values.planned_npv - outcome.values.replayed_npv,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("stockpile")
+
+
+def risk_frontier(
+    problem: Problem,
+    effort: Effort,
+    weights: Sequence[float] = (0.0, 0.25, 0.5, 0.75, 1.0),
+    validation: Floats | None = None,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """Mean NPV against CVaR, in dollars, as the weight on CVaR grows. ``effort`` is for each weight.
+
+    Each weight ends with the best, by its own objective, of the schedules that any weight found.
+    """
+    tail, problems = problem.risk.cvar_tail, []
+    found: list[Schedule] = []
+    for weight in weights:
+        weighted = replace(problem, risk=Risk(cvar_weight=weight, cvar_tail=tail))
+        result = optimize(weighted, effort, starts=found, progress=under(f"CVaR weight {weight:g}", progress))
+        problem = result.problem  # An automatic reclaim grade is settled once.
+        problems.append(problem)
+        found.append(result.found()[0])
+    sets = {"in_sample": problem.grades} | ({} if validation is None else {"validation": np.asarray(validation)})
+    rows = []
+    for weighted in problems:
+        schedule = found[int(np.argmax([play(weighted, other).values.objective for other in found]))]
+        for name, grades in sets.items():
+            outcome = play(replace(weighted, grades=grades), schedule)
+            rows.append(
+                (
+                    weighted.risk.cvar_weight,
+                    name,
+                    outcome.values.replayed_npv,
+                    tail_mean(outcome.npv, tail),
+                    outcome.values.penalty,
+                )
+            )
+    return pd.DataFrame(rows, columns=["cvar_weight", "grades", "npv_mean", "npv_cvar", "penalty"])

@@ -1,0 +1,64 @@
+"""Figures, drawn from results and never by solving.
+
+Each takes a result and an optional ``ax`` (as many axes as it has panels), and returns the axes. Its numbers
+are ``figure.data(result)``. All take a Comparison; those of grades also take an Estimate, and those of
+production a single Result.
+"""
+
+from geoopt.report.geology import (
+    coverage,
+    declustering,
+    grade_tonnage,
+    histogram_reproduction,
+    histograms,
+    smoothing,
+    swaths,
+    variogram_maps,
+    variogram_reproduction,
+    variograms,
+)
+from geoopt.report.production import (
+    development,
+    mill_feed,
+    mined_tonnes,
+    stockpile_flows,
+    stockpile_inventory,
+)
+from geoopt.report.risk import (
+    convergence,
+    missed_targets,
+    npv_distribution,
+    paired_differences,
+    risk_profiles,
+)
+from geoopt.report.sections import grade_sections, long_sections, stope_layout, stope_sequence, stopes_3d
+from geoopt.report.series import frontier
+
+__all__ = [
+    "convergence",
+    "coverage",
+    "declustering",
+    "development",
+    "frontier",
+    "grade_sections",
+    "grade_tonnage",
+    "histogram_reproduction",
+    "histograms",
+    "long_sections",
+    "mill_feed",
+    "mined_tonnes",
+    "missed_targets",
+    "npv_distribution",
+    "paired_differences",
+    "risk_profiles",
+    "smoothing",
+    "stockpile_flows",
+    "stockpile_inventory",
+    "stope_layout",
+    "stope_sequence",
+    "stopes_3d",
+    "swaths",
+    "variogram_maps",
+    "variogram_reproduction",
+    "variograms",
+]

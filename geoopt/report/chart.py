@@ -1,0 +1,84 @@
+"""A figure is a table of numbers and a function that draws it, so that its CSV holds what it shows."""
+
+import io
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from geoopt.errors import InputError
+from geoopt.report.style import STYLE
+from geoopt.report.tables import spreadsheet_csv
+
+Draw = Callable[[pd.DataFrame, Any], None]
+Panels = Callable[[pd.DataFrame], dict[str, Any]]
+"""Gives the arguments of ``Figure.subplots``, with the figure's ``size`` in inches."""
+
+
+def grid(rows: int = 1, columns: int = 1, height: float = 3.2, **options: Any) -> Panels:
+    return lambda _: {
+        "nrows": rows,
+        "ncols": columns,
+        "size": (9.0 if columns > 1 else 6.5, height),
+        **options,
+    }
+
+
+def per_schedule(rows: int = 1, height: float = 3.0, sharey: Any = "row") -> Panels:
+    return lambda table: grid(rows, table["schedule"].nunique(), height, sharex=True, sharey=sharey)(table)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Call it with a result, and perhaps axes to draw on; it returns the axes. ``data`` gives its numbers."""
+
+    name: str
+    caption: str
+    data: Callable[[Any], pd.DataFrame | None]
+    panels: Panels
+    draw: Draw
+
+    def _render(self, table: pd.DataFrame, new_figure: Callable[..., Figure]) -> Any:
+        options = self.panels(table)
+        axes = new_figure(figsize=options.pop("size"), layout="constrained").subplots(squeeze=False, **options).ravel()
+        self.draw(table, axes)
+        return axes
+
+    def __call__(self, result: Any, ax: Any = None) -> Any:
+        if (table := self.data(result)) is None or table.empty:
+            raise InputError(f"this result has nothing to show in {self.name}")
+        with matplotlib.rc_context(STYLE):
+            if ax is None:
+                from matplotlib import pyplot
+
+                axes = self._render(table, pyplot.figure)
+                return axes[0] if len(axes) == 1 else axes
+            options = self.panels(table)
+            if np.size(ax) != (wanted := options["nrows"] * options["ncols"]):
+                raise InputError(f"{self.name} has {wanted} panels, so ax should hold {wanted} axes")
+            self.draw(table, np.ravel(ax))
+            return ax
+
+    def files(self, result: Any) -> dict[str, bytes]:
+        """The PNG, the PDF and the CSV; nothing if the result has nothing to show."""
+        if (table := self.data(result)) is None or table.empty:
+            return {}
+        files = {f"{self.name}.csv": spreadsheet_csv(table).encode()}
+        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure = self._render(table, Figure)[0].figure
+            for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
+                figure.savefig(buffer := io.BytesIO(), format=kind, metadata=metadata)
+                files[f"{self.name}.{kind}"] = buffer.getvalue()
+                figure.set_layout_engine("none")  # The first save settled the layout.
+        return files
+
+
+def chart(data: Callable[[Any], pd.DataFrame | None], panels: Panels | None = None) -> Callable[[Draw], Chart]:
+    """Make a drawing function a chart. Its docstring is the caption."""
+    return lambda draw: Chart(draw.__name__, " ".join((draw.__doc__ or "").split()), data, panels or grid(), draw)

@@ -1,0 +1,234 @@
+"""Figures of the samples and the realizations. The paper's Figures 3 and 4, and the checks of the simulation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binned_statistic_2d
+
+from geoopt.compare.comparison import Comparison
+from geoopt.geostats import validation
+from geoopt.geostats.variogram import axes_of
+from geoopt.mine.estimate import Estimate
+from geoopt.report.chart import chart, grid
+from geoopt.report.sections import estimate_of
+from geoopt.report.style import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, PURPLE, shared_legend
+
+Source = Comparison | Estimate
+
+
+def _check(name: str) -> Callable[[Source], pd.DataFrame | None]:
+    return lambda result: estimate_of(result).checks.get(name)
+
+
+@chart(_check("histograms"), grid(1, 2, 2.8))
+def histograms(table: pd.DataFrame, axes: Any) -> None:
+    """Declustered samples before and after the normal-score transform (the paper's Figure 3). The last bar takes in the top half percent."""
+    for ax, (name, part) in zip(axes, table.groupby("of"), strict=True):
+        ax.bar(
+            part["low"],
+            100 * part["share"],
+            part["high"] - part["low"],
+            align="edge",
+            edgecolor="white",
+            linewidth=0.4,
+        )
+        ax.set(xlabel="Gold (g/t)" if name == "grade" else "Normal score", ylabel="Share of samples (%)")
+
+
+@chart(_check("variograms"), grid(2, 4, 4.8, sharey="row"))
+def variograms(table: pd.DataFrame, axes: Any) -> None:
+    """Experimental variograms (points, larger with more pairs) and the models (lines) along the models' axes (the paper's Figure 4)."""
+    panels = {
+        "Major axis": ["major"],
+        "Minor axis": ["minor"],
+        "Vertical axis": ["vertical"],
+        "All, and downhole": ["all", "downhole"],
+    }
+    for row, (name, label) in zip(
+        axes.reshape(2, 4),
+        {"score": "γ of normal scores", "grade": "γ of grades (g/t)²"}.items(),
+        strict=True,
+    ):
+        own = table[table["of"] == name]
+        for ax, (title, directions) in zip(row, panels.items(), strict=True):
+            for direction, colour in zip(directions, (BLUE, ORANGE), strict=False):
+                if len(part := own[own["direction"] == direction]):
+                    legend = "Downhole" if direction == "downhole" else "Experimental"
+                    ax.scatter(
+                        part["lag_m"],
+                        part["gamma"],
+                        5 + 25 * part["pairs"] / part["pairs"].max(),
+                        colour,
+                        label=legend,
+                    )
+                    ax.plot(part["lag_m"], part["model"], color=INK, linewidth=1, label="Model")
+            ax.set(title=title, xlabel="Lag (m)", xlim=(0, None))
+        row[0].set(ylabel=label, ylim=(0, 1.25 * np.nanmax([own["gamma"].quantile(0.95), own["model"].max(), 1e-9])))
+    shared_legend(axes)
+
+
+def _map_planes(result: Source) -> pd.DataFrame | None:
+    """The variogram map's cells that lie within 20° of each plane of the model's axes."""
+    grades = estimate_of(result)
+    if (cells := grades.checks.get("variogram_map")) is None:
+        return None
+    parts = grades.variograms["score"].structures
+    lags = cells[["x", "y", "z"]].to_numpy() @ axes_of(parts[-1].angles if parts else (90, 0, 0)).T
+    names, tables = ("Major", "Minor", "Vertical"), []
+    for first, second, normal in ((0, 1, 2), (0, 2, 1), (1, 2, 0)):
+        near = abs(lags[:, normal]) <= np.sin(np.radians(20)) * np.linalg.norm(lags, axis=1)
+        for sign in (1, -1):
+            place = {"u_m": sign * lags[near, first], "v_m": sign * lags[near, second]}
+            tables.append(cells.loc[near, ["gamma", "pairs"]].assign(u=names[first], v=names[second], **place))
+    return pd.concat(tables, ignore_index=True)
+
+
+@chart(_map_planes, grid(1, 3, 3.0))
+def variogram_maps(table: pd.DataFrame, axes: Any) -> None:
+    """γ of the normal scores by lag, in the planes of the model's axes. Dark directions are continuous, and white has no pairs."""
+    for ax, ((u, v), part) in zip(axes, table.groupby(["u", "v"]), strict=False):
+        edges = np.linspace(-1, 1, 10) * max(np.hypot(part["u_m"], part["v_m"]).max() * 0.6, 1e-3)
+        sums, pairs = binned_statistic_2d(
+            part["v_m"], part["u_m"], [part["gamma"] * part["pairs"], part["pairs"]], "sum", [edges, edges]
+        )[0]
+        image = ax.pcolormesh(
+            edges, edges, sums / np.where(pairs > 0, pairs, np.nan), vmin=0.2, vmax=1.3, cmap="cividis"
+        )
+        ax.set(xlabel=f"{u} axis (m)", ylabel=f"{v} axis (m)", aspect="equal")
+        ax.grid(False)
+    axes[0].figure.colorbar(image, ax=list(axes), label="γ", shrink=0.8, extend="both")
+
+
+@chart(_check("declustering"), grid(height=2.6))
+def declustering(table: pd.DataFrame, axes: Any) -> None:
+    """The declustered mean grade at each cell size that was tried."""
+    axes[0].plot(table["cell_m"], table["mean"], marker="o")
+    axes[0].set(xlabel="Cell size (m)", ylabel="Mean gold (g/t)")
+
+
+@chart(_check("swaths"), grid(1, 3, 2.9, sharey=True))
+def swaths(table: pd.DataFrame, axes: Any) -> None:
+    """Mean grade in slices. A steady slope is a trend; the stopes should follow the samples, unless they were chosen for grade."""
+    lines = {
+        "samples": ("Declustered samples", INK, "o"),
+        "ok": ("OK stopes", ORANGE, "s"),
+        "etype": ("E-type stopes", GREEN, "^"),
+    }
+    for ax, axis, label in zip(axes, "xyz", ("East (m)", "North (m)", "Elevation (m)"), strict=True):
+        for name, part in table[table["axis"] == axis].groupby("of", sort=False):
+            ax.plot(
+                part["position_m"],
+                part["mean"],
+                label=lines[str(name)][0],
+                color=lines[str(name)][1],
+                marker=lines[str(name)][2],
+            )
+        ax.set_xlabel(label)
+        ax.locator_params("x", nbins=4)
+    axes[0].set_ylabel("Gold (g/t)")
+    shared_legend(axes)
+
+
+def _reproduction(ax: Any, x: pd.Series, table: pd.DataFrame, wanted: str) -> None:
+    ax.fill_between(
+        x, table["p10"], table["p90"], color=BLUE, alpha=0.25, linewidth=0, label="Realizations, P10 to P90"
+    )
+    ax.plot(x, table["p50"], color=BLUE, label="Realizations, P50")
+    ax.plot(x, table[wanted], "o", color=INK, label=wanted.capitalize())
+    ax.legend()
+
+
+@chart(_check("histogram_reproduction"), grid(height=2.9))
+def histogram_reproduction(table: pd.DataFrame, axes: Any) -> None:
+    """Quantiles of the simulated nodes beside those of the declustered samples. Designed stopes are richer than the whole domain."""
+    _reproduction(axes[0], 100 * table["probability"], table, "samples")
+    axes[0].set(xlabel="Cumulative probability (%)", ylabel="Gold (g/t)")
+
+
+@chart(_check("variogram_reproduction"), grid(height=2.9))
+def variogram_reproduction(table: pd.DataFrame, axes: Any) -> None:
+    """The variogram of the simulated normal scores beside the model's. Conditioning pulls it toward the samples' own."""
+    _reproduction(axes[0], table["lag"], table, "model")
+    axes[0].set(xlabel="Lag (ranges of the model)", ylabel="γ of normal scores", ylim=(0, None), xlim=(0, None))
+
+
+def _smoothing(result: Source) -> pd.DataFrame | None:
+    grades = estimate_of(result)
+    return (
+        None
+        if grades.ok is None
+        else grades.table()[["ok", "etype"]].assign(realization=grades.realizations[:, 0].values).reset_index()
+    )
+
+
+@chart(_smoothing, grid(1, 2, 3.2))
+def smoothing(table: pd.DataFrame, axes: Any) -> None:
+    """E-type against OK, and the smoothing effect: both estimates vary less from stope to stope than a realization does."""
+    axes[0].scatter(table["ok"], table["etype"], min(14, 4000 / len(table)), BLUE, linewidths=0)
+    axes[0].axline((table["ok"].mean(),) * 2, slope=1, color=GREY, linewidth=0.8)
+    axes[0].set(xlabel="OK (g/t)", ylabel="E-type (g/t)")
+    for name, label, colour in (
+        ("ok", "OK", COLOURS["ok"]),
+        ("etype", "E-type", COLOURS["etype"]),
+        ("realization", "One realization", BLUE),
+    ):
+        axes[1].ecdf(table[name], color=colour, label=f"{label}, s.d. {table[name].std(ddof=0):.2f}")
+    axes[1].set(xlabel="Stope grade (g/t)", ylabel="Share of stopes below")
+    axes[1].legend(loc="lower right")
+
+
+def _grade_tonnage(result: Source) -> pd.DataFrame:
+    grades = estimate_of(result)
+    tonnes, cutoffs = (
+        grades.mine.stopes["ore_t"].to_numpy(dtype=float),
+        np.linspace(*np.quantile(grades.realizations, [0, 0.97]), 25),
+    )
+    tables = [
+        validation.grade_tonnage(grades.grades_for(model), tonnes, cutoffs).assign(model=model)
+        for model in grades.models
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+@chart(_grade_tonnage, grid(1, 2, 3.2))
+def grade_tonnage(table: pd.DataFrame, axes: Any) -> None:
+    """Tonnes and mean grade of the stopes above a cut-off. The band is P10 to P90 of the realizations."""
+    for model, part in table.groupby("model", sort=False):
+        label = {"ok": "OK", "etype": "E-type", "stochastic": "Realizations"}[str(model)]
+        for ax, name, unit in zip(axes, ("tonnes", "grade"), (1e6, 1), strict=True):
+            shown = part[part["tonnes_p50"] > 0] if name == "grade" else part
+            ax.plot(shown["cutoff"], shown[f"{name}_p50"] / unit, color=COLOURS[str(model)], label=label)
+            ax.fill_between(
+                shown["cutoff"],
+                shown[f"{name}_p10"] / unit,
+                shown[f"{name}_p90"] / unit,
+                color=BLUE,
+                alpha=0.2,
+                linewidth=0,
+            )
+    axes[0].set(xlabel="Cut-off (g/t)", ylabel="Ore above the cut-off (Mt)")
+    axes[1].set(xlabel="Cut-off (g/t)", ylabel="Its mean grade (g/t)")
+    shared_legend(axes)
+
+
+def _coverage(result: Source) -> pd.DataFrame | None:
+    grades, tables = estimate_of(result), []
+    if "coverage" in grades.checks:
+        tables.append(grades.checks["coverage"].assign(of="Samples, each hole left out"))
+    if grades.truth is not None:
+        tables.append(
+            validation.coverage(grades.realizations.values, grades.truth.values).assign(of="Stopes, against the truth")
+        )
+    return pd.concat(tables, ignore_index=True) if tables else None
+
+
+@chart(_coverage, grid(height=3.2))
+def coverage(table: pd.DataFrame, axes: Any) -> None:
+    """How often prediction intervals hold the real value. Below the diagonal, the uncertainty is understated."""
+    axes[0].plot([0, 100], [0, 100], color=GREY, linewidth=0.8)
+    for (name, part), colour, marker in zip(table.groupby("of"), (BLUE, PURPLE), "os", strict=False):
+        axes[0].plot(100 * part["level"], 100 * part["covered"], marker=marker, color=colour, label=name)
+    axes[0].set(xlabel="Width of the central interval (%)", ylabel="Real values inside it (%)")
+    axes[0].legend()

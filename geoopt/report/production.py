@@ -1,0 +1,174 @@
+"""Figures of what each schedule does by period. The paper's Figures 10 to 13 and 15 to 18."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoopt.compare import profiles
+from geoopt.compare.comparison import Comparison
+from geoopt.mine.estimate import LABELS
+from geoopt.report.chart import chart, per_schedule
+from geoopt.report.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    by_period,
+    shared_legend,
+)
+from geoopt.schedule.result import Result
+from geoopt.schedule.valuation import play
+
+Stack = Sequence[tuple[str, str, str]]
+"""The column, label and colour of each layer of a bar."""
+
+
+def _production(result: Comparison | Result) -> pd.DataFrame:
+    """The production of a comparison's schedules, or of a single one, beside the limits."""
+    if isinstance(result, Comparison):
+        table, problem = result.production(), result.problems["in_sample"]
+    else:
+        problem, schedule = result.problem, result.found()[0]
+        table = profiles.production(problem, schedule, play(problem, schedule)).assign(schedule="")
+    limits = {
+        "max_rock_t": "mining_t",
+        "max_feed_t": "processing_t",
+        "max_operational_m": "development_m.operational",
+    }
+    levels = {column: problem.bands[name].high for column, name in limits.items()}
+    grade = problem.goals["head_grade"]
+    levels |= {"min_head_grade": grade.low, "max_head_grade": grade.high}
+    return table.assign(
+        **{name: np.where(np.isfinite(level), level, 0)[table["period"] - 1] for name, level in levels.items()}
+    )
+
+
+def _columns(*names: str) -> Any:
+    return lambda result: _production(result)[["schedule", "period", *names]]
+
+
+def _if_piled(*names: str) -> Any:
+    def data(result: Comparison | Result) -> pd.DataFrame | None:
+        table = _production(result)
+        return table[["schedule", "period", *names]] if table["stockpiled_t"].any() else None
+
+    return data
+
+
+def _panels(table: pd.DataFrame, axes: Any) -> Iterator[tuple[pd.DataFrame, Any]]:
+    """Each schedule's rows with its column of axes, titled."""
+    for column, (model, part) in zip(
+        axes.reshape(-1, table["schedule"].nunique()).T, table.groupby("schedule", sort=False), strict=True
+    ):
+        column[0].set_title(LABELS.get(str(model), ""))
+        by_period(column[-1], len(part))
+        yield part, column
+    shared_legend(axes)
+
+
+def _bars(ax: Any, part: pd.DataFrame, layers: Stack, unit: float, label: str) -> None:
+    bottom = np.zeros(len(part))
+    for column, name, colour in layers:
+        if part[column].any():
+            ax.bar(part["period"], part[column] / unit, 0.85, bottom, color=colour, label=name)
+            bottom = bottom + part[column].to_numpy() / unit
+    for bar in ax.patches:
+        bar.sticky_edges.y[:] = [0]
+    if ax.get_subplotspec() is None or ax.get_subplotspec().is_first_col():
+        ax.set_ylabel(label)
+
+
+def _limit(ax: Any, levels: pd.Series, label: str, colour: str = VERMILION) -> None:
+    """A level of 0 stands for none."""
+    if levels.any():
+        edges = np.arange(len(levels) + 1) + 0.5
+        ax.stairs(
+            levels.where(levels > 0),
+            edges,
+            baseline=None,
+            color=colour,
+            linestyle="--",
+            linewidth=1,
+            label=label,
+        )
+
+
+def _grade(ax: Any, part: pd.DataFrame, column: str, label: str) -> None:
+    ax.plot(
+        part["period"],
+        part[column].where(part[column] > 0),
+        color=INK,
+        marker="o",
+        markersize=2.5,
+        linewidth=1,
+        label=label,
+    )
+    _bars(ax, part, [], 1, "Gold (g/t)")
+
+
+@chart(
+    _columns("capital_m", "ventilation_m", "orepass_m", "operational_m", "max_operational_m"),
+    per_schedule(2, 4.6),
+)
+def development(table: pd.DataFrame, axes: Any) -> None:
+    """Decline, ventilation and ore passes, and below them drives and crosscuts (the paper's Figures 10 and 11)."""
+    shafts = [
+        ("capital_m", "Decline", BLUE),
+        ("ventilation_m", "Ventilation", SKY),
+        ("orepass_m", "Ore pass", PURPLE),
+    ]
+    for part, (upper, lower) in _panels(table, axes):
+        _bars(upper, part, shafts, 1, "Development (m)")
+        _bars(lower, part, [("operational_m", "Operational", ORANGE)], 1, "Development (m)")
+        _limit(lower, part["max_operational_m"], "Limit")
+
+
+@chart(_columns("ore_t", "dilution_t", "waste_t", "max_rock_t"), per_schedule())
+def mined_tonnes(table: pd.DataFrame, axes: Any) -> None:
+    """Rock mined, with its dilution (the paper's Figures 12 and 15)."""
+    layers = [("ore_t", "Ore", BLUE), ("dilution_t", "Dilution", ORANGE), ("waste_t", "Waste", GREY)]
+    for part, (ax,) in _panels(table, axes):
+        _bars(ax, part, layers, 1e3, "Mined (kt)")
+        _limit(ax, part["max_rock_t"] / 1e3, "Limit")
+
+
+@chart(
+    _columns("direct_t", "reclaimed_t", "max_feed_t", "head_grade", "min_head_grade", "max_head_grade"),
+    per_schedule(2, 4.6),
+)
+def mill_feed(table: pd.DataFrame, axes: Any) -> None:
+    """Mill feed and its mean head grade (the paper's Figures 13 and 17)."""
+    for part, (upper, lower) in _panels(table, axes):
+        _bars(
+            upper,
+            part,
+            [("direct_t", "From the mine", BLUE), ("reclaimed_t", "From the piles", ORANGE)],
+            1e3,
+            "Milled (kt)",
+        )
+        _limit(upper, part["max_feed_t"] / 1e3, "Limit")
+        _grade(lower, part, "head_grade", "Head grade")
+        for side in ("min", "max"):
+            _limit(lower, part[f"{side}_head_grade"], "Target", GREEN)
+
+
+@chart(_if_piled("stockpiled_t", "reclaimed_t", "inflow_grade"), per_schedule(2, 4.6))
+def stockpile_flows(table: pd.DataFrame, axes: Any) -> None:
+    """Tonnes to the piles and (negative) from them, and the mean grade of the inflow (the paper's Figure 16)."""
+    for part, (upper, lower) in _panels(table, axes):
+        _bars(upper, part, [("stockpiled_t", "Stockpiled", BLUE)], 1e3, "Flow (kt)")
+        _bars(upper, part, [("reclaimed_t", "Reclaimed", ORANGE)], -1e3, "Flow (kt)")
+        _grade(lower, part, "inflow_grade", "Inflow grade")
+
+
+@chart(_if_piled("inventory_t"), per_schedule(height=2.6))
+def stockpile_inventory(table: pd.DataFrame, axes: Any) -> None:
+    """What the piles hold at the end of each period (the paper's Figure 18)."""
+    for part, (ax,) in _panels(table, axes):
+        _bars(ax, part, [("inventory_t", "Inventory", BLUE)], 1e3, "Inventory (kt)")

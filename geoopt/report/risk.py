@@ -1,0 +1,134 @@
+"""Figures that compare the schedules: NPV, risk by period, and the progress of the solves."""
+
+from typing import Any
+
+import pandas as pd
+
+from geoopt.compare.comparison import Comparison
+from geoopt.mine.estimate import LABELS
+from geoopt.report.chart import chart, grid, per_schedule
+from geoopt.report.style import COLOURS, DASHES, GREY, INK, by_period, shared_legend
+
+_MEASURES = {
+    "ore_t": ("Ore (kt)", 1e3),
+    "head_grade": ("Head grade (g/t)", 1),
+    "ounces": ("Gold (koz)", 1e3),
+    "cash_flow": ("Cash flow (M$)", 1e6),
+}
+
+
+def _line(model: Any) -> dict[str, Any]:
+    return {"color": COLOURS[model], "linestyle": DASHES[model], "label": LABELS[model]}
+
+
+def _npvs(comparison: Comparison) -> pd.DataFrame:
+    tables = []
+    for model, row in comparison.table().iterrows():
+        outcome = comparison.outcome(str(model))
+        draws = pd.DataFrame(
+            {
+                "schedule": model,
+                "realization": range(1, len(outcome.npv) + 1),
+                "npv": outcome.npv,
+                "penalty": outcome.penalty,
+            }
+        )
+        tables.append(draws.assign(**row.filter(["promised_npv", "true_npv"])))
+    return pd.concat(tables, ignore_index=True)
+
+
+@chart(_npvs, grid(height=3.6))
+def npv_distribution(table: pd.DataFrame, axes: Any) -> None:
+    """The NPV that each schedule earns over the realizations. Marks show what its model promised, and what the true grades give if they are known."""
+    ax = axes[0]
+    marks = [
+        mark for mark in (("promised_npv", "v", "Promised"), ("true_npv", "*", "On the truth")) if mark[0] in table
+    ]
+    for row, (model, part) in enumerate(table.groupby("schedule", sort=False)):
+        ax.ecdf(part["npv"] / 1e6, linewidth=1.6, **_line(model))
+        for column, marker, _ in marks:
+            ax.plot(part[column].iloc[0] / 1e6, 0.04 + 0.05 * row, marker, color=COLOURS[str(model)], markersize=8)
+    for _, marker, label in marks:
+        ax.plot([], [], marker, color=GREY, markersize=8, label=label)
+    ax.set(xlabel="NPV (M$)", ylabel="Share of realizations below")
+    ax.legend(loc="upper left")
+
+
+@chart(Comparison.differences, grid(1, 3, 2.2, sharey=True, sharex=True))
+def paired_differences(table: pd.DataFrame, axes: Any) -> None:
+    """Mean differences on the same realizations, with 95% intervals. An interval that crosses zero is within the noise."""
+    for ax, (measure, title) in zip(
+        axes, {"npv": "NPV", "penalty": "Penalty", "net": "NPV less penalty"}.items(), strict=True
+    ):
+        part = table[table["measure"] == measure]
+        names = [
+            f"{LABELS[first]} − {LABELS[second]}"
+            for first, second in zip(part["schedule"], part["against"], strict=True)
+        ]
+        ax.axvline(0, color=GREY, linewidth=0.8)
+        ax.errorbar(part["mean"] / 1e6, names, xerr=(part["high"] - part["low"]) / 2e6, fmt="o", color=INK, capsize=3)
+        ax.set(title=title, xlabel="Difference (M$)", ylim=(-0.6, len(part) - 0.4))
+
+
+@chart(Comparison.risk_profiles, per_schedule(4, 7.5))
+def risk_profiles(table: pd.DataFrame, axes: Any) -> None:
+    """The median of each measure by period, in a band from P10 to P90. Ore is feed above the cut-off, and cash is undiscounted."""
+    for column, (model, own) in zip(axes.reshape(4, -1).T, table.groupby("schedule", sort=False), strict=True):
+        for ax, (measure, (_, unit)) in zip(column, _MEASURES.items(), strict=True):
+            part = own[own["measure"] == measure]
+            bands = part[["p10", "p50", "p90"]].where((part["p90"] > 0) | (measure != "head_grade"), axis=0) / unit
+            ax.fill_between(
+                part["period"], bands["p10"], bands["p90"], color=COLOURS[str(model)], alpha=0.3, linewidth=0
+            )
+            ax.plot(part["period"], bands["p50"], color=COLOURS[str(model)], marker="o", markersize=2)
+        column[0].set_title(LABELS[str(model)])
+        by_period(column[-1], len(part))
+    for ax, (label, _) in zip(axes.reshape(4, -1)[:, 0], _MEASURES.values(), strict=True):
+        ax.set_ylabel(label)
+
+
+def _misses(comparison: Comparison) -> pd.DataFrame | None:
+    table = comparison.risk_profiles()[["schedule", "measure", "period", "chance_under", "chance_over"]]
+    return table[table["measure"].isin(["ore_t", "head_grade"])] if comparison.problems["in_sample"].targets else None
+
+
+@chart(_misses, grid(2, 2, 4.6, sharex=True, sharey=True))
+def missed_targets(table: pd.DataFrame, axes: Any) -> None:
+    """The chance of missing each target in each period."""
+    sides = [
+        (measure, name, side)
+        for measure, name in (("ore_t", "Ore"), ("head_grade", "Head grade"))
+        for side in ("under", "over")
+    ]
+    for ax, (measure, name, side) in zip(axes, sides, strict=True):
+        for model, part in table[table["measure"] == measure].groupby("schedule", sort=False):
+            ax.plot(part["period"], 100 * part[f"chance_{side}"], **_line(model))
+        ax.set(title=f"{name} {side} target", ylabel="Chance (%)", ylim=(-3, 103))
+        by_period(ax, table["period"].max())
+        ax.label_outer()
+    shared_legend(axes)
+
+
+def _history(comparison: Comparison) -> pd.DataFrame:
+    rows = [(model, *moment) for model, result in comparison.results.items() for moment in result.history]
+    rows += [
+        (model, result.seconds, result.found()[1].objective, result.bound)
+        for model, result in comparison.results.items()
+    ]
+    return pd.DataFrame(rows, columns=["schedule", "seconds", "objective", "bound"]).astype(
+        {"objective": float, "bound": float}
+    )
+
+
+@chart(_history, per_schedule(sharey=False))
+def convergence(table: pd.DataFrame, axes: Any) -> None:
+    """Each model's best objective under its own grades, and its proven bound, as the solve went on."""
+    for ax, (model, part) in zip(axes, table.groupby("schedule", sort=False), strict=True):
+        objective, bound = part["objective"] / 1e6, part["bound"] / 1e6
+        ax.step(part["seconds"], bound, where="post", color=GREY, linestyle="--", label="Proven bound")
+        ax.step(part["seconds"], objective, where="post", color=INK, label="Best schedule")
+        best, top = objective.max(), max(objective.max(), bound.min())
+        span = max(top - best, 0.02 * abs(best), 1e-3)
+        ax.set(title=LABELS[str(model)], xlabel="Time (s)", ylim=(best - 2 * span, top + span))
+    axes[0].set_ylabel("Objective (M$)")
+    shared_legend(axes)

@@ -1,0 +1,224 @@
+"""Pictures of the mine. The paper's Figures 2, 8, 9 and 14, and long sections by period."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from geoopt.compare.comparison import Comparison
+from geoopt.mine.estimate import LABELS, Estimate
+from geoopt.mine.geometry import along_and_across, corners
+from geoopt.report.chart import Panels, chart, grid, per_schedule
+from geoopt.report.style import BLUE, GREY, ORANGE, PALE, SKY, by_period, shared_legend
+
+_FACES = [(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)]
+_MOST_NAMES = 45
+
+
+def estimate_of(result: Comparison | Estimate) -> Estimate:
+    return result.grades if isinstance(result, Comparison) else result
+
+
+def section_boxes(stopes: pd.DataFrame) -> pd.DataFrame:
+    """Each stope's rectangle in a long section. Stopes that lie behind one another share its height as stripes."""
+    along, across = along_and_across(stopes).T
+    along, length, height = along - along.min(), stopes["length_m"].to_numpy(), stopes["height_m"].to_numpy()
+    slot = pd.Series(across).groupby([stopes["level"].to_numpy(), np.floor(along / length.min() + 0.25)])
+    stripe = height / slot.transform("size").to_numpy()
+    bottom = stopes["z"].to_numpy() - height / 2 + (slot.rank(method="first").to_numpy() - 1) * stripe
+    left = along + length[along.argmin()] / 2 - length / 2
+    return pd.DataFrame(
+        {
+            "id": stopes["id"].to_numpy(),
+            "left_m": left,
+            "right_m": left + length,
+            "bottom_m": bottom,
+            "top_m": bottom + stripe,
+        }
+    )
+
+
+def _section_panels(column: str) -> Panels:
+    def panels(table: pd.DataFrame) -> dict[str, Any]:
+        shape = (table["top_m"].max() - table["bottom_m"].min()) / (table["right_m"].max() - table["left_m"].min())
+        count = table[column].nunique()
+        columns = 1 if shape < 0.4 else 2 if count == 4 and shape < 1.2 else count
+        height = count // columns * (np.clip(7.4 / columns * shape, 1.2, 5.5) + 0.4) + 0.5
+        return grid(count // columns, columns, sharex=True, sharey=True)(table) | {"size": (9.0, height)}
+
+    return panels
+
+
+def _draw_sections(table: pd.DataFrame, axes: Any, panel: str, value: str, label: str, cmap: str) -> Any:
+    shown = table[value].where(table[value] > 0) if value == "period" else table[value]
+    scale = Normalize(*(shown.dropna().agg(["min", "max"]) if shown.notna().any() else (1, 2)))
+    for ax, (name, part) in zip(axes, table.groupby(panel, sort=False), strict=True):
+        x, z = (
+            part[["left_m", "right_m", "right_m", "left_m"]],
+            part[["bottom_m", "bottom_m", "top_m", "top_m"]],
+        )
+        boxes = PolyCollection(
+            np.stack([x, z], axis=-1), array=shown[part.index], cmap=cmap, norm=scale, edgecolors="white"
+        )  # type: ignore[arg-type]
+        boxes.set(linewidth=min(0.5, 60 / len(part)), cmap=boxes.cmap.with_extremes(bad=PALE))
+        ax.add_collection(boxes)
+        ax.autoscale(tight=True)
+        flat = np.ptp(z.to_numpy()) < 0.1 * np.ptp(x.to_numpy())
+        ax.set(
+            title=LABELS.get(str(name), name),
+            xlabel="Along strike (m)",
+            ylabel="Elevation (m)",
+            aspect="auto" if flat else "equal",
+        )
+        ax.grid(False)
+        ax.label_outer()
+    return axes[0].figure.colorbar(boxes, ax=list(axes), label=label, shrink=0.8)
+
+
+def _graded_stopes(result: Comparison | Estimate) -> pd.DataFrame:
+    grades = estimate_of(result)
+    return grades.mine.stopes.assign(grade=grades.grades_for(grades.models[0])).reset_index(drop=True)
+
+
+@chart(_graded_stopes, grid(height=4.6, subplot_kw={"projection": "3d"}))
+def stopes_3d(table: pd.DataFrame, axes: Any) -> None:
+    """The stopes, coloured by estimated in-situ grade (the paper's Figure 2)."""
+    points, ax = corners(table), axes[0]
+    faces = Poly3DCollection(
+        points[:, _FACES].reshape(-1, 4, 3), edgecolors="white", linewidths=min(0.3, 40 / len(table))
+    )
+    faces.set_array(np.repeat(table["grade"].to_numpy(), len(_FACES)))
+    ax.add_collection3d(faces)
+    low, high = points.min(axis=(0, 1)), points.max(axis=(0, 1))
+    span = np.maximum(high - low, 0.3 * (high - low).max())
+    for name, label, middle, side in zip(
+        "xyz", ("East (m)", "North (m)", "Elevation (m)"), (low + high) / 2, span, strict=True
+    ):
+        ax.set(**{f"{name}lim": (middle - side / 2, middle + side / 2), f"{name}label": label})
+        getattr(ax, f"{name}axis").set_major_locator(MaxNLocator(2 + int(3 * side / span.max())))
+    ax.set_box_aspect(span, zoom=0.95)
+    ax.view_init(22, -62)
+    ax.figure.colorbar(faces, ax=ax, label="Gold (g/t)", shrink=0.6, pad=0.1)
+
+
+def _grade_sections(result: Comparison | Estimate) -> pd.DataFrame:
+    grades = estimate_of(result)
+    views = {
+        "OK": grades.ok,
+        "E-type": grades.etype,
+        "One realization": grades.realizations[:, 0],
+        "Truth": grades.truth,
+    }
+    boxes = section_boxes(grades.mine.stopes)
+    return pd.concat(
+        [boxes.assign(view=name, grade=values.values) for name, values in views.items() if values is not None],
+        ignore_index=True,
+    )
+
+
+@chart(_grade_sections, _section_panels("view"))
+def grade_sections(table: pd.DataFrame, axes: Any) -> None:
+    """Long sections of in-situ grade (the paper's Figure 8). Stopes behind one another are drawn as stripes."""
+    _draw_sections(table, axes, "view", "grade", "Gold (g/t)", "viridis")
+
+
+def _layout(result: Comparison | Estimate) -> pd.DataFrame:
+    stopes = estimate_of(result).mine.stopes.reset_index(drop=True)
+    along, across = along_and_across(stopes).T
+    return stopes[["id", "level", "z", "length_m", "width_m", "height_m", "dilution"]].assign(
+        along_m=along - along.min(), across_m=across - across.min()
+    )
+
+
+@chart(_layout, grid(1, 3, 3.4))
+def stope_layout(table: pd.DataFrame, axes: Any) -> None:
+    """The stopes in long section, plan and cross-section, by dilution (the paper's Figure 9)."""
+    along, across, up = (
+        ("along_m", "length_m", "Along strike (m)"),
+        ("across_m", "width_m", "Across strike (m)"),
+        ("z", "height_m", "Elevation (m)"),
+    )
+    outer = table["dilution"] > table["dilution"].min()
+    views = {"Long section": (along, up), "Plan": (along, across), "Cross-section": (across, up)}
+    for ax, (title, (first, second)) in zip(axes, views.items(), strict=True):
+        for part, colour in ((table[outer], ORANGE), (table[~outer], SKY)):
+            if len(part):
+                square = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
+                boxes = (
+                    part[[first[0], second[0]]].to_numpy()[:, None]
+                    + square * part[[first[1], second[1]]].to_numpy()[:, None]
+                )
+                label = "Dilution " + " to ".join(
+                    dict.fromkeys(f"{end:.0%}" for end in part["dilution"].agg(["min", "max"]))
+                )
+                ax.add_collection(
+                    PolyCollection(boxes, facecolors=colour, edgecolors="white", linewidths=0.4, label=label)
+                )
+        ax.set(title=title, xlabel=first[2], ylabel=second[2])
+        ax.set_aspect("equal", adjustable="datalim")
+        ax.autoscale()
+    shared_legend(axes)
+
+
+def _period_sections(comparison: Comparison) -> pd.DataFrame:
+    timing = comparison.stope_timing().rename(columns={"extract_first": "period"})[["schedule", "id", "period"]]
+    return timing.merge(section_boxes(comparison.grades.mine.stopes), on="id", how="left")
+
+
+@chart(_period_sections, _section_panels("schedule"))
+def long_sections(table: pd.DataFrame, axes: Any) -> None:
+    """The period in which each schedule starts each stope. Grey stopes are never mined."""
+    bar = _draw_sections(table, axes, "schedule", "period", "Period", "plasma")
+    bar.set_ticks(MaxNLocator(6, integer=True, min_n_ticks=1))
+
+
+def _sequence(comparison: Comparison) -> pd.DataFrame:
+    mine = comparison.grades.mine
+    rows = np.argsort(np.argsort(mine.level[: len(mine.stopes)], kind="stable"))
+    return comparison.stope_timing().assign(
+        row=np.tile(rows, len(comparison.results)), periods=comparison.problems["in_sample"].periods
+    )
+
+
+@chart(_sequence, per_schedule(height=7.5))
+def stope_sequence(table: pd.DataFrame, axes: Any) -> None:
+    """Crosscut development, extraction and backfill of each stope, from the top level down (the paper's Figure 14)."""
+    # Development is drawn last and narrow, since it often shares its period with the extraction.
+    phases = [
+        ("extract", "Extraction", BLUE, 0.5),
+        ("backfill", "Backfill", "#BBBBBB", 0.5),
+        ("develop", "Development", ORANGE, -0.1),
+    ]
+    for ax, (model, part) in zip(axes, table.groupby("schedule", sort=False), strict=True):
+        for phase, label, colour, reach in phases:
+            done = part[part[f"{phase}_first"] > 0]
+            left, right, row = done[f"{phase}_first"] - 0.5, done[f"{phase}_last"] + reach, done["row"]
+            boxes = np.stack(
+                [
+                    np.column_stack([left, right, right, left]),
+                    np.add.outer(row.to_numpy(), [-0.5, -0.5, 0.5, 0.5]),
+                ],
+                axis=-1,
+            )
+            ax.add_collection(PolyCollection(boxes, facecolors=colour, linewidths=0, label=label))  # type: ignore[arg-type]
+        levels = part.groupby("level")["row"].agg(["mean", "max"]).sort_values("max")
+        ax.hlines(levels["max"] + 0.5, 0, part["periods"].max() + 1, color=GREY, linewidth=0.3)
+        ticks = (
+            part.set_index("id")["row"]
+            if len(part) <= _MOST_NAMES
+            else levels["mean"][:: len(levels) // _MOST_NAMES + 1]
+        )
+        ax.set_yticks(
+            ticks,
+            [name if len(name) < 30 else name[:28] + "…" for name in map(str, ticks.index)],
+            parse_math=False,
+        )
+        ax.set(title=LABELS[str(model)], ylim=(len(part) - 0.5, -0.5))
+        ax.grid(False, axis="y")
+        by_period(ax, part["periods"].max())
+    axes[0].set_ylabel("Stope" if len(part) <= _MOST_NAMES else "Stopes, by level")
+    shared_legend(axes)

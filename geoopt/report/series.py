@@ -1,0 +1,58 @@
+"""Figures of many runs: sweeps, and the frontier of mean against downside."""
+
+from typing import Any
+
+import pandas as pd
+
+from geoopt.mine.estimate import LABELS
+from geoopt.report.chart import Chart, chart, grid
+from geoopt.report.style import BLUE, COLOURS, DASHES, shared_legend
+
+
+def _frontier_panels(table: pd.DataFrame) -> dict[str, Any]:
+    return grid(1, table["grades"].nunique())(table)
+
+
+@chart(lambda table: table, _frontier_panels)
+def frontier(table: pd.DataFrame, axes: Any) -> None:
+    """Mean NPV against the mean of its worst tail, labelled with the weight on CVaR. Takes the table of risk_frontier."""
+    for ax, (name, part) in zip(axes, table.groupby("grades"), strict=True):
+        ax.plot(part["npv_cvar"] / 1e6, part["npv_mean"] / 1e6, marker="o", color=BLUE, linewidth=0.8)
+        for (cvar, mean), same in part.groupby(["npv_cvar", "npv_mean"]):
+            weights = ", ".join(f"{weight:g}" for weight in same["cvar_weight"])
+            ax.annotate(weights, (cvar / 1e6, mean / 1e6), xytext=(4, 4), textcoords="offset points")  # type: ignore[operator]
+        ax.set(title=str(name).replace("_", " ").capitalize(), xlabel="CVaR of NPV (M$)", ylabel="Mean NPV (M$)")
+        ax.margins(0.2)
+
+
+def _draw_sweep(table: pd.DataFrame, axes: Any) -> None:
+    setting = str(table.columns[0])
+    for model, part in table.groupby("schedule", sort=False):
+        line = {
+            "color": COLOURS[str(model)],
+            "linestyle": DASHES[str(model)],
+            "marker": "o",
+            "label": LABELS[str(model)],
+        }
+        for ax, column in zip(axes, ("npv_mean", "penalty", "gain"), strict=True):
+            ax.plot(part[setting], part[column] / 1e6, **line)
+    for ax, label in zip(axes, ("Mean NPV (M$)", "Penalty (M$)", "Objective less E-type's (M$)"), strict=True):
+        ax.set(xlabel=setting, ylabel=label)
+    shared_legend(axes)
+
+
+def sweep_files(table: pd.DataFrame, settings: list[str]) -> dict[str, bytes]:
+    """One figure for each setting, averaged over the values of the others."""
+    done, files = table[table["status"] != "failed"], {}
+    if done.empty:
+        return {}
+    run = (done["schedule"] == "stochastic").shift(fill_value=False).cumsum()
+    done = done.assign(
+        gain=done["objective"] - done["objective"].where(done["schedule"] == "etype").groupby(run).transform("max")
+    )
+    for number, setting in enumerate(settings, 1):
+        numeric = pd.api.types.is_numeric_dtype(done[setting])
+        values = done[setting] if numeric else done[setting].astype(str)
+        means = done.groupby([values, "schedule"], sort=numeric)[["npv_mean", "penalty", "gain"]].mean().reset_index()
+        files |= Chart(f"figures/sweep_{number}", "", lambda table: table, grid(1, 3), _draw_sweep).files(means)
+    return files

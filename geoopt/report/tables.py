@@ -1,0 +1,131 @@
+"""Tables for people: in the terminal, the report, spreadsheets and LaTeX."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoopt.compare.comparison import Comparison
+from geoopt.mine.estimate import LABELS
+
+_ROWS = {
+    "promised_npv": "NPV that its model promised",
+    "npv_mean": "NPV earned: mean",
+    "npv_p10": "NPV earned: P10",
+    "npv_p50": "NPV earned: P50",
+    "npv_p90": "NPV earned: P90",
+    "npv_cvar": "NPV earned: CVaR (worst 10%)",
+    "penalty": "Penalty (not cash)",
+    "objective": "Objective",
+    "true_npv": "NPV on the true grades",
+    "true_penalty": "Penalty on the true grades",
+}
+_MEASURES = {"npv": "NPV", "penalty": "Penalty", "net": "NPV less penalty"}
+_LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "−": "$-$",
+    "[": "{[}",
+    "*": "{*}",
+    "\n": " ",
+}
+
+
+def _inert(cell: Any) -> Any:
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula and not re.fullmatch(r"[+-][\d.,]+%?", cell) else cell
+
+
+def spreadsheet_csv(table: pd.DataFrame) -> str:
+    """CSV in which an apostrophe keeps any text from being run as a formula."""
+    text = table.select_dtypes(exclude=["number", "bool"]).columns
+    safe = table.assign(**{name: table[name].map(_inert) for name in text}).rename(columns=_inert)
+    return safe.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+
+
+def latex(table: pd.DataFrame) -> str:
+    """A booktabs tabular, with all text escaped."""
+
+    def line(cells: Any) -> str:
+        shown = (f"{cell:,.2f}" if isinstance(cell, float) else str(cell) for cell in cells)
+        return " & ".join("".join(_LATEX.get(sign, sign) for sign in cell) for cell in shown) + r" \\"
+
+    head = [
+        rf"\begin{{tabular}}{{l{'r' * (table.shape[1] - 1)}}}",
+        r"\toprule",
+        line(table.columns),
+        r"\midrule",
+    ]
+    return "\n".join([*head, *map(line, table.itertuples(index=False)), r"\bottomrule", r"\end{tabular}", ""])
+
+
+def table_files(name: str, table: pd.DataFrame) -> dict[str, str]:
+    return {f"tables/{name}.csv": spreadsheet_csv(table), f"tables/{name}.tex": latex(table)}
+
+
+def _money(dollars: float | None) -> str:
+    return "unknown" if dollars is None else f"{round(dollars / 1e6, 2) + 0.0:.2f}"
+
+
+def headline(comparison: Comparison) -> pd.DataFrame:
+    """The main table, as text."""
+    table = comparison.table().T.map(_money).rename(index=_ROWS)
+    gaps = [result.gap for result in comparison.results.values()]
+    table.loc["Proven gap"] = ["unknown" if gap is None else f"{gap:.1%}" for gap in gaps]
+    count = comparison.problems[comparison.judged_on].realizations
+    return table.rename(columns=LABELS).rename_axis(
+        f"M$, on {count} {comparison.judged_on.replace('_', '-')} realizations"
+    )
+
+
+def differences(comparison: Comparison) -> pd.DataFrame:
+    rows = [
+        (
+            f"{LABELS[first]} − {LABELS[second]}",
+            _MEASURES[measure],
+            *map(_money, ends),
+            "yes" if noise else "no",
+        )
+        for first, second, measure, *ends, noise in comparison.differences().itertuples(index=False)
+    ]
+    return pd.DataFrame(rows, columns=["Difference", "In", "Mean (M$)", "95% from", "95% to", "Within the noise"])
+
+
+def totals(comparison: Comparison) -> pd.DataFrame:
+    """What each schedule does over the whole horizon, and what is proven of it."""
+    columns = {}
+    for model, periods in comparison.production().groupby("schedule", sort=False):
+        result, values = comparison.results[str(model)], comparison.outcome(str(model)).values
+        total = periods.sum(numeric_only=True)
+        milled_t = periods["direct_t"] + periods["reclaimed_t"]
+        columns[LABELS[str(model)]] = {
+            "Stopes mined": f"{result.found()[0].extracted.sum():.0f}",
+            "Rock mined (kt)": f"{total[['ore_t', 'dilution_t', 'waste_t']].sum() / 1e3:.0f}",
+            "Milled (kt)": f"{milled_t.sum() / 1e3:.0f}",
+            "Head grade (g/t)": f"{milled_t @ periods['head_grade'] / max(milled_t.sum(), 1):.2f}",
+            "Stockpiled (kt)": f"{total['stockpiled_t'] / 1e3:.0f}",
+            "Linear piles' error against mixing (M$)": _money(values.planned_npv - values.replayed_npv),
+            "Last period of milling": f"{np.max(periods['period'] * (milled_t > 0))}",
+            "Own objective (M$)": _money(result.found()[1].objective),
+            "Proven bound (M$)": _money(result.bound),
+            "Status": result.status,
+        }
+    return pd.DataFrame(columns).rename_axis("Totals").reset_index()
+
+
+def all_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
+    tables = {
+        "comparison": headline(comparison).reset_index(),
+        "differences": differences(comparison),
+        "totals": totals(comparison),
+    }
+    periods = comparison.stope_timing().pivot(index="id", columns="schedule", values="extract_first")
+    tables["stopes"] = comparison.grades.table().join(periods.add_prefix("period_")).reset_index()
+    return tables | {
+        name: comparison.grades.checks[name] for name in ("statistics", "outliers") if name in comparison.grades.checks
+    }

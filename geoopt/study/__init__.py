@@ -1,0 +1,1 @@
+"""The study file, reading and writing tables, the pipeline and sweeps."""

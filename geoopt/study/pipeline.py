@@ -1,0 +1,200 @@
+"""The main jobs on a study, saved to a folder stage by stage, so that a stopped run resumes."""
+
+import contextlib
+from dataclasses import replace
+from pathlib import Path
+
+from geoopt.compare.comparison import Comparison
+from geoopt.compare.contest import Turn, contest
+from geoopt.errors import InputError
+from geoopt.mine.estimate import LABELS, Estimate
+from geoopt.progress import Progress, silent
+from geoopt.schedule.budget import Effort
+from geoopt.schedule.result import Interrupted, Result
+from geoopt.study import saved
+from geoopt.study.storage import Folder, as_json, fingerprint, read_json
+from geoopt.study.study import Study
+from geoopt.study.workflow import about
+
+_REPORT_FILES = ("report.html", "figures", "tables", "stopes.vtu")
+_RESULT_FILES = ("schedule.csv", "summary.json", "schedule.previous.csv")
+
+
+def _estimate_key(study: Study) -> str:
+    settings = study.settings
+    if study.grades is not None:
+        return fingerprint(sorted(saved.estimate_files(study.grades).items()))
+    assert study.samples is not None
+    samples = study.samples.points, study.samples.values, study.samples.holes, study.excluded, study.notes
+    mine = saved.mine_tables(study.mine) if study.mine else (settings.design, settings.layout)
+    assert settings.samples is not None
+    treatment = settings.samples.model_dump(include={"decluster", "decluster_cell_m", "cap_grade"})
+    return fingerprint(
+        samples, mine, study.truth, treatment, settings.discretization, settings.kriging, settings.simulation
+    )
+
+
+def _estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimate:
+    key, grades = _estimate_key(study), study.grades
+    if folder.finished("estimate", key):
+        progress("Estimating", 1.0, "kept from an earlier run")
+    else:
+        if grades is None:
+            from geoopt.study.estimation import estimate
+
+            grades = estimate(study, progress=progress)
+        folder.finish("estimate", key, saved.estimate_files(grades))
+    written = set(read_json(folder.path / ".stages" / "estimate.json")["files"])
+    folder.write({"study.toml": saved.saved_settings(study.settings, written, folder.path).to_toml()})
+    return grades or saved.load_estimate(folder.path)
+
+
+def _turn_key(turn: Turn) -> str:
+    problem = turn.problem
+    settings = (
+        problem.economics,
+        problem.limits,
+        problem.targets,
+        problem.stockpiles,
+        problem.risk,
+        turn.effort,
+    )
+    given = [*turn.starts, *([turn.earlier.schedule] if turn.earlier and turn.earlier.schedule else [])]
+    return fingerprint(
+        saved.mine_tables(problem.mine), problem.grades, settings, [each.to_frame(problem) for each in given]
+    )
+
+
+class _Keeper:
+    """Plays turns, keeping each result, and skipping those that an earlier run finished."""
+
+    def __init__(
+        self, study: Study, folder: Folder, progress: Progress, nested: bool, since: float | None = None
+    ) -> None:
+        self.study, self.folder, self.progress, self.nested, self.since = (
+            study,
+            folder,
+            progress,
+            nested,
+            since,
+        )
+
+    def _files(self, result: Result, model: str, place: str) -> dict[str, str]:
+        study = "../" * place.count("/") + ("study.toml" if self.nested else "inputs/study.toml")
+        return {place + name: text for name, text in saved.result_files(result, model, self.study, study).items()}
+
+    def publish(self, result: Result, model: str) -> None:
+        """Write a result where the user looks for it."""
+        place = f"{model}/" * self.nested
+        if result.schedule is None and (stale := self.folder.path / place / "schedule.csv").exists():
+            stale.replace(stale.with_name("schedule.previous.csv"))
+        self.folder.write(self._files(result, model, place))
+
+    def __call__(self, turn: Turn) -> Result:
+        stage, key = f"{turn.stage}-{turn.model}", _turn_key(turn)
+        place, stopped = f".stages/{stage}/", f"stopped-{stage}"
+        if self.folder.finished(stage, key):
+            self.progress(turn.title, 1.0, "kept from an earlier run")
+            return saved.read_result(self.folder.path / place, turn.problem)
+        # Under a work budget, a start from an interrupted run would make the result unrepeatable.
+        if turn.effort.work is None and self.folder.finished(stopped, key):
+            turn = turn._replace(
+                starts=[*turn.starts, saved.read_result(self.folder.path / place, turn.problem).found()[0]]
+            )
+        try:
+            result = turn.play(self.progress, self.since)
+        except Interrupted as interruption:
+            self.publish(interruption.result, turn.model)
+            if interruption.result.schedule is not None:
+                self.folder.finish(stopped, key, self._files(interruption.result, turn.model, place))
+            raise
+        if result.schedule is not None:
+            self.folder.finish(stage, key, self._files(result, turn.model, place))
+        self.publish(result, turn.model)
+        return result
+
+
+def _opened(study: Study, out: str | Path, names: tuple[str, ...]) -> "contextlib.AbstractContextManager[Folder]":
+    folder = Folder(Path(out), study.inputs.values())
+    folder.guard((*names, ".stages"))
+    return folder.locked()
+
+
+def write_estimate(study: Study, out: str | Path, *, progress: Progress = silent) -> Estimate:
+    """What ``geoopt estimate`` does: estimate the grades, and save them with a study that names them."""
+    with _opened(study, out, (*saved.ESTIMATE_FILES, "study.toml")) as folder:
+        return _estimate_stage(study, folder, progress)
+
+
+def write_schedule(
+    study: Study,
+    out: str | Path,
+    *,
+    model: str = "stochastic",
+    effort: Effort | None = None,
+    progress: Progress = silent,
+    since: float | None = None,
+) -> Result:
+    """What ``geoopt schedule`` does: solve one model, and save the result with a copy of its inputs.
+
+    ``since`` is the ``time.monotonic()`` from which the time limit counts, if the study gives its grades.
+    """
+    if model not in LABELS:
+        raise InputError(f'model "{model}" should be one of {", ".join(LABELS)}')
+    if study.grades:
+        study.grades.grades_for(model)
+    copies = tuple(f"inputs/{name}" for name in (*saved.ESTIMATE_FILES, "study.toml"))
+    with _opened(study, out, (*_RESULT_FILES, *copies)) as folder:
+        grades = _estimate_stage(study, Folder(folder.path / "inputs"), progress)
+        keeper = _Keeper(study, folder, progress, nested=False, since=since if study.grades else None)
+        result = keeper(Turn("first", model, study.problem(grades, model), effort or study.settings.solver))
+        keeper.publish(result, model)
+        return result
+
+
+def _report_stage(comparison: Comparison, folder: Folder, progress: Progress) -> None:
+    from geoopt.report.page import report_files
+    from geoopt.study.exchange import vtk_text
+
+    timing = comparison.stope_timing().pivot(index="id", columns="schedule", values="extract_first")
+    values = comparison.grades.table().join(timing.add_prefix("period_"))
+    files = report_files(comparison, progress) | {"stopes.vtu": vtk_text(comparison.grades.mine.stopes, values)}
+    folder.finish("report", _report_key(folder), files)
+
+
+def _report_key(folder: Folder) -> str:
+    sources = [folder.path / "comparison.json", folder.path / ".stages" / "estimate.json"]
+    return fingerprint([source.read_bytes() for source in sources if source.exists()])
+
+
+def run(study: Study, out: str | Path, *, effort: Effort | None = None, progress: Progress = silent) -> Comparison:
+    """What ``geoopt run`` does: estimate, schedule three ways, compare and report.
+
+    Stages that an earlier run finished from the same inputs are kept. ``effort`` is for each schedule.
+    """
+    effort = effort or study.settings.solver
+    study = replace(study, settings=study.settings.model_copy(update={"solver": effort}))
+    results = (f"{model}/{name}" for model in LABELS for name in _RESULT_FILES)
+    with _opened(
+        study, out, (*saved.ESTIMATE_FILES, "study.toml", "comparison.json", *results, *_REPORT_FILES)
+    ) as folder:
+        grades, keeper = (
+            _estimate_stage(study, folder, progress),
+            _Keeper(study, folder, progress, nested=True),
+        )
+        solved = contest({model: study.problem(grades, model) for model in grades.models}, effort, keeper)
+        for model, result in solved.items():
+            keeper.publish(result, model)
+        comparison = Comparison(grades, solved, about(study, effort))
+        folder.write({"comparison.json": as_json(comparison.summary() | {"about": comparison.about})})
+        if not folder.finished("report", _report_key(folder)):
+            _report_stage(saved.load_run(folder.path), folder, progress)
+        return comparison
+
+
+def write_report(out: str | Path, *, progress: Progress = silent) -> Comparison:
+    """What ``geoopt report`` does: redraw every figure, table and the report from a saved run."""
+    comparison = saved.load_run(out)
+    with Folder(Path(out)).locked() as folder:
+        _report_stage(comparison, folder, progress)
+    return comparison

@@ -1,0 +1,174 @@
+"""Results as files, and back. They are CSV, JSON and TOML only."""
+
+import importlib.metadata
+import io
+import platform
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoopt import __version__
+from geoopt.compare.comparison import Comparison
+from geoopt.errors import InputError
+from geoopt.geostats.variogram import Variogram
+from geoopt.mine.estimate import Estimate
+from geoopt.mine.mine import Mine
+from geoopt.schedule import reclaim
+from geoopt.schedule.budget import Effort
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.result import Moment, Result
+from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.valuation import play
+from geoopt.study.settings import GradeFiles, MineFiles, StudySettings, TruthFile
+from geoopt.study.storage import as_csv, as_json, read_json
+from geoopt.study.study import Study, load_study
+from geoopt.study.tables.columns import MINE_TABLES, SCHEDULE
+from geoopt.study.tables.options import Files
+from geoopt.study.tables.reader import read_columns
+
+ESTIMATE_FILES = (
+    *(f"{name}.csv" for name in (*MINE_TABLES, "ok", "etype", "realizations", "validation", "truth")),
+    "estimate.json",
+)
+_LIBRARIES = ("numpy", "scipy", "numba", "gstools", "cvxpy", "ortools", "highspy")
+
+
+def mine_tables(mine: Mine) -> list[pd.DataFrame]:
+    """The four tables, with pairs in an order that does not depend on the files that they came from."""
+    ids = np.array(mine.activity_ids, dtype=object)
+    pairs = [(mine.precedence_pairs, ["before", "after"]), (mine.adjacent_pairs, ["a", "b"])]
+    return [
+        mine.stopes,
+        mine.developments,
+        *(pd.DataFrame(ids[numbers], columns=names) for numbers, names in pairs),
+    ]
+
+
+def provenance(study: Study) -> dict[str, Any]:
+    """What is needed to repeat a run."""
+    versions = {"geoopt": __version__, "python": platform.python_version()}
+    versions |= {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    return {
+        "versions": versions,
+        "input_hashes": dict(study.hashes),
+        "simulation_seed": study.settings.simulation.seed,
+    }
+
+
+def estimate_files(grades: Estimate) -> dict[str, str]:
+    ids = pd.DataFrame({"id": grades.mine.stope_ids})
+    tables = dict(zip(MINE_TABLES, mine_tables(grades.mine), strict=True))
+    for name in ("ok", "etype", "truth"):
+        if (values := getattr(grades, name)) is not None:
+            tables[name] = ids.assign(grade=values.values)
+    if grades.ok_variance is not None:
+        tables["ok"]["variance"] = grades.ok_variance.values
+    for name in ("realizations", "validation"):
+        if (values := getattr(grades, name)) is not None:
+            tables[name] = ids.join(pd.DataFrame(values.values, columns=[f"r{n + 1}" for n in range(values.shape[1])]))
+    record = {
+        "notes": grades.notes,
+        "variograms": {name: model.model_dump() for name, model in grades.variograms.items()},
+        "checks": {
+            name: table.to_csv(index=False, float_format="%.7g", lineterminator="\n").splitlines()
+            for name, table in grades.checks.items()
+        },
+    }
+    return {f"{name}.csv": as_csv(table) for name, table in tables.items()} | {"estimate.json": as_json(record)}
+
+
+def _variograms(record: dict[str, Any]) -> dict[str, Variogram]:
+    return {name: Variogram(**model) for name, model in record["variograms"].items()}
+
+
+def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> StudySettings:
+    """The same study, naming the tables that were written to a folder, and with the variograms that were used."""
+    named = {name: f"{name}.csv" for name in ("realizations", "validation", "ok") if f"{name}.csv" in written}
+    changes = {
+        "files": Files(),
+        "mine": MineFiles(**{name: f"{name}.csv" for name in MINE_TABLES}),
+        "grades": GradeFiles(**named),
+        "samples": None,
+        "truth": TruthFile(file="truth.csv") if "truth.csv" in written else None,
+    }
+    if used := _variograms(read_json(folder / "estimate.json")):
+        changes["kriging"] = settings.kriging.model_copy(update={"variogram": used["grade"]})
+        changes["simulation"] = settings.simulation.model_copy(update={"variogram": used["score"]})
+    return settings.model_copy(update=changes)
+
+
+def load_estimate(folder: str | Path) -> Estimate:
+    """Reopen what ``geoopt estimate`` or ``geoopt run`` wrote."""
+    record, grades = read_json(Path(folder) / "estimate.json"), load_study(Path(folder) / "study.toml").grades
+    if grades is None:
+        raise InputError(f"{folder}: its study.toml names no grades")
+    checks = {name: pd.read_csv(io.StringIO("\n".join(lines))) for name, lines in record["checks"].items()}
+    return replace(grades, checks=checks, variograms=_variograms(record), notes=tuple(record["notes"]))
+
+
+def result_files(result: Result, model: str, study: Study, saved_study: str) -> dict[str, str]:
+    """``saved_study`` is the path, from the result's folder, of a study that names the saved tables."""
+    summary = result.summary() | {
+        "model": model,
+        "seed": result.effort.seed,
+        "effort": result.effort.model_dump(),
+    }
+    summary |= {"notes": result.notes, "model_size": result.model_size, "study": saved_study}
+    summary["reclaim_grades"] = {pile.name: pile.reclaim_grade for pile in result.problem.stockpiles}
+    schedule = {} if result.schedule is None else {"schedule.csv": as_csv(result.to_frame())}
+    return schedule | {"summary.json": as_json(summary | provenance(study) | {"history": result.history})}
+
+
+def read_schedule(path: str | Path, problem: Problem, files: Files | None = None) -> Schedule:
+    """Read a schedule.csv."""
+    return Schedule.from_frame(problem, read_columns(Path(path), SCHEDULE, files))
+
+
+def settled(problem: Problem, summary: dict[str, Any]) -> Problem:
+    """A problem with its automatic reclaim grades set to those that a saved result chose."""
+    chosen = summary.get("reclaim_grades", {})
+    piles = [p for p in reclaim.automatic(problem) if problem.stockpiles[p].name in chosen]
+    return reclaim.with_grades(problem, {p: chosen[problem.stockpiles[p].name] for p in piles})
+
+
+def read_result(folder: Path, problem: Problem) -> Result:
+    summary = read_json(folder / "summary.json")
+    problem, schedule, values = settled(problem, summary), None, None
+    if summary["objective"] is not None:
+        schedule = read_schedule(folder / "schedule.csv", problem)
+        values = play(problem, schedule).values
+        if not np.isclose(values.objective, summary["objective"], rtol=1e-6, atol=1.0):
+            raise InputError(
+                f"{folder}: the schedule is no longer worth what summary.json says; a file was changed, so run again"
+            )
+    proof = summary["bound"], summary["seconds"], summary["bound_source"]
+    record = (
+        tuple(Moment(*moment) for moment in summary["history"]),
+        tuple(summary["notes"]),
+        summary["model_size"],
+    )
+    return Result(problem, Effort(**summary["effort"]), summary["status"], schedule, values, *proof, *record)
+
+
+def load_result(folder: str | Path) -> Result:
+    """Reopen what ``geoopt schedule`` wrote, or one model's folder of a run."""
+    summary = read_json(Path(folder) / "summary.json")
+    return read_result(Path(folder), load_study(Path(folder) / summary["study"]).problem(model=summary["model"]))
+
+
+def load_run(folder: str | Path) -> Comparison:
+    """Reopen what ``geoopt run`` wrote. Nothing is solved."""
+    folder = Path(folder)
+    about, grades, study = (
+        read_json(folder / "comparison.json")["about"],
+        load_estimate(folder),
+        load_study(folder),
+    )
+    return Comparison(
+        grades,
+        {model: read_result(folder / model, study.problem(grades, model)) for model in grades.models},
+        about,
+    )

@@ -1,0 +1,205 @@
+"""The study file's sections."""
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import tomli_w
+from pydantic import BeforeValidator, Field, model_validator
+
+from geoopt.errors import InputError
+from geoopt.geostats.assays import Unsampled
+from geoopt.geostats.drillholes import DipDown, Units
+from geoopt.geostats.neighbourhood import Neighbourhood
+from geoopt.geostats.variogram import Variogram
+from geoopt.mine.design import Design
+from geoopt.mine.layout import Layout
+from geoopt.mine.settings import Economics, Limits, Risk, Stockpile, Targets, wrong_lengths
+from geoopt.schedule.budget import Effort
+from geoopt.settings import NonNegative, Number, Positive, Settings, Whole
+from geoopt.sizes import MOST_REALIZATIONS, MOST_STUDY_BYTES
+from geoopt.study.tables.cells import decode, read_bytes
+from geoopt.study.tables.options import Files
+
+FORMAT_VERSION = 1
+
+Label = Annotated[str, BeforeValidator(lambda value: f"{value:.15g}" if isinstance(value, int | float) else value)]
+Shapes = Annotated[tuple[Literal["gaussian", "spherical", "exponential"], ...], Field(min_length=1, max_length=3)]
+Count = Annotated[Whole, Field(ge=1)]
+SampleColumn = Literal["x", "y", "z", "grade", "hole", "from", "to", "domain", "depth", "azimuth", "dip"]
+
+
+class MineFiles(Settings):
+    stopes: str | None = None
+    developments: str | None = None
+    precedence: str | None = None
+    adjacency: str | None = None
+    columns: dict[str, str] = {}
+
+
+class Grid(Settings):
+    """A regular grid whose rows run through x fastest, then y, then z. ``origin`` is the first cell's centre."""
+
+    origin: tuple[Number, Number, Number]
+    cell_m: tuple[Positive, Positive, Positive]
+    shape: tuple[Count, Count, Count]
+
+
+class GradeFiles(Settings):
+    realizations: str | None = None
+    validation: str | None = None
+    ok: str | None = None
+    block_model: str | None = None
+    grid: Grid | None = None
+    hold_out: Annotated[Whole, Field(ge=0)] = 0
+    columns: dict[str, str] = {}
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "GradeFiles":
+        if (self.realizations is None) == (self.block_model is None):
+            raise ValueError("name either realizations or block_model")
+        if self.hold_out and self.validation:
+            raise ValueError("give either a validation table or hold_out")
+        return self
+
+
+class SampleFiles(Settings):
+    file: str | None = None
+    collar: str | None = None
+    survey: str | None = None
+    assay: str | None = None
+    columns: dict[SampleColumn, str] = {}
+    units: Units = "m"
+    dip_down: DipDown | None = None
+    unsampled: Unsampled = "skip"
+    domains: Annotated[tuple[Label, ...], Field(min_length=1)] | None = None
+    composite_m: Positive | None = None
+    cap_grade: Positive | None = None
+    decluster: bool = True
+    decluster_cell_m: Annotated[Number, Field(ge=0.1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "SampleFiles":
+        holes = [self.collar, self.survey, self.assay]
+        if not (all(holes) and not self.file) and not (self.file and not any(holes)):
+            raise ValueError("name either file, or all of collar, survey and assay")
+        return self
+
+
+class TruthFile(Settings):
+    file: str
+
+
+class Discretization(Settings):
+    cell_m: Positive = 5.0
+    support: Literal["block", "centroid"] = "block"
+
+
+class Kriging(Neighbourhood):
+    variogram: Variogram | None = None
+    models: Shapes | None = None
+
+
+class Simulation(Settings):
+    realizations: Annotated[Whole, Field(ge=1, le=MOST_REALIZATIONS)] = 50
+    validation_realizations: Annotated[Whole, Field(ge=0, le=MOST_REALIZATIONS)] = 200
+    seed: Annotated[Whole, Field(ge=0)] = 1
+    neighbours: Annotated[Whole, Field(ge=4, le=256)] | None = None
+    tails: tuple[NonNegative, NonNegative] | None = None
+    variogram: Variogram | None = None
+    models: Shapes | None = None
+
+
+class StudySettings(Settings):
+    """Everything in a study file."""
+
+    format_version: Whole = FORMAT_VERSION
+    title: str = "Mine study"
+    description: str = ""
+    files: Files = Files()
+    mine: MineFiles = MineFiles()
+    grades: GradeFiles | None = None
+    samples: SampleFiles | None = None
+    truth: TruthFile | None = None
+    design: Design = Design()
+    layout: Layout = Layout()
+    discretization: Discretization = Discretization()
+    kriging: Kriging = Kriging()
+    simulation: Simulation = Simulation()
+    economics: Economics = Economics()
+    limits: Limits = Limits()
+    targets: Targets | None = None
+    stockpiles: Annotated[tuple[Stockpile, ...], Field(max_length=50)] = ()
+    risk: Risk = Risk()
+    solver: Effort = Effort()
+    sweep: dict[str, Any] = {}
+
+    def faults(self) -> list[str]:
+        """What is wrong between sections."""
+        mine, names = self.mine, [pile.name for pile in self.stockpiles]
+        scores = self.simulation.variogram
+        rules = {
+            f"format_version {self.format_version} needs a newer geoopt": self.format_version > FORMAT_VERSION,
+            "a study needs [grades] or [samples]": not self.grades and not self.samples,
+            "a study has [grades] or [samples], not both": self.grades and self.samples,
+            "mine.stopes is required, unless stopes are designed from [samples] alone": not mine.stopes
+            and (self.grades or self.truth or mine.developments or mine.precedence or mine.adjacency),
+            "mine.developments needs mine.precedence, which ties them to the stopes": mine.developments
+            and not mine.precedence,
+            "two stockpiles have the same name": len(set(names)) < len(names),
+            "simulation.variogram is in normal scores, so its nugget and sills should add up to about 1": scores
+            and not (0.5 <= scores.sill <= 2 and scores.bounded),
+        }
+        lists = [
+            wrong_lengths(name, getattr(self, name), self.limits.periods)
+            for name in ("economics", "limits", "targets", "stockpiles")
+        ]
+        return [message for message, broken in rules.items() if broken] + [fault for found in lists for fault in found]
+
+    def to_toml(self) -> str:
+        """The study file, with every default written out."""
+        return tomli_w.dumps(self.model_dump(exclude_none=True, exclude={"sweep"} if not self.sweep else None))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, MOST_STUDY_BYTES), str(path))
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hints = {
+            "\\": "write paths with / or in single quotes",
+            "“": "use straight quotes",
+            "\xa0": "it holds a no-break space",
+        }
+        raise InputError(
+            "; ".join([f"{path}: {error}", *(hint for sign, hint in hints.items() if sign in text)])
+        ) from None
+
+
+def with_changes(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy with dotted keys set, as ``{"stockpiles.1.capacity_t": 5e4}``. None removes a key."""
+    document = copy.deepcopy(document)
+    for dotted, value in changes.items():
+        *parents, last = dotted.split(".")
+        section: Any = document
+        for part in parents:
+            if isinstance(section, list):
+                if not (part.isdigit() and 1 <= int(part) <= len(section)):
+                    raise InputError(f"{dotted}: {part} should be a position from 1 to {len(section)}")
+                section = section[int(part) - 1]
+                continue
+            inner = section.setdefault(part, {})
+            is_limit = not isinstance(inner, dict | list) or (
+                isinstance(inner, list) and last in ("min", "max") and part != "stockpiles"
+            )
+            section[part] = inner = {"max": inner} if is_limit else inner
+            section = inner
+        if not isinstance(section, dict):
+            raise InputError(f"{dotted}: give a position and a key, as in stockpiles.1.capacity_t")
+        if value is None:
+            section.pop(last, None)
+        else:
+            section[last] = value
+    return document

@@ -1,0 +1,189 @@
+"""Repeat a study over values of its settings, on Dask."""
+
+import contextlib
+import itertools
+import json
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geoopt.compare.statistics import distribution
+from geoopt.compiled import cores
+from geoopt.errors import GeooptError, InputError, raise_any
+from geoopt.progress import Progress, silent
+from geoopt.report.tables import spreadsheet_csv
+from geoopt.sizes import MOST_SWEEP_RUNS, refuse_above
+from geoopt.study.storage import Folder, as_json, fingerprint, read_json
+from geoopt.study.study import Study
+from geoopt.study.workflow import compare
+
+
+def _run_one(study: Study) -> list[dict[str, Any]]:
+    """One row for each schedule. This runs on a worker, and touches no file of the study or of the sweep."""
+    comparison, rows = compare(study), []
+    for model, result in comparison.results.items():
+        outcome = comparison.outcome(model)
+        row = {
+            "schedule": model,
+            "status": result.status,
+            "gap": result.gap,
+            "judged_on": comparison.judged_on,
+        }
+        row |= {"promised_npv": result.found()[1].planned_npv, **asdict(outcome.values)}
+        row |= {f"npv_{name}": value for name, value in distribution(outcome.npv).items()}
+        if "truth" in comparison.problems:
+            true = comparison.outcome(model, "truth").values
+            row |= {"true_npv": true.replayed_npv, "true_penalty": true.penalty}
+        rows.append(row)
+    return rows
+
+
+def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted dotted key as nested tables."""
+    for key, value in values.items():
+        yield from _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) else [(prefix + key, value)]
+
+
+def _studies(study: Study, vary: dict[str, Any]) -> list[tuple[dict[str, Any], Study]]:
+    """Every combination, read and checked before any of them is run."""
+    if not vary:
+        raise InputError("nothing to sweep; give --vary KEY=A,B,C or a [sweep] table")
+    vary = {
+        key: list(values) if hasattr(values, "__len__") and not isinstance(values, str) else []
+        for key, values in vary.items()
+    }
+    raise_any(f"sweep: {key} needs a list of values" for key, values in vary.items() if not values)
+    refuse_above(
+        pd.Series([float(len(values)) for values in vary.values()]).prod(),
+        MOST_SWEEP_RUNS,
+        "runs in the sweep",
+    )
+    plain = json.loads(json.dumps(vary, default=lambda number: number.item()))
+    found, faults = [], []
+    for values in itertools.product(*plain.values()):
+        changes = dict(zip(plain, values, strict=True))
+        try:
+            found.append((changes, study.changed(changes)))
+        except InputError as error:
+            faults += error.problems
+    raise_any(faults)
+    return found
+
+
+@contextlib.contextmanager
+def _client(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise InputError(
+            'sweeps need Dask: install geoopt with its sweep extra, as in pip install ".[sweep]"'
+        ) from None
+    with contextlib.ExitStack() as stack:
+        address: Any = scheduler
+        if scheduler is None:
+            count = workers or max(cores() // 2, 1)  # A solve keeps two cores busy.
+            options = {
+                "dashboard_address": None,
+                "silence_logs": logging.CRITICAL,
+                "host": "127.0.0.1",
+                "memory_limit": 0,
+            }
+            environment = {"GEOOPT_THREADS": str(max(cores() // count, 1))}
+            address = stack.enter_context(
+                LocalCluster(n_workers=count, threads_per_worker=1, env=environment, **options)
+            )
+        try:
+            client = Client(address, timeout=10)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {scheduler} ({error})") from None
+        yield stack.enter_context(client)
+
+
+def _run_all(pending: dict[str, Study], client: Any, folder: Folder, progress: Progress) -> dict[str, str]:
+    """Save each run as it ends. Gives the errors of those that failed."""
+    from distributed import as_completed
+
+    futures, errors = {client.submit(_run_one, study, pure=False): key for key, study in pending.items()}, {}
+    progress("Sweep", 0.0, f"{len(pending)} runs to do")
+    for done, future in enumerate(as_completed(futures), 1):
+        try:
+            rows = future.result()
+        except Exception as error:  # Whatever stopped this run must not lose the others.
+            errors[futures[future]] = str(error) if isinstance(error, GeooptError) else repr(error)
+        else:
+            folder.write({f"runs/{futures[future]}.json": as_json({"rows": rows})})
+        progress(
+            "Sweep",
+            done / len(pending),
+            f"{done} of {len(pending)} runs" + f", {len(errors)} failed" * bool(errors),
+        )
+    return errors
+
+
+def _kept(folder: Folder, key: str) -> list[dict[str, Any]] | None:
+    try:
+        return list(read_json(folder.path / "runs" / f"{key}.json")["rows"])
+    except (InputError, KeyError):
+        return None
+
+
+def sweep(
+    study: Study,
+    out: str | Path,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """Compare the three schedules for every combination of some settings, and save sweep.csv and its plots.
+
+    Finished runs are kept, so a second call does only what is missing or failed. A script that calls this needs
+    the usual ``if __name__ == "__main__":`` guard, since Dask spawns its local workers.
+
+    Parameters
+    ----------
+    vary
+        Values under dotted keys, as ``{"economics.price_per_oz": [1800, 2000]}``; by default the study's [sweep].
+    scheduler, workers
+        The address of a Dask scheduler, or else the number of local workers.
+
+    Returns
+    -------
+    One row for each run and schedule. A failed run has one row, with the status "failed" and its error.
+    """
+    from geoopt.report.series import sweep_files
+
+    vary = dict(_flat(vary or study.settings.sweep))
+    runs = [
+        (
+            changes,
+            each,
+            fingerprint(
+                each.settings.model_copy(update={"sweep": {}}),
+                [h for n, h in sorted(each.hashes.items()) if n != each.path.name],
+            )[:20],
+        )
+        for changes, each in _studies(study, vary)
+    ]
+    folder = Folder(Path(out), [path for _, each, _ in runs for path in each.inputs.values()])
+    folder.guard(["sweep.csv", "runs", "figures"])
+    with folder.locked():
+        errors: dict[str, str] = {}
+        if pending := {key: each for _, each, key in runs if _kept(folder, key) is None}:
+            with _client(scheduler, workers) as client:
+                errors = _run_all(pending, client, folder, progress)
+        rows = [
+            {name: json.dumps(value) if isinstance(value, list | dict) else value for name, value in changes.items()}
+            | {"schedule": "", **row, "error": errors.get(key, "")}
+            for changes, _, key in runs
+            for row in _kept(folder, key) or [{"status": "failed"}]
+        ]
+        table = pd.DataFrame(rows)
+        table["error"] = table.pop("error")
+        folder.write({"sweep.csv": spreadsheet_csv(table)} | sweep_files(table, list(vary)))
+    return table

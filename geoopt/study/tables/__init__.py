@@ -1,0 +1,1 @@
+"""One reader for every table: text in any usual encoding and dialect, GSLIB, Excel and Parquet."""

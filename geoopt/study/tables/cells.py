@@ -1,0 +1,184 @@
+"""From a file's bytes to rows of text cells, each with its line number."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from geoopt.errors import GeooptWarning, InputError
+from geoopt.sizes import MOST_TABLE_BYTES, refuse_above
+from geoopt.study.tables.options import Files
+
+Row = tuple[int, list[str]]
+Recognise = Callable[[list[str]], int]
+"""How many of the wanted columns a row would name, were it the header."""
+
+_HEADER_WITHIN = 50
+_MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig")]
+_MARKS += [(codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
+
+
+class Sheet(NamedTuple):
+    """``typed`` says that numbers were stored as numbers, so that their decimal mark is a point."""
+
+    headings: list[str]
+    rows: list[Row]
+    typed: bool = False
+    title: str = ""
+
+
+def read_bytes(path: Path, most: int = MOST_TABLE_BYTES) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
+        refuse_above(path.stat().st_size, most, f"bytes in {path}")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """Text with plain line ends. Without a mark or a setting it is UTF-8, UTF-16, or else Windows-1252."""
+    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
+    if marked is None and data[:200].count(0) > len(data[:200]) / 4:
+        marked = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    for codec in [marked] if marked else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(codec)
+        except UnicodeError:
+            continue
+        if "\0" in (text := text.rstrip("\x1a\0")):
+            break
+        if codec == "cp1252" and not marked:
+            warnings.warn(
+                f"{name} is not UTF-8, and was read as Windows-1252; files.encoding overrules this",
+                GeooptWarning,
+                2,
+            )
+        return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "")
+    raise InputError(f"{name}: is not readable as {marked or 'UTF-8 or Windows-1252'} text; set files.encoding")
+
+
+def _split(text: str, delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    for cells in reader:
+        yield line, cells
+        line = reader.line_num + 1
+
+
+def _filled(rows: Iterable[Row]) -> list[Row]:
+    stripped = ((line, [cell.strip().strip("\u200b") for cell in cells]) for line, cells in rows)
+    return [(line, cells) for line, cells in stripped if any(cells)]
+
+
+def _find_header(rows: list[Row], recognise: Recognise) -> tuple[tuple[int, int], int]:
+    """The best score of any row as the header, and its position. Rows of its width should follow it."""
+
+    def score(at: int) -> tuple[int, int]:
+        cells = rows[at][1]
+        alike = sum(len(below) == len(cells) for _, below in rows[at + 1 : at + 6])
+        return recognise(cells), sum(map(bool, cells)) * (alike > 0 or at == len(rows) - 1)
+
+    return max(
+        ((score(at), at) for at in range(min(len(rows), _HEADER_WITHIN))),
+        key=lambda found: found[0],
+        default=((0, 0), 0),
+    )
+
+
+def _below_header(rows: list[Row], recognise: Recognise, name: str, typed: bool = False) -> Sheet:
+    if not rows:
+        raise InputError(f"{name}: is empty")
+    at = _find_header(rows, recognise)[1]
+    return Sheet(rows[at][1], rows[at + 1 :], typed)
+
+
+def _gslib(text: str) -> Sheet | None:
+    """A title, a count of variables, their names one to a line, and then the rows."""
+    lines = text.split("\n", 2)
+    if len(lines) < 3 or not (count := re.fullmatch(r"\s*(\d{1,5})(\s[\d\s.eE+-]*)?", lines[1])):
+        return None
+    *names, body = lines[2].split("\n", int(count[1]))
+    if (
+        not names
+        or len(names) < int(count[1])
+        or any(re.fullmatch(r"[\d\s.eE+-]*\d[\d\s.]*|\s*", name) for name in names)
+    ):
+        return None
+    rows = [(line, cells) for line, cells in enumerate(map(str.split, body.split("\n")), len(names) + 3) if cells]
+    return Sheet([name.strip() for name in names], rows, True, f"{lines[0]}\n{lines[1]}")
+
+
+def _delimited(text: str, recognise: Recognise, name: str) -> Sheet:
+    start = "\n".join(text.split("\n", 4 * _HEADER_WITHIN)[: 4 * _HEADER_WITHIN])
+    try:
+        delimiter = max(",;\t| ", key=lambda mark: _find_header(_filled(_split(start, mark)), recognise)[0])
+        sheet = _below_header(_filled(_split(text, delimiter)), recognise, name)
+    except csv.Error as error:
+        raise InputError(f"{name}: is not a table ({error}); look for a quotation mark that is never closed") from None
+    if delimiter != " ":
+        return sheet
+    # "Au (g/t)" is one heading, even where spaces part the columns.
+    return sheet._replace(headings=re.sub(r"\n(?=[(\[])", " ", "\n".join(sheet.headings)).split("\n"))
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if value != value else str(int(value)) if value.is_integer() else repr(value)
+    return "" if value is None else str(value)
+
+
+def _excel_cell(cell: Any) -> str:
+    """A number as Excel shows it, where that changes its meaning: 007, or 10%."""
+    if isinstance(cell.value, int | float) and "%" in cell.number_format:
+        return f"{cell.value * 100:.15g}%"
+    if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format):
+        return str(cell.value).zfill(len(cell.number_format))
+    return _as_text(cell.value)
+
+
+def _excel(data: bytes, recognise: Recognise, name: str, sheet: str | None) -> Sheet:
+    import openpyxl
+
+    book, pages = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True), {}
+    for page in [book[sheet]] if sheet in book.sheetnames else book.worksheets:
+        page.reset_dimensions()
+        rows = _filled((line, [_excel_cell(cell) for cell in row]) for line, row in enumerate(page.iter_rows(), 1))
+        width = max((len(cells) for _, cells in rows), default=0)
+        pages[page.title] = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+    scores = {title: _find_header(rows, recognise)[0][0] for title, rows in pages.items()}
+    best = [title for title, score in scores.items() if score == max(scores.values())]
+    if len(best) > 1 and scores[best[0]]:
+        raise InputError(f"{name}: sheets {', '.join(best)} could each be the table; set files.sheet")
+    return _below_header(pages[best[0]], recognise, name, typed=True)
+
+
+def _parquet(data: bytes) -> Sheet:
+    import pyarrow.parquet
+
+    table = pyarrow.parquet.read_table(io.BytesIO(data))
+    rows = zip(*(map(_as_text, column.to_pylist()) for column in table.columns), strict=True)
+    return Sheet(table.column_names, _filled(enumerate(map(list, rows), 1)), True)
+
+
+def read_cells(path: Path, recognise: Recognise, files: Files) -> Sheet:
+    """The headings and the rows below them, whatever the file's format."""
+    data, name = read_bytes(path), str(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name}: is an old or encrypted Excel file; save it as .xlsx or .csv")
+    if data.startswith((b"PK\x03\x04", b"PAR1")):
+        try:
+            return _parquet(data) if data.startswith(b"PAR1") else _excel(data, recognise, name, files.sheet)
+        except InputError:
+            raise
+        except Exception as error:  # The two libraries raise many types for a damaged file.
+            raise InputError(f"{name}: is damaged, or is neither .xlsx nor Parquet ({error})") from None
+    text = decode(data, name, files.encoding)
+    return _gslib(text) or _delimited(text, recognise, name)

@@ -1,0 +1,76 @@
+"""What the command line shows: progress, tables, warnings and errors. Users' text is never read as markup."""
+
+import contextlib
+import time
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.progress import BarColumn, TaskID, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bars
+from rich.table import Table
+
+from geoopt.errors import GeooptWarning
+from geoopt.progress import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+_LOG_EVERY_S = 10
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Progress]:
+    """Bars on a terminal, and an occasional line in a log."""
+    columns = TextColumn("{task.description}", markup=False), BarColumn(24), TimeElapsedColumn()
+    bars = Bars(*columns, TextColumn("{task.fields[remark]}", markup=False), console=err, disable=not err.is_terminal)
+    tasks: dict[str, TaskID] = {}
+    logged: dict[str, float] = {}
+
+    def show(step: str, done: float, remark: str) -> None:
+        if step not in tasks:
+            for earlier in tasks.values():
+                bars.update(earlier, completed=1)
+            tasks[step] = bars.add_task(step, total=1, remark="")
+        bars.update(tasks[step], completed=done, remark=remark)
+        if not err.is_terminal and time.monotonic() > logged.get(step, -_LOG_EVERY_S) + _LOG_EVERY_S:
+            logged[step] = time.monotonic()
+            err.print(f"{step}: {done:.0%} {remark}".rstrip())
+
+    with bars if err.is_terminal else contextlib.nullcontext():
+        yield show
+
+
+def show_warnings_plainly() -> None:
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, GeooptWarning):
+            err.print(f"Warning: {message}", style="yellow")
+        else:
+            usual(message, category, *place, **more)
+
+    warnings.showwarning = show
+
+
+def show_table(table: "pd.DataFrame", title: str | None = None) -> None:
+    """Print a table of text, with its index as the first column."""
+    grid = Table(str(table.index.name or ""), title=title, title_justify="left")
+    for heading in table.columns:
+        grid.add_column(str(heading), justify="right")
+    for label, row in table.iterrows():
+        grid.add_row(str(label), *map(str, row))
+    out.print(grid, soft_wrap=False)
+
+
+def show_values(values: dict[str, Any]) -> None:
+    for name, value in values.items():
+        if name == "risk_charge" and not value:
+            continue
+        if isinstance(value, float):
+            value = f"{value:.2%}" if name == "gap" else f"{value:.1f}" if name == "seconds" else f"{value:,.2f} $"
+        out.print(f"{name:<13} {'unknown' if value is None else value}")
