@@ -1,6 +1,7 @@
 """The command line: arguments in, one library call, tables and progress out."""
 
 import functools
+import gc
 import json
 import os
 import signal
@@ -19,13 +20,13 @@ import geoopt
 from geoopt import terminal
 from geoopt.errors import GeooptError, InputError, NoScheduleError
 
-_STARTED = time.monotonic()
-_FREE_START_S = 1.0  # Start-up beyond this is charged to the time limit.
+_FREE_START_S = 1.2  # Start-up beyond this is charged to the time limit.
 _EXIT_WITHIN_S = 4.0
 
 app = typer.Typer(
     help="From drillhole gold grades to an open-stope mine schedule that is robust to grade uncertainty.",
-    epilog="Exit status: 0 done; 1 no feasible schedule, or a check failed; 2 bad input; 3 a solver or the disk failed; 130 interrupted.",
+    epilog="Exit status: 0 done; 1 no feasible schedule, or a check failed; 2 bad input; "
+    "3 a solver or the disk failed; 130 interrupted.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -188,9 +189,10 @@ def schedule(
     changes: Set = None,
 ) -> None:
     """Find one schedule."""
+    since = time.monotonic() + _FREE_START_S
     loaded = _load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
     with terminal.progress() as progress:
-        result = geoopt.write_schedule(loaded, out, model=str(model), progress=progress, since=_STARTED + _FREE_START_S)
+        result = geoopt.write_schedule(loaded, out, model=str(model), progress=progress, since=since)
     result.found()
     terminal.show_values(result.summary())
     for note in result.notes:
@@ -282,6 +284,7 @@ def _on_interrupt(*signal_and_frame: Any) -> None:
 
 def main() -> None:
     signal.signal(signal.SIGINT, _on_interrupt)
+    gc.set_threshold(200_000)  # Collecting every few hundred objects slows the imports.
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     terminal.show_warnings_plainly()

@@ -52,13 +52,9 @@ class Comparison:
     @cached_property
     def problems(self) -> dict[str, Problem]:
         """The same problem under each set of grades: "in_sample", and "validation" and "truth" where known."""
-        sets = {
-            "in_sample": self.grades.realizations,
-            "validation": self.grades.validation,
-            "truth": self.grades.truth,
-        }
-        base = self.results["stochastic"].problem
-        return {name: replace(base, grades=np.asarray(grades)) for name, grades in sets.items() if grades is not None}
+        base, arrays = self.results["stochastic"].problem, self.grades.arrays
+        sets = {"in_sample": "realizations", "validation": "validation", "truth": "truth"}
+        return {name: replace(base, grades=arrays[key]) for name, key in sets.items() if key in arrays}
 
     @property
     def judged_on(self) -> str:

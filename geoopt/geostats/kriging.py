@@ -152,7 +152,7 @@ def stabilized(samples: Samples, variogram: Variogram) -> Variogram:
     if trial(variogram.nugget)[2] > 1e-4 * variogram.sill:
         return variogram
     trials = [trial(max(share * variogram.sill, variogram.nugget)) for share in _NUGGETS]
-    model = next(model for model, error, _ in trials if error <= 1.1 * min(error for _, error, _ in trials))
+    model = next(model for model, error, _ in trials if error <= 1.01 * min(error for _, error, _ in trials))
     if model.nugget > variogram.nugget:
         message = f"a Gaussian variogram is unstable on samples this close; its nugget was raised to {model.nugget:.3g}"
         warnings.warn(message, GeooptWarning, stacklevel=3)

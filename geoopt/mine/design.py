@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field
 from scipy.spatial import KDTree
 
-from geoopt.arrays import Floats, Ints
+from geoopt.arrays import Bools, Floats, Ints
 from geoopt.errors import InputError
 from geoopt.geostats.blocks import box_axes
 from geoopt.geostats.kriging import krige
@@ -20,7 +20,7 @@ from geoopt.mine.settings import Fraction
 from geoopt.settings import NonNegative, Number, Positive, Settings
 from geoopt.sizes import MOST_NODES, MOST_STOPES, refuse_above
 
-_CELLS = np.array([4, 2, 6])  # A stope is judged on this many cells, and the lattice moves by whole cells.
+_CELLS = np.array([4, 4, 6])  # A stope is judged on this many cells, and the lattice moves by whole cells.
 
 
 class Design(Settings):
@@ -33,8 +33,8 @@ class Design(Settings):
     azimuth
         Of the length. By default the better of 90 and the samples' long axis in plan.
     support_m
-        Rock is known if a sample is this near, and that sample is not of an excluded domain.
-        By default half the stope's diagonal.
+        Rock is known if a sample is this near, that sample is not of an excluded domain, and the rock lies among
+        the samples rather than beyond them. By default half the stope's diagonal.
     min_supported
         The share of a stope that must be known. The rest of it is hoisted as waste.
     """
@@ -58,8 +58,20 @@ def _long_axis(points: Floats) -> float:
     return float(np.round(np.degrees(np.arctan2(east, north))) % 180)
 
 
+def _among(samples: KDTree, points: Floats, radius_m: float, margin_m: float) -> Bools:
+    """Whether each point lies within the spread of the samples around it, on each of their principal axes.
+
+    This lets ore be interpolated between holes, but not extrapolated out of a vein into its walls.
+    """
+    nearest = samples.query(points, 64, distance_upper_bound=radius_m)[1]
+    offsets = samples.data[np.where(nearest < samples.n, nearest, nearest[:, :1] % samples.n)] - points[:, None]
+    centred = offsets - offsets.mean(axis=1, keepdims=True)
+    along = offsets @ np.linalg.eigh(centred.transpose(0, 2, 1) @ centred)[1]
+    return np.asarray(((along.min(axis=1) <= margin_m) & (along.max(axis=1) >= -margin_m)).all(axis=1))
+
+
 def _known_cells(local: Floats, excluded: Floats, cell: Floats, reach_m: float) -> Ints:
-    """The indices of the cells that are near a sample, and no nearer to an excluded one."""
+    """The indices of the cells that are near a sample, no nearer to an excluded one, and among the samples."""
     cells, steps = np.unique(local // cell, axis=0).astype(np.int64), np.ceil(reach_m / cell + 0.5)
     for axis in range(3):
         refuse_above(
@@ -71,7 +83,10 @@ def _known_cells(local: Floats, excluded: Floats, cell: Floats, reach_m: float) 
         shifts = np.arange(-int(steps[axis]), int(steps[axis]) + 1)[:, None] * np.eye(3, dtype=np.int64)[axis]
         cells = pd.DataFrame((cells[:, None] + shifts).reshape(-1, 3)).drop_duplicates().to_numpy()
     distance, nearest = KDTree(np.vstack([local, excluded])).query((cells + 0.5) * cell, distance_upper_bound=reach_m)
-    return np.asarray(cells[np.isfinite(distance) & (nearest < len(local))])
+    cells = cells[np.isfinite(distance) & (nearest < len(local))]
+    thinned = KDTree(pd.DataFrame(local).groupby(list((local // (reach_m / 6)).T)).mean().to_numpy())
+    parts = np.array_split((cells + 0.5) * cell, len(cells) // 10_000 + 1)
+    return np.asarray(cells[np.concatenate([_among(thinned, part, 2.5 * reach_m, cell.min() / 2) for part in parts])])
 
 
 def _lattice(cells: Ints, grades: Floats, offset: Ints, design: Design) -> pd.DataFrame:
@@ -133,7 +148,8 @@ def design_stopes(
                 best = value, lattice, origin + offset * cell @ axes, azimuth
     if best is None:
         raise InputError(
-            f"no stope is above design.cutoff_grade = {design.cutoff_grade:g} g/t with {design.min_supported:.0%} of it "
+            f"no stope is above design.cutoff_grade = {design.cutoff_grade:g} g/t "
+            f"with {design.min_supported:.0%} of it "
             f"within design.support_m = {design.reach_m:.1f} of a sample; the highest kriged grade is {richest:.2f} g/t"
         )
     return _table(*best[1:], design)

@@ -1,39 +1,32 @@
 """A mine with the grades of its stopes under each model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from geoopt.arrays import Floats
 from geoopt.errors import InputError
 from geoopt.geostats.variogram import Variogram
 from geoopt.mine.mine import Mine
 
-ModelName = Literal["ok", "etype", "stochastic"]
+if TYPE_CHECKING:
+    import xarray as xr
+
 LABELS = {"ok": "OK", "etype": "E-type", "stochastic": "Stochastic"}
-
-
-def labelled(mine: Mine, grades: Floats) -> xr.DataArray:
-    """Grades in the order of the stope table, with the dimensions id and perhaps realization."""
-    coords = {"id": mine.stope_ids} | ({"realization": np.arange(1, grades.shape[1] + 1)} if grades.ndim == 2 else {})
-    values = np.array(grades, dtype=float, order="C")
-    values.flags.writeable = False
-    return xr.DataArray(values, coords, list(coords))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """In-situ grades in g/t, labelled by stope id.
+    """In-situ grades in g/t. The properties give them labelled by stope id, or None where they are not known.
 
     Attributes
     ----------
-    realizations, validation
-        The realizations that the optimizer sees, and those that it never does.
-    truth
-        The true grades of a synthetic deposit. They are used only to score schedules.
+    arrays
+        Plain arrays in the order of the stope table: "realizations", and any of "validation", "ok",
+        "ok_variance" and "truth". The E-type is added.
     variograms
         Under "grade" and "score", where the grades came from samples.
     checks, notes
@@ -41,42 +34,78 @@ class Estimate:
     """
 
     mine: Mine
-    realizations: xr.DataArray
-    validation: xr.DataArray | None = None
-    ok: xr.DataArray | None = None
-    ok_variance: xr.DataArray | None = None
-    truth: xr.DataArray | None = None
+    arrays: Mapping[str, Any]
     variograms: dict[str, Variogram] = field(default_factory=dict)
     checks: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
-    @property
-    def etype(self) -> xr.DataArray:
-        """The mean of the realizations."""
-        return self.realizations.mean("realization")
+    def __post_init__(self) -> None:
+        known = {name: np.array(each, dtype=float, order="C") for name, each in self.arrays.items() if each is not None}
+        known["etype"] = known["realizations"].mean(axis=1)
+        for values in known.values():
+            values.flags.writeable = False
+        object.__setattr__(self, "arrays", known)
+
+    def _labelled(self, name: str) -> Any:
+        import xarray as xr  # It is slow to import, and the commands do without it.
+
+        if (values := self.arrays.get(name)) is None:
+            return None
+        coords: dict[str, Any] = {"id": self.mine.stope_ids}
+        if values.ndim == 2:
+            coords["realization"] = np.arange(1, values.shape[1] + 1)
+        return xr.DataArray(values, coords, list(coords), name)
 
     @property
-    def models(self) -> tuple[ModelName, ...]:
-        return ("etype", "stochastic") if self.ok is None else ("ok", "etype", "stochastic")
+    def realizations(self) -> "xr.DataArray":
+        """Those that the optimizer sees."""
+        return self._labelled("realizations")
+
+    @property
+    def validation(self) -> "xr.DataArray | None":
+        """Realizations that the optimizer never sees."""
+        return self._labelled("validation")
+
+    @property
+    def etype(self) -> "xr.DataArray":
+        """The mean of the realizations."""
+        return self._labelled("etype")
+
+    @property
+    def ok(self) -> "xr.DataArray | None":
+        return self._labelled("ok")
+
+    @property
+    def ok_variance(self) -> "xr.DataArray | None":
+        return self._labelled("ok_variance")
+
+    @property
+    def truth(self) -> "xr.DataArray | None":
+        """The true grades of a synthetic deposit. They only score schedules."""
+        return self._labelled("truth")
+
+    @property
+    def models(self) -> tuple[str, ...]:
+        return tuple(model for model in LABELS if model != "ok" or "ok" in self.arrays)
 
     def grades_for(self, model: str) -> Floats:
         """The grades that a model is given."""
         if model not in LABELS:
             raise InputError(f'model "{model}" should be one of {", ".join(LABELS)}')
-        if (grades := {"ok": self.ok, "etype": self.etype, "stochastic": self.realizations}[model]) is None:
+        if model not in self.models:
             raise InputError("the OK model needs kriged grades: name a table under [grades] as ok")
-        return np.asarray(grades)
+        return np.asarray(self.arrays["realizations" if model == "stochastic" else model])
 
     def table(self) -> pd.DataFrame:
         """One row for each stope: its estimates, and the percentiles of its realizations."""
-        low, high = np.quantile(self.realizations, [0.1, 0.9], axis=1)
-        columns = {"ok": self.ok, "etype": self.etype, "p10": low, "p90": high, "truth": self.truth}
-        known = {name: np.asarray(values) for name, values in columns.items() if values is not None}
-        return pd.DataFrame(known, index=pd.Index(self.mine.stope_ids, name="id"))
+        low, high = np.quantile(self.arrays["realizations"], [0.1, 0.9], axis=1)
+        known = {**self.arrays, "p10": low, "p90": high}
+        columns = {name: known[name] for name in ("ok", "etype", "p10", "p90", "truth") if name in known}
+        return pd.DataFrame(columns, index=pd.Index(self.mine.stope_ids, name="id"))
 
     def __repr__(self) -> str:
-        stopes, count = self.realizations.shape
-        return f"Estimate({stopes} stopes, {count} realizations, mean {float(self.etype.mean()):.2f} g/t)"
+        stopes, count = self.arrays["realizations"].shape
+        return f"Estimate({stopes} stopes, {count} realizations, mean {self.arrays['etype'].mean():.2f} g/t)"
 
     def _repr_html_(self) -> str:
         summary = self.table().describe().loc[["mean", "std", "min", "max"]]

@@ -27,7 +27,7 @@ class Deposit(NamedTuple):
     truth: pd.DataFrame
 
 
-def _stopes(levels: int, columns: int, random: np.random.Generator) -> pd.DataFrame:
+def vein_of_stopes(levels: int, columns: int, random: np.random.Generator) -> pd.DataFrame:
     level, column = np.divmod(np.arange(levels * columns), columns)
     width = random.uniform(10, 12, len(level)).round(2)
     edge = np.isin(level, (0, levels - 1)) | np.isin(column, (0, columns - 1))
@@ -68,7 +68,7 @@ def _grades(scores: Floats, shape: Floats) -> Floats:
 
 
 def synthetic_deposit(
-    seed: int = 1,
+    seed: int = 2,
     spacing_m: float = 40.0,
     *,
     levels: int = 8,
@@ -83,7 +83,7 @@ def synthetic_deposit(
     import gstools
 
     random = np.random.default_rng([seed, 0])
-    stopes = _stopes(levels, stopes_per_level, random)
+    stopes = vein_of_stopes(levels, stopes_per_level, random)
     blocks = Blocks.boxes(centres(stopes), sizes(stopes), _CELL_M)
     fields = [gstools.SRF(part.to_gstools(), seed=int(random.integers(2**31))) for part in variogram.structures]
 

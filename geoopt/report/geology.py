@@ -24,7 +24,10 @@ def _check(name: str) -> Callable[[Source], pd.DataFrame | None]:
 
 @chart(_check("histograms"), grid(1, 2, 2.8))
 def histograms(table: pd.DataFrame, axes: Any) -> None:
-    """Declustered samples before and after the normal-score transform (the paper's Figure 3). The last bar takes in the top half percent."""
+    """Declustered samples before and after the normal-score transform (the paper's Figure 3).
+
+    The last bar takes in the top half percent.
+    """
     for ax, (name, part) in zip(axes, table.groupby("of"), strict=True):
         ax.bar(
             part["low"],
@@ -39,7 +42,10 @@ def histograms(table: pd.DataFrame, axes: Any) -> None:
 
 @chart(_check("variograms"), grid(2, 4, 4.8, sharey="row"))
 def variograms(table: pd.DataFrame, axes: Any) -> None:
-    """Experimental variograms (points, larger with more pairs) and the models (lines) along the models' axes (the paper's Figure 4)."""
+    """Experimental and model variograms along the models' axes (the paper's Figure 4).
+
+    Larger points have more pairs.
+    """
     panels = {
         "Major axis": ["major"],
         "Minor axis": ["minor"],
@@ -87,7 +93,10 @@ def _map_planes(result: Source) -> pd.DataFrame | None:
 
 @chart(_map_planes, grid(1, 3, 3.0))
 def variogram_maps(table: pd.DataFrame, axes: Any) -> None:
-    """γ of the normal scores by lag, in the planes of the model's axes. Dark directions are continuous, and white has no pairs."""
+    """γ of the normal scores by lag, in the planes of the model's axes.
+
+    Dark directions are continuous, and white has no pairs.
+    """
     for ax, ((u, v), part) in zip(axes, table.groupby(["u", "v"]), strict=False):
         edges = np.linspace(-1, 1, 10) * max(np.hypot(part["u_m"], part["v_m"]).max() * 0.6, 1e-3)
         sums, pairs = binned_statistic_2d(
@@ -110,7 +119,10 @@ def declustering(table: pd.DataFrame, axes: Any) -> None:
 
 @chart(_check("swaths"), grid(1, 3, 2.9, sharey=True))
 def swaths(table: pd.DataFrame, axes: Any) -> None:
-    """Mean grade in slices. A steady slope is a trend; the stopes should follow the samples, unless they were chosen for grade."""
+    """Mean grade in slices.
+
+    A steady slope is a trend; the stopes should follow the samples, unless they were chosen for grade.
+    """
     lines = {
         "samples": ("Declustered samples", INK, "o"),
         "ok": ("OK stopes", ORANGE, "s"),
@@ -142,14 +154,20 @@ def _reproduction(ax: Any, x: pd.Series, table: pd.DataFrame, wanted: str) -> No
 
 @chart(_check("histogram_reproduction"), grid(height=2.9))
 def histogram_reproduction(table: pd.DataFrame, axes: Any) -> None:
-    """Quantiles of the simulated nodes beside those of the declustered samples. Designed stopes are richer than the whole domain."""
+    """Quantiles of the simulated nodes beside those of the declustered samples.
+
+    Designed stopes are richer than the whole domain.
+    """
     _reproduction(axes[0], 100 * table["probability"], table, "samples")
     axes[0].set(xlabel="Cumulative probability (%)", ylabel="Gold (g/t)")
 
 
 @chart(_check("variogram_reproduction"), grid(height=2.9))
 def variogram_reproduction(table: pd.DataFrame, axes: Any) -> None:
-    """The variogram of the simulated normal scores beside the model's. Conditioning pulls it toward the samples' own."""
+    """The variogram of the simulated normal scores beside the model's.
+
+    Conditioning pulls it toward the samples' own.
+    """
     _reproduction(axes[0], table["lag"], table, "model")
     axes[0].set(xlabel="Lag (ranges of the model)", ylabel="γ of normal scores", ylim=(0, None), xlim=(0, None))
 
@@ -158,14 +176,14 @@ def _smoothing(result: Source) -> pd.DataFrame | None:
     grades = estimate_of(result)
     return (
         None
-        if grades.ok is None
-        else grades.table()[["ok", "etype"]].assign(realization=grades.realizations[:, 0].values).reset_index()
+        if "ok" not in grades.arrays
+        else grades.table()[["ok", "etype"]].assign(realization=grades.arrays["realizations"][:, 0]).reset_index()
     )
 
 
 @chart(_smoothing, grid(1, 2, 3.2))
 def smoothing(table: pd.DataFrame, axes: Any) -> None:
-    """E-type against OK, and the smoothing effect: both estimates vary less from stope to stope than a realization does."""
+    """E-type against OK, and the smoothing effect: estimates vary less between stopes than a realization does."""
     axes[0].scatter(table["ok"], table["etype"], min(14, 4000 / len(table)), BLUE, linewidths=0)
     axes[0].axline((table["ok"].mean(),) * 2, slope=1, color=GREY, linewidth=0.8)
     axes[0].set(xlabel="OK (g/t)", ylabel="E-type (g/t)")
@@ -181,9 +199,10 @@ def smoothing(table: pd.DataFrame, axes: Any) -> None:
 
 def _grade_tonnage(result: Source) -> pd.DataFrame:
     grades = estimate_of(result)
+    every = grades.arrays["realizations"]
     tonnes, cutoffs = (
         grades.mine.stopes["ore_t"].to_numpy(dtype=float),
-        np.linspace(*np.quantile(grades.realizations, [0, 0.97]), 25),
+        np.linspace(every.min(), np.quantile(every, 0.97), 25),
     )
     tables = [
         validation.grade_tonnage(grades.grades_for(model), tonnes, cutoffs).assign(model=model)
@@ -217,9 +236,11 @@ def _coverage(result: Source) -> pd.DataFrame | None:
     grades, tables = estimate_of(result), []
     if "coverage" in grades.checks:
         tables.append(grades.checks["coverage"].assign(of="Samples, each hole left out"))
-    if grades.truth is not None:
+    if "truth" in grades.arrays:
         tables.append(
-            validation.coverage(grades.realizations.values, grades.truth.values).assign(of="Stopes, against the truth")
+            validation.coverage(grades.arrays["realizations"], grades.arrays["truth"]).assign(
+                of="Stopes, against the truth"
+            )
         )
     return pd.concat(tables, ignore_index=True) if tables else None
 

@@ -47,7 +47,7 @@ def _mine_view(comparison: Comparison) -> dict[str, Any]:
     boxes = (
         sections.section_boxes(comparison.grades.mine.stopes)
         .round(2)
-        .assign(grade=comparison.grades.etype.values.round(2))
+        .assign(grade=comparison.grades.arrays["etype"].round(2))
     )
     columns = ["extract_first", "extract_last", "backfill_last"]
     timing = {

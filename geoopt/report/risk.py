@@ -39,7 +39,10 @@ def _npvs(comparison: Comparison) -> pd.DataFrame:
 
 @chart(_npvs, grid(height=3.6))
 def npv_distribution(table: pd.DataFrame, axes: Any) -> None:
-    """The NPV that each schedule earns over the realizations. Marks show what its model promised, and what the true grades give if they are known."""
+    """The NPV that each schedule earns over the realizations.
+
+    Marks show what its model promised, and what the true grades give if they are known.
+    """
     ax = axes[0]
     marks = [
         mark for mark in (("promised_npv", "v", "Promised"), ("true_npv", "*", "On the truth")) if mark[0] in table
@@ -56,7 +59,10 @@ def npv_distribution(table: pd.DataFrame, axes: Any) -> None:
 
 @chart(Comparison.differences, grid(1, 3, 2.2, sharey=True, sharex=True))
 def paired_differences(table: pd.DataFrame, axes: Any) -> None:
-    """Mean differences on the same realizations, with 95% intervals. An interval that crosses zero is within the noise."""
+    """Mean differences on the same realizations, with 95% intervals.
+
+    An interval that crosses zero is within the noise.
+    """
     for ax, (measure, title) in zip(
         axes, {"npv": "NPV", "penalty": "Penalty", "net": "NPV less penalty"}.items(), strict=True
     ):
@@ -72,7 +78,10 @@ def paired_differences(table: pd.DataFrame, axes: Any) -> None:
 
 @chart(Comparison.risk_profiles, per_schedule(4, 7.5))
 def risk_profiles(table: pd.DataFrame, axes: Any) -> None:
-    """The median of each measure by period, in a band from P10 to P90. Ore is feed above the cut-off, and cash is undiscounted."""
+    """The median of each measure by period, in a band from P10 to P90.
+
+    Ore is feed above the cut-off, and cash is undiscounted.
+    """
     for column, (model, own) in zip(axes.reshape(4, -1).T, table.groupby("schedule", sort=False), strict=True):
         for ax, (measure, (_, unit)) in zip(column, _MEASURES.items(), strict=True):
             part = own[own["measure"] == measure]

@@ -15,7 +15,7 @@ def _frontier_panels(table: pd.DataFrame) -> dict[str, Any]:
 
 @chart(lambda table: table, _frontier_panels)
 def frontier(table: pd.DataFrame, axes: Any) -> None:
-    """Mean NPV against the mean of its worst tail, labelled with the weight on CVaR. Takes the table of risk_frontier."""
+    """Mean NPV against the mean of its worst tail, labelled with the weight on CVaR."""
     for ax, (name, part) in zip(axes, table.groupby("grades"), strict=True):
         ax.plot(part["npv_cvar"] / 1e6, part["npv_mean"] / 1e6, marker="o", color=BLUE, linewidth=0.8)
         for (cvar, mean), same in part.groupby(["npv_cvar", "npv_mean"]):

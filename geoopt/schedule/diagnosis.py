@@ -8,8 +8,6 @@ import numpy as np
 
 from geoopt.schedule.budget import Effort
 from geoopt.schedule.checker import check
-from geoopt.schedule.formulation.model import Model
-from geoopt.schedule.formulation.plan import Options
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.solvers.process import SolverProcess
@@ -68,6 +66,9 @@ def _elastic(
     problem: Problem, effort: Effort, side: Literal["min", "max"], start: Schedule, seconds: float
 ) -> list[str]:
     """The least relative changes to one side of the limits that make the model feasible."""
+    from geoopt.schedule.formulation.model import Model
+    from geoopt.schedule.formulation.plan import Options
+
     model = Model(problem, Options(tighten=side == "min", groups=1, elastic=side))
     cost = np.zeros(len(model.program.cost))
     for name, (slack, unit) in model.plan.slacks.items():

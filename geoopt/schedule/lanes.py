@@ -6,14 +6,13 @@ from the best that any lane has found, and end by polishing with the MILP. Marks
 
 import threading
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geoopt.schedule.board import Board, Post
 from geoopt.schedule.bound.tree import Tree
 from geoopt.schedule.checker import check
-from geoopt.schedule.formulation.model import Model
-from geoopt.schedule.formulation.plan import Options
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.result import relative_gap
 from geoopt.schedule.schedule import Schedule
@@ -24,16 +23,29 @@ from geoopt.schedule.solvers.presolve import reduce
 from geoopt.schedule.solvers.process import SolverProcess
 from geoopt.schedule.solvers.program import Request
 
-_PROVED, _ANNEALED, _END = 0.5, 0.86, 0.985
+if TYPE_CHECKING:
+    from geoopt.schedule.formulation.model import Model
+
+_PROVED, _ANNEALED, _END = 0.5, 0.88, 0.985
 _TINY, _SMALL = (
     100,
     300,
 )  # Stopes × periods up to which the whole MILP is solved at once, or after a first tree.
 _COARSE_GROUPS = 6
+_GUIDES = 8
+_HEATS = (1.0, 1.0, 1.0, 3.0)  # A good guide is best kept cool, and a poor one melted.
 
 
 def _best(posts: list[Post]) -> Post | None:
     return max(posts, key=lambda post: post.value, default=None)
+
+
+def _model(problem: Problem, **options: Any) -> "Model":
+    # CVXPY takes most of a second to import, which the other lanes spend searching.
+    from geoopt.schedule.formulation.model import Model
+    from geoopt.schedule.formulation.plan import Options
+
+    return Model(problem, Options(**options))
 
 
 class Shared:
@@ -43,7 +55,7 @@ class Shared:
         self.problem, self.board, self.starts, self.proven = problem, board, starts, proven
         self.size = problem.stopes * problem.periods
         # Exploring goes on until the first tree has given good guides, and they have had a few runs each.
-        self.explored = float(np.clip(self.size * 8e-3 / board.meters[0].total, 0.35, 0.62))
+        self.explored = float(np.clip(self.size * 8e-3 / board.meters[0].total, 0.42, 0.62))
         self.model_size: dict[str, int] = {}
         self._elastic: Model | None = None
         self._lock = threading.Lock()
@@ -52,14 +64,14 @@ class Shared:
         """As many groups of realizations as the budget can afford. Each adds about one entry per stope and period."""
         return int(max(min(budget * 1e4 / self.size - 50, 4e5 / self.size), _COARSE_GROUPS))
 
-    def elastic_model(self) -> Model:
+    def elastic_model(self) -> "Model":
         """The model that neighbourhoods are cut from, compiled once."""
         with self._lock:
             if self._elastic is None:
                 found = _best(self.board.posted("genes", self.explored))
                 guide = found and Search(self.problem, [0]).schedule(found.item)
                 groups = int(np.clip(3e5 / self.size, _COARSE_GROUPS, 60))
-                self._elastic = Model(self.problem, Options(groups=groups, guide=guide, elastic="min"))
+                self._elastic = _model(self.problem, groups=groups, guide=guide, elastic="min")
             return self._elastic
 
 
@@ -105,8 +117,8 @@ class Lane:
             self.board.close(self.number)
         return self.meter.before(until)
 
-    def _build(self, options: Options) -> Model:
-        model = Model(self.problem, options)
+    def _build(self, groups: int | None, guide: Schedule) -> "Model":
+        model = _model(self.problem, groups=groups, guide=guide)
         program = model.program
         self.meter.spend(0.1 + 1e-6 * program.matrix.nnz)
         counts = (
@@ -119,41 +131,39 @@ class Lane:
 
     def _prove(self) -> None:
         meter, size = self.meter, self.shared.size
-        guide = self.search.schedule(
-            self.search.cool(self.search.greedy(), meter, min(0.02, size * 5e-5 / meter.total))
-        )
+        first = min(0.02, size * 5e-5 / meter.total) + meter.used
+        guide = self.search.schedule(self.search.cool(self.search.greedy(), meter, first))
         self.offer(guide)
         groups = self.shared.groups(meter.total)
         refine = size <= _SMALL or min(groups, self.problem.realizations) >= 2 * _COARSE_GROUPS
         if size > _TINY:
             # A coarse model gives guides soon, and tells the fine one how to group the realizations.
-            coarse = self._build(Options(groups=_COARSE_GROUPS, guide=guide))
+            coarse = self._build(_COARSE_GROUPS, guide)
             guide = (
                 self._branch(coarse, min(0.2, meter.used + size * 3e-3 / meter.total) if refine else _PROVED) or guide
             )
         if size <= _SMALL or not self.board.read(0, "schedule"):
-            self._solve_whole(Options(groups=None if size <= _SMALL else _COARSE_GROUPS, guide=guide))
+            self._solve_whole(None if size <= _SMALL else _COARSE_GROUPS, guide)
         elif refine and self._going(_PROVED):
-            self._branch(self._build(Options(groups=groups, guide=guide)), _PROVED)
+            self._branch(self._build(groups, guide), _PROVED)
 
-    def _branch(self, model: Model, until: float) -> Schedule | None:
-        tree, guides = Tree(model, self.meter), []
+    def _branch(self, model: "Model", until: float) -> Schedule | None:
+        tree, guide = Tree(model, self.meter), None
         while tree.can_grow and self.meter.before(until if tree.nodes else _ANNEALED):
             tree.grow(until if tree.nodes else _ANNEALED)
             self.board.post(0, "bound", tree.bound, "first-order LP with branching")
-            if tree.nodes < 10 and model.plan.options.groups != _COARSE_GROUPS:
-                continue  # The coarse tree's guides are still the better ones.
-            if guides := tree.guides(2):
-                self.board.post(0, "guides", tree.bound, guides)
-                self.board.forget("guides", 2)
+            # A fine tree's first leaves are no better guides than the coarse tree's last.
+            if (tree.nodes >= 10 or model.plan.options.groups == _COARSE_GROUPS) and (found := tree.guide()):
+                self.board.post(0, "guides", tree.bound, guide := found)
+                self.board.forget("guides", _GUIDES)
             if self.meter.timed:
                 self._going(until)
-        return guides[0] if guides else None
+        return guide
 
-    def _solve_whole(self, options: Options) -> None:
+    def _solve_whole(self, groups: int | None, guide: Schedule) -> None:
         if not self._going(_END):
             return
-        model, effort = self._build(options), self.meter.effort
+        model, effort = self._build(groups, guide), self.meter.effort
         if (part := reduce(model.program)) is None:
             self.board.post(0, "bound", -np.inf, "bound propagation")
             self._going(_END)
@@ -161,9 +171,11 @@ class Lane:
         known = _best(self.board.read(0, "schedule"))
         start = None if known is None else model.point(known.item)[part.columns]
         gap = 0.0 if self.shared.size <= _TINY or known is None else effort.gap * abs(known.value) * 0.95
-        nodes = None if self.meter.timed else int(self.meter.total * 3e4 / self.shared.size) + 1
-        seconds = self.meter.seconds_until(_END if self.shared.size <= _SMALL else 0.85)
-        answer = self.process.solve(Request(part.program, effort.solver, start, seconds, nodes, gap, effort.seed))
+        small = self.shared.size <= _SMALL
+        nodes = None if self.meter.timed else int(self.meter.total * (3e4 if small else 1e3) / self.shared.size) + 1
+        seconds = self.meter.seconds_until(_END if small else 0.85)
+        request = Request(part.program, effort.solver, start, seconds, nodes, gap, effort.seed, quick=not small)
+        answer = self.process.solve(request)
         if answer.point is not None:
             self.offer(model.schedule(part.expand(answer.point)))
         if answer.bound is not None or answer.status == "infeasible":
@@ -176,29 +188,34 @@ class Lane:
         search, meter = self.search, self.meter
         for start in self.shared.starts if self.number == 1 else ():
             self._post_genes(search.loosened(search.encoded(start), meter, meter.used + 0.02))
-        sweeps = np.clip(10 * meter.total, 150, 1000)
+        sweeps = np.clip(2 * meter.total, 120, 600)
         span = min(sweeps * self.problem.stopes * search.step_work / meter.total, 0.1)
-        random, first = np.random.default_rng([*self.seed, 1]), self.number > 0 and not self.shared.proven
-        while self._going(self.shared.explored) or (first and not meter.stop.is_set()):
-            guides = [post.item for post in self.board.read(self.number, "guides")[-1:] if post.item]
-            if guides:
-                seeds, heat, length = (
-                    search.rounded(guides[0][random.integers(len(guides[0]))], 40),
-                    0.5,
+        random, owed = np.random.default_rng([*self.seed, 1]), self.number > 0 and not self.shared.proven
+        fruitful: tuple[float, Schedule | None] = -np.inf, None
+        while self._going(self.shared.explored) or (owed and not meter.stop.is_set()):
+            guides = [post.item for post in self.board.read(self.number, "guides")[-_GUIDES:] if post.item]
+            guide, heat, length, owed = None, 2 * max(_HEATS), min(span, 5 / meter.total), False
+            if guides:  # Mostly the newest guides, which are the least fractional, or the one that has done best.
+                guide = guides[-min(random.geometric(0.4), len(guides))]
+                guide, heat, length = (
+                    (fruitful[1] if random.random() < 0.35 else None) or guide,
+                    random.choice(_HEATS),
                     span,
                 )
-            else:
-                seeds, heat, length = search.greedy(), 1.0, min(span / 2, 5 / meter.total)
-            self._post_genes(search.cool(seeds, meter, min(meter.used + length, _ANNEALED), heat))
-            first = False
+            seeds = search.greedy() if guide is None else search.rounded(guide, 60)
+            genes = search.cool(seeds, meter, min(meter.used + length, _END), heat)
+            fruitful = max(fruitful, (search.value(genes), guide), key=lambda found: found[0])
+            self._post_genes(genes)
 
     def _anneal(self) -> None:
         """Longer runs from the best that any lane has found. Lanes meet between the rounds."""
-        for mark in (0.68, _ANNEALED) if self.shared.explored < 0.5 else (_ANNEALED,):
-            if self._going(mark - 0.03):
+        # A short budget leaves less for the MILP, whose solves take about a second each.
+        for mark in (0.68, 0.76) if self.shared.explored < 0.5 else (_ANNEALED,):
+            # Without a valid schedule, the MILP needs the time to repair the lower limits.
+            if self._going(mark - 0.03) and self.board.read(self.number, "schedule"):
                 found = sorted(self.board.read(self.number, "genes"), key=lambda post: -post.value)
-                seeds = [post.item for post in found[:8]] or self.search.greedy()
-                self._post_genes(self.search.cool(seeds, self.meter, mark, 0.4))
+                seeds = [post.item for post in found[:10]] or self.search.greedy()
+                self._post_genes(self.search.cool(seeds, self.meter, mark, 1.5 if mark < 0.7 else 0.8))
 
     def _polish(self) -> None:
         meter = self.meter
@@ -214,7 +231,7 @@ class Lane:
             genes, checked = (_best(self.board.read(self.number, topic)) for topic in ("genes", "schedule"))
             decoded = self.search.schedule(genes.item if genes else self.search.greedy()[0])
             if checked is not None and checked.value > polisher.merit and checked.item is not None:
-                polisher.adopt(checked.item)
+                polisher.join(checked.item)
             moved = (genes is None or genes.value > polisher.merit) and polisher.adopt(decoded)
             if moved or not polisher.completed:
                 polisher.complete(_END)

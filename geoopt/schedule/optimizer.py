@@ -27,7 +27,8 @@ from geoopt.schedule.solvers.presolve import reduce
 from geoopt.schedule.solvers.program import Program
 
 _CHOSEN = "The reclaim grade was chosen by search; the bound holds for that grade only."
-_COMPILED_S = 3.0  # Loading from the cache takes well under this, and compiling far more.
+_LEAST_S = 0.3
+_COMPILED_S = 4.0  # Loading from the cache takes well under this, and compiling far more.
 _REPEATABLE_LANES = 2  # The same on every machine, so that the schedule is too.
 
 
@@ -54,13 +55,16 @@ def _compile_kernels(problem: Problem) -> None:
     Relaxation(program).advance()
 
 
-def _start_clock(problem: Problem, since: float | None, progress: Progress) -> float:
+def _start_clock(problem: Problem, effort: Effort, since: float | None, progress: Progress) -> float:
     """Load the kernels, and give the time from which the budget counts. Compiling them is not charged to it."""
     now, loading = time.monotonic(), _in_background(partial(_compile_kernels, problem))
     while wait([loading], 1.0).not_done:
         progress("Scheduling", 0.0, "compiling the search (first run only)")
     loading.result()
-    return time.monotonic() if time.monotonic() - now > _COMPILED_S else since or now
+    if since is None or time.monotonic() - now > _COMPILED_S:
+        return time.monotonic()
+    # However slow the start, the search keeps a moment in which to find a first schedule.
+    return max(since, time.monotonic() - max(effort.time_limit_s - _LEAST_S, 0))
 
 
 def _history(board: Board) -> tuple[Moment, ...]:
@@ -93,7 +97,7 @@ def _run_lanes(shared: Shared, progress: Progress) -> bool:
         return True
     finally:
         meter.stop.set()
-        wait(lanes, 0.8)
+        wait(lanes, 0.3)
     for lane in lanes:
         if lane.done():
             lane.result()
@@ -150,7 +154,8 @@ def _solve(
     proven = earlier is not None and earlier.bound is not None
     if earlier is not None and earlier.bound is not None:
         board.post(0, "bound", earlier.bound, earlier.bound_source)
-        board.post(0, "guides", earlier.bound, list(starts))
+        for start in starts[::-1]:
+            board.post(0, "guides", earlier.bound, start)
     for meter in board.meters:
         meter.spend(1e-6)
     shared = Shared(problem, board, starts, proven)
@@ -187,7 +192,7 @@ def optimize(
         On Ctrl-C. Its ``result`` holds the best schedule so far.
     """
     effort = effort or Effort()
-    began = _start_clock(problem, since, progress)
+    began = _start_clock(problem, effort, since, progress)
     if not (piles := reclaim.automatic(problem)):
         return _solve(problem, effort, starts, progress, began)
     grades = dict.fromkeys(piles, round(float(np.quantile(problem.mean_head, 0.25)), 2))
@@ -240,7 +245,7 @@ def improve(earlier: Result, effort: Effort, *, starts: Sequence[Schedule] = (),
                 effort,
                 starts,
                 progress,
-                _start_clock(earlier.problem, None, progress),
+                _start_clock(earlier.problem, effort, None, progress),
                 earlier,
             )
         )

@@ -45,7 +45,7 @@ def best_grades(
     for p, grade in trials:
         meter = Meter(effort.part(1 / len(trials)), time.monotonic(), threading.Event())
         search = Search(with_grades(problem, chosen | {p: grade}), [effort.seed])
-        genes = search.cool([search.loosened(search.encoded(base), meter, 0.3)], meter, 1.0, 0.2)
+        genes = search.cool([search.loosened(search.encoded(base), meter, 0.3)], meter, 1.0)
         if (value := search.value(genes)) > best:
             best, chosen, schedule = value, chosen | {p: grade}, search.schedule(genes)
     return chosen, schedule

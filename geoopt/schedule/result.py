@@ -81,7 +81,8 @@ class Result:
         if self.values is None:
             return f"Result({self.status})"
         gap = "unknown" if self.gap is None else f"{self.gap:.2%}"
-        return f"Result({self.status}, objective ${self.values.objective:,.0f}, NPV ${self.values.replayed_npv:,.0f}, gap {gap})"
+        money = f"objective ${self.values.objective:,.0f}, NPV ${self.values.replayed_npv:,.0f}"
+        return f"Result({self.status}, {money}, gap {gap})"
 
     def _repr_html_(self) -> str:
         def shown(name: str, value: Any) -> str:

@@ -39,7 +39,7 @@ class Schedule:
 
     def __post_init__(self) -> None:
         for part in fields(self):
-            amounts = np.array(getattr(self, part.name), dtype=float)
+            amounts = np.array(getattr(self, part.name), dtype=float, order="C")
             amounts.flags.writeable = False
             object.__setattr__(self, part.name, amounts)
 

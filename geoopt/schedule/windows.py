@@ -1,5 +1,6 @@
 """The earliest period in which each activity can start and finish, from the capacity that its ancestors need."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ def _done_by(released: Floats, supplied: Floats) -> int:
     return int(np.searchsorted(supplied[1:], needed))
 
 
+@functools.lru_cache(maxsize=4)  # Every lane and every model of a solve asks.
 def earliest(problem: Problem) -> Earliest:
     mine, limits, periods, stopes = problem.mine, problem.limits, problem.periods, problem.stopes
     resource, work, capacity = resources(problem)

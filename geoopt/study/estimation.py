@@ -24,7 +24,7 @@ from geoopt.geostats.samples import Samples, cap
 from geoopt.geostats.simulation import Simulator, block_grades
 from geoopt.geostats.variogram import Variogram, axes_of
 from geoopt.mine.design import design_stopes
-from geoopt.mine.estimate import Estimate, labelled
+from geoopt.mine.estimate import Estimate
 from geoopt.mine.layout import lay_out
 from geoopt.mine.mine import Mine
 from geoopt.progress import Progress, silent
@@ -45,7 +45,7 @@ class _Record(NamedTuple):
 
 def _prepare(samples: Samples, named: SampleFiles, record: _Record) -> tuple[Samples, Floats]:
     """Decluster and cap."""
-    weights = np.ones(len(samples))
+    weights: Floats = np.ones(len(samples))
     if samples.merged:
         record.notes.append(
             f"{samples.merged:,} samples within 1 mm of another were merged with it, at the mean grade."
@@ -60,7 +60,7 @@ def _prepare(samples: Samples, named: SampleFiles, record: _Record) -> tuple[Sam
     if len(high):
         share = high["metal_share"].sum()
         record.notes.append(
-            f"{len(high)} samples from {high['grade'].min():.3g} g/t up are outliers, and hold {share:.1%} of the sampled metal."
+            f"{len(high)} samples from {high['grade'].min():.3g} g/t up are outliers, with {share:.1%} of the metal."
         )
     if named.cap_grade:
         samples, count, removed = cap(samples, named.cap_grade, weights)
@@ -154,11 +154,12 @@ def _simulate(
     progress: Progress,
 ) -> list[Floats]:
     """The realizations and the validation set, which come from independent streams."""
-    asked, sets = settings.simulation, []
+    asked = settings.simulation
+    sets: list[Floats] = []
     simulator = Simulator(transform.scores, blocks.nodes, model, asked.seed, asked.neighbours)
     counts, done = (asked.realizations, asked.validation_realizations), 0
     for stream, count in enumerate(counts):
-        parts = [np.zeros((len(blocks), 0))]
+        parts: list[Floats] = [np.zeros((len(blocks), 0))]
         for chunk in simulator.chunks(count, stream):
             if record and not done:
                 some = np.random.default_rng(0).permutation(len(chunk))[:_CHECKED_NODES]
@@ -198,7 +199,7 @@ def _from_samples(
         )
         mine = Mine(made.stopes, by_id(made.developments), made.precedence, made.adjacency)
         record.notes.append(
-            f"{len(mine.stopes)} stopes were designed from the kriged model; that model chose them, so it flatters them a little."
+            f"{len(mine.stopes)} stopes were designed from the kriged model, which therefore flatters them a little."
         )
     progress("Estimating", 0.4, "kriging")
     blocks = study.blocks(mine)
@@ -232,21 +233,6 @@ def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) 
         record.notes.append(f"Warning: {message}.")
         warnings.warn(message, GeooptWarning, 2)
     progress("Estimating", 1.0, "")
-    optional = (
-        unseen if unseen.size else None,
-        kriged.estimate.round(_DIGITS),
-        kriged.variance.round(_DIGITS),
-        study.truth,
-    )
-    validating, ok, variance, truth = (None if values is None else labelled(mine, values) for values in optional)
-    return Estimate(
-        mine,
-        labelled(mine, realizations),
-        validating,
-        ok,
-        variance,
-        truth,
-        models,
-        record.checks,
-        tuple(record.notes),
-    )
+    arrays = {"realizations": realizations, "validation": unseen if unseen.size else None, "truth": study.truth}
+    arrays |= {"ok": kriged.estimate.round(_DIGITS), "ok_variance": kriged.variance.round(_DIGITS)}
+    return Estimate(mine, arrays, models, record.checks, tuple(record.notes))

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats
 from geoopt.errors import InputError, raise_any
-from geoopt.geostats.blocks import Blocks
+from geoopt.geostats.blocks import Blocks, box_axes
 from geoopt.mine.geometry import azimuths, centres, corners, sizes
 from geoopt.study.storage import write_file
 from geoopt.study.tables.cells import read_cells
@@ -62,6 +62,16 @@ def write_gslib(
     write_file(Path(path), "\n".join([heading, str(table.shape[1]), *map(str, table.columns), body]))
 
 
+def _shares(centre: Floats, size: Floats, azimuth: float, points: Floats, cell_m: Floats) -> Floats:
+    """The share of a stope in each block. A stope askew to the grid is taken as many thin upright prisms."""
+    parts, sides = centre[None], abs(size @ box_axes(azimuth))
+    if azimuth % 90:
+        step = np.sqrt(size[0] * size[1]) / 15
+        parts, sides = Blocks.boxes(centre, size * [1, 1, 0], step, azimuth).nodes, np.array([step, step, size[2]])
+    overlap = np.clip((sides + cell_m) / 2 - abs(parts[:, None] - points), 0, np.minimum(sides, cell_m))
+    return np.asarray((overlap / sides).prod(axis=2).mean(axis=0))
+
+
 def average_into_stopes(stopes: pd.DataFrame, points: Floats, grades: Floats, cell_m: Floats | None = None) -> Floats:
     """Stopes × realizations from a regular block model, weighted by the volume that each block shares with a stope.
 
@@ -79,13 +89,16 @@ def average_into_stopes(stopes: pd.DataFrame, points: Floats, grades: Floats, ce
     known = np.flatnonzero(np.isfinite(grades).all(axis=1))
     tree, means, faults = KDTree(points[known] / cell_m), np.zeros((len(stopes), grades.shape[1])), []
     for k, (centre, size, azimuth) in enumerate(zip(centres(stopes), sizes(stopes), azimuths(stopes), strict=True)):
-        probes = Blocks.boxes(centre, size, max(min(*cell_m, *size) / 5, size.max() / 40), azimuth).nodes
-        distance, block = tree.query(probes / cell_m, p=np.inf, distance_upper_bound=0.501)
-        if (covered := np.isfinite(distance)).mean() < 0.9:
-            faults.append(f'only {covered.mean():.0%} of stope "{stopes["id"].iloc[k]}" lies in blocks with grades')
+        near = known[
+            tree.query_ball_point(
+                centre / cell_m, (np.r_[[np.hypot(*size[:2])] * 2, size[2]] / cell_m).max() / 2 + 0.5, np.inf
+            )
+        ]
+        shares = _shares(centre, size, azimuth, points[near], cell_m)
+        if shares.sum() < 0.9:
+            faults.append(f'only {shares.sum():.0%} of stope "{stopes["id"].iloc[k]}" lies in blocks with grades')
             continue
-        used, counts = np.unique(block[covered], return_counts=True)
-        means[k] = counts @ grades[known[used]] / counts.sum()
+        means[k] = shares @ grades[near] / shares.sum()
     raise_any(faults)
     return means
 
@@ -100,7 +113,8 @@ def vtk_text(stopes: pd.DataFrame, values: pd.DataFrame | None) -> str:
 
     def array(name: str, numbers: object, kind: str = "Float64", components: int = 1) -> str:
         text = " ".join(map(repr, np.ravel(numbers).tolist()))  # type: ignore[call-overload]
-        return f'<DataArray Name={quoteattr(name)} type="{kind}" NumberOfComponents="{components}" format="ascii">{text}</DataArray>'
+        form = f'type="{kind}" NumberOfComponents="{components}" format="ascii"'
+        return f"<DataArray Name={quoteattr(name)} {form}>{text}</DataArray>"
 
     data = [] if values is None else [array(str(name), column.to_numpy(dtype=float)) for name, column in values.items()]
     cells = {

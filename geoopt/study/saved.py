@@ -61,14 +61,13 @@ def provenance(study: Study) -> dict[str, Any]:
 def estimate_files(grades: Estimate) -> dict[str, str]:
     ids = pd.DataFrame({"id": grades.mine.stope_ids})
     tables = dict(zip(MINE_TABLES, mine_tables(grades.mine), strict=True))
-    for name in ("ok", "etype", "truth"):
-        if (values := getattr(grades, name)) is not None:
-            tables[name] = ids.assign(grade=values.values)
-    if grades.ok_variance is not None:
-        tables["ok"]["variance"] = grades.ok_variance.values
-    for name in ("realizations", "validation"):
-        if (values := getattr(grades, name)) is not None:
-            tables[name] = ids.join(pd.DataFrame(values.values, columns=[f"r{n + 1}" for n in range(values.shape[1])]))
+    for name, values in grades.arrays.items():
+        if values.ndim == 2:
+            tables[name] = ids.join(pd.DataFrame(values, columns=[f"r{n + 1}" for n in range(values.shape[1])]))
+        elif name != "ok_variance":
+            tables[name] = ids.assign(grade=values)
+    if "ok_variance" in grades.arrays:
+        tables["ok"]["variance"] = grades.arrays["ok_variance"]
     record = {
         "notes": grades.notes,
         "variograms": {name: model.model_dump() for name, model in grades.variograms.items()},
@@ -87,7 +86,7 @@ def _variograms(record: dict[str, Any]) -> dict[str, Variogram]:
 def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> StudySettings:
     """The same study, naming the tables that were written to a folder, and with the variograms that were used."""
     named = {name: f"{name}.csv" for name in ("realizations", "validation", "ok") if f"{name}.csv" in written}
-    changes = {
+    changes: dict[str, Any] = {
         "files": Files(),
         "mine": MineFiles(**{name: f"{name}.csv" for name in MINE_TABLES}),
         "grades": GradeFiles(**named),

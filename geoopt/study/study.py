@@ -14,7 +14,7 @@ from geoopt.errors import InputError, raise_any
 from geoopt.geostats.blocks import Blocks, cell_counts
 from geoopt.geostats.drillholes import Drilling
 from geoopt.geostats.samples import Samples
-from geoopt.mine.estimate import Estimate, labelled
+from geoopt.mine.estimate import Estimate
 from geoopt.mine.geometry import azimuths, centres, sizes
 from geoopt.mine.mine import Mine
 from geoopt.schedule.problem import Problem
@@ -89,17 +89,14 @@ def _given_grades(
         realizations = inputs.stope_values(named.realizations, stopes, named.columns, many=True)
     validation = inputs.stope_values(named.validation, stopes, named.columns, many=True)
     kriged = inputs.stope_values(named.ok, stopes, named.columns, many=False)
-    if mine is None or realizations is None:
-        return None
-    if named.hold_out:
-        if named.hold_out >= realizations.shape[1]:
-            inputs.faults.append(
-                f"grades.hold_out = {named.hold_out}: there are only {realizations.shape[1]} realizations"
-            )
+    if realizations is not None and named.hold_out:
+        if named.hold_out >= (count := realizations.shape[1]):
+            inputs.faults.append(f"grades.hold_out = {named.hold_out}: there are only {count} realizations")
         realizations, validation = realizations[:, : -named.hold_out], realizations[:, -named.hold_out :]
-    ok, variance = [*([] if kriged is None else kriged.T), None, None][:2]
-    others = (None if values is None else labelled(mine, values) for values in (validation, ok, variance, truth))
-    return Estimate(mine, labelled(mine, realizations), *others)
+    if mine is None or inputs.faults:
+        return None
+    arrays = {"realizations": realizations, "validation": validation, "truth": truth}
+    return Estimate(mine, arrays | dict(zip(("ok", "ok_variance"), () if kriged is None else kriged.T, strict=False)))
 
 
 def _chosen_samples(drilling: Drilling, named: SampleFiles, name: Path) -> tuple[Samples, Floats]:
@@ -171,7 +168,7 @@ def load_study(path: str | Path, changes: Mapping[str, Any] | None = None) -> St
     found: dict[str, Any] = {}
     inputs.faults, inputs.paths[path.name] = faults, path
     stopes, mine = inputs.mine(settings.mine, settings.layout)
-    truth = inputs.stope_values(settings.truth and settings.truth.file, stopes, {}, many=False)
+    truth = inputs.stope_values(settings.truth.file if settings.truth else None, stopes, {}, many=False)
     found["truth"] = truth = None if truth is None else truth[:, 0]
     if settings.grades:
         found["grades"] = _given_grades(inputs, settings.grades, stopes, mine, truth)

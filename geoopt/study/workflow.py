@@ -66,7 +66,7 @@ def compare(
         If a model has no valid schedule, with the limits that conflict.
     """
     grades, effort = grades_of(study, grades, progress), effort or study.settings.solver
-    problems = {str(model): study.problem(grades, model) for model in grades.models}
+    problems = {model: study.problem(grades, model) for model in grades.models}
     return Comparison(grades, contest(problems, effort, lambda turn: turn.play(progress)), about(study, effort))
 
 

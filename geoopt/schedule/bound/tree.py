@@ -1,16 +1,18 @@
 """Best-first branching on the relaxation. The highest bound of any leaf holds for the whole model."""
 
 import heapq
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from geoopt.arrays import Floats
 from geoopt.schedule.bound.relaxation import ROUND, Relaxation
 from geoopt.schedule.budget import Meter
-from geoopt.schedule.formulation.model import Model
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.solvers.presolve import reduce
+
+if TYPE_CHECKING:
+    from geoopt.schedule.formulation.model import Model
 
 _WORK_PER_ENTRY = 1.5e-9
 _MOST_BYTES = 8e8
@@ -33,7 +35,7 @@ class Leaf(NamedTuple):
 class Tree:
     """The open leaves of one model."""
 
-    def __init__(self, model: Model, meter: Meter) -> None:
+    def __init__(self, model: "Model", meter: Meter) -> None:
         self.model, self._meter, program = model, meter, model.program
         self._size = abs(program.matrix)
         self._urgency = program.integer * np.exp(-model.period / model.problem.periods)
@@ -50,9 +52,11 @@ class Tree:
     def can_grow(self) -> bool:
         return 0 < len(self._leaves) < _MOST_BYTES / 4 / sum(self.model.program.matrix.shape)
 
-    def guides(self, count: int) -> list[Schedule]:
-        """The fractional schedules of the most promising leaves."""
-        return [self.model.schedule(leaf.point.astype(float)) for _, _, leaf in heapq.nsmallest(count, self._leaves)]
+    def guide(self) -> Schedule | None:
+        """The fractional schedule of the leaf with the highest bound, if that leaf is the root or is refined."""
+        if not self._leaves or ((leaf := self._leaves[0][2]).visits < _VISITS and leaf.fixed):
+            return None
+        return self.model.schedule(leaf.point.astype(float))
 
     def _relax(self, leaf: Leaf, iterations: int, until: float) -> None:
         """Iterate on a leaf and put it among the open ones, unless its fixings are infeasible."""

@@ -141,7 +141,16 @@ def _book_fill(site: Site, draft: Draft, k: int, change: int) -> None:
 
 
 @inlined
-def _mine(site: Site, genes: Genes, draft: Draft, k: int, start: int) -> bool:
+def book_stope(site: Site, draft: Draft, k: int) -> None:
+    for t in range(draft.first[k], draft.last[k] + 1):
+        draft.rock_t[t] += draft.amount[k, t] * site.rock_t[k]
+        draft.feed_t[t] += draft.amount[k, t] * site.feed_t[k]
+        _occupy_level(site, draft, EXTRACTION, k, t, 1)
+    _book_fill(site, draft, k, 1)
+
+
+@inlined
+def place_stope(site: Site, genes: Genes, draft: Draft, k: int, start: int) -> bool:
     """Place a stope's extraction and fill in the earliest periods from ``start`` that allow both."""
     while start < site.periods:
         opens, closes = _next_clash(site, draft, k, start)
@@ -152,11 +161,7 @@ def _mine(site: Site, genes: Genes, draft: Draft, k: int, start: int) -> bool:
         filled = UNPLACED if end == UNPLACED else _spread_fill(site, genes, draft, k, end)
         if filled != UNPLACED and filled + site.cure_periods < opens:
             draft.first[k], draft.last[k], draft.filled[k] = start, end, filled
-            for t in range(start, end + 1):
-                draft.rock_t[t] += draft.amount[k, t] * site.rock_t[k]
-                draft.feed_t[t] += draft.amount[k, t] * site.feed_t[k]
-                _occupy_level(site, draft, EXTRACTION, k, t, 1)
-            _book_fill(site, draft, k, 1)
+            book_stope(site, draft, k)
             return True
         start += 1
     return False
@@ -199,29 +204,46 @@ def _delay_costs(site: Site, draft: Draft, count: int) -> None:
 
 
 @inlined
-def _is_reachable(site: Site, draft: Draft, k: int) -> bool:
+def leaders_done(site: Site, draft: Draft, k: int) -> int:
+    """The period by which the stopes before this one are mined out; the number of periods if any is not."""
+    done = 0
     for edge in range(site.stopes_before.start[k], site.stopes_before.start[k + 1]):
-        if draft.last[site.stopes_before.items[edge]] == UNPLACED:
-            return False
-    return True
+        last = draft.last[site.stopes_before.items[edge]]
+        done = max(done, site.periods if last == UNPLACED else last)
+    return done
+
+
+@inlined
+def first_unfilled(site: Site, genes: Genes, draft: Draft, t: int) -> int:
+    """The first period from ``t`` on whose quota is not used up."""
+    while t < site.periods and draft.feed_t[t] > genes.quota_t[t] - 1e-3:
+        t += 1
+    return t
+
+
+@inlined
+def clear(draft: Draft, activities: int) -> None:
+    draft.last[:activities] = UNPLACED
+    draft.rock_t[:], draft.feed_t[:], draft.volume_m3[:] = 0.0, 0.0, 0.0
+    draft.jobs[:], draft.levels[:] = 0, 0
 
 
 @inlined
 def decode(site: Site, genes: Genes, draft: Draft) -> int:
     """Fill in the draft's timing. Gives the number of activities placed."""
-    draft.last[:], draft.deadline[:] = UNPLACED, site.periods
-    draft.rock_t[:], draft.feed_t[:], draft.volume_m3[:], draft.metres[:] = 0.0, 0.0, 0.0, 0.0
-    draft.jobs[:], draft.levels[:] = 0, 0
+    clear(draft, len(draft.last))
+    draft.deadline[:], draft.metres[:], draft.ready[:] = site.periods, 0.0, 0
     count = unfilled = 0
     for k in genes.order:
-        while unfilled < site.periods and draft.feed_t[unfilled] > genes.quota_t[unfilled] - 1e-3:
-            unfilled += 1
+        unfilled = first_unfilled(site, genes, draft, unfilled)
         if k == site.stopes or unfilled == site.periods:
             break
-        if not _is_reachable(site, draft, k):
+        led = leaders_done(site, draft, k)
+        if led == site.periods:
             continue
         developed, ready = _develop(site, draft, k, count)
-        if _mine(site, genes, draft, k, max(ready, unfilled)):
+        draft.ready[k] = ready * (ready > led)
+        if place_stope(site, genes, draft, k, max(ready, unfilled)):
             draft.placed[developed] = k
             count = developed + 1
         else:

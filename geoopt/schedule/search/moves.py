@@ -48,14 +48,18 @@ def _pull_leaders(site: Site, genes: Genes, key: Floats) -> None:
 
 
 @inlined
-def _sort(genes: Genes, key: Floats) -> None:
-    order = genes.order
+def _sort(genes: Genes, key: Floats) -> tuple[int, int]:
+    """Insertion sort, since little is out of place. Gives the first and last positions that changed."""
+    order, first, last = genes.order, len(genes.order), -1
     for position in range(1, len(order)):
         k, slot = order[position], position
         while slot > 0 and key[order[slot - 1]] > key[k]:
             order[slot] = order[slot - 1]
             slot -= 1
         order[slot] = k
+        if slot < position:
+            first, last = min(first, slot), position
+    return first, last
 
 
 @inlined
@@ -71,7 +75,7 @@ def _shift_followers(site: Site, genes: Genes, key: Floats, position: int, jump:
 
 
 @inlined
-def _reorder(site: Site, genes: Genes, key: Floats, stream: Ints, position: int) -> None:
+def _reorder(site: Site, genes: Genes, key: Floats, stream: Ints, position: int) -> tuple[int, int]:
     count = site.stopes + 1
     for slot in range(count):
         key[genes.order[slot]] = slot
@@ -96,7 +100,7 @@ def _reorder(site: Site, genes: Genes, key: Floats, stream: Ints, position: int)
         _push_followers(site, genes, key)
     else:
         _pull_leaders(site, genes, key)
-    _sort(genes, key)
+    return _sort(genes, key)
 
 
 @inlined
@@ -127,16 +131,20 @@ def _requota(site: Site, market: Market, genes: Genes, stream: Ints) -> None:
 
 
 @inlined
-def mutate(site: Site, market: Market, genes: Genes, draft: Draft, key: Floats, stream: Ints) -> None:
-    """Make one random change. The draft of a recent candidate steers it toward stopes that are mined."""
+def mutate(site: Site, market: Market, genes: Genes, draft: Draft, key: Floats, stream: Ints) -> tuple[int, int]:
+    """Make one random change, and give the first and last positions in the order that it touches.
+
+    The draft of the unchanged genes steers it toward stopes that are mined.
+    """
     position = int(uniform(stream) * (site.stopes + 1))
     for _ in range(2):
         if genes.order[position] < site.stopes and draft.last[genes.order[position]] == UNPLACED:
             position = int(uniform(stream) * (site.stopes + 1))
     kind = uniform(stream)
-    if kind < 0.03:
+    if kind < 0.02:
         _requota(site, market, genes, stream)
-    elif kind < 0.3 and genes.order[position] < site.stopes:
+        return 0, site.stopes
+    if kind < 0.3 and genes.order[position] < site.stopes:
         _reshare(site, genes, stream, genes.order[position])
-    else:
-        _reorder(site, genes, key, stream, position)
+        return position, position
+    return _reorder(site, genes, key, stream, position)

@@ -2,18 +2,21 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geoopt.arrays import Bools
+from geoopt.arrays import Bools, Floats
 from geoopt.errors import GeooptWarning, SolverError
 from geoopt.schedule.budget import Meter
-from geoopt.schedule.formulation.model import Model
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.solvers.presolve import reduce
 from geoopt.schedule.solvers.process import SolverProcess
 from geoopt.schedule.solvers.program import Request
 from geoopt.schedule.valuation import play
+
+if TYPE_CHECKING:
+    from geoopt.schedule.formulation.model import Model
 
 # Levels spanned for each period spanned, and how many periods a stope may move.
 _SHAPES = {"window": (1.5, 3), "levels": (0.2, 4), "nudge": (4.0, 1)}
@@ -27,7 +30,7 @@ class Polisher:
 
     def __init__(
         self,
-        model: Model,
+        model: "Model",
         process: SolverProcess,
         meter: Meter,
         seed: Sequence[int],
@@ -41,6 +44,7 @@ class Polisher:
         self._level = np.where(model.owner >= 0, model.problem.mine.level[model.owner], -1)
         self._size = dict.fromkeys(_SHAPES, 80.0)
         self._gap = 3e-4 * problem.mine.rock_t.mean() * problem.prices.mining_t.mean()
+        self._gain: Floats | None = None
         self.merit, self.completed, self._failures = -np.inf, False, 0
 
     def adopt(self, schedule: Schedule) -> bool:
@@ -54,6 +58,12 @@ class Polisher:
             self.schedule, self._point, self.merit = schedule, point, merit
             self._offer(schedule)
         return bool(better)
+
+    def join(self, schedule: Schedule) -> None:
+        """Move to another lane's better schedule, and repeat this lane's last gain there if it still fits."""
+        if self.adopt(schedule) and self._gain is not None and self.model.program.admits(self._point + self._gain):
+            self.adopt(self.model.schedule(self._point + self._gain))
+        self._gain = None
 
     def _solve(self, free: Bools, until: float, patience: float) -> str:
         program, point, meter = self.model.program, self._point, self._meter
@@ -73,8 +83,8 @@ class Polisher:
             warnings.warn(f"{error}; the search goes on from its best schedule", GeooptWarning, stacklevel=1)
             return "failed"
         meter.spend(_WORK_PER_ENTRY * part.program.matrix.nnz * (1 if part.program.integer.any() else 0.2))
-        if answer.point is not None:
-            self.adopt(self.model.schedule(part.expand(answer.point)))
+        if answer.point is not None and self.adopt(self.model.schedule(part.expand(answer.point))):
+            self._gain = self._point - point
         return answer.status
 
     def complete(self, until: float) -> None:

@@ -10,6 +10,7 @@ from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.search.annealing import anneal, make_chain
 from geoopt.schedule.search.appraisal import appraise
+from geoopt.schedule.search.sketch import make_drafts
 from geoopt.schedule.search.state import (
     FIRST_FILL,
     FOOTHOLD,
@@ -17,14 +18,16 @@ from geoopt.schedule.search.state import (
     OVERRUN,
     USUAL_SHARES,
     Genes,
-    make_draft,
     make_market,
     make_site,
+    margins,
     to_schedule,
 )
 
-_HOT, _COLD = 0.05, 0.002  # Temperatures, as fractions of what is at stake in one stope.
-_MOST_CHAINS = 6
+_HOT, _COLD = 0.012, 0.002  # Temperatures, as fractions of what is at stake in one stope.
+_MOST_CHAINS = 10
+_DOUBT = 0.03  # The least benefit of the doubt that a sketch gets, as the same fraction.
+_SKETCH = 0.25  # The work of a sketch, in full decodings.
 _SLICE = 0.02  # Units of work between two looks at the meter.
 
 
@@ -33,13 +36,12 @@ class Search:
 
     def __init__(self, problem: Problem, seed: Sequence[int]) -> None:
         self.problem, self.site, self.market = problem, make_site(problem), make_market(problem)
-        self._draft = make_draft(self.site, self.market)
+        self._drafts = make_drafts(self.site, self.market)
         self._random = np.random.default_rng(list(seed))
         self._rank = np.argsort(problem.mine.order)[: problem.stopes]
         mine, prices = problem.mine, problem.prices
-        cost = prices.mining_t.mean() * mine.rock_t + prices.backfill_t.mean() * mine.fill_t
-        self._margin = mine.feed_t * (prices.gram.mean() * problem.mean_head - prices.processing_t.mean()) - cost
-        self._stake = float(max(abs(self._margin).mean(), 0.1 * cost.mean(), 1.0))
+        self._margin = margins(problem).mean(axis=1)
+        self._stake = float(max(abs(self._margin).mean(), 0.1 * prices.mining_t.mean() * mine.rock_t.mean(), 1.0))
         self.step_work = 2e-6 + 7e-8 * len(mine.activity_ids) + 1.5e-10 * self.market.head.size
 
     def _genes(self, key: Floats, wanted: Bools) -> Genes:
@@ -110,17 +112,17 @@ class Search:
         return genes
 
     def value(self, genes: Genes) -> float:
-        return appraise(self.site, self.market, genes, self._draft)
+        return appraise(self.site, self.market, genes, self._drafts.full)
 
     def schedule(self, genes: Genes) -> Schedule:
         self.value(genes)
-        return to_schedule(self.site, self._draft)
+        return to_schedule(self.site, self._drafts.full)
 
     def cool(self, seeds: list[Genes], meter: Meter, until: float, heat: float = 1.0) -> Genes:
         """Anneal from the best of some seeds until a mark of the budget, and give the best genes met."""
         begun = meter.used
         sweeps = max(until - begun, 0) * meter.total / self.step_work / self.problem.stopes
-        size = int(np.clip(sweeps / 250, 1, _MOST_CHAINS))
+        size = int(np.clip(sweeps / 200, 1, _MOST_CHAINS))
         ranked = sorted(((self.value(genes), genes) for genes in seeds), key=lambda seed: -seed[0])
         meter.spend(len(seeds) * self.step_work)
         streams = self._random.integers(2**63, size=(size, 1), dtype=np.uint64)
@@ -129,14 +131,15 @@ class Search:
         ]
         # With few sweeps to spare, a hot start would lose more than the cooling can win back.
         cold = _COLD * self._stake
-        hot = max(_HOT * heat * min(sweeps / 1000, 1) ** 0.5 * self._stake, cold)
-        steps, culled = int(min(_SLICE / self.step_work, sweeps * self.problem.stopes / size / 30)) + 1, 0
+        hot = max(_HOT * heat * min(sweeps / 100, 1) ** 0.5 * self._stake, cold)
+        steps, culled = int(min(_SLICE / self.step_work, sweeps * self.problem.stopes / size / 30) / _SKETCH) + 1, 0
         best = max(chains, key=lambda chain: chain.value[1])
         while meter.before(until):
             done = (meter.used - begun) / (until - begun)
+            temperature = hot * (cold / hot) ** done
             for chain in chains:
-                anneal(self.site, self.market, chain, self._draft, steps, hot * (cold / hot) ** done)
-            meter.spend(size * steps * self.step_work)
+                decoded = anneal(self.site, self.market, chain, self._drafts, steps, temperature, _DOUBT * self._stake)
+                meter.spend((2 + 1.2 * decoded + _SKETCH * steps) * self.step_work)
             best = max(best, *chains, key=lambda chain: chain.value[1])
             if size > 1 and done * 4 * size > culled + 2:
                 chains.sort(key=lambda chain: -chain.value[0])

@@ -9,6 +9,7 @@ from geoopt.mine.mine import Mine
 from geoopt.mine.settings import KINDS
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.windows import earliest
 
 UNPLACED = -1
 
@@ -37,6 +38,7 @@ class Site(NamedTuple):
     before: Lists  # of each activity
     stopes_before: Lists  # of each stope, looking through segments
     neighbours: Lists
+    earliest: Ints
     level: Ints
     kind: Ints  # of each activity; meaningless for stopes
     operational: Bools
@@ -60,10 +62,12 @@ class Market(NamedTuple):
     development_m: Floats
     rehandling_t: Floats
     fill_t: Floats
+    margin: Floats  # stopes × periods: roughly what mining and milling a whole stope then is worth
     head: Floats  # stopes × realizations, padded so that loops vectorise
     weight: Floats  # of each realization; zero on the padding
     realizations: int
     mean_head: Floats
+    usual_head: float
     cutoff_grade: Floats
     goals: Floats  # head grade, ore and each pile × periods × (low, high, under, over)
     most_feed_t: Floats
@@ -91,6 +95,7 @@ class Draft(NamedTuple):
     first: Ints
     last: Ints
     filled: Ints  # the last period of each stope's fill
+    ready: Ints  # when each stope's development is done, if that is what it waits for; else 0
     deadline: Ints
     placed: Ints  # activities, in the order of their placing
     stack: Ints
@@ -141,6 +146,7 @@ def make_site(problem: Problem) -> Site:
         _lists([sorted(mine.graph.pred[a]) for a in range(len(mine.activity_ids))]),
         _lists(_stopes_before(mine)),
         _lists(neighbours),
+        earliest(problem).start,
         mine.level.astype(np.uint32),
         np.pad(mine.kind, (stopes, 0)).astype(np.uint32),
         np.pad(mine.operational, (stopes, 0)),
@@ -155,6 +161,14 @@ def make_site(problem: Problem) -> Site:
     )
 
 
+def margins(problem: Problem) -> Floats:
+    """Stopes × periods: a stope's undiscounted cash, less an equal share of the drives and crosscuts."""
+    mine, prices = problem.mine, problem.prices
+    milled = np.maximum(np.outer(problem.mean_head, prices.gram) - prices.processing_t, 0) * mine.feed_t[:, None]
+    driving = prices.development_m[KINDS.index("operational")] * (mine.length_m @ mine.operational) / problem.stopes
+    return milled - np.outer(mine.rock_t, prices.mining_t) - np.outer(mine.fill_t, prices.backfill_t) - driving
+
+
 def make_market(problem: Problem) -> Market:
     prices, count = problem.prices, problem.realizations
     padding = -count % 32 if count > 8 else 0
@@ -167,10 +181,12 @@ def make_market(problem: Problem) -> Market:
         prices.discount * prices.development_m,
         prices.discount * prices.rehandling_t,
         problem.mine.fill_t,
+        prices.discount * margins(problem),
         np.pad(problem.head, ((0, 0), (0, padding))).astype(np.float32),
         np.pad(np.full(count, 1 / count), (0, padding)).astype(np.float32),
         count,
         problem.mean_head,
+        float(problem.mean_head.mean()),
         problem.cutoff_grade.astype(np.float32),
         np.array([np.column_stack(goal) for goal in problem.goals.values()]),
         problem.bands["processing_t"].high,
@@ -195,6 +211,7 @@ def make_draft(site: Site, market: Market) -> Draft:
         first=whole(activities),
         last=whole(activities),
         filled=whole(stopes),
+        ready=whole(stopes),
         deadline=whole(activities),
         placed=np.zeros(activities, dtype=np.uint32),
         stack=np.zeros(activities, dtype=np.uint32),

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+
+.PHONY: run test test-slow lint paper gain benchmark benchmark-quick
+
+run: .venv/base
+	$(BIN)/geoopt run data/gold/study.toml --out results/gold
+
+test: .venv/test
+	$(BIN)/python -m pytest --quiet --numprocesses 2 -m "not slow"
+
+test-slow: .venv/test
+	$(BIN)/python -m pytest --quiet --numprocesses 2 -m slow
+
+lint: .venv/lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: .venv/base
+	$(BIN)/python -m benchmarks.paper
+
+gain: .venv/test
+	$(BIN)/python -m benchmarks.gain
+
+benchmark: .venv/benchmark
+	$(BIN)/python -m benchmarks.scheduling
+	$(BIN)/python -m benchmarks.geostatistics
+
+benchmark-quick: .venv/test
+	$(BIN)/python -m benchmarks.scheduling --quick
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/base: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+.venv/%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	touch $@

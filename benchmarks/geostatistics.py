@@ -1,0 +1,140 @@
+"""Measure the geostatistics: speed beside its peers, accuracy, coverage, and the loading of tables.
+
+    python -m benchmarks.geostatistics [--parts speed accuracy coverage loading] [--out DIR]
+
+The peers come with the benchmark extra. Walker Lake needs GEOOPT_REFERENCE. Run it on an idle machine.
+"""
+
+import argparse
+import json
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import geoopt
+import geoopt.geostats as gs
+from benchmarks.accuracy import CASES, errors_against_exact, plain_sequential_errors
+from benchmarks.cases import write_case
+from benchmarks.harness import measure, reference_folder, save
+from geoopt.compare.statistics import mean_interval
+
+# Job, library, layers of 10,000 nodes, realizations, holes of 20 samples. The two slowest peers get a part of
+# the job, and their time for the whole is scaled from it.
+JOBS = [
+    ("simulate", "geoopt", 10, 50, 100),
+    ("simulate", "gstlearn", 10, 50, 100),
+    ("simulate", "gstools", 1, 10, 100),
+    ("simulate", "geostatspy", 1, 1, 100),
+    ("simulate", "geoopt", 100, 50, 100),
+    ("simulate", "geoopt", 20, 50, 1000),
+    ("krige", "geoopt", 10, 1, 100),
+    ("krige", "gstlearn", 10, 1, 100),
+    ("krige", "pykrige", 10, 1, 100),
+]
+
+
+def speed():
+    for job in JOBS:
+        output, cost = measure("-m", "benchmarks.peers", *job)
+        row = dict(
+            zip(
+                ("job", "library", "nodes", "realizations", "samples"),
+                (*job[:2], job[2] * 10_000, job[3], job[4] * 20),
+                strict=True,
+            )
+        )
+        yield row | json.loads(output.splitlines()[-1]) | {name: cost[name] for name in ("peak_gb", "stolen")}
+
+
+def accuracy():
+    for name, variogram in CASES.items():
+        methods = {"default": errors_against_exact(variogram)}
+        if variogram.nugget >= 0.3:
+            methods["one search"] = plain_sequential_errors(variogram, separate=False)
+            methods["separate searches"] = plain_sequential_errors(variogram, separate=True)
+            methods["separate searches, coarse to fine"] = plain_sequential_errors(
+                variogram, separate=True, coarse_first=True
+            )
+        for method, (errors, etype) in methods.items():
+            yield {
+                "case": name,
+                "method": method,
+                "mean_variance_error": errors.mean(),
+                "worst": abs(errors).max(),
+                "etype_rms_sd": etype,
+            }
+
+
+def _walker_lake(folder):
+    """Blocks of 10 × 10 m, simulated on the exhaustive set's own points with a fitted variogram."""
+    data, truth = (
+        geoopt.read_gslib(folder / "walker.dat"),
+        pd.read_csv(folder / "Exhaustive_set.csv").set_index(["X", "Y"])["V"],
+    )
+    samples = gs.Samples(data.iloc[:, 1:3], data.iloc[:, 3])
+    transform = gs.normal_scores(samples, gs.decluster(samples).weights)
+    blocks = gs.Blocks.boxes([(x + 5.5, y + 5.5) for x in range(0, 260, 10) for y in range(0, 300, 10)], [10, 10], 1)
+    grades = gs.simulate(transform, blocks, gs.fit_variogram(transform.scores, sill=1).variogram, 128)
+    true = blocks.average(truth.loc[list(map(tuple, blocks.nodes[:, :2].round().astype(int)))].to_numpy())
+    return gs.coverage(grades, true, [0.8])["covered"].iloc[0]
+
+
+def coverage():
+    found = {"given": [], "fitted": []}
+    for seed in range(101, 121):
+        with tempfile.TemporaryDirectory() as folder:
+            study = geoopt.load_study(
+                geoopt.write_example(folder, seed=seed),
+                {"simulation.realizations": 128, "simulation.validation_realizations": 0},
+            )
+            for name, each in (("given", study), ("fitted", study.changed({"simulation.variogram": None}))):
+                grades = geoopt.estimate(each, checks=False)
+                found[name].append(gs.coverage(grades.realizations.values, study.truth, [0.8])["covered"].iloc[0])
+    for name, shares in found.items():
+        yield {"truth": "20 synthetic", "variogram": name, **mean_interval(np.array(shares))._asdict()}
+    if reference := reference_folder():
+        yield {"truth": "Walker Lake", "variogram": "fitted", "mean": _walker_lake(reference / "data/walker-lake")}
+
+
+def loading():
+    with tempfile.TemporaryDirectory() as scratch:
+        for levels, per_level, realizations in ((8, 15, 50), (8, 15, 500), (40, 30, 50), (100, 100, 50)):
+            folder = write_case(
+                Path(scratch) / f"{levels}-{realizations}", 1, levels, per_level, realizations=realizations
+            )
+            yield {"stopes": levels * per_level, "realizations": realizations, "seconds": _seconds_to_load(folder)}
+        for count in (20_000, 200_000):
+            table = pd.DataFrame(
+                np.random.default_rng(0).uniform(0, 1000, (count, 4)).round(2), columns=["x", "y", "z", "au"]
+            )
+            table.to_csv(Path(scratch) / "samples.csv", index=False)
+            (Path(scratch) / "study.toml").write_text('samples.file = "samples.csv"')
+            yield {"samples": count, "seconds": _seconds_to_load(scratch)}
+
+
+def _seconds_to_load(folder):
+    times = []
+    for _ in range(2):
+        began = time.perf_counter()
+        geoopt.load_study(folder)
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def main():
+    parts = {part.__name__: part for part in (speed, accuracy, coverage, loading)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--out", type=Path, default=Path("results/benchmarks"))
+    asked = parser.parse_args()
+    warnings.simplefilter("ignore", geoopt.GeooptWarning)
+    for name in asked.parts:
+        save(pd.DataFrame(parts[name]()).round(3), asked.out, name)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,205 @@
+"""Small mines and studies for the tests."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+
+import geoopt
+from geoopt.mine.settings import GRAMS_PER_OUNCE
+from geoopt.schedule.formulation.model import Model
+from geoopt.schedule.formulation.plan import Options
+from geoopt.schedule.formulation.rules import RULES
+from geoopt.schedule.solvers import highs
+from geoopt.schedule.solvers.program import Request
+
+AWKWARD = ["<b>A&B</b>", "=1+1", "$x_1$", "50%", "007", "../up"]
+
+# A gram is worth $1 and nothing costs anything, so that values can be worked out by hand.
+FREE = {
+    "price_per_oz": GRAMS_PER_OUNCE,
+    "discount_rate": 0.25,
+    "mining_recovery": 1,
+    "mining_cost_per_t": 0,
+    "processing_cost_per_t": 0,
+    "backfill_cost_per_t": 0,
+    "development_cost_per_m": dict.fromkeys(["capital", "ventilation", "operational", "orepass"], 0),
+}
+
+
+def stope_table(places, ids=None, **columns):
+    """Stopes of 10 × 10 × 10 m and 1,000 t at lattice places (along, across, down)."""
+    x, y, down = np.array(places, dtype=float).T
+    table = pd.DataFrame(
+        {"id": ids or list("ABCDEFGHIJKLMNOPQRSTUVWXYZ")[: len(x)], "level": (down + 1).astype(int).astype(str)}
+    )
+    table = table.assign(x=10 * x, y=10 * y, z=-10 * down, length_m=10.0, width_m=10.0, height_m=10.0)
+    return table.assign(**{"ore_t": 1000.0, "waste_t": 0.0, "dilution": 0.0} | columns)
+
+
+def tiny(
+    grades, segments=(), before=(), adjacent=(), levels=None, money=None, targets=None, piles=(), risk=None, **limits
+):
+    """A problem with stopes A, B, ... of 1,000 t, and three periods unless the limits say otherwise."""
+    mine = geoopt.Mine(
+        stope_table([(k, 0, levels[k] if levels else 0) for k in range(len(grades))]),
+        pd.DataFrame(segments, columns=["id", "kind", "level", "length_m"]),
+        pd.DataFrame([tuple(pair) for pair in before], columns=["before", "after"]),
+        pd.DataFrame([tuple(pair) for pair in adjacent], columns=["a", "b"]),
+    )
+    return geoopt.Problem(
+        mine,
+        np.array(grades, dtype=float),
+        geoopt.Economics(**FREE | (money or {})),
+        geoopt.Limits(**{"periods": 3} | limits),
+        targets and geoopt.Targets(**{"risk_discount_rate": 0.25} | targets),
+        tuple(geoopt.Stockpile(**{"rehandling_cost_per_t": 0} | pile) for pile in piles),
+        geoopt.Risk(**risk or {}),
+    )
+
+
+def written(problem, text):
+    """A schedule from rows of "period activity id amount [pile]", parted by semicolons."""
+    rows = [[*row.split(), ""][:5] for row in text.split(";") if row.strip()]
+    table = pd.DataFrame(rows, columns=["period", "activity", "id", "amount", "stockpile"])
+    return geoopt.Schedule.from_frame(problem, table.astype({"period": int, "amount": float}))
+
+
+def exact(problem, without=None, **options):
+    """The optimum of the whole MILP and its schedule, or None if it is infeasible."""
+    model = Model(
+        problem, Options(**{"tighten": False} | options), [rule for rule in RULES if rule.__name__ != without]
+    )
+    answer = highs.solve(Request(model.program, "highs"), lambda answer: None)
+    if answer.status == "infeasible":
+        return None
+    assert answer.status == "optimal"
+    return model.program.value(answer.point), model.schedule(answer.point)
+
+
+def random_problem(seed, stopes=4, periods=5, lower_limits=False):
+    """A mine on which every rule may bind, with any precedence graph."""
+    random = np.random.default_rng(seed)
+    places = [(k // 2, 0, k % 2) for k in range(stopes)]
+    sizes = {"ore_t": random.uniform(700, 1300, stopes), "waste_t": random.uniform(0, 200, stopes)}
+    table = stope_table(places, **sizes, dilution=random.choice([0.05, 0.1], stopes))
+    kinds = random.choice(["capital", "ventilation", "operational", "operational", "orepass"], stopes + 1)
+    segments = pd.DataFrame({"id": [f"d{n}" for n in range(len(kinds))], "kind": kinds})
+    segments = segments.assign(level=random.choice(["1", "2"], len(kinds)), length_m=random.uniform(5, 40, len(kinds)))
+    ids = np.array([*table["id"], *segments["id"]])
+    order = ids[np.argsort(random.random(len(ids)) - 0.4 * (np.arange(len(ids)) >= stopes))]
+    before = [(a, b) for n, a in enumerate(order) for b in order[n + 1 :] if random.random() < 0.9 / stopes]
+    adjacent = [
+        (a, b) for n, a in enumerate(table["id"]) for b in table["id"][n + 1 :] if random.random() < 1.4 / stopes
+    ]
+    mine = geoopt.Mine(
+        table, segments, pd.DataFrame(before, columns=["before", "after"]), pd.DataFrame(adjacent, columns=["a", "b"])
+    )
+
+    def varying(low, high):
+        return random.uniform(low, high, periods).tolist()
+
+    def limit(low, high, least):
+        return {
+            "max": varying(low, high),
+            "min": (np.array(varying(0, least)) * (random.random(periods) < 0.25 * lower_limits)).tolist(),
+        }
+
+    limits = geoopt.Limits(
+        periods=periods,
+        mining_t=limit(800, 2500, 500),
+        processing_t=limit(500, 1500, 400),
+        backfill_m3=limit(700, 2200, 200),
+        development_m={
+            kind: limit(15, 60, 3) if kind in kinds else 50
+            for kind in ("capital", "ventilation", "operational", "orepass")
+        },
+        active_extraction_levels=int(random.integers(1, 3)),
+        active_development_levels=int(random.integers(1, 3)),
+        extraction_periods=int(random.integers(1, 4)),
+        backfill_periods=int(random.integers(1, 4)),
+        cure_periods=int(random.integers(0, 2)),
+        min_fraction=float(random.choice([0.05, 0.2, 0.4])),
+    )
+    costs = dict.fromkeys(["capital", "ventilation", "operational", "orepass"], 200)
+    money = geoopt.Economics(
+        price_per_oz=varying(1700, 2600), mining_cost_per_t=varying(60, 100), development_cost_per_m=costs
+    )
+    targets = geoopt.Targets(
+        head_grade={"min": 2.6, "max": varying(3, 4)},
+        ore_t={"min": varying(0, 900), "max": 1200},
+        cutoff_grade=varying(1.5, 2.5),
+    )
+    piles = [
+        geoopt.Stockpile(
+            name=f"p{n}",
+            reclaim_grade=random.uniform(1.5, 3.2),
+            capacity_t=varying(300, 1500),
+            inflow_t=700,
+            inflow_grade={"min": 2, "max": 3.2},
+        )
+        for n in range(random.integers(0, 3))
+    ]
+    grades = random.uniform(2, 4.5, (stopes, 1)) * random.lognormal(0, 0.25, (stopes, 6))
+    return geoopt.Problem(
+        mine, grades, money, limits, targets, piles, geoopt.Risk(cvar_weight=random.choice([0, 0.5]), cvar_tail=0.25)
+    )
+
+
+SMALL_STUDY = """
+[mine]
+stopes = "stopes.csv"
+
+[grades]
+realizations = "realizations.csv"
+validation = "validation.csv"
+ok = "ok.csv"
+
+[limits]
+periods = 5
+mining_t = 56000
+processing_t = 44000
+
+[targets]
+head_grade = { min = 2.8 }
+"""
+
+
+def write_small_study(folder, levels=2, per_level=3, extra=""):
+    folder.mkdir(parents=True, exist_ok=True)
+    places, random = [(k % per_level, 0, k // per_level) for k in range(levels * per_level)], np.random.default_rng(0)
+    stopes = stope_table(places, [f"S{k + 1}" for k in range(len(places))], ore_t=24000.5, dilution=0.05)
+    stopes.to_csv(folder / "stopes.csv", index=False)
+    mean = random.uniform(3, 5, (len(places), 1))
+    for name in ("realizations", "validation"):
+        grades = pd.DataFrame(mean * random.lognormal(0, 0.2, (len(places), 4)), columns=["r1", "r2", "r3", "r4"])
+        stopes[["id"]].join(grades.round(2)).to_csv(folder / f"{name}.csv", index=False)
+    stopes[["id"]].assign(grade=mean.round(2)).to_csv(folder / "ok.csv", index=False)
+    (folder / "study.toml").write_text(SMALL_STUDY + extra)
+    return folder / "study.toml"
+
+
+def write_sample_study(folder, extra=""):
+    """Six stopes with awkward names, and drilling."""
+    folder.mkdir(parents=True, exist_ok=True)
+    deposit = geoopt.synthetic_deposit(3, 18, levels=2, stopes_per_level=3)
+    deposit.stopes.assign(id=AWKWARD).to_csv(folder / "stopes.csv", index=False)
+    deposit.truth.assign(id=AWKWARD).to_csv(folder / "truth.csv", index=False)
+    deposit.samples.to_csv(folder / "samples.csv", index=False)
+    (folder / "study.toml").write_text(
+        'title = "Synthetic <i>test</i> mine"\nmine.stopes = "stopes.csv"\n'
+        'samples.file = "samples.csv"\ntruth.file = "truth.csv"\n'
+        "simulation = { realizations = 6, validation_realizations = 8 }\neconomics.price_per_oz = 3000\n"
+        "limits = { periods = 6, mining_t = 56000, processing_t = 30000 }\ntargets.head_grade.min = 2.8\n"
+        'stockpiles = [{ name = "=pile", reclaim_grade = 2.0 }]\n' + extra
+    )
+    return folder / "study.toml"
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "geoopt", *map(str, arguments)]
+
+
+def run_command(*arguments, **options):
+    return subprocess.run(command(*arguments), capture_output=True, text=True, check=False, timeout=280, **options)

@@ -1,0 +1,38 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import geoopt
+from tests.builders import write_small_study
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    folder = os.environ.get("GEOOPT_REFERENCE")
+    if not folder or not Path(folder, "cases").is_dir():
+        pytest.skip("GEOOPT_REFERENCE does not name the folder of reference cases and data")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def study_file(tmp_path):
+    """Six stopes with given grades."""
+    return write_small_study(tmp_path / "study")
+
+
+@pytest.fixture(scope="session")
+def saved_run():
+    """A run from samples, as the first release saved it. Its stopes have awkward names."""
+    return Path(__file__).parent / "fixtures" / "run-v1"
+
+
+@pytest.fixture(scope="session")
+def comparison(saved_run):
+    return geoopt.load_run(saved_run)

@@ -1,0 +1,117 @@
+import html
+import io
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+import geoopt
+from geoopt.compare.contest import Turn
+from geoopt.report.page import CHARTS
+from geoopt.report.tables import latex, spreadsheet_csv
+from tests.builders import AWKWARD
+
+DRIVE_THE_SLIDER = """<script>
+const seen = [];
+for (const period of [1, 2, 3, 4, 5, 6]) {
+  slider.value = period;
+  slider.dispatchEvent(new Event("input"));
+  seen.push(document.querySelectorAll("#mine .mining").length);
+}
+onload = () => document.title = JSON.stringify({seen,
+  broken: [...document.images].filter(image => !image.naturalWidth).length,
+  names: [...document.querySelectorAll("#mine title")].map(title => title.textContent.split(": ")[0]),
+  markup: document.querySelectorAll("b, i").length});
+</script>"""
+
+
+@pytest.fixture(scope="module")
+def redrawn(saved_run, tmp_path_factory):
+    folder = shutil.copytree(saved_run, tmp_path_factory.mktemp("report") / "run")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Turn, "play", None)
+        geoopt.write_report(folder)
+    return folder
+
+
+def test_every_figure_comes_as_png_pdf_and_its_numbers(redrawn):
+    for chart in (chart for charts in CHARTS.values() for chart in charts):
+        stem = redrawn / "figures" / chart.name
+        assert stem.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
+        assert stem.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+        assert len(pd.read_csv(stem.with_suffix(".csv"))) > 0
+        assert getattr(geoopt.report, chart.name) is chart
+
+
+def test_figure_numbers_are_those_of_the_comparison(redrawn, comparison):
+    means = pd.read_csv(redrawn / "figures/npv_distribution.csv").groupby("schedule", sort=False)["npv"].mean()
+    assert means.tolist() == pytest.approx(comparison.table()["npv_mean"].tolist())
+
+
+def test_report_is_self_contained_with_the_finding_first(redrawn):
+    page = (redrawn / "report.html").read_text(encoding="utf-8")
+    assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]*)"', page))
+    assert re.findall(r'<h2 id="(\w+)"', page) == ["finding", "evidence", "schedules", "data", "assumptions", "repeat"]
+    assert not re.search(r"\b(nan|None)\b", re.sub(r"base64,[^\"]*", "", page))
+
+
+def test_slider_in_a_browser(redrawn, comparison, tmp_path):
+    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    page = tmp_path / "driven.html"
+    page.write_text(
+        (redrawn / "report.html").read_text(encoding="utf-8").replace("</body>", DRIVE_THE_SLIDER), encoding="utf-8"
+    )
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    shown = subprocess.run(
+        [browser, *flags, "--dump-dom", page.as_uri()], capture_output=True, text=True, check=True, timeout=90
+    ).stdout
+    found = json.loads(html.unescape(re.search("<title>(.*?)</title>", shown)[1]))
+    assert found["seen"] == (comparison.schedule("stochastic").extracted > 0).sum(axis=0).tolist()
+    assert (sorted(found["names"]), found["broken"], found["markup"]) == (sorted(AWKWARD), 0, 0)
+
+
+def test_a_figure_draws_on_given_axes_and_returns_them(comparison):
+    _, ax = pyplot.subplots()
+    assert geoopt.report.npv_distribution(comparison, ax) is ax
+    assert ax.get_xlabel() == "NPV (M$)"
+    with pytest.raises(geoopt.InputError, match="has 12 panels"):
+        geoopt.report.risk_profiles(comparison, ax)
+    assert len(geoopt.report.mill_feed(comparison.results["ok"])) == 2
+    pyplot.close("all")
+
+
+def test_names_show_as_typed_in_figures(comparison):
+    labels = geoopt.report.stope_sequence(comparison)[0].get_yticklabels()
+    assert sorted(label.get_text() for label in labels) == sorted(AWKWARD)
+    assert not any(label.get_parse_math() for label in labels)
+    pyplot.close("all")
+
+
+def test_names_are_no_formulas_and_no_latex(redrawn):
+    table = pd.DataFrame({"id": [*AWKWARD[:4], "-cmd", "@x"], "value": -1.5})
+    assert pd.read_csv(io.StringIO(spreadsheet_csv(table))).to_dict("list") == {
+        "id": ["<b>A&B</b>", "'=1+1", "$x_1$", "50%", "'-cmd", "'@x"],
+        "value": [-1.5] * 6,
+    }
+    assert [line.split(" & -")[0] for line in latex(table).splitlines()[4:8]] == [
+        r"\textless{}b\textgreater{}A\&B\textless{}/b\textgreater{}",
+        "=1+1",
+        r"\$x\_1\$",
+        r"50\%",
+    ]
+    for path in [*redrawn.glob("figures/*.csv"), *redrawn.glob("tables/*.csv")]:
+        assert not re.search(r'(^|,)"?=', path.read_text(encoding="utf-8"), re.MULTILINE)
+
+
+def test_results_display_in_jupyter(comparison):
+    assert "npv_mean" in comparison._repr_html_()
+    assert "replayed_npv" in comparison.results["ok"]._repr_html_()
+    assert "6 stopes" in comparison.grades._repr_html_()
