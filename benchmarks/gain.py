@@ -31,9 +31,8 @@ def one_deposit(seed, spacing_m, work):
             {"simulation.realizations": max(COUNTS), "solver.work": work},
         )
     every = geoopt.estimate(study, checks=False)
-    comparison = geoopt.compare(
-        study, replace(every, arrays={**every.arrays, "realizations": every.realizations[:, :50]})
-    )
+    fifty = replace(every, arrays={**every.arrays, "realizations": every.realizations[:, :50]})
+    comparison = geoopt.compare(study, fifty)
     schedules = {model: comparison.schedule(model) for model in comparison.results}
     # Every count gets the same effort and the same starts, from the two deterministic models. The control is the
     # E-type model with that effort, which shows what merely searching longer is worth.
@@ -78,7 +77,7 @@ def differences(runs, pairs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--truths", type=int, default=10)
-    parser.add_argument("--work", type=float, default=4)
+    parser.add_argument("--work", type=float, default=3)
     parser.add_argument("--out", type=Path, default=Path("results/gain"))
     asked, tables = parser.parse_args(), []
     warnings.simplefilter("ignore", geoopt.GeooptWarning)

@@ -54,7 +54,7 @@ def frontier(study, grades, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--work", type=float, default=16)
+    parser.add_argument("--work", type=float, default=12)
     parser.add_argument("--out", type=Path, default=Path("results/paper"))
     asked = parser.parse_args()
     study = geoopt.load_study(STUDY, {"solver.work": asked.work})

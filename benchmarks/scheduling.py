@@ -93,7 +93,7 @@ class Bench:
                         self.scratch / "three-rows-with-gaps", 6, 5, 10, 20, rows=3, gaps=0.2, sequence="from-start"
                     )
                 ],
-                30,
+                20,
             )
             cases += [reference / "cases/stopes-120" for reference in filter(None, [reference_folder()])]
         self.histories = []
@@ -108,7 +108,7 @@ class Bench:
         self.draw("convergence", history, grid(1, len(cases), 3.8), _draw_convergence)
 
     def growth(self, quick):
-        usual, limit_s = ({"levels": 4, "per_level": 8, "periods": 12}, 2) if quick else ({}, 15)
+        usual, limit_s = ({"levels": 4, "per_level": 8, "periods": 12}, 2) if quick else ({}, 12)
         steps = [("stopes", 120, {}), ("periods", 25, {}), ("realizations", 50, {})]
         steps += [("stopes", 30, {"levels": 3, "per_level": 10}), ("stopes", 480, {"levels": 16, "per_level": 30})]
         steps += [("periods", n, {"periods": n}) for n in (12, 50)] + [

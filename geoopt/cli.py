@@ -47,8 +47,7 @@ Work = Annotated[
 ]
 Gap = Annotated[float | None, typer.Option(metavar="FRACTION", help="Stop at this proven gap.  [default: 0.01]")]
 Seed = Annotated[
-    int | None,
-    typer.Option(metavar="N", help="The search's seed; the simulation's is in the study.  [default: 0]"),
+    int | None, typer.Option(metavar="N", help="The search's seed; the simulation's is in the study.  [default: 0]")
 ]
 Set = Annotated[
     list[str] | None,
@@ -222,9 +221,7 @@ def check(
 
 
 @_command
-def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
-) -> None:
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")]) -> None:
     """Redraw the figures, tables and report from saved results."""
     with terminal.progress() as progress:
         comparison = geoopt.write_report(folder, progress=progress)
@@ -235,8 +232,7 @@ def report(
 def sweep(
     study: StudyFile,
     vary: Annotated[
-        list[str] | None,
-        typer.Option(metavar="KEY=A,B,C", help="A setting and its values. Repeat it for a grid."),
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="A setting and its values. Repeat it for a grid.")
     ] = None,
     out: Out = Path("results"),
     scheduler: Annotated[
@@ -256,12 +252,7 @@ def sweep(
     loaded = _load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
     with terminal.progress() as progress:
         table = geoopt.sweep(
-            loaded,
-            out,
-            _assignments(vary, many=True),
-            scheduler=scheduler,
-            workers=workers,
-            progress=progress,
+            loaded, out, _assignments(vary, many=True), scheduler=scheduler, workers=workers, progress=progress
         )
     terminal.out.print(f"Table: {out / 'sweep.csv'}")
     if len(failed := table[table["status"] == "failed"]):

@@ -16,12 +16,7 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": _FAST_MATH,
-        "no_cfunc_wrapper": True,
-    } | options
+    options |= {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder is writable, so every process compiles for itself.

@@ -4,10 +4,14 @@ from pathlib import Path
 import matplotlib
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import geoopt
 from tests.builders import write_small_study
 
+# Two test processes share the cores, and idle BLAS threads would spin on them.
+threadpool_limits(1)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -120,11 +120,7 @@ class Comparison:
         baseline = self.outcome("etype", "in_sample").values.objective
         found = stochastic.found()[1].objective - baseline
         low = None if etype.bound is None else found - (etype.bound - etype.found()[1].objective)
-        return {
-            "found": found,
-            "low": low,
-            "high": None if stochastic.bound is None else stochastic.bound - baseline,
-        }
+        return {"found": found, "low": low, "high": None if stochastic.bound is None else stochastic.bound - baseline}
 
     def risk_profiles(self) -> pd.DataFrame:
         """Ore tonnes, head grade, ounces and cash flow by period, with the chance of missing each target."""
@@ -194,10 +190,7 @@ class Comparison:
             for name in self.problems:
                 outcome = self.outcome(model, name)
                 error = outcome.values.planned_npv - outcome.values.replayed_npv
-                entry[name] = asdict(outcome.values) | {
-                    "npv": distribution(outcome.npv),
-                    "linear_pile_error": error,
-                }
+                entry[name] = asdict(outcome.values) | {"npv": distribution(outcome.npv), "linear_pile_error": error}
             schedules[model] = entry
         return {
             "findings": self.findings(),

@@ -31,10 +31,7 @@ class Turn(NamedTuple):
         return step[self.stage].format(LABELS.get(self.model, self.model))
 
     def play(self, progress: Progress = silent, since: float | None = None) -> Result:
-        from geoopt.schedule.optimizer import (
-            improve,
-            optimize,
-        )  # CVXPY is slow to import, and reading needs none.
+        from geoopt.schedule.optimizer import improve, optimize  # CVXPY is slow to import, and reading needs none.
 
         progress = under(self.title, progress)
         if self.earlier is None:
@@ -66,8 +63,7 @@ def contest(
     for name, problem in problems.items():
         starts = [result.schedule for other, result in results.items() if other != name and result.schedule]
         results[name] = replace(
-            play(Turn("final", name, problem, effort.part(1 - _FIRST_SHARE), starts, results[name])),
-            effort=effort,
+            play(Turn("final", name, problem, effort.part(1 - _FIRST_SHARE), starts, results[name])), effort=effort
         )
     for result in results.values():
         result.found()

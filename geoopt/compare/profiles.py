@@ -83,11 +83,7 @@ def stope_timing(problem: Problem, schedule: Schedule) -> pd.DataFrame:
     access = np.zeros_like(schedule.extracted)
     np.add.at(access, after[own], schedule.developed[before[own] - stopes])
     table = mine.stopes[["id", "level"]].reset_index(drop=True)
-    for name, amounts in (
-        ("develop", access),
-        ("extract", schedule.extracted),
-        ("backfill", schedule.backfilled),
-    ):
+    for name, amounts in (("develop", access), ("extract", schedule.extracted), ("backfill", schedule.backfilled)):
         periods = (amounts > 1e-6) * np.arange(1, problem.periods + 1)
         table[f"{name}_first"] = periods[np.arange(stopes), (periods > 0).argmax(axis=1)]
         table[f"{name}_last"] = periods.max(axis=1)

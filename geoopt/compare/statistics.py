@@ -39,10 +39,4 @@ def mean_interval(values: Floats) -> Interval:
 def distribution(values: Floats) -> dict[str, float]:
     """Mean, P10, P50, P90 and CVaR. P10 is the low side: a tenth of the values are below it."""
     low, middle, high = np.quantile(values, [0.1, 0.5, 0.9]).tolist()
-    return {
-        "mean": float(values.mean()),
-        "p10": low,
-        "p50": middle,
-        "p90": high,
-        "cvar": tail_mean(values, CVAR_TAIL),
-    }
+    return {"mean": float(values.mean()), "p10": low, "p50": middle, "p90": high, "cvar": tail_mean(values, CVAR_TAIL)}

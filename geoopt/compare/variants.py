@@ -37,10 +37,7 @@ def solve_stockpiles(
     for name, piles in options.items():
         start = _without_piles(results["none"].found()[0], len(piles))
         results[name] = optimize(
-            replace(problem, stockpiles=tuple(piles)),
-            effort.part(0.75),
-            starts=[start],
-            progress=under(name, progress),
+            replace(problem, stockpiles=tuple(piles)), effort.part(0.75), starts=[start], progress=under(name, progress)
         )
     for name, result in results.items():
         starts = [_without_piles(other.found()[0], len(result.problem.stockpiles)) for other in results.values()]

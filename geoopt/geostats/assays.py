@@ -12,24 +12,7 @@ from geoopt.rows import faults_where
 Unsampled = Literal["skip", "zero"]
 
 NOT_SAMPLED = frozenset(
-    {
-        "",
-        "-",
-        "--",
-        "ns",
-        "n/s",
-        "na",
-        "n/a",
-        "#n/a",
-        "nan",
-        "null",
-        "none",
-        "is",
-        "lnr",
-        "snr",
-        "nr",
-        "missing",
-    }
+    {"", "-", "--", "ns", "n/s", "na", "n/a", "#n/a", "nan", "null", "none", "is", "lnr", "snr", "nr", "missing"}
 )
 BELOW_DETECTION = frozenset({"bd", "bdl", "nd", "<dl", "<lod", "tr", "trace"})
 _SENTINELS = (9999.0, 99999.0, 999999.0)

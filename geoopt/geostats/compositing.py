@@ -46,10 +46,7 @@ def composite(intervals: pd.DataFrame, length: float, counts: "Counter[str]") ->
     number = first[row] + np.arange(len(row)) - (spans.cumsum() - spans)[row]
     start, end = np.maximum(top[row], number * length), np.minimum(bottom[row], (number + 1) * length)
 
-    keys, means = (
-        ["hole", *{"domain"} & set(table)],
-        [name for name in ("grade", "x", "y", "z") if name in table],
-    )
+    keys, means = (["hole", *{"domain"} & set(table)], [name for name in ("grade", "x", "y", "z") if name in table])
     pieces = table[keys + means].iloc[row].reset_index(drop=True).assign(depth=(start + end) / 2)
     pieces[[*means, "depth"]] = pieces[[*means, "depth"]].mul(end - start, axis=0)
     sums = pieces.assign(number=number, sampled=end - start).groupby(["hole", "number", *keys[1:]], dropna=False).sum()

@@ -39,7 +39,7 @@ class Conditioner:
     def __init__(self, samples: Floats, nodes: Floats, variogram: Variogram) -> None:
         self._model, self._samples, self._nodes = Covariance.of(variogram), samples, nodes
         self._nugget = variogram.nugget + _JITTER * variogram.sill
-        self._tiles = [(np.arange(len(nodes)), np.arange(len(samples)))]
+        self._tiles: list[tuple[Ints, Ints]] = [(np.arange(len(nodes)), np.arange(len(samples)))]
         if len(samples) > _ALL_UP_TO:
             self._tiles = list(_tiles(nodes @ variogram.metric, samples @ variogram.metric, self._tiles[0][0]))
         self._kept = self._factor(self._tiles[0][1]) if len(self._tiles) == 1 else None
@@ -61,8 +61,7 @@ class Conditioner:
             (members, used), (near, factor) = self._tiles[0], self._kept
             duals, step = cho_solve(factor, misfit[used], check_finite=False), 16 * _BATCH
             in_parallel(
-                lambda at: self._spread(members[at : at + step], near, duals, field),
-                range(0, len(members), step),
+                lambda at: self._spread(members[at : at + step], near, duals, field), range(0, len(members), step)
             )
             return
 

@@ -67,10 +67,7 @@ def _residuals(cells: _Cells, shapes: tuple[Shape, ...], numbers: Floats) -> tup
         cells.gamma * cells.weight,
     )
     if cells.standard:
-        design, wanted = (
-            np.vstack([design, np.full(len(shapes) + 1, 100.0)]),
-            np.append(wanted, 100.0),
-        )
+        design, wanted = (np.vstack([design, np.full(len(shapes) + 1, 100.0)]), np.append(wanted, 100.0))
     sills = nnls(design, wanted, maxiter=200)[0]
     scales = np.log(ratios[: 2 if cells.flat else 3])
     return np.append(design @ sills - wanted, _PULL * (scales - scales.mean())), sills

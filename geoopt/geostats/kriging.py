@@ -96,20 +96,11 @@ def _krige(system: _System, nodes: Floats, start: Ints, neighbours: Ints) -> Flo
 
 
 def _solve(
-    samples: Samples,
-    blocks: Blocks,
-    variogram: Variogram,
-    rule: Neighbourhood,
-    mean: float | None,
-    barred: Ints,
+    samples: Samples, blocks: Blocks, variogram: Variogram, rule: Neighbourhood, mean: float | None, barred: Ints
 ) -> tuple[Floats, Floats, Bools]:
     if mean is not None and not variogram.bounded:
         raise InputError("simple kriging needs a sill, and a linear variogram has none")
-    finder, origin, centres = (
-        Finder(samples, rule, variogram.metric),
-        samples.points.min(axis=0),
-        blocks.centres,
-    )
+    finder, origin, centres = (Finder(samples, rule, variogram.metric), samples.points.min(axis=0), blocks.centres)
     # A structure of no weight lets the kernel measure distances in a model that is all nugget.
     model = (
         Covariance.of(variogram) if variogram.structures else Covariance(np.ones(1, int), np.zeros(1), np.eye(3)[None])
@@ -192,11 +183,7 @@ def krige(
 
 
 def cross_validate(
-    samples: Samples,
-    variogram: Variogram,
-    neighbourhood: Neighbourhood | None = None,
-    *,
-    mean: float | None = None,
+    samples: Samples, variogram: Variogram, neighbourhood: Neighbourhood | None = None, *, mean: float | None = None
 ) -> pd.DataFrame:
     """Krige each sample with its whole hole left out. Gives the columns hole, value, estimate and variance."""
     if len(np.unique(samples.holes)) < 2:

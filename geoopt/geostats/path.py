@@ -58,11 +58,7 @@ def plan_path(points: Floats, random: np.random.Generator) -> Path:
         np.full((2 * leaves, 3), -np.inf),
         np.full(2 * leaves, len(place)),
     )
-    for boxes, values, merge in (
-        (low, points, np.minimum),
-        (high, points, np.maximum),
-        (first, turn, np.minimum),
-    ):
+    for boxes, values, merge in ((low, points, np.minimum), (high, points, np.maximum), (first, turn, np.minimum)):
         boxes[leaves : leaves + len(edges)] = merge.reduceat(values, edges)
         for size in leaves >> np.arange(1, leaves.bit_length()):
             boxes[size : 2 * size] = merge(boxes[2 * size : 4 * size : 2], boxes[2 * size + 1 : 4 * size : 2])
@@ -85,13 +81,13 @@ def _scan(path: Path, leaf: int, i: int, found: Ints, distance: Floats) -> None:
         squared = 0.0
         for axis in range(3):
             squared += (path.points[j, axis] - path.points[i, axis]) ** 2
-        squared = np.float32(squared)  # Ties then fall the same way wherever the origin lies.
+        rounded = np.float32(squared)  # Ties then fall the same way wherever the origin lies.
         slot = len(found) - 1
-        if squared < distance[slot]:
-            while slot > 0 and distance[slot - 1] > squared:
+        if rounded < distance[slot]:
+            while slot > 0 and distance[slot - 1] > rounded:
                 found[slot], distance[slot] = found[slot - 1], distance[slot - 1]
                 slot -= 1
-            found[slot], distance[slot] = j, squared
+            found[slot], distance[slot] = j, rounded
 
 
 @kernel

@@ -106,7 +106,5 @@ def cap(samples: Samples, grade: float, weights: Floats | None = None) -> Cappin
     values = np.minimum(samples.values, grade)
     before, after = (np.average(each, weights=weights) for each in (samples.values, values))
     return Capping(
-        samples.with_values(values),
-        int((samples.values > grade).sum()),
-        float(1 - after / before) if before else 0.0,
+        samples.with_values(values), int((samples.values > grade).sum()), float(1 - after / before) if before else 0.0
     )

@@ -79,11 +79,7 @@ def _solve(matrix: Floats, rest: Floats) -> None:
 def _weigh(path: Path, shape: int, first: int, found: Ints, sources: Ints, weights: Floats) -> None:
     """Store, in the order of the path, each point's predecessors and itself, with the weight of each."""
     size = found.shape[1]
-    near, scratch, matrix = (
-        np.empty((size + 1, 3, _LANES)),
-        np.empty(_LANES),
-        np.empty((size + 1, size + 1, _LANES)),
-    )
+    near, scratch, matrix = (np.empty((size + 1, 3, _LANES)), np.empty(_LANES), np.empty((size + 1, size + 1, _LANES)))
     for start in range(0, len(found), _LANES):
         batch = found[start : start + _LANES]
         _assemble(path, shape, first + start, batch, near, scratch, matrix)

@@ -38,11 +38,7 @@ def variogram_reproduction(nodes: Floats, scores: Floats, variogram: Variogram, 
             a, b = first[chosen], second[chosen]
             gamma = np.mean((scores[a] - scores[b]) ** 2, axis=0, dtype=float) / 2
             rows.append(
-                {
-                    "lag": distance[chosen].mean(),
-                    "model": variogram(nodes[a] - nodes[b]).mean(),
-                    **_band(gamma),
-                }
+                {"lag": distance[chosen].mean(), "model": variogram(nodes[a] - nodes[b]).mean(), **_band(gamma)}
             )
     return pd.DataFrame(rows, columns=["lag", "model", "p10", "p50", "p90"], dtype=float)
 

@@ -22,11 +22,7 @@ SHAPES = {
 """γ of a unit sill, at a distance counted in practical ranges."""
 
 # GSTools divides its length scale by this factor, so with it the length scale is the practical range.
-_GSTOOLS = {
-    "gaussian": ("Gaussian", 3**0.5),
-    "spherical": ("Spherical", 1.0),
-    "exponential": ("Exponential", 3.0),
-}
+_GSTOOLS = {"gaussian": ("Gaussian", 3**0.5), "spherical": ("Spherical", 1.0), "exponential": ("Exponential", 3.0)}
 
 
 def in_3d(points: ArrayLike) -> Floats:

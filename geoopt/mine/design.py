@@ -75,10 +75,7 @@ def _known_cells(local: Floats, excluded: Floats, cell: Floats, reach_m: float) 
     cells, steps = np.unique(local // cell, axis=0).astype(np.int64), np.ceil(reach_m / cell + 0.5)
     for axis in range(3):
         refuse_above(
-            len(cells) * (2 * steps[axis] + 1),
-            8 * MOST_NODES,
-            "design cells",
-            "raise stope_m or lower support_m",
+            len(cells) * (2 * steps[axis] + 1), 8 * MOST_NODES, "design cells", "raise stope_m or lower support_m"
         )
         shifts = np.arange(-int(steps[axis]), int(steps[axis]) + 1)[:, None] * np.eye(3, dtype=np.int64)[axis]
         cells = pd.DataFrame((cells[:, None] + shifts).reshape(-1, 3)).drop_duplicates().to_numpy()
@@ -128,10 +125,7 @@ def design_stopes(
     counted as barren. ``excluded`` are the points of samples in other domains.
     """
     design, origin = design or Design(), samples.points.min(axis=0)
-    cell, others = (
-        np.array(design.stope_m) / _CELLS,
-        np.zeros((0, 3)) if excluded is None else excluded - origin,
-    )
+    cell, others = (np.array(design.stope_m) / _CELLS, np.zeros((0, 3)) if excluded is None else excluded - origin)
     best, richest = None, 0.0
     for azimuth in (
         [design.azimuth] if design.azimuth is not None else dict.fromkeys([90.0, _long_axis(samples.points)])

@@ -102,7 +102,5 @@ def synthetic_deposit(
     samples = _drill(np.array([stopes_per_level * _LENGTH_M, levels * _HEIGHT_M]), spacing_m, random)
     samples["au"] = _grades(scores_at(samples[["x", "y", "z"]].to_numpy(), random), shape).round(2)
     return Deposit(
-        stopes,
-        samples,
-        pd.DataFrame({"id": stopes["id"], "grade": blocks.average(_grades(scores, shape)).round(3)}),
+        stopes, samples, pd.DataFrame({"id": stopes["id"], "grade": blocks.average(_grades(scores, shape)).round(3)})
     )

@@ -17,20 +17,8 @@ from geoopt.report.geology import (
     variogram_reproduction,
     variograms,
 )
-from geoopt.report.production import (
-    development,
-    mill_feed,
-    mined_tonnes,
-    stockpile_flows,
-    stockpile_inventory,
-)
-from geoopt.report.risk import (
-    convergence,
-    missed_targets,
-    npv_distribution,
-    paired_differences,
-    risk_profiles,
-)
+from geoopt.report.production import development, mill_feed, mined_tonnes, stockpile_flows, stockpile_inventory
+from geoopt.report.risk import convergence, missed_targets, npv_distribution, paired_differences, risk_profiles
 from geoopt.report.sections import grade_sections, long_sections, stope_layout, stope_sequence, stopes_3d
 from geoopt.report.series import frontier
 

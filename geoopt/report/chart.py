@@ -21,12 +21,7 @@ Panels = Callable[[pd.DataFrame], dict[str, Any]]
 
 
 def grid(rows: int = 1, columns: int = 1, height: float = 3.2, **options: Any) -> Panels:
-    return lambda _: {
-        "nrows": rows,
-        "ncols": columns,
-        "size": (9.0 if columns > 1 else 6.5, height),
-        **options,
-    }
+    return lambda _: {"nrows": rows, "ncols": columns, "size": (9.0 if columns > 1 else 6.5, height), **options}
 
 
 def per_schedule(rows: int = 1, height: float = 3.0, sharey: Any = "row") -> Panels:

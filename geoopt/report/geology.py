@@ -30,12 +30,7 @@ def histograms(table: pd.DataFrame, axes: Any) -> None:
     """
     for ax, (name, part) in zip(axes, table.groupby("of"), strict=True):
         ax.bar(
-            part["low"],
-            100 * part["share"],
-            part["high"] - part["low"],
-            align="edge",
-            edgecolor="white",
-            linewidth=0.4,
+            part["low"], 100 * part["share"], part["high"] - part["low"], align="edge", edgecolor="white", linewidth=0.4
         )
         ax.set(xlabel="Gold (g/t)" if name == "grade" else "Normal score", ylabel="Share of samples (%)")
 
@@ -53,9 +48,7 @@ def variograms(table: pd.DataFrame, axes: Any) -> None:
         "All, and downhole": ["all", "downhole"],
     }
     for row, (name, label) in zip(
-        axes.reshape(2, 4),
-        {"score": "γ of normal scores", "grade": "γ of grades (g/t)²"}.items(),
-        strict=True,
+        axes.reshape(2, 4), {"score": "γ of normal scores", "grade": "γ of grades (g/t)²"}.items(), strict=True
     ):
         own = table[table["of"] == name]
         for ax, (title, directions) in zip(row, panels.items(), strict=True):
@@ -63,11 +56,7 @@ def variograms(table: pd.DataFrame, axes: Any) -> None:
                 if len(part := own[own["direction"] == direction]):
                     legend = "Downhole" if direction == "downhole" else "Experimental"
                     ax.scatter(
-                        part["lag_m"],
-                        part["gamma"],
-                        5 + 25 * part["pairs"] / part["pairs"].max(),
-                        colour,
-                        label=legend,
+                        part["lag_m"], part["gamma"], 5 + 25 * part["pairs"] / part["pairs"].max(), colour, label=legend
                     )
                     ax.plot(part["lag_m"], part["model"], color=INK, linewidth=1, label="Model")
             ax.set(title=title, xlabel="Lag (m)", xlim=(0, None))
@@ -237,11 +226,8 @@ def _coverage(result: Source) -> pd.DataFrame | None:
     if "coverage" in grades.checks:
         tables.append(grades.checks["coverage"].assign(of="Samples, each hole left out"))
     if "truth" in grades.arrays:
-        tables.append(
-            validation.coverage(grades.arrays["realizations"], grades.arrays["truth"]).assign(
-                of="Stopes, against the truth"
-            )
-        )
+        covered = validation.coverage(grades.arrays["realizations"], grades.arrays["truth"])
+        tables.append(covered.assign(of="Stopes, against the truth"))
     return pd.concat(tables, ignore_index=True) if tables else None
 
 

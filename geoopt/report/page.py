@@ -78,10 +78,7 @@ def report_files(comparison: Comparison, progress: Progress = silent) -> dict[st
     for model, result in comparison.results.items():
         files[f"tables/schedule_{model}.csv"] = spreadsheet_csv(result.to_frame())
     pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("geoopt.report", "."),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
+        loader=jinja2.PackageLoader("geoopt.report", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     pages.filters["millions"] = lambda dollars: (
         "an unknown amount" if dollars is None else millions(dollars, signed=True)

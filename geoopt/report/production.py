@@ -10,18 +10,7 @@ from geoopt.compare import profiles
 from geoopt.compare.comparison import Comparison
 from geoopt.mine.estimate import LABELS
 from geoopt.report.chart import chart, per_schedule
-from geoopt.report.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PURPLE,
-    SKY,
-    VERMILION,
-    by_period,
-    shared_legend,
-)
+from geoopt.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, by_period, shared_legend
 from geoopt.schedule.result import Result
 from geoopt.schedule.valuation import play
 
@@ -36,11 +25,7 @@ def _production(result: Comparison | Result) -> pd.DataFrame:
     else:
         problem, schedule = result.problem, result.found()[0]
         table = profiles.production(problem, schedule, play(problem, schedule)).assign(schedule="")
-    limits = {
-        "max_rock_t": "mining_t",
-        "max_feed_t": "processing_t",
-        "max_operational_m": "development_m.operational",
-    }
+    limits = {"max_rock_t": "mining_t", "max_feed_t": "processing_t", "max_operational_m": "development_m.operational"}
     levels = {column: problem.bands[name].high for column, name in limits.items()}
     grade = problem.goals["head_grade"]
     levels |= {"min_head_grade": grade.low, "max_head_grade": grade.high}
@@ -89,13 +74,7 @@ def _limit(ax: Any, levels: pd.Series, label: str, colour: str = VERMILION) -> N
     if levels.any():
         edges = np.arange(len(levels) + 1) + 0.5
         ax.stairs(
-            levels.where(levels > 0),
-            edges,
-            baseline=None,
-            color=colour,
-            linestyle="--",
-            linewidth=1,
-            label=label,
+            levels.where(levels > 0), edges, baseline=None, color=colour, linestyle="--", linewidth=1, label=label
         )
 
 
@@ -112,17 +91,10 @@ def _grade(ax: Any, part: pd.DataFrame, column: str, label: str) -> None:
     _bars(ax, part, [], 1, "Gold (g/t)")
 
 
-@chart(
-    _columns("capital_m", "ventilation_m", "orepass_m", "operational_m", "max_operational_m"),
-    per_schedule(2, 4.6),
-)
+@chart(_columns("capital_m", "ventilation_m", "orepass_m", "operational_m", "max_operational_m"), per_schedule(2, 4.6))
 def development(table: pd.DataFrame, axes: Any) -> None:
     """Decline, ventilation and ore passes, and below them drives and crosscuts (the paper's Figures 10 and 11)."""
-    shafts = [
-        ("capital_m", "Decline", BLUE),
-        ("ventilation_m", "Ventilation", SKY),
-        ("orepass_m", "Ore pass", PURPLE),
-    ]
+    shafts = [("capital_m", "Decline", BLUE), ("ventilation_m", "Ventilation", SKY), ("orepass_m", "Ore pass", PURPLE)]
     for part, (upper, lower) in _panels(table, axes):
         _bars(upper, part, shafts, 1, "Development (m)")
         _bars(lower, part, [("operational_m", "Operational", ORANGE)], 1, "Development (m)")

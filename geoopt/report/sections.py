@@ -57,13 +57,10 @@ def _draw_sections(table: pd.DataFrame, axes: Any, panel: str, value: str, label
     shown = table[value].where(table[value] > 0) if value == "period" else table[value]
     scale = Normalize(*(shown.dropna().agg(["min", "max"]) if shown.notna().any() else (1, 2)))
     for ax, (name, part) in zip(axes, table.groupby(panel, sort=False), strict=True):
-        x, z = (
-            part[["left_m", "right_m", "right_m", "left_m"]],
-            part[["bottom_m", "bottom_m", "top_m", "top_m"]],
-        )
+        x, z = (part[["left_m", "right_m", "right_m", "left_m"]], part[["bottom_m", "bottom_m", "top_m", "top_m"]])
         boxes = PolyCollection(
-            np.stack([x, z], axis=-1), array=shown[part.index], cmap=cmap, norm=scale, edgecolors="white"
-        )  # type: ignore[arg-type]
+            list(np.stack([x, z], axis=-1)), array=shown[part.index], cmap=cmap, norm=scale, edgecolors="white"
+        )
         boxes.set(linewidth=min(0.5, 60 / len(part)), cmap=boxes.cmap.with_extremes(bad=PALE))
         ax.add_collection(boxes)
         ax.autoscale(tight=True)
@@ -99,6 +96,7 @@ def stopes_3d(table: pd.DataFrame, axes: Any) -> None:
         "xyz", ("East (m)", "North (m)", "Elevation (m)"), (low + high) / 2, span, strict=True
     ):
         ax.set(**{f"{name}lim": (middle - side / 2, middle + side / 2), f"{name}label": label})
+        getattr(ax, f"{name}axis").labelpad = 10
         getattr(ax, f"{name}axis").set_major_locator(MaxNLocator(2 + int(3 * side / span.max())))
     ax.set_box_aspect(span, zoom=0.95)
     ax.view_init(22, -62)
@@ -107,16 +105,10 @@ def stopes_3d(table: pd.DataFrame, axes: Any) -> None:
 
 def _grade_sections(result: Comparison | Estimate) -> pd.DataFrame:
     grades = estimate_of(result)
-    views = {
-        "OK": grades.ok,
-        "E-type": grades.etype,
-        "One realization": grades.realizations[:, 0],
-        "Truth": grades.truth,
-    }
-    boxes = section_boxes(grades.mine.stopes)
+    arrays, boxes = {**grades.arrays, "one": grades.arrays["realizations"][:, 0]}, section_boxes(grades.mine.stopes)
+    views = {"ok": "OK", "etype": "E-type", "one": "One realization", "truth": "Truth"}
     return pd.concat(
-        [boxes.assign(view=name, grade=values.values) for name, values in views.items() if values is not None],
-        ignore_index=True,
+        [boxes.assign(view=view, grade=arrays[key]) for key, view in views.items() if key in arrays], ignore_index=True
     )
 
 
@@ -198,13 +190,10 @@ def stope_sequence(table: pd.DataFrame, axes: Any) -> None:
             done = part[part[f"{phase}_first"] > 0]
             left, right, row = done[f"{phase}_first"] - 0.5, done[f"{phase}_last"] + reach, done["row"]
             boxes = np.stack(
-                [
-                    np.column_stack([left, right, right, left]),
-                    np.add.outer(row.to_numpy(), [-0.5, -0.5, 0.5, 0.5]),
-                ],
+                [np.column_stack([left, right, right, left]), np.add.outer(row.to_numpy(), [-0.5, -0.5, 0.5, 0.5])],
                 axis=-1,
             )
-            ax.add_collection(PolyCollection(boxes, facecolors=colour, linewidths=0, label=label))  # type: ignore[arg-type]
+            ax.add_collection(PolyCollection(list(boxes), facecolors=colour, linewidths=0, label=label))
         levels = part.groupby("level")["row"].agg(["mean", "max"]).sort_values("max")
         ax.hlines(levels["max"] + 0.5, 0, part["periods"].max() + 1, color=GREY, linewidth=0.3)
         ticks = (
@@ -213,9 +202,7 @@ def stope_sequence(table: pd.DataFrame, axes: Any) -> None:
             else levels["mean"][:: len(levels) // _MOST_NAMES + 1]
         )
         ax.set_yticks(
-            ticks,
-            [name if len(name) < 30 else name[:28] + "…" for name in map(str, ticks.index)],
-            parse_math=False,
+            ticks, [name if len(name) < 30 else name[:28] + "…" for name in map(str, ticks.index)], parse_math=False
         )
         ax.set(title=LABELS[str(model)], ylim=(len(part) - 0.5, -0.5))
         ax.grid(False, axis="y")

@@ -20,7 +20,7 @@ def frontier(table: pd.DataFrame, axes: Any) -> None:
         ax.plot(part["npv_cvar"] / 1e6, part["npv_mean"] / 1e6, marker="o", color=BLUE, linewidth=0.8)
         for (cvar, mean), same in part.groupby(["npv_cvar", "npv_mean"]):
             weights = ", ".join(f"{weight:g}" for weight in same["cvar_weight"])
-            ax.annotate(weights, (cvar / 1e6, mean / 1e6), xytext=(4, 4), textcoords="offset points")  # type: ignore[operator]
+            ax.annotate(weights, (cvar / 1e6, mean / 1e6), xytext=(4, 4), textcoords="offset points")
         ax.set(title=str(name).replace("_", " ").capitalize(), xlabel="CVaR of NPV (M$)", ylabel="Mean NPV (M$)")
         ax.margins(0.2)
 
@@ -43,7 +43,8 @@ def _draw_sweep(table: pd.DataFrame, axes: Any) -> None:
 
 def sweep_files(table: pd.DataFrame, settings: list[str]) -> dict[str, bytes]:
     """One figure for each setting, averaged over the values of the others."""
-    done, files = table[table["status"] != "failed"], {}
+    done = table[table["status"] != "failed"]
+    files: dict[str, bytes] = {}
     if done.empty:
         return {}
     run = (done["schedule"] == "stochastic").shift(fill_value=False).cumsum()

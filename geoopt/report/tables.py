@@ -55,12 +55,7 @@ def latex(table: pd.DataFrame) -> str:
         shown = (f"{cell:,.2f}" if isinstance(cell, float) else str(cell) for cell in cells)
         return " & ".join("".join(_LATEX.get(sign, sign) for sign in cell) for cell in shown) + r" \\"
 
-    head = [
-        rf"\begin{{tabular}}{{l{'r' * (table.shape[1] - 1)}}}",
-        r"\toprule",
-        line(table.columns),
-        r"\midrule",
-    ]
+    head = [rf"\begin{{tabular}}{{l{'r' * (table.shape[1] - 1)}}}", r"\toprule", line(table.columns), r"\midrule"]
     return "\n".join([*head, *map(line, table.itertuples(index=False)), r"\bottomrule", r"\end{tabular}", ""])
 
 
@@ -85,12 +80,7 @@ def headline(comparison: Comparison) -> pd.DataFrame:
 
 def differences(comparison: Comparison) -> pd.DataFrame:
     rows = [
-        (
-            f"{LABELS[first]} − {LABELS[second]}",
-            _MEASURES[measure],
-            *map(_money, ends),
-            "yes" if noise else "no",
-        )
+        (f"{LABELS[first]} − {LABELS[second]}", _MEASURES[measure], *map(_money, ends), "yes" if noise else "no")
         for first, second, measure, *ends, noise in comparison.differences().itertuples(index=False)
     ]
     return pd.DataFrame(rows, columns=["Difference", "In", "Mean (M$)", "95% from", "95% to", "Within the noise"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from typing import SupportsInt
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Verdict:
         return not self.violations
 
 
-Fault = tuple[tuple[str, ...], int, str]
+Fault = tuple[tuple[str, ...], SupportsInt, str]
 """The ids, the period from 0, and what is wrong."""
 
 
@@ -142,11 +143,7 @@ def active_levels(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     mine = problem.mine
     crews = [
         ("active_extraction_levels", mine.stopes["level"], schedule.extracted),
-        (
-            "active_development_levels",
-            mine.developments["level"],
-            schedule.developed * mine.operational[:, None],
-        ),
+        ("active_development_levels", mine.developments["level"], schedule.developed * mine.operational[:, None]),
     ]
     for name, column, amounts in crews:
         levels = np.array(column, dtype=str)
@@ -163,11 +160,7 @@ def routing(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     sent = schedule.processed + schedule.stockpiled.sum(axis=0)
     for k, t in np.argwhere(sent > schedule.extracted + TOLERANCE):
         name = problem.mine.stope_ids[k]
-        yield (
-            (name,),
-            t,
-            f"{sent[k, t]:.7g} of {name} is sent on, but {schedule.extracted[k, t]:.7g} is extracted",
-        )
+        yield ((name,), t, f"{sent[k, t]:.7g} of {name} is sent on, but {schedule.extracted[k, t]:.7g} is extracted")
 
 
 def mill_capacity(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
@@ -184,11 +177,7 @@ def stockpile(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
         slack = TOLERANCE * np.maximum(received_t, feed_t.max())
         yield from _outside(problem, f"stockpiles.{pile.name}.inflow_t", inflow_t, ids)
         for t in np.flatnonzero((excess := taken_t - received_t + inflow_t) > slack):
-            yield (
-                ids,
-                t,
-                f"{excess[t]:,.2f} t more is reclaimed from {pile.name} than it received in earlier periods",
-            )
+            yield (ids, t, f"{excess[t]:,.2f} t more is reclaimed from {pile.name} than it received in earlier periods")
         for t in np.flatnonzero((excess := received_t - taken_t - problem.pile_capacity_t[p]) > slack):
             yield ids, t, f"{pile.name} holds {excess[t]:,.2f} t more than its capacity"
         for t in np.flatnonzero(received_g < grade * (received_t - slack)):

@@ -21,13 +21,7 @@ def misfits(problem: Problem) -> Iterator[str]:
     mine, limits = problem.mine, problem.limits
     tests = [
         ("mining_t", mine.rock_t, "t of rock", limits.extraction_periods, "can never be mined"),
-        (
-            "backfill_m3",
-            mine.volume_m3,
-            "m³",
-            limits.backfill_periods,
-            "can be mined only as the horizon ends",
-        ),
+        ("backfill_m3", mine.volume_m3, "m³", limits.backfill_periods, "can be mined only as the horizon ends"),
     ]
     for name, size, unit, longest, verdict in tests:
         span = min(longest, problem.periods, int(1 / problem.min_fraction))
@@ -45,11 +39,7 @@ def misfits(problem: Problem) -> Iterator[str]:
 def break_even_grade(problem: Problem) -> float:
     """The in-situ g/t at which an average tonne pays for mining, milling and fill at the period-average prices."""
     mine, prices = problem.mine, problem.prices
-    costs = [
-        (prices.mining_t, mine.rock_t),
-        (prices.processing_t, mine.feed_t),
-        (prices.backfill_t, mine.fill_t),
-    ]
+    costs = [(prices.mining_t, mine.rock_t), (prices.processing_t, mine.feed_t), (prices.backfill_t, mine.fill_t)]
     per_grade = prices.gram.mean() * problem.economics.mining_recovery * mine.stopes["ore_t"].sum()
     return float(sum(price.mean() * tonnes.sum() for price, tonnes in costs) / per_grade) if per_grade > 0 else np.inf
 

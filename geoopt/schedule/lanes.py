@@ -27,10 +27,8 @@ if TYPE_CHECKING:
     from geoopt.schedule.formulation.model import Model
 
 _PROVED, _ANNEALED, _END = 0.5, 0.88, 0.985
-_TINY, _SMALL = (
-    100,
-    300,
-)  # Stopes × periods up to which the whole MILP is solved at once, or after a first tree.
+# Stopes × periods up to which the whole MILP is solved at once, or after a first tree.
+_TINY, _SMALL = 100, 300
 _COARSE_GROUPS = 6
 _GUIDES = 8
 _HEATS = (1.0, 1.0, 1.0, 3.0)  # A good guide is best kept cool, and a poor one melted.
@@ -55,7 +53,7 @@ class Shared:
         self.problem, self.board, self.starts, self.proven = problem, board, starts, proven
         self.size = problem.stopes * problem.periods
         # Exploring goes on until the first tree has given good guides, and they have had a few runs each.
-        self.explored = float(np.clip(self.size * 8e-3 / board.meters[0].total, 0.42, 0.62))
+        self.explored = float(np.clip(self.size * 8e-3 / board.meters[0].total, 0.42, 0.7))
         self.model_size: dict[str, int] = {}
         self._elastic: Model | None = None
         self._lock = threading.Lock()
@@ -121,11 +119,7 @@ class Lane:
         model = _model(self.problem, groups=groups, guide=guide)
         program = model.program
         self.meter.spend(0.1 + 1e-6 * program.matrix.nnz)
-        counts = (
-            program.matrix.shape[0],
-            (program.high > 0).sum(),
-            (program.integer & (program.high > 0)).sum(),
-        )
+        counts = (program.matrix.shape[0], (program.high > 0).sum(), (program.integer & (program.high > 0)).sum())
         self.shared.model_size = dict(zip(("rows", "columns", "binaries"), map(int, counts), strict=True))
         return model
 
@@ -139,9 +133,10 @@ class Lane:
         if size > _TINY:
             # A coarse model gives guides soon, and tells the fine one how to group the realizations.
             coarse = self._build(_COARSE_GROUPS, guide)
-            guide = (
-                self._branch(coarse, min(0.2, meter.used + size * 3e-3 / meter.total) if refine else _PROVED) or guide
-            )
+            until = max(_PROVED, self.shared.explored - 0.1)
+            if refine:
+                until = min(0.2, meter.used + size * 3e-3 / meter.total)
+            guide = self._branch(coarse, until) or guide
         if size <= _SMALL or not self.board.read(0, "schedule"):
             self._solve_whole(None if size <= _SMALL else _COARSE_GROUPS, guide)
         elif refine and self._going(_PROVED):
@@ -197,11 +192,8 @@ class Lane:
             guide, heat, length, owed = None, 2 * max(_HEATS), min(span, 5 / meter.total), False
             if guides:  # Mostly the newest guides, which are the least fractional, or the one that has done best.
                 guide = guides[-min(random.geometric(0.4), len(guides))]
-                guide, heat, length = (
-                    (fruitful[1] if random.random() < 0.35 else None) or guide,
-                    random.choice(_HEATS),
-                    span,
-                )
+                guide = (fruitful[1] if random.random() < 0.35 else None) or guide
+                heat, length = random.choice(_HEATS), span
             seeds = search.greedy() if guide is None else search.rounded(guide, 60)
             genes = search.cool(seeds, meter, min(meter.used + length, _END), heat)
             fruitful = max(fruitful, (search.value(genes), guide), key=lambda found: found[0])

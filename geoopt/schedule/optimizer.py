@@ -126,10 +126,7 @@ def _conclude(shared: Shared, interrupted: bool) -> Result:
             if status == "infeasible"
             else "No valid schedule was found in the budget."
         ]
-        closest = [
-            Schedule.empty(problem),
-            *(post.item for post in board.posted("closest", np.inf) if post.item),
-        ][-1]
+        closest = [Schedule.empty(problem), *(post.item for post in board.posted("closest", np.inf) if post.item)][-1]
         notes += diagnosis.conflicts(problem, meter.effort, closest, min(meter.seconds_until(1.05) or 20, 20))
     seconds, source = time.monotonic() - meter.began, proof.item if proof and bound is not None else None
     status = "interrupted" if interrupted else status
@@ -204,11 +201,7 @@ def optimize(
         raise Interrupted(replace(first, status="interrupted")) from None
     left = 0.5 if effort.work else max(1 - (time.monotonic() - began) / effort.time_limit_s, 1e-3)
     last = _solve(
-        reclaim.with_grades(problem, grades),
-        effort.part(left),
-        [*starts, base, tuned],
-        progress,
-        time.monotonic(),
+        reclaim.with_grades(problem, grades), effort.part(left), [*starts, base, tuned], progress, time.monotonic()
     )
     if first.values and (last.values is None or first.values.objective > last.values.objective):
         last = first
@@ -230,11 +223,7 @@ def improve(earlier: Result, effort: Effort, *, starts: Sequence[Schedule] = (),
         )
         notes = (*later.notes, *(note for note in earlier.notes if note == _CHOSEN))
         return replace(
-            later,
-            seconds=earlier.seconds + later.seconds,
-            history=history,
-            notes=notes,
-            model_size=earlier.model_size,
+            later, seconds=earlier.seconds + later.seconds, history=history, notes=notes, model_size=earlier.model_size
         )
 
     starts = [*filter(None, [earlier.schedule]), *starts]

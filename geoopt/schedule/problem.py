@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -166,7 +166,7 @@ class Problem:
         targets = self.targets or Targets()
         weight = (1 + targets.risk_discount_rate) ** -np.arange(1.0, self.periods + 1) * bool(self.targets)
         grade, ore = targets.grade_penalty_per_g, targets.ore_penalty_per_t
-        soft = {"head_grade": (targets.head_grade, grade), "ore_t": (targets.ore_t, ore)}
+        soft: dict[str, tuple[Range, Any]] = {"head_grade": (targets.head_grade, grade), "ore_t": (targets.ore_t, ore)}
         soft |= {f"stockpiles.{pile.name}.inflow_grade": (pile.inflow_grade, grade) for pile in self.stockpiles}
         goals = {}
         for name, (wanted, rate) in soft.items():

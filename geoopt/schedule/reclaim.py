@@ -29,7 +29,8 @@ def with_grades(problem: Problem, grades: dict[int, float]) -> Problem:
 
 def candidates(problem: Problem) -> list[float]:
     """Grades from the poorest feed to the upper quartile. Richer ore is better milled at once."""
-    return np.unique(np.linspace(*np.quantile(problem.mean_head, [0, 0.75]), _CANDIDATES).round(2)).tolist()
+    low, high = np.quantile(problem.mean_head, [0, 0.75])
+    return np.unique(np.linspace(low, high, _CANDIDATES).round(2)).tolist()
 
 
 def best_grades(

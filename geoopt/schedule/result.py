@@ -69,13 +69,7 @@ class Result:
         """The status, the values in dollars, and the proof."""
         values = asdict(self.values) if self.values else dict.fromkeys(Values.__dataclass_fields__)
         proof = {"bound": self.bound, "gap": self.gap, "bound_source": self.bound_source}
-        return {
-            "status": self.status,
-            **values,
-            **proof,
-            "seconds": self.seconds,
-            "solver": self.effort.solver,
-        }
+        return {"status": self.status, **values, **proof, "seconds": self.seconds, "solver": self.effort.solver}
 
     def __repr__(self) -> str:
         if self.values is None:

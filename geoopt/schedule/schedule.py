@@ -82,19 +82,11 @@ class Schedule:
         pile = pd.Index([pile.name for pile in problem.stockpiles]).get_indexer(piles)
         amount = table["amount"].to_numpy(dtype=float)
         checks = [
-            (
-                "period",
-                ~table["period"].isin(range(1, problem.periods + 1)),
-                f"is not 1 to {problem.periods}",
-            ),
+            ("period", ~table["period"].isin(range(1, problem.periods + 1)), f"is not 1 to {problem.periods}"),
             ("activity", ~activity.isin(ACTIVITIES), f"should be one of {', '.join(ACTIVITIES)}"),
             ("id", (activity == "develop") & (segment < 0), "is not a development segment"),
             ("id", activity.isin(ACTIVITIES[1:5]) & (stope < 0), "is not a stope"),
-            (
-                "stockpile",
-                activity.isin(["stockpile", "reclaim"]) & (pile < 0),
-                "is not a stockpile of the study",
-            ),
+            ("stockpile", activity.isin(["stockpile", "reclaim"]) & (pile < 0), "is not a stockpile of the study"),
             ("amount", ~np.isfinite(amount), "is not a number"),
         ]
         raise_any(fault for check in checks for fault in faults_where(table, name, *check))

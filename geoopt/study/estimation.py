@@ -11,12 +11,7 @@ from geoopt.errors import GeooptWarning
 from geoopt.geostats import exploring, validation
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.declustering import decluster
-from geoopt.geostats.experimental import (
-    downhole_variogram,
-    experimental_variogram,
-    usual_reach,
-    variogram_map,
-)
+from geoopt.geostats.experimental import downhole_variogram, experimental_variogram, usual_reach, variogram_map
 from geoopt.geostats.fitting import fit_variogram
 from geoopt.geostats.kriging import Kriged, cross_validate, krige, stabilized
 from geoopt.geostats.normal_scores import NormalScores, normal_scores
@@ -76,10 +71,7 @@ def _variograms(samples: Samples, scores: Samples, settings: StudySettings, reco
     simulation, kriging = settings.simulation, settings.kriging
     score = stabilized(scores, simulation.variogram or fit_variogram(scores, simulation.models, sill=1.0).variogram)
     grade = stabilized(samples, kriging.variogram or fit_variogram(samples, kriging.models, axes_like=score).variogram)
-    for name, model, given in (
-        ("normal scores", score, simulation.variogram),
-        ("grades", grade, kriging.variogram),
-    ):
+    for name, model, given in (("normal scores", score, simulation.variogram), ("grades", grade, kriging.variogram)):
         record.notes.append(f"Variogram of {name}, {'as given' if given else 'fitted'}: {model}.")
     return {"score": score, "grade": grade}
 
@@ -108,8 +100,7 @@ def _check_samples(
 ) -> None:
     checks, both = record.checks, {"grade": samples, "score": transform.scores}
     checks["histograms"] = pd.concat(
-        [exploring.histogram(data.values, weights).assign(of=name) for name, data in both.items()],
-        ignore_index=True,
+        [exploring.histogram(data.values, weights).assign(of=name) for name, data in both.items()], ignore_index=True
     )
     checks["variograms"] = pd.concat(
         [_directional(data, models[name]).assign(of=name) for name, data in both.items()], ignore_index=True
@@ -139,9 +130,7 @@ def _warn_of_kriging(kriged: Kriged, mine: Mine) -> None:
         tonnes = mine.stopes["ore_t"].to_numpy()
         added = tonnes @ kriged.raised / max(tonnes @ kriged.estimate, 1e-12)
         warnings.warn(
-            f"{count} negative kriged grades were raised to 0, which adds {added:.2%} to the metal",
-            GeooptWarning,
-            2,
+            f"{count} negative kriged grades were raised to 0, which adds {added:.2%} to the metal", GeooptWarning, 2
         )
 
 
@@ -194,8 +183,7 @@ def _from_samples(
     if mine is None:
         progress("Estimating", 0.2, "designing stopes")
         made = lay_out(
-            design_stopes(samples, models["grade"], settings.design, settings.kriging, study.excluded),
-            settings.layout,
+            design_stopes(samples, models["grade"], settings.design, settings.kriging, study.excluded), settings.layout
         )
         mine = Mine(made.stopes, by_id(made.developments), made.precedence, made.adjacency)
         record.notes.append(

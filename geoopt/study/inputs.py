@@ -122,10 +122,7 @@ class Inputs:
                 cell_m = np.array(named.grid.cell_m) if named.grid else None
                 try:
                     return average_into_stopes(
-                        stopes,
-                        points,
-                        np.where((grades < 0) | (grades > _PURE_GOLD_G_T), np.nan, grades),
-                        cell_m,
+                        stopes, points, np.where((grades < 0) | (grades > _PURE_GOLD_G_T), np.nan, grades), cell_m
                     )
                 except InputError as error:
                     raise InputError(f"{path}: {problem}" for problem in error.problems) from None

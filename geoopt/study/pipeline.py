@@ -51,14 +51,7 @@ def _estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimat
 
 def _turn_key(turn: Turn) -> str:
     problem = turn.problem
-    settings = (
-        problem.economics,
-        problem.limits,
-        problem.targets,
-        problem.stockpiles,
-        problem.risk,
-        turn.effort,
-    )
+    settings = (problem.economics, problem.limits, problem.targets, problem.stockpiles, problem.risk, turn.effort)
     given = [*turn.starts, *([turn.earlier.schedule] if turn.earlier and turn.earlier.schedule else [])]
     return fingerprint(
         saved.mine_tables(problem.mine), problem.grades, settings, [each.to_frame(problem) for each in given]
@@ -71,13 +64,7 @@ class _Keeper:
     def __init__(
         self, study: Study, folder: Folder, progress: Progress, nested: bool, since: float | None = None
     ) -> None:
-        self.study, self.folder, self.progress, self.nested, self.since = (
-            study,
-            folder,
-            progress,
-            nested,
-            since,
-        )
+        self.study, self.folder, self.progress, self.nested, self.since = (study, folder, progress, nested, since)
 
     def _files(self, result: Result, model: str, place: str) -> dict[str, str]:
         study = "../" * place.count("/") + ("study.toml" if self.nested else "inputs/study.toml")
@@ -178,10 +165,7 @@ def run(study: Study, out: str | Path, *, effort: Effort | None = None, progress
     with _opened(
         study, out, (*saved.ESTIMATE_FILES, "study.toml", "comparison.json", *results, *_REPORT_FILES)
     ) as folder:
-        grades, keeper = (
-            _estimate_stage(study, folder, progress),
-            _Keeper(study, folder, progress, nested=True),
-        )
+        grades, keeper = (_estimate_stage(study, folder, progress), _Keeper(study, folder, progress, nested=True))
         solved = contest({model: study.problem(grades, model) for model in grades.models}, effort, keeper)
         for model, result in solved.items():
             keeper.publish(result, model)

@@ -40,22 +40,14 @@ def mine_tables(mine: Mine) -> list[pd.DataFrame]:
     """The four tables, with pairs in an order that does not depend on the files that they came from."""
     ids = np.array(mine.activity_ids, dtype=object)
     pairs = [(mine.precedence_pairs, ["before", "after"]), (mine.adjacent_pairs, ["a", "b"])]
-    return [
-        mine.stopes,
-        mine.developments,
-        *(pd.DataFrame(ids[numbers], columns=names) for numbers, names in pairs),
-    ]
+    return [mine.stopes, mine.developments, *(pd.DataFrame(ids[numbers], columns=names) for numbers, names in pairs)]
 
 
 def provenance(study: Study) -> dict[str, Any]:
     """What is needed to repeat a run."""
     versions = {"geoopt": __version__, "python": platform.python_version()}
     versions |= {name: importlib.metadata.version(name) for name in _LIBRARIES}
-    return {
-        "versions": versions,
-        "input_hashes": dict(study.hashes),
-        "simulation_seed": study.settings.simulation.seed,
-    }
+    return {"versions": versions, "input_hashes": dict(study.hashes), "simulation_seed": study.settings.simulation.seed}
 
 
 def estimate_files(grades: Estimate) -> dict[str, str]:
@@ -110,11 +102,7 @@ def load_estimate(folder: str | Path) -> Estimate:
 
 def result_files(result: Result, model: str, study: Study, saved_study: str) -> dict[str, str]:
     """``saved_study`` is the path, from the result's folder, of a study that names the saved tables."""
-    summary = result.summary() | {
-        "model": model,
-        "seed": result.effort.seed,
-        "effort": result.effort.model_dump(),
-    }
+    summary = result.summary() | {"model": model, "seed": result.effort.seed, "effort": result.effort.model_dump()}
     summary |= {"notes": result.notes, "model_size": result.model_size, "study": saved_study}
     summary["reclaim_grades"] = {pile.name: pile.reclaim_grade for pile in result.problem.stockpiles}
     schedule = {} if result.schedule is None else {"schedule.csv": as_csv(result.to_frame())}
@@ -144,11 +132,7 @@ def read_result(folder: Path, problem: Problem) -> Result:
                 f"{folder}: the schedule is no longer worth what summary.json says; a file was changed, so run again"
             )
     proof = summary["bound"], summary["seconds"], summary["bound_source"]
-    record = (
-        tuple(Moment(*moment) for moment in summary["history"]),
-        tuple(summary["notes"]),
-        summary["model_size"],
-    )
+    record = (tuple(Moment(*moment) for moment in summary["history"]), tuple(summary["notes"]), summary["model_size"])
     return Result(problem, Effort(**summary["effort"]), summary["status"], schedule, values, *proof, *record)
 
 
@@ -161,13 +145,7 @@ def load_result(folder: str | Path) -> Result:
 def load_run(folder: str | Path) -> Comparison:
     """Reopen what ``geoopt run`` wrote. Nothing is solved."""
     folder = Path(folder)
-    about, grades, study = (
-        read_json(folder / "comparison.json")["about"],
-        load_estimate(folder),
-        load_study(folder),
-    )
+    about, grades, study = (read_json(folder / "comparison.json")["about"], load_estimate(folder), load_study(folder))
     return Comparison(
-        grades,
-        {model: read_result(folder / model, study.problem(grades, model)) for model in grades.models},
-        about,
+        grades, {model: read_result(folder / model, study.problem(grades, model)) for model in grades.models}, about
     )

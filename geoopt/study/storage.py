@@ -113,20 +113,32 @@ class Folder:
             write_file(self.path / name, content)
 
     def finish(self, stage: str, key: str, contents: Contents) -> None:
-        """Write a stage's files, and only then the record that it is finished."""
+        """Write a stage's files, and only then the record that it is finished.
+
+        Files that the stage wrote before and no longer does are removed, unless someone has changed them.
+        """
+        for name, known in self._record(stage).get("files", {}).items():
+            if name not in contents and self._holds(name, known):
+                self.guard([name])
+                (self.path / name).unlink()
         self.write(contents)
         hashes = {name: file_hash(self.path / name) for name in contents}
         self.write({f".stages/{stage}.json": as_json({"key": key, "files": hashes})})
 
+    def _record(self, stage: str) -> dict[str, Any]:
+        try:
+            return read_json(self.path / ".stages" / f"{stage}.json")
+        except InputError:
+            return {}
+
+    def _holds(self, name: str, known_hash: str) -> bool:
+        path = self.path / name
+        return self.path.resolve() in path.resolve().parents and path.is_file() and file_hash(path) == known_hash
+
     def finished(self, stage: str, key: str) -> bool:
         """Whether a stage was finished from the same inputs, and its files are as it left them."""
-        try:
-            record = read_json(self.path / ".stages" / f"{stage}.json")
-            return record["key"] == key and all(
-                file_hash(self.path / name) == known for name, known in record["files"].items()
-            )
-        except (InputError, OSError, KeyError):
-            return False
+        record = self._record(stage)
+        return record.get("key") == key and all(self._holds(*file) for file in record["files"].items())
 
     def created(self) -> "Folder":
         try:

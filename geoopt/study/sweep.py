@@ -27,12 +27,7 @@ def _run_one(study: Study) -> list[dict[str, Any]]:
     comparison, rows = compare(study), []
     for model, result in comparison.results.items():
         outcome = comparison.outcome(model)
-        row = {
-            "schedule": model,
-            "status": result.status,
-            "gap": result.gap,
-            "judged_on": comparison.judged_on,
-        }
+        row = {"schedule": model, "status": result.status, "gap": result.gap, "judged_on": comparison.judged_on}
         row |= {"promised_npv": result.found()[1].planned_npv, **asdict(outcome.values)}
         row |= {f"npv_{name}": value for name, value in distribution(outcome.npv).items()}
         if "truth" in comparison.problems:
@@ -58,9 +53,7 @@ def _studies(study: Study, vary: dict[str, Any]) -> list[tuple[dict[str, Any], S
     }
     raise_any(f"sweep: {key} needs a list of values" for key, values in vary.items() if not values)
     refuse_above(
-        pd.Series([float(len(values)) for values in vary.values()]).prod(),
-        MOST_SWEEP_RUNS,
-        "runs in the sweep",
+        pd.Series([float(len(values)) for values in vary.values()]).prod(), MOST_SWEEP_RUNS, "runs in the sweep"
     )
     plain = json.loads(json.dumps(vary, default=lambda number: number.item()))
     found, faults = [], []
@@ -117,9 +110,7 @@ def _run_all(pending: dict[str, Study], client: Any, folder: Folder, progress: P
         else:
             folder.write({f"runs/{futures[future]}.json": as_json({"rows": rows})})
         progress(
-            "Sweep",
-            done / len(pending),
-            f"{done} of {len(pending)} runs" + f", {len(errors)} failed" * bool(errors),
+            "Sweep", done / len(pending), f"{done} of {len(pending)} runs" + f", {len(errors)} failed" * bool(errors)
         )
     return errors
 

@@ -47,9 +47,7 @@ def solve(
     from geoopt.schedule.optimizer import optimize
 
     return optimize(
-        study.problem(grades_of(study, grades, progress), model),
-        effort or study.settings.solver,
-        progress=progress,
+        study.problem(grades_of(study, grades, progress), model), effort or study.settings.solver, progress=progress
     )
 
 

@@ -52,6 +52,8 @@ def test_a_changed_input_redoes_exactly_the_stages_that_depend_on_it(tmp_path, d
     assert "first ok" not in stages({"simulation.seed": 2, "economics.price_per_oz": 2900})
     (out / "realizations.csv").write_text("damaged")
     assert stages({"simulation.seed": 2, "economics.price_per_oz": 2900}) == ["estimate"]
+    stages({"simulation.seed": 2, "economics.price_per_oz": 2900, "simulation.validation_realizations": 0})
+    assert not (out / "validation.csv").exists()
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,7 @@ def test_a_windows_code_page_is_named_and_can_be_set(read):
 
 def test_ambiguous_numbers_need_the_setting(read):
     content = "hole;x;y;z\na;1,234;2;3\n"
-    with pytest.raises(InputError, match='row 2, column x: "1,234" could be a decimal .* files.decimal'):
+    with pytest.raises(InputError, match=r'row 2, column x: "1,234" could be a decimal .* files.decimal'):
         read(content)
     assert [read(content, decimal=mark)["x"].iloc[0] for mark in ",."] == [1.234, 1234]
 
@@ -110,6 +110,10 @@ def test_ambiguous_numbers_need_the_setting(read):
 def test_faults_name_their_row_column_and_value(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_stopes_may_be_named_like_the_header(read):
+    assert read("a,b\na,b\n", "adjacency").to_numpy().tolist() == [["a", "b"]]
 
 
 def test_two_grade_columns_need_a_choice(read):

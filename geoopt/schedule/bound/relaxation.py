@@ -79,11 +79,7 @@ class Relaxation:
     """The LP of a program whose rows are equalities or have only an upper limit."""
 
     def __init__(
-        self,
-        program: Program,
-        point: Floats | None = None,
-        prices: Floats | None = None,
-        weight: float | None = None,
+        self, program: Program, point: Floats | None = None, prices: Floats | None = None, weight: float | None = None
     ) -> None:
         self.program = program
         # Rows and columns of equal length lie together, so that the processor foresees the end of each loop.

@@ -79,8 +79,7 @@ class Tree:
         self.nodes += 1
         if bound >= self._worst - 1.0:  # A bound below every point of the box proves that the leaf is empty.
             heapq.heappush(
-                self._leaves,
-                (-bound, self.nodes, Leaf(bound, leaf.fixed, point, prices, weight, leaf.visits + 1)),
+                self._leaves, (-bound, self.nodes, Leaf(bound, leaf.fixed, point, prices, weight, leaf.visits + 1))
             )
 
     def grow(self, until: float) -> None:

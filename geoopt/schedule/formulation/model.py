@@ -31,10 +31,7 @@ class Model:
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        options: Options | None = None,
-        rules: Iterable[Callable[[Problem, Plan], Rows]] = RULES,
+        self, problem: Problem, options: Options | None = None, rules: Iterable[Callable[[Problem, Plan], Rows]] = RULES
     ) -> None:
         self.problem, self._values = problem, threading.Lock()
         with _CVXPY:

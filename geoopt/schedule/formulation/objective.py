@@ -48,7 +48,7 @@ def _group_count(plan: Plan, guided_miss: Floats, price: Floats) -> int:
 
 
 def _mean_miss(
-    plan: Plan, sent: cp.Variable, per_tonne: Callable[[int], Floats], rest: Any, most: Floats, price: Floats
+    plan: Plan, sent: cp.Variable, per_tonne: Callable[..., Floats], rest: Any, most: Floats, price: Floats
 ) -> Cost:
     """The price of the mean over realizations of max(0, per_tonne(t)ᵀ · feed · sent + rest), with rest ≤ most.
 
@@ -57,7 +57,7 @@ def _mean_miss(
     """
     count, periods = plan.problem.realizations, plan.problem.periods
     rest = cp.multiply(price > 0, rest)
-    guide = plan.feed[:, None] * (sent.value + 1e-4)
+    guide = plan.feed[:, None] * (np.asarray(sent.value) + 1e-4)
     guided_miss = np.column_stack([guide[:, t] @ per_tonne(t) for t in range(periods)]) + rest.value
     groups = _group_count(plan, guided_miss, price)
     edges = np.arange(groups + 1) * count // groups
@@ -104,8 +104,7 @@ def pile_inflow_grade(problem: Problem, plan: Plan) -> Iterator[Cost]:
         goal = problem.goals[f"stockpiles.{pile.name}.inflow_grade"]
         # A grade that no stope can be under, or over, needs no rows.
         goal = goal._replace(
-            under=goal.under * (goal.low > problem.head.min()),
-            over=goal.over * (goal.high < problem.head.max()),
+            under=goal.under * (goal.low > problem.head.min()), over=goal.over * (goal.high < problem.head.max())
         )
         yield from _grade_misses(problem, plan, goal, plan.stockpiled[p], [])
 

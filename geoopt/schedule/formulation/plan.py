@@ -17,7 +17,9 @@ from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.windows import Earliest, earliest
 
-Rule = Callable[[Schedule], Any]
+Rule = Callable[..., Any]
+"""Gives the value that a variable takes in a schedule."""
+
 NO_OWNER = -1
 _DUST = 1e-7
 
@@ -56,7 +58,8 @@ class Block:
     period: Any
 
     def set_to(self, schedule: Schedule) -> None:
-        self.variable.save_value(np.clip(np.asarray(self.value(schedule), dtype=float), *self.variable.bounds))
+        bounds: Any = self.variable.bounds
+        self.variable.save_value(np.clip(np.asarray(self.value(schedule), dtype=float), *bounds))
 
 
 def earlier(cumulative: cp.Expression, periods: int = 1) -> cp.Expression:
@@ -91,14 +94,7 @@ class Plan:
         self._add_routing(start[: problem.stopes])
 
     def variable(
-        self,
-        name: str,
-        most: Any,
-        value: Rule,
-        *,
-        least: Any = 0.0,
-        owner: Any = NO_OWNER,
-        whole: bool = False,
+        self, name: str, most: Any, value: Rule, *, least: Any = 0.0, owner: Any = NO_OWNER, whole: bool = False
     ) -> cp.Variable:
         """Add a variable with the shape of ``most``. Every variable is bounded, as the proof of a bound needs."""
         most = np.asarray(most, dtype=float)
@@ -133,8 +129,10 @@ class Plan:
         # A stope's start is binary, so a segment that leads only to stopes needs no binary of its own.
         self.gates = np.unique(before[(before >= stopes) & (after >= stopes)]) - stopes
         segments = np.arange(len(mine.segment_ids))
-        self.progress, self.finished = self.started, self.ended
-        self.driven = self.complete = cp.Constant(np.zeros((0, self.problem.periods)))
+        self.progress: cp.Expression = self.started
+        self.finished: cp.Expression = self.ended
+        self.driven: cp.Expression = cp.Constant(np.zeros((0, self.problem.periods)))
+        self.complete = self.driven
         if len(segments):
             done: Rule = lambda s: s.developed.cumsum(axis=1)  # noqa: E731
             self.driven = self.variable("driven", start[stopes:], done, owner=stopes + segments)
@@ -143,10 +141,7 @@ class Plan:
                 owner, whole = stopes + self.gates, lambda s: _whole(s.developed[self.gates])
                 self.complete = self.variable("complete", finish[owner], whole, owner=owner, whole=True)
                 finished += sp.eye_array(len(segments), format="csc")[:, self.gates] @ self.complete
-            self.progress, self.finished = (
-                cp.vstack([self.started, self.driven]),
-                cp.vstack([self.ended, finished]),
-            )
+            self.progress, self.finished = (cp.vstack([self.started, self.driven]), cp.vstack([self.ended, finished]))
         nothing = cp.Constant(np.zeros((1, self.problem.periods)))
         self.developed = in_period(self.driven) if len(segments) else self.driven
         self.metres = mine.metres_by_kind @ self.developed if len(segments) else np.zeros((4, 1)) @ nothing
@@ -160,7 +155,7 @@ class Plan:
         self.stockpiled, self.reclaimed = [], []
         for p in range(len(problem.stockpiles)):
             self.stockpiled.append(self.variable("stockpiled", start, lambda s, p=p: s.stockpiled[p], owner=own))
-            taken: Rule = lambda s, p=p: s.reclaimed_t[p] / self.unit_t  # type: ignore[misc] # noqa: E731
+            taken: Rule = lambda s, p=p: s.reclaimed_t[p] / self.unit_t  # noqa: E731
             self.reclaimed.append(self.variable("reclaimed", self.most_feed, taken))
         self.mill_feed = self.feed @ self.processed + sum(self.reclaimed)
 

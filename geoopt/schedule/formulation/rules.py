@@ -103,12 +103,7 @@ def active_levels(problem: Problem, plan: Plan) -> Rows:
     drives = np.flatnonzero(mine.operational)
     crews = [
         ("active_extraction_levels", stopes, mine.rock_t, "mining_t"),
-        (
-            "active_development_levels",
-            problem.stopes + drives,
-            mine.length_m[drives],
-            "development_m.operational",
-        ),
+        ("active_development_levels", problem.stopes + drives, mine.length_m[drives], "development_m.operational"),
     ]
     for name, activities, size, limit in crews:
         most = problem.each_period(getattr(problem.limits, name))

@@ -4,17 +4,7 @@ import numpy as np
 
 from geoopt.arrays import Floats, Ints
 from geoopt.compiled import inlined
-from geoopt.schedule.search.state import (
-    FIRST_FILL,
-    FOOTHOLD,
-    OPENING,
-    OVERRUN,
-    UNPLACED,
-    Draft,
-    Genes,
-    Market,
-    Site,
-)
+from geoopt.schedule.search.state import FIRST_FILL, FOOTHOLD, OPENING, OVERRUN, UNPLACED, Draft, Genes, Market, Site
 
 _JUST = 1e-4
 

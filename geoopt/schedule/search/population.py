@@ -76,13 +76,9 @@ class Search:
 
     def encoded(self, schedule: Schedule) -> Genes:
         """Genes that decode to a whole schedule, or nearly."""
-        mining, filling, rows = (
-            schedule.extracted > 0,
-            schedule.backfilled > 0,
-            np.arange(self.problem.stopes),
-        )
+        mining, filling, rows = (schedule.extracted > 0, schedule.backfilled > 0, np.arange(self.problem.stopes))
         first, opening = mining.argmax(axis=1), schedule.extracted[rows, mining.argmax(axis=1)]
-        genes = self._genes(first + 0.5 * (1 - opening), mining.any(axis=1))
+        genes = self._genes(first + 0.5 * (1 - opening), opening > 0)
         genes.share[OPENING] = np.where(opening > 0, opening, 1.0)
         genes.share[FOOTHOLD] = opening * (1 - 1e-6)
         genes.share[FIRST_FILL] = np.where(filling.any(axis=1), schedule.backfilled[rows, filling.argmax(axis=1)], 1)
@@ -143,8 +139,5 @@ class Search:
             best = max(best, *chains, key=lambda chain: chain.value[1])
             if size > 1 and done * 4 * size > culled + 2:
                 chains.sort(key=lambda chain: -chain.value[0])
-                chains[-1], culled = (
-                    make_chain(chains[0].current, chains[0].value[0], chains[-1].stream),
-                    culled + 1,
-                )
+                chains[-1], culled = (make_chain(chains[0].current, chains[0].value[0], chains[-1].stream), culled + 1)
         return best.best

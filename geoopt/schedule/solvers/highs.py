@@ -15,12 +15,7 @@ _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit,
 
 def _options(request: Request) -> dict[str, Any]:
     # HiGHS fails if the number of threads changes within a process, so it never does.
-    options = {
-        "output_flag": False,
-        "threads": 1,
-        "random_seed": request.seed,
-        "mip_feasibility_tolerance": 1e-7,
-    }
+    options = {"output_flag": False, "threads": 1, "random_seed": request.seed, "mip_feasibility_tolerance": 1e-7}
     options |= {"mip_rel_gap": 0.0, "mip_abs_gap": request.gap}
     if request.seconds is not None:
         options["time_limit"] = request.seconds
@@ -33,7 +28,8 @@ def _options(request: Request) -> dict[str, Any]:
 
 def solve(request: Request, report: Callable[[Answer], None]) -> Answer:
     """Solve, reporting each better point at once in case the process has to be stopped."""
-    program, matrix, highs = request.program, request.program.matrix, highspy.Highs()
+    program, matrix = request.program, request.program.matrix
+    highs: Any = highspy.Highs()
     for name, value in _options(request).items():
         highs.setOptionValue(name, value)
     sense, layout = int(highspy.ObjSense.kMaximize), int(highspy.MatrixFormat.kRowwise)

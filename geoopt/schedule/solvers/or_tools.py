@@ -1,11 +1,12 @@
 """SCIP and CBC, through OR-Tools. CVXPY reaches OR-Tools only for LPs, so the matrices are passed directly."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+import ortools.linear_solver.linear_solver_pb2 as messages
+import ortools.linear_solver.pywraplp as pywraplp
 import scipy.sparse as sp
-from ortools.linear_solver import linear_solver_pb2 as messages
-from ortools.linear_solver import pywraplp
 from ortools.linear_solver.python import model_builder_helper as builder
 
 from geoopt.errors import SolverError
@@ -26,7 +27,7 @@ _QUICK_SCIP = {
 
 def _load(request: Request) -> pywraplp.Solver:
     program, helper = request.program, builder.ModelBuilderHelper()
-    vectors = program.low, program.high, program.cost, program.row_low, program.row_high
+    vectors: Any = program.low, program.high, program.cost, program.row_low, program.row_high
     helper.fill_model_from_sparse_data(*vectors, sp.csr_matrix(program.matrix))
     for column in np.flatnonzero(program.integer).tolist():
         helper.set_var_integrality(column, True)
@@ -45,12 +46,12 @@ def _configure(solver: pywraplp.Solver, request: Request) -> pywraplp.MPSolverPa
     if request.start is not None:
         solver.SetHint(solver.variables(), request.start.tolist())
     if request.solver == "scip":
-        settings = {"limits/absgap": request.gap, "limits/totalnodes": request.nodes or -1}
+        settings: dict[str, Any] = {"limits/absgap": request.gap, "limits/totalnodes": request.nodes or -1}
         settings |= {"randomization/randomseedshift": request.seed, "misc/catchctrlc": "FALSE"}
         settings |= _QUICK_SCIP if request.quick else {}
         solver.SetSolverSpecificParametersAsString("\n".join(f"{name} = {value}" for name, value in settings.items()))
     elif request.start is not None:  # OR-Tools gives CBC only a relative gap.
-        size = abs(request.program.cost @ request.start)
+        size = abs(float(request.program.cost @ request.start))
         parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, min(request.gap / max(size, 1e-9), 0.01))
     return parameters
 

@@ -96,9 +96,7 @@ def reduce(program: Program, low: Floats | None = None, high: Floats | None = No
     indices = matrix.indptr.astype(np.int64, copy=False), matrix.indices.astype(np.uint32, copy=False)
     binds = np.ones(matrix.shape[0], dtype=bool)
     if not _propagate(
-        _Rows(*indices, matrix.data, program.row_low, program.row_high),
-        _Box(low, high, program.integer),
-        binds,
+        _Rows(*indices, matrix.data, program.row_low, program.row_high), _Box(low, high, program.integer), binds
     ):
         return None
     free = high > low + 1e-11

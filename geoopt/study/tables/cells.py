@@ -55,9 +55,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
             break
         if codec == "cp1252" and not marked:
             warnings.warn(
-                f"{name} is not UTF-8, and was read as Windows-1252; files.encoding overrules this",
-                GeooptWarning,
-                2,
+                f"{name} is not UTF-8, and was read as Windows-1252; files.encoding overrules this", GeooptWarning, 2
             )
         return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "")
     raise InputError(f"{name}: is not readable as {marked or 'UTF-8 or Windows-1252'} text; set files.encoding")

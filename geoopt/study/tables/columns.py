@@ -18,16 +18,7 @@ class Column(NamedTuple):
     blank: bool = False
 
 
-_GRADE_UNITS = {
-    "g/t": 1,
-    "gpt": 1,
-    "gt": 1,
-    "ppm": 1,
-    "ppb": 1e-3,
-    "oz/t": 34.2857,
-    "opt": 34.2857,
-    "oz/ton": 34.2857,
-}
+_GRADE_UNITS = {"g/t": 1, "gpt": 1, "gt": 1, "ppm": 1, "ppb": 1e-3, "oz/t": 34.2857, "opt": 34.2857, "oz/ton": 34.2857}
 UNITS: dict[str, dict[str, float]] = {
     "length": dict.fromkeys(("m", "metres", "meters", "metre", "meter"), 1.0)
     | {"ft": 0.3048, "feet": 0.3048, "km": 1e3, "cm": 0.01, "mm": 1e-3},
@@ -50,10 +41,7 @@ _INTERVAL = (
     Column("from", "length", "depthfrom fromdepth mfrom sampfrom"),
     Column("to", "length", "depthto todepth mto sampto"),
 )
-_ASSAY = (
-    Column("grade", "assay", _GOLD, blank=True),
-    Column("domain", "label", "zone domaincode", False, True),
-)
+_ASSAY = (Column("grade", "assay", _GOLD, blank=True), Column("domain", "label", "zone domaincode", False, True))
 
 STOPES = (
     ID,
@@ -75,11 +63,7 @@ DEVELOPMENTS = (
 )
 PRECEDENCE = (Column("before", "text", "predecessor"), Column("after", "text", "successor"))
 ADJACENCY = (Column("a", "text", "stopea stope1 id1"), Column("b", "text", "stopeb stope2 id2"))
-STOPE_GRADE = (
-    ID,
-    Column("grade", "grade", _GOLD + " estimate ok"),
-    Column("variance", "number", "var kv", False),
-)
+STOPE_GRADE = (ID, Column("grade", "grade", _GOLD + " estimate ok"), Column("variance", "number", "var kv", False))
 SCHEDULE = (
     Column("period", "number"),
     Column("activity", "word"),
@@ -101,12 +85,7 @@ SURVEY = (
     Column("dip", "number", "inclination incl"),
 )
 ASSAY = (HOLE, *_INTERVAL, *_ASSAY)
-MINE_TABLES = {
-    "stopes": STOPES,
-    "developments": DEVELOPMENTS,
-    "precedence": PRECEDENCE,
-    "adjacency": ADJACENCY,
-}
+MINE_TABLES = {"stopes": STOPES, "developments": DEVELOPMENTS, "precedence": PRECEDENCE, "adjacency": ADJACENCY}
 TABLES = {"samples": SAMPLES, "collar": COLLAR, "survey": SURVEY, "assay": ASSAY} | MINE_TABLES
 
 

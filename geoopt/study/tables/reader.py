@@ -59,14 +59,15 @@ def _series(name: str, sheet: Sheet, taken: set[int]) -> dict[Column, int]:
 def _frame(name: str, sheet: Sheet, places: dict[Column, int]) -> tuple[pd.DataFrame, list[str], dict[int, str]]:
     """The wanted cells as text, the faults of rows that do not fit the header, and any row of units."""
     headings, rows, units = sheet.headings, sheet.rows, {}
-    if rows and all(not cell or cell.strip("()[]").casefold() in _ALL_UNITS | {"-"} for cell in rows[0][1]):
-        numeric = {at for column, at in places.items() if column.kind not in _TEXT}
-        if numeric:
-            units, rows = {at: cell.strip("()[]").casefold() for at, cell in enumerate(rows[0][1])}, rows[1:]
+    numeric = any(column.kind not in _TEXT for column in places)
+    first = [cell.strip("()[]").casefold() for cell in rows[0][1]] if rows else []
+    if numeric and first and set(first) <= _ALL_UNITS | {"", "-"}:
+        units, rows = dict(enumerate(first)), rows[1:]
     width, kept, faults = max(at for at, heading in enumerate(headings) if heading) + 1, {}, []
     for line, cells in rows:
-        remark = cells[0].startswith("#") and sum(map(bool, cells)) < len(places)
-        if remark or cells[:width] == headings[:width]:
+        remark = cells[0].startswith("#") and (len(cells) < width or not any(cells[1:]))
+        # A repeated header is known by its words where numbers belong; in a table of ids it could be data.
+        if remark or (numeric and cells[:width] == headings[:width]):
             continue
         if len(cells) < width or any(cells[len(headings) :]):
             faults.append(
@@ -75,10 +76,7 @@ def _frame(name: str, sheet: Sheet, places: dict[Column, int]) -> tuple[pd.DataF
         else:
             kept[line] = [cells[at] for at in places.values()]
     table = pd.DataFrame(list(kept.values()), list(kept), [column.name for column in places], dtype=object)
-    table.attrs = {
-        "source": name,
-        "headings": Headings((column.name, headings[at]) for column, at in places.items()),
-    }
+    table.attrs = {"source": name, "headings": Headings((column.name, headings[at]) for column, at in places.items())}
     return table, faults, units
 
 
