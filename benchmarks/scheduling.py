@@ -32,7 +32,8 @@ TARGETS = [
 
 
 class Bench:
-    def __init__(self, scratch, out):
+    def __init__(self, scratch, out, only=None):
+        self.only = only
         self.scratch, self.out, self.histories = scratch, out, []
 
     def _row(self, labels, found, cost):
@@ -78,8 +79,9 @@ class Bench:
             return
         cases = {path.name: path for path in (reference / "cases").iterdir()}
         cases["stopes-120-x500"] = with_more_realizations(cases["stopes-120"], self.scratch / "stopes-120-x500", 500)
+        chosen = [target for target in TARGETS if not self.only or f"{target[0]}@{target[1]}" in self.only]
         rows = [
-            self.geoopt(cases[name], limit_s, seed) for name, limit_s, seeds in TARGETS for seed in range(1, seeds + 1)
+            self.geoopt(cases[name], limit_s, seed) for name, limit_s, seeds in chosen for seed in range(1, seeds + 1)
         ]
         save(pd.DataFrame(rows), self.out, "targets")
 
@@ -157,10 +159,11 @@ def main():
     parser.add_argument(
         "--parts", nargs="+", choices=["targets", "peers", "growth"], default=["targets", "peers", "growth"]
     )
+    parser.add_argument("--only", nargs="+", metavar="CASE@SECONDS", help="repeat some of the targets")
     parser.add_argument("--out", type=Path, default=Path("results/benchmarks"))
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), asked.out)
+        bench = Bench(Path(scratch), asked.out, asked.only)
         bench.geoopt(write_case(Path(scratch) / "compile-the-kernels", 1, 2, 3, 4), 5)
         for part in asked.parts:
             getattr(bench, part)(asked.quick)

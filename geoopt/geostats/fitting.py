@@ -19,7 +19,7 @@ from geoopt.geostats.variogram import SHAPES, Shape, Structure, Variogram, axes_
 
 _SHAPES: tuple[Shape, ...] = ("gaussian", "spherical", "exponential")
 _WORTHWHILE = 0.95  # A less usual model must cut the squared error to this fraction.
-_POOR = 0.15
+_POOR = 0.1
 _PULL = 0.01  # The price of anisotropy, which keeps a direction that no pairs constrain from running away.
 
 
@@ -141,7 +141,7 @@ def _to_variogram(trial: _Trial, variance: float, flat: bool) -> Variogram:
 def _misfit(table: pd.DataFrame, weight: Floats, variogram: Variogram) -> float:
     """Cells are pooled by distance and by nearest axis first, so that the noise of thin cells is not blamed."""
     lags = table[["x", "y", "z"]].to_numpy()
-    ring = np.log2(np.linalg.norm(lags, axis=1)).round()
+    ring = (2 * np.log2(np.linalg.norm(lags, axis=1))).round()
     pool = np.unique(3 * ring + abs(lags @ variogram.metric).argmax(axis=1), return_inverse=True)[1]
     errors = np.bincount(pool, weight * (variogram(lags) - table["gamma"].to_numpy()))
     return float(np.sqrt((errors**2 / np.bincount(pool, weight)).sum() / weight.sum()) / variogram.sill)

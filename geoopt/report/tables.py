@@ -108,14 +108,19 @@ def totals(comparison: Comparison) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("Totals").reset_index()
 
 
+def stope_table(comparison: Comparison) -> pd.DataFrame:
+    """Each stope's grades, and the period in which each schedule starts it; 0 means never."""
+    periods = comparison.stope_timing().pivot(index="id", columns="schedule", values="extract_first")
+    return comparison.grades.table().join(periods.add_prefix("period_"))
+
+
 def all_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
     tables = {
         "comparison": headline(comparison).reset_index(),
         "differences": differences(comparison),
         "totals": totals(comparison),
     }
-    periods = comparison.stope_timing().pivot(index="id", columns="schedule", values="extract_first")
-    tables["stopes"] = comparison.grades.table().join(periods.add_prefix("period_")).reset_index()
+    tables["stopes"] = stope_table(comparison).reset_index()
     return tables | {
         name: comparison.grades.checks[name] for name in ("statistics", "outliers") if name in comparison.grades.checks
     }

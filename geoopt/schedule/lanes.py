@@ -59,8 +59,12 @@ class Shared:
         self._lock = threading.Lock()
 
     def groups(self, budget: float) -> int:
-        """As many groups of realizations as the budget can afford. Each adds about one entry per stope and period."""
-        return int(max(min(budget * 1e4 / self.size - 50, 4e5 / self.size), _COARSE_GROUPS))
+        """As many groups of realizations as the budget can afford. Each adds about one entry per stope and period.
+
+        Short of one group for each realization, more than 32 cost more in branching than they gain.
+        """
+        most = 64 if self.problem.realizations <= 64 else 32
+        return int(max(min(budget * 1e4 / self.size - 50, 4e5 / self.size, most), _COARSE_GROUPS))
 
     def elastic_model(self) -> "Model":
         """The model that neighbourhoods are cut from, compiled once."""

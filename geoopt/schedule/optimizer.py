@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import replace
 from functools import partial
@@ -32,7 +32,7 @@ _COMPILED_S = 4.0  # Loading from the cache takes well under this, and compiling
 _REPEATABLE_LANES = 2  # The same on every machine, so that the schedule is too.
 
 
-def _in_background(task: "partial[None]") -> "Future[None]":
+def _in_background(task: Callable[[], None]) -> "Future[None]":
     """A daemon thread, since neither Numba's nor CVXPY's compiler can be interrupted."""
     future: Future[None] = Future()
 
@@ -208,35 +208,20 @@ def optimize(
     return replace(last, effort=effort, seconds=time.monotonic() - began, notes=(*last.notes, _CHOSEN))
 
 
+def _joined(earlier: Result, later: Result) -> Result:
+    """The later result, with the time and the history of both."""
+    reached = -np.inf if earlier.values is None else earlier.values.objective
+    gains = [moment for moment in later.history if moment.objective is not None and moment.objective >= reached]
+    history = (*earlier.history, *(gain._replace(seconds=round(gain.seconds + earlier.seconds, 3)) for gain in gains))
+    notes = (*later.notes, *(note for note in earlier.notes if note == _CHOSEN))
+    seconds = earlier.seconds + later.seconds
+    return replace(later, seconds=seconds, history=history, notes=notes, model_size=earlier.model_size)
+
+
 def improve(earlier: Result, effort: Effort, *, starts: Sequence[Schedule] = (), progress: Progress = silent) -> Result:
     """Go on from an earlier result and some more starts. Its bound is kept, so all the effort goes to the search."""
-
-    def joined(later: Result) -> Result:
-        history = (
-            *earlier.history,
-            *(
-                moment._replace(seconds=round(moment.seconds + earlier.seconds, 3))
-                for moment in later.history
-                if moment.objective is not None
-                and (earlier.values is None or moment.objective >= earlier.values.objective)
-            ),
-        )
-        notes = (*later.notes, *(note for note in earlier.notes if note == _CHOSEN))
-        return replace(
-            later, seconds=earlier.seconds + later.seconds, history=history, notes=notes, model_size=earlier.model_size
-        )
-
-    starts = [*filter(None, [earlier.schedule]), *starts]
+    starts, began = [*filter(None, [earlier.schedule]), *starts], _start_clock(earlier.problem, effort, None, progress)
     try:
-        return joined(
-            _solve(
-                earlier.problem,
-                effort,
-                starts,
-                progress,
-                _start_clock(earlier.problem, effort, None, progress),
-                earlier,
-            )
-        )
+        return _joined(earlier, _solve(earlier.problem, effort, starts, progress, began, earlier))
     except Interrupted as interruption:
-        raise Interrupted(joined(interruption.result)) from None
+        raise Interrupted(_joined(earlier, interruption.result)) from None

@@ -64,7 +64,7 @@ class _Keeper:
     def __init__(
         self, study: Study, folder: Folder, progress: Progress, nested: bool, since: float | None = None
     ) -> None:
-        self.study, self.folder, self.progress, self.nested, self.since = (study, folder, progress, nested, since)
+        self.study, self.folder, self.progress, self.nested, self.since = study, folder, progress, nested, since
 
     def _files(self, result: Result, model: str, place: str) -> dict[str, str]:
         study = "../" * place.count("/") + ("study.toml" if self.nested else "inputs/study.toml")
@@ -141,11 +141,11 @@ def write_schedule(
 
 def _report_stage(comparison: Comparison, folder: Folder, progress: Progress) -> None:
     from geoopt.report.page import report_files
+    from geoopt.report.tables import stope_table
     from geoopt.study.exchange import vtk_text
 
-    timing = comparison.stope_timing().pivot(index="id", columns="schedule", values="extract_first")
-    values = comparison.grades.table().join(timing.add_prefix("period_"))
-    files = report_files(comparison, progress) | {"stopes.vtu": vtk_text(comparison.grades.mine.stopes, values)}
+    boxes = vtk_text(comparison.grades.mine.stopes, stope_table(comparison))
+    files = report_files(comparison, progress) | {"stopes.vtu": boxes}
     folder.finish("report", _report_key(folder), files)
 
 
@@ -162,10 +162,9 @@ def run(study: Study, out: str | Path, *, effort: Effort | None = None, progress
     effort = effort or study.settings.solver
     study = replace(study, settings=study.settings.model_copy(update={"solver": effort}))
     results = (f"{model}/{name}" for model in LABELS for name in _RESULT_FILES)
-    with _opened(
-        study, out, (*saved.ESTIMATE_FILES, "study.toml", "comparison.json", *results, *_REPORT_FILES)
-    ) as folder:
-        grades, keeper = (_estimate_stage(study, folder, progress), _Keeper(study, folder, progress, nested=True))
+    names = (*saved.ESTIMATE_FILES, "study.toml", "comparison.json", *results, *_REPORT_FILES)
+    with _opened(study, out, names) as folder:
+        grades, keeper = _estimate_stage(study, folder, progress), _Keeper(study, folder, progress, nested=True)
         solved = contest({model: study.problem(grades, model) for model in grades.models}, effort, keeper)
         for model, result in solved.items():
             keeper.publish(result, model)
