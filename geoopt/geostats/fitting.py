@@ -20,7 +20,9 @@ from geoopt.geostats.variogram import SHAPES, Shape, Structure, Variogram, axes_
 _SHAPES: tuple[Shape, ...] = ("gaussian", "spherical", "exponential")
 _WORTHWHILE = 0.95  # A less usual model must cut the squared error to this fraction.
 _POOR = 0.1
-_PULL = 0.01  # The price of anisotropy, which keeps a direction that no pairs constrain from running away.
+# The price of anisotropy, at least and as a share of the map's noise. Sparse drilling would otherwise be fitted
+# with extreme ratios of ranges, and the realizations would be overconfident.
+_LEAST_PULL, _PULL = 0.01, 0.16
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,7 @@ class _Cells(NamedTuple):
     weight: Floats  # of residuals, so the root of the usual weight
     standard: bool  # whether the sills must add up to the variance
     flat: bool
+    pull: float = _LEAST_PULL
 
 
 class _Trial(NamedTuple):
@@ -70,7 +73,7 @@ def _residuals(cells: _Cells, shapes: tuple[Shape, ...], numbers: Floats) -> tup
         design, wanted = (np.vstack([design, np.full(len(shapes) + 1, 100.0)]), np.append(wanted, 100.0))
     sills = nnls(design, wanted, maxiter=200)[0]
     scales = np.log(ratios[: 2 if cells.flat else 3])
-    return np.append(design @ sills - wanted, _PULL * (scales - scales.mean())), sills
+    return np.append(design @ sills - wanted, cells.pull * (scales - scales.mean())), sills
 
 
 def _refine(cells: _Cells, shapes: tuple[Shape, ...], start: Floats, reach: float, fixed_axes: bool) -> _Trial:
@@ -182,7 +185,11 @@ def fit_variogram(
     gamma, flat = table["gamma"].to_numpy() / variance, bool(np.ptp(samples.points[:, 2]) == 0)
     cells = _Cells(lags, gamma, np.sqrt(weight / weight.sum()), sill is not None, flat)
 
-    best = _first_trial(cells, models[0] if models else "gaussian", reach, axes_like)
+    shape = models[0] if models else "gaussian"
+    if axes_like is None:
+        rough = _refine(cells, (shape,), np.r_[0, 0, 0.4, -0.3, -0.6, np.log(reach / 3)], reach, False)
+        cells = cells._replace(pull=max(_LEAST_PULL, _PULL * rough.error**0.5))
+    best = _first_trial(cells, shape, reach, axes_like)
     pairs = itertools.product(_SHAPES[1:], _SHAPES[:2])
     for shapes in [tuple(models)] if models else [*((shape,) for shape in _SHAPES[1:]), *pairs]:
         spread = np.linspace(-1.5, 0.5, len(shapes)) if len(shapes) > 1 else 0.0
