@@ -22,8 +22,8 @@ from benchmarks.cases import write_case
 from benchmarks.harness import measure, reference_folder, save
 from geoopt.compare.statistics import mean_interval
 
-# Job, library, layers of 10,000 nodes, realizations, holes of 20 samples. The two slowest peers get a part of
-# the job, and their time for the whole is scaled from it.
+# Job, library, layers of 10,000 nodes, realizations, holes of 20 samples. The slowest peers get only a part
+# of the job.
 JOBS = [
     ("simulate", "geoopt", 10, 50, 100),
     ("simulate", "gstlearn", 10, 50, 100),
@@ -33,7 +33,7 @@ JOBS = [
     ("simulate", "geoopt", 20, 50, 1000),
     ("krige", "geoopt", 10, 1, 100),
     ("krige", "gstlearn", 10, 1, 100),
-    ("krige", "pykrige", 10, 1, 100),
+    ("krige", "pykrige", 2, 1, 100),
 ]
 
 

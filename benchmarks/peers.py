@@ -48,8 +48,7 @@ def gstlearn(job, shape, points, values, nodes, realizations):
     grid = gl.DbGrid.create(list(shape), [CELL] * 3, [CELL / 2] * 3)
     model = gl.Model.createFromParam(gl.ECov.SPHERICAL, range=RANGE, sill=1 - NUGGET)
     model.addCovFromParam(gl.ECov.NUGGET, sill=NUGGET)
-    moving = gl.NeighMoving.create(False, NEIGHBOURS)
-    moving.setBallSearch(True)
+    moving = gl.NeighMoving.create(False, NEIGHBOURS)  # Its optional ball search is slower on this job.
     if job == "krige":
         model.setDriftIRF(0)
         gl.kriging(samples, grid, model, moving)

@@ -38,7 +38,8 @@ def _in_background(task: Callable[[], None]) -> "Future[None]":
 
     def run() -> None:
         try:
-            future.set_result(task())
+            task()
+            future.set_result(None)
         except BaseException as error:
             future.set_exception(error)
 

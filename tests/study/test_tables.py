@@ -112,6 +112,11 @@ def test_faults_name_their_row_column_and_value(read, content, message):
         read(content)
 
 
+def test_a_row_of_totals_is_not_data(read):
+    with pytest.warns(GeooptWarning, match="row 4: was left out"):
+        assert read(CLEAN + "Total,1204.5,7.75,2.75\n").to_numpy().tolist() == EXPECTED
+
+
 def test_stopes_may_be_named_like_the_header(read):
     assert read("a,b\na,b\n", "adjacency").to_numpy().tolist() == [["a", "b"]]
 
@@ -124,7 +129,7 @@ def test_two_grade_columns_need_a_choice(read):
 
 
 def test_extra_columns_are_not_taken_for_realizations(tmp_path):
-    (path := tmp_path / "grades.csv").write_text("id,Sim 1,Sim 2,mean,comment\nA,1,3,2,ok\n")
+    (path := tmp_path / "grades.csv").write_text("id,Sim 10,Sim 2,mean,comment\nA,3,1,2,ok\n")
     with pytest.warns(GeooptWarning, match="mean, comment were not taken"):
         assert read_columns(path, [columns.ID], realizations=True).iloc[0].tolist() == ["A", 1, 3]
 

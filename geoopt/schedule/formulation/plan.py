@@ -132,7 +132,7 @@ class Plan:
         self.progress: cp.Expression = self.started
         self.finished: cp.Expression = self.ended
         self.driven: cp.Expression = cp.Constant(np.zeros((0, self.problem.periods)))
-        self.complete = self.driven
+        self.complete: cp.Expression = self.driven
         if len(segments):
             done: Rule = lambda s: s.developed.cumsum(axis=1)  # noqa: E731
             self.driven = self.variable("driven", start[stopes:], done, owner=stopes + segments)

@@ -26,8 +26,9 @@ _QUICK_SCIP = {
 
 
 def _load(request: Request) -> pywraplp.Solver:
-    program, helper = request.program, builder.ModelBuilderHelper()
-    vectors: Any = program.low, program.high, program.cost, program.row_low, program.row_high
+    program = request.program
+    helper: Any = builder.ModelBuilderHelper()
+    vectors = program.low, program.high, program.cost, program.row_low, program.row_high
     helper.fill_model_from_sparse_data(*vectors, sp.csr_matrix(program.matrix))
     for column in np.flatnonzero(program.integer).tolist():
         helper.set_var_integrality(column, True)

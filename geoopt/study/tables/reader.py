@@ -18,6 +18,7 @@ from geoopt.study.tables.numbers import parse, to_points
 from geoopt.study.tables.options import Files
 
 _TEXT = ("text", "label", "word")
+_SUMMARIES = {"total", "totals", "grandtotal", "sum", "average", "mean"}
 _ALL_UNITS = {unit for units in UNITS.values() for unit in units}
 
 
@@ -46,6 +47,7 @@ def _series(name: str, sheet: Sheet, taken: set[int]) -> dict[Column, int]:
     numbered = Counter(stem for stem in stems.values() if "#" in stem and stem != "unnamed#").most_common(1)
     if numbered:
         kept = [at for at in rest if stems[at] == numbered[0][0] or (numbered[0][1] == 1 and "#" in stems[at])]
+        kept.sort(key=lambda at: [int(digits) for digits in re.findall(r"\d{1,18}", rest[at])])
     else:
         kept = [at for at in rest if not any(candidates(column, [rest[at]], {}) for column in STOPES)]
     if not kept:
@@ -63,6 +65,9 @@ def _frame(name: str, sheet: Sheet, places: dict[Column, int]) -> tuple[pd.DataF
     first = [cell.strip("()[]").casefold() for cell in rows[0][1]] if rows else []
     if numeric and first and set(first) <= _ALL_UNITS | {"", "-"}:
         units, rows = dict(enumerate(first)), rows[1:]
+    while numeric and rows and _SUMMARIES & set(map(plain, rows[-1][1][:2])):
+        warnings.warn(f"{name}, row {rows[-1][0]}: was left out, as a row of totals", GeooptWarning, 2)
+        rows = rows[:-1]
     width, kept, faults = max(at for at, heading in enumerate(headings) if heading) + 1, {}, []
     for line, cells in rows:
         remark = cells[0].startswith("#") and (len(cells) < width or not any(cells[1:]))
