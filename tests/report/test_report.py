@@ -14,7 +14,7 @@ import geoopt
 from geoopt.compare.contest import Turn
 from geoopt.report.page import CHARTS
 from geoopt.report.tables import latex, spreadsheet_csv
-from tests.builders import AWKWARD
+from tests.builders import AWKWARD, tiny
 
 DRIVE_THE_SLIDER = """<script>
 const seen = [];
@@ -40,12 +40,16 @@ def redrawn(saved_run, tmp_path_factory):
 
 
 def test_every_figure_comes_as_png_pdf_and_its_numbers(redrawn):
+    files = {path.name: path.read_bytes() for path in (redrawn / "figures").iterdir()}
+    # No schedule of the saved run uses its pile, so those two figures come from one that does.
+    piled = geoopt.optimize(tiny([1], piles=[{"reclaim_grade": 1}], processing_t=500, extraction_periods=1))
+    files |= geoopt.report.stockpile_flows.files(piled) | geoopt.report.stockpile_inventory.files(piled)
     for chart in (chart for charts in CHARTS.values() for chart in charts):
-        stem = redrawn / "figures" / chart.name
-        assert stem.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
-        assert stem.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
-        assert len(pd.read_csv(stem.with_suffix(".csv"))) > 0
+        assert files[f"{chart.name}.png"].startswith(b"\x89PNG")
+        assert files[f"{chart.name}.pdf"].startswith(b"%PDF")
+        assert len(pd.read_csv(io.BytesIO(files[f"{chart.name}.csv"]))) > 0
         assert getattr(geoopt.report, chart.name) is chart
+    assert pd.read_csv(io.BytesIO(files["stockpile_inventory.csv"]))["inventory_t"].tolist() == [500, 0, 0]
 
 
 def test_figure_numbers_are_those_of_the_comparison(redrawn, comparison):
