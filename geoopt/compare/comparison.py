@@ -20,7 +20,8 @@ from geoopt.schedule.valuation import Outcome, play
 
 
 def millions(dollars: float, signed: bool = False) -> str:
-    return f"{dollars / 1e6:{'+' * signed},.2f} M$".replace("-", "−")
+    """Signed amounts are differences, which are small and get another digit."""
+    return f"{dollars / 1e6:{'+,.3f' if signed else ',.2f'}} M$".replace("-", "−")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

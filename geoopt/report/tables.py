@@ -63,8 +63,8 @@ def table_files(name: str, table: pd.DataFrame) -> dict[str, str]:
     return {f"tables/{name}.csv": spreadsheet_csv(table), f"tables/{name}.tex": latex(table)}
 
 
-def _money(dollars: float | None) -> str:
-    return "unknown" if dollars is None else f"{round(dollars / 1e6, 2) + 0.0:.2f}"
+def _money(dollars: float | None, digits: int = 2) -> str:
+    return "unknown" if dollars is None else f"{round(dollars / 1e6, digits) + 0.0:.{digits}f}"
 
 
 def headline(comparison: Comparison) -> pd.DataFrame:
@@ -80,7 +80,12 @@ def headline(comparison: Comparison) -> pd.DataFrame:
 
 def differences(comparison: Comparison) -> pd.DataFrame:
     rows = [
-        (f"{LABELS[first]} − {LABELS[second]}", _MEASURES[measure], *map(_money, ends), "yes" if noise else "no")
+        (
+            f"{LABELS[first]} − {LABELS[second]}",
+            _MEASURES[measure],
+            *(_money(end, 3) for end in ends),
+            "yes" if noise else "no",
+        )
         for first, second, measure, *ends, noise in comparison.differences().itertuples(index=False)
     ]
     return pd.DataFrame(rows, columns=["Difference", "In", "Mean (M$)", "95% from", "95% to", "Within the noise"])
