@@ -12,9 +12,10 @@ from matplotlib import pyplot
 
 import geoopt
 from geoopt.compare.contest import Turn
+from geoopt.mine.synthetic import TABLE_1
 from geoopt.report.page import CHARTS
 from geoopt.report.tables import latex, spreadsheet_csv
-from tests.builders import AWKWARD, tiny
+from tests.builders import AWKWARD, tiny, write_sample_study
 
 DRIVE_THE_SLIDER = """<script>
 const seen = [];
@@ -39,11 +40,14 @@ def redrawn(saved_run, tmp_path_factory):
     return folder
 
 
-def test_every_figure_comes_as_png_pdf_and_its_numbers(redrawn):
+def test_every_figure_comes_as_png_pdf_and_its_numbers(redrawn, tmp_path):
     files = {path.name: path.read_bytes() for path in (redrawn / "figures").iterdir()}
     # No schedule of the saved run uses its pile, so those two figures come from one that does.
     piled = geoopt.optimize(tiny([1], piles=[{"reclaim_grade": 1}], processing_t=500, extraction_periods=1))
     files |= geoopt.report.stockpile_flows.files(piled) | geoopt.report.stockpile_inventory.files(piled)
+    # Its fitted range is also shorter than the spacing of its nodes, which leaves no variogram to reproduce.
+    study = geoopt.load_study(write_sample_study(tmp_path), {"simulation.variogram": TABLE_1})
+    files |= geoopt.report.variogram_reproduction.files(geoopt.estimate(study))
     for chart in (chart for charts in CHARTS.values() for chart in charts):
         assert files[f"{chart.name}.png"].startswith(b"\x89PNG")
         assert files[f"{chart.name}.pdf"].startswith(b"%PDF")
