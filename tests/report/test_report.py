@@ -40,6 +40,7 @@ def redrawn(saved_run, tmp_path_factory):
     return folder
 
 
+@pytest.mark.filterwarnings("ignore:the variogram fits poorly")
 def test_every_figure_comes_as_png_pdf_and_its_numbers(redrawn, tmp_path):
     files = {path.name: path.read_bytes() for path in (redrawn / "figures").iterdir()}
     # No schedule of the saved run uses its pile, so those two figures come from one that does.

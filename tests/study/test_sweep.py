@@ -11,6 +11,7 @@ import geoopt
 from tests.builders import run_command
 
 
+@pytest.mark.slow
 def test_a_local_sweep_keeps_its_runs_and_survives_a_failed_one(study_file, tmp_path):
     out, varied = (
         tmp_path / "out",
@@ -37,6 +38,7 @@ def test_every_value_is_checked_before_any_run(study_file, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_shares_no_folder_survives_a_killed_worker(study_file, tmp_path):
     with contextlib.ExitStack() as stack:
         cluster = stack.enter_context(LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None))
