@@ -141,7 +141,8 @@ def _draw_convergence(table, axes):
             )
             ax.step(part["seconds"], part["bound"] / 1e6, linestyle="--", marker="v" if len(part) == 1 else "", **style)
         ax.set(title=case, xlabel="Time (s)", ylabel="Objective, and dashed its bound (M$)")
-        ax.set_ylim(top=1.25 * own["objective"].max() / 1e6)
+        best = own["objective"].max() / 1e6
+        ax.set_ylim(best - 0.15 * abs(best), best + 0.15 * abs(best))
     shared_legend(axes)
 
 

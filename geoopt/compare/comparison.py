@@ -162,14 +162,20 @@ class Comparison:
 
     def findings(self) -> list[str]:
         """The conclusions, in plain words."""
-        said = [self._verdict(rival) for rival in self.results if rival != "stochastic"]
-        open_gaps = [np.inf if r.bound is None else r.bound - r.found()[1].objective for r in self.results.values()]
-        gain = max(abs(self.difference("stochastic", rival, "net").mean) for rival in self.results)
-        if max(open_gaps) > max(gain, 1.0):
-            doubt = f"up to {millions(max(open_gaps))}" if np.isfinite(max(open_gaps)) else "an unknown amount"
+        rivals, problem = [model for model in self.results if model != "stochastic"], self.problems["in_sample"]
+        said = [self._verdict(rival) for rival in rivals]
+        short = max(np.inf if r.bound is None else r.bound - r.found()[1].objective for r in self.results.values())
+        if close := [LABELS[m] for m in rivals if short > max(abs(self.difference("stochastic", m, "net").mean), 1)]:
+            doubt = f"up to {millions(short)}" if np.isfinite(short) else "an unknown amount"
             said.append(
-                f"The schedules may be short of optimal by {doubt}, which is more than they differ. The intervals "
-                "compare these schedules; they do not prove how the models' best schedules would rank."
+                f"The schedules may be short of optimal by {doubt}, which is more than the difference from "
+                f"{' or '.join(close)}. The intervals compare these schedules; they do not prove how the models' "
+                "best schedules would rank."
+            )
+        if not problem.targets and not problem.risk.cvar_weight:
+            said.append(
+                "With no targets and no weight on CVaR, the stochastic and E-type models are the same, "
+                "so any difference between their schedules comes from the search."
             )
         if self.judged_on == "in_sample":
             said.append(

@@ -46,6 +46,14 @@ def test_differences_are_paired_and_noise_is_named(gamble):
     assert ("earn the same" in same, "within the noise" in different) == (True, True)
 
 
+def test_without_targets_a_difference_from_the_etype_is_put_down_to_the_search(gamble):
+    plain = {
+        model: replace(each, problem=replace(each.problem, targets=None)) for model, each in gamble.results.items()
+    }
+    assert "comes from the search" in Comparison(gamble.grades, plain).findings()[-1]
+    assert "comes from the search" not in " ".join(gamble.findings())
+
+
 def test_chance_of_missing_a_target(gamble):
     profile = gamble.risk_profiles().set_index(["schedule", "measure"])
     assert profile.loc[("etype", "head_grade"), ["mean", "chance_under", "chance_over"]].tolist() == pytest.approx(
