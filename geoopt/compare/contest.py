@@ -1,15 +1,16 @@
 """Solve several models fairly: with the same effort, and each offered the others' schedules as starts."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from geoopt.mine.estimate import LABELS
 from geoopt.progress import Progress, silent, under
-from geoopt.schedule import reclaim
+from geoopt.schedule import diagnosis, reclaim
 from geoopt.schedule.budget import Effort
+from geoopt.schedule.checker import check
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.result import Result
+from geoopt.schedule.result import Moment, Result, relative_gap, status_at
 from geoopt.schedule.schedule import Schedule
 
 _FIRST_SHARE = 0.75
@@ -39,14 +40,34 @@ class Turn(NamedTuple):
         return improve(self.earlier, self.effort, starts=self.starts, progress=progress)
 
 
+def best_offered(result: Result, offers: Iterable[Schedule]) -> Result:
+    """The result, with whichever valid offer beats its schedule by its own objective. Nothing is searched."""
+    problem = result.problem
+    for offer in offers:
+        verdict = check(problem, offer)
+        objective = verdict.values.objective
+        if verdict.feasible and relative_gap(result.found()[1].objective, objective) != 0:
+            bound = None if result.bound is None else max(result.bound, objective)
+            result = replace(
+                result,
+                status=status_at(relative_gap(objective, bound), result.effort.gap),
+                schedule=offer,
+                values=verdict.values,
+                bound=bound,
+                history=(*result.history, Moment(round(result.seconds, 3), objective, bound)),
+                notes=tuple(note for note in result.notes if note != diagnosis.idle_note(problem)),
+            )
+    return result
+
+
 def contest(
     problems: Mapping[str, Problem], effort: Effort, play: Callable[[Turn], Result] = Turn.play
 ) -> dict[str, Result]:
     """Solve each problem alone, and then again from all the schedules found so far.
 
-    A model judges every start by its own grades. The last one sees the others' final schedules, so by its own
-    objective it is never beaten. An automatic reclaim grade is settled once, by the last model, as a design
-    choice that all of them share.
+    A model judges every start by its own grades, and ends with the best of all the final schedules. So by its own
+    objective none is beaten, and searching last is no advantage. An automatic reclaim grade is settled once, by
+    the last model, as a design choice that all of them share.
     """
     last = list(problems)[-1]
     if piles := reclaim.automatic(problems[last]):
@@ -65,6 +86,5 @@ def contest(
         results[name] = replace(
             play(Turn("final", name, problem, effort.part(1 - _FIRST_SHARE), starts, results[name])), effort=effort
         )
-    for result in results.values():
-        result.found()
-    return results
+    finals = [result.found()[0] for result in results.values()]
+    return {name: best_offered(result, finals) for name, result in results.items()}

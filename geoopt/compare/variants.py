@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
+from geoopt.compare.contest import best_offered
 from geoopt.compare.statistics import mean_interval
 from geoopt.mine.settings import Risk, Stockpile
 from geoopt.progress import Progress, silent, under
@@ -39,10 +40,14 @@ def solve_stockpiles(
         results[name] = optimize(
             replace(problem, stockpiles=tuple(piles)), effort.part(0.75), starts=[start], progress=under(name, progress)
         )
+
+    def offers(to: Result) -> list[Schedule]:
+        return [_without_piles(other.found()[0], len(to.problem.stockpiles)) for other in results.values()]
+
     for name, result in results.items():
-        starts = [_without_piles(other.found()[0], len(result.problem.stockpiles)) for other in results.values()]
-        results[name] = improve(result, effort.part(0.25), starts=starts, progress=under(f"{name}, again", progress))
-    return results
+        again = improve(result, effort.part(0.25), starts=offers(result), progress=under(f"{name}, again", progress))
+        results[name] = replace(again, effort=effort)
+    return {name: best_offered(result, offers(result)) for name, result in results.items()}
 
 
 def stockpile_table(results: Mapping[str, Result], validation: Floats | None = None) -> pd.DataFrame:

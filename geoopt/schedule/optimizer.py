@@ -20,7 +20,7 @@ from geoopt.schedule.budget import Effort, Meter
 from geoopt.schedule.checker import check
 from geoopt.schedule.lanes import Lane, Shared
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.result import Interrupted, Moment, Result, Status, relative_gap
+from geoopt.schedule.result import Interrupted, Moment, Result, Status, relative_gap, status_at
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.search.population import Search
 from geoopt.schedule.solvers.presolve import reduce
@@ -110,15 +110,14 @@ def _conclude(shared: Shared, interrupted: bool) -> Result:
     found = [post for post in board.posted("schedule") if post.item is not None]
     proof = min(board.posted("bound"), key=lambda post: post.value, default=None)
     notes, schedule, values, bound = list(diagnosis.misfits(problem)), None, None, None
-    status: Status = "time_limit"
+    status: Status
     if found:
         schedule = max(found, key=lambda post: post.value).item
         values = check(problem, schedule).values
         if proof and proof.value < values.objective - max(1e-5 * abs(values.objective), 50.0):
             raise SolverError(f"{proof.item} gave a bound of {proof.value:,.0f}, below a valid schedule's objective")
         bound = max(proof.value, values.objective) if proof and np.isfinite(proof.value) else None
-        if (gap := relative_gap(values.objective, bound)) is not None and gap <= meter.effort.gap:
-            status = "gap_reached" if gap else "optimal"
+        status = status_at(relative_gap(values.objective, bound), meter.effort.gap)
         notes += [diagnosis.idle_note(problem)] * (not schedule.extracted.any() and not interrupted)
     elif not interrupted:
         status = "infeasible" if proof and proof.value == -np.inf else "no_solution"

@@ -24,6 +24,13 @@ def relative_gap(objective: float, bound: float | None) -> float | None:
     return (bound - objective) / abs(objective) if objective else None
 
 
+def status_at(gap: float | None, wanted: float) -> Status:
+    """The status of a finished solve that has a schedule."""
+    if gap is None or gap > wanted:
+        return "time_limit"
+    return "gap_reached" if gap else "optimal"
+
+
 class Moment(NamedTuple):
     """The best objective and bound at some time of a solve."""
 

@@ -28,6 +28,21 @@ def test_each_model_chooses_by_its_own_grades(gamble):
     assert [gamble.schedule(model).extracted[:, 0].tolist() for model in gamble.results] == [[0, 1], [1, 0], [0, 1]]
 
 
+def test_searching_last_is_no_advantage():
+    problem = tiny([2, 3], **ONE_SHOT)
+    poor, rich = (geoopt.optimize(replace(problem, grades=grades)).schedule for grades in ([3, 2], [2, 3]))
+
+    def only_the_last_search_is_lucky(turn):
+        schedule = rich if (turn.stage, turn.model) == ("final", "stochastic") else poor
+        values = geoopt.check(turn.problem, schedule).values
+        return geoopt.Result(turn.problem, turn.effort, "time_limit", schedule, values, 2400.0, 1.0)
+
+    problems = {"ok": replace(problem, grades=[3, 2]), "etype": problem, "stochastic": problem}
+    results = contest(problems, Effort(), only_the_last_search_is_lucky)
+    assert [result.schedule for result in results.values()] == [poor, rich, rich]
+    assert (results["etype"].values.objective, results["etype"].status) == (pytest.approx(2400), "optimal")
+
+
 def test_table_by_hand(gamble):
     table = gamble.table()
     assert table["promised_npv"].tolist() == pytest.approx([2800, 2560, 2400])
