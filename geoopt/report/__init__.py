@@ -19,7 +19,8 @@ from geoopt.report.geology import (
 )
 from geoopt.report.production import development, mill_feed, mined_tonnes, stockpile_flows, stockpile_inventory
 from geoopt.report.risk import convergence, missed_targets, npv_distribution, paired_differences, risk_profiles
-from geoopt.report.sections import grade_sections, long_sections, stope_layout, stope_sequence, stopes_3d
+from geoopt.report.sections import grade_sections, long_sections, stope_layout, stopes_3d
+from geoopt.report.sequence import stope_sequence
 from geoopt.report.series import frontier
 
 __all__ = [

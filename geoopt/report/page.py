@@ -8,7 +8,7 @@ import jinja2
 from geoopt.compare.comparison import Comparison, millions
 from geoopt.mine.estimate import LABELS
 from geoopt.progress import Progress, silent
-from geoopt.report import geology, production, risk, sections
+from geoopt.report import geology, production, risk, sections, sequence
 from geoopt.report.tables import all_tables, spreadsheet_csv, table_files
 
 CHARTS = {
@@ -21,7 +21,7 @@ CHARTS = {
         production.development,
         production.stockpile_flows,
         production.stockpile_inventory,
-        sections.stope_sequence,
+        sequence.stope_sequence,
         risk.convergence,
     ],
     "data": [

@@ -1,4 +1,4 @@
-"""Pictures of the mine. The paper's Figures 2, 8, 9 and 14, and long sections by period."""
+"""Pictures of the mine. The paper's Figures 2, 8 and 9, and long sections by period."""
 
 from typing import Any
 
@@ -9,14 +9,15 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
+from geoopt.arrays import Floats
 from geoopt.compare.comparison import Comparison
 from geoopt.mine.estimate import LABELS, Estimate
 from geoopt.mine.geometry import along_and_across, corners
-from geoopt.report.chart import Panels, chart, grid, per_schedule
-from geoopt.report.style import BLUE, GREY, ORANGE, PALE, SKY, by_period, shared_legend
+from geoopt.report.chart import Panels, chart, grid
+from geoopt.report.style import ORANGE, PALE, SKY, shared_legend
 
 _FACES = [(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)]
-_MOST_NAMES = 45
+_ELEVATION, _AZIMUTH = 22, -62
 
 
 def estimate_of(result: Comparison | Estimate) -> Estimate:
@@ -81,7 +82,33 @@ def _graded_stopes(result: Comparison | Estimate) -> pd.DataFrame:
     return grades.mine.stopes.assign(grade=grades.grades_for(grades.models[0])).reset_index(drop=True)
 
 
-@chart(_graded_stopes, grid(height=4.6, subplot_kw={"projection": "3d"}))
+def _frame(ax: Any, low: Floats, high: Floats) -> None:
+    """Set true-to-scale 3-D axes around a box of any shape, with their labels clear of each other and the edge."""
+    span = np.maximum(high - low, 0.3 * (high - low).max())
+    up, around = np.radians([_ELEVATION, _AZIMUTH])
+    sine, cosine = abs(np.sin(around)), abs(np.cos(around))
+    width = span[0] * sine + span[1] * cosine
+    height = span[2] * np.cos(up) + (span[0] * cosine + span[1] * sine) * np.sin(up)
+    drawn = span * min(0.7 / height, 0.84 / width)
+    ax.set_proj_type("ortho")
+    ax.view_init(_ELEVATION, _AZIMUTH)
+    ax.set_box_aspect(tuple(span), zoom=np.linalg.norm(drawn))
+    # Matplotlib pads an axis by a share of the other two sides, so a pad must grow as they shrink.
+    reaches = [0.55 * drawn[1] + 0.85 * drawn[2], 0.75 * drawn[0] + 0.6 * drawn[2], 0.8 * drawn[0] + 0.45 * drawn[1]]
+    labels = {"x": "East (m)", "y": "North (m)", "z": "Elevation (m)"}
+    for (name, label), middle, side, reach in zip(labels.items(), (low + high) / 2, span, reaches, strict=True):
+        limits = middle - side / 2, middle + side / 2
+        ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(*limits)
+        # Ticks stay out of the corners, where those of two axes would meet.
+        ticks = ticks[abs(ticks - middle) <= 0.42 * side]
+        ax.set(**{f"{name}ticks": ticks if side > span.max() / 2 else ticks[[0, -1]], f"{name}label": label})
+        ax.set(**{f"{name}lim": limits})
+        room = max(len(f"{limit:.0f}") for limit in limits) * (0.5 if name == "x" else 1.4)
+        ax.tick_params(axis=name, pad=(4 + room) / reach - 8)
+        getattr(ax, f"{name}axis").labelpad = (13 + 2 * room) / reach - 21
+
+
+@chart(_graded_stopes, grid(height=5.2, subplot_kw={"projection": "3d"}))
 def stopes_3d(table: pd.DataFrame, axes: Any) -> None:
     """The stopes, coloured by estimated in-situ grade (the paper's Figure 2)."""
     points, ax = corners(table), axes[0]
@@ -90,17 +117,8 @@ def stopes_3d(table: pd.DataFrame, axes: Any) -> None:
     )
     faces.set_array(np.repeat(table["grade"].to_numpy(), len(_FACES)))
     ax.add_collection3d(faces)
-    low, high = points.min(axis=(0, 1)), points.max(axis=(0, 1))
-    span = np.maximum(high - low, 0.3 * (high - low).max())
-    for name, label, middle, side in zip(
-        "xyz", ("East (m)", "North (m)", "Elevation (m)"), (low + high) / 2, span, strict=True
-    ):
-        ax.set(**{f"{name}lim": (middle - side / 2, middle + side / 2), f"{name}label": label})
-        getattr(ax, f"{name}axis").labelpad = 10
-        getattr(ax, f"{name}axis").set_major_locator(MaxNLocator(2 + int(3 * side / span.max())))
-    ax.set_box_aspect(span, zoom=0.95)
-    ax.view_init(22, -62)
-    ax.figure.colorbar(faces, ax=ax, label="Gold (g/t)", shrink=0.6, pad=0.1)
+    _frame(ax, points.min(axis=(0, 1)), points.max(axis=(0, 1)))
+    ax.figure.colorbar(faces, ax=ax, label="Gold (g/t)", shrink=0.6, pad=0.12)
 
 
 def _grade_sections(result: Comparison | Estimate) -> pd.DataFrame:
@@ -135,6 +153,7 @@ def stope_layout(table: pd.DataFrame, axes: Any) -> None:
         ("z", "height_m", "Elevation (m)"),
     )
     outer = table["dilution"] > table["dilution"].min()
+    edge = min(0.4, 150 / len(table))
     views = {"Long section": (along, up), "Plan": (along, across), "Cross-section": (across, up)}
     for ax, (title, (first, second)) in zip(axes, views.items(), strict=True):
         for part, colour in ((table[outer], ORANGE), (table[~outer], SKY)):
@@ -148,10 +167,14 @@ def stope_layout(table: pd.DataFrame, axes: Any) -> None:
                     dict.fromkeys(f"{end:.0%}" for end in part["dilution"].agg(["min", "max"]))
                 )
                 ax.add_collection(
-                    PolyCollection(boxes, facecolors=colour, edgecolors="white", linewidths=0.4, label=label)
+                    PolyCollection(boxes, facecolors=colour, edgecolors="white", linewidths=edge, label=label)
                 )
         ax.set(title=title, xlabel=first[2], ylabel=second[2])
-        ax.set_aspect("equal", adjustable="datalim")
+        wide, high = ax.dataLim.size
+        if min(wide, high) > 0.025 * max(wide, high):
+            ax.set_aspect("equal", adjustable="datalim")
+        else:  # To scale, a narrow vein would be a hairline.
+            ax.margins(**{"x" if wide < high else "y": 4})
         ax.autoscale()
     shared_legend(axes)
 
@@ -166,46 +189,3 @@ def long_sections(table: pd.DataFrame, axes: Any) -> None:
     """The period in which each schedule starts each stope. Grey stopes are never mined."""
     bar = _draw_sections(table, axes, "schedule", "period", "Period", "plasma")
     bar.set_ticks(MaxNLocator(6, integer=True, min_n_ticks=1))
-
-
-def _sequence(comparison: Comparison) -> pd.DataFrame:
-    mine = comparison.grades.mine
-    rows = np.argsort(np.argsort(mine.level[: len(mine.stopes)], kind="stable"))
-    return comparison.stope_timing().assign(
-        row=np.tile(rows, len(comparison.results)), periods=comparison.problems["in_sample"].periods
-    )
-
-
-@chart(_sequence, per_schedule(height=7.5))
-def stope_sequence(table: pd.DataFrame, axes: Any) -> None:
-    """Crosscut development, extraction and backfill of each stope, from the top level down (the paper's Figure 14)."""
-    # Development is drawn last and narrow, since it often shares its period with the extraction.
-    phases = [
-        ("extract", "Extraction", BLUE, 0.5),
-        ("backfill", "Backfill", "#BBBBBB", 0.5),
-        ("develop", "Development", ORANGE, -0.1),
-    ]
-    for ax, (model, part) in zip(axes, table.groupby("schedule", sort=False), strict=True):
-        for phase, label, colour, reach in phases:
-            done = part[part[f"{phase}_first"] > 0]
-            left, right, row = done[f"{phase}_first"] - 0.5, done[f"{phase}_last"] + reach, done["row"]
-            boxes = np.stack(
-                [np.column_stack([left, right, right, left]), np.add.outer(row.to_numpy(), [-0.5, -0.5, 0.5, 0.5])],
-                axis=-1,
-            )
-            ax.add_collection(PolyCollection(list(boxes), facecolors=colour, linewidths=0, label=label))
-        levels = part.groupby("level")["row"].agg(["mean", "max"]).sort_values("max")
-        ax.hlines(levels["max"] + 0.5, 0, part["periods"].max() + 1, color=GREY, linewidth=0.3)
-        ticks = (
-            part.set_index("id")["row"]
-            if len(part) <= _MOST_NAMES
-            else levels["mean"][:: len(levels) // _MOST_NAMES + 1]
-        )
-        ax.set_yticks(
-            ticks, [name if len(name) < 30 else name[:28] + "…" for name in map(str, ticks.index)], parse_math=False
-        )
-        ax.set(title=LABELS[str(model)], ylim=(len(part) - 0.5, -0.5))
-        ax.grid(False, axis="y")
-        by_period(ax, part["periods"].max())
-    axes[0].set_ylabel("Stope" if len(part) <= _MOST_NAMES else "Stopes, by level")
-    shared_legend(axes)
