@@ -143,6 +143,15 @@ class Mine:
                 bits[after, before // 8] |= 128 >> before % 8
         return bits
 
+    @cached_property
+    def neighbours(self) -> list[list[int]]:
+        """For each stope, those that are adjacent to it."""
+        found: list[list[int]] = [[] for _ in range(len(self.stopes))]
+        for a, b in self.adjacent_pairs.tolist():
+            found[a].append(b)
+            found[b].append(a)
+        return found
+
     def ancestors(self, activity: int) -> Bools:
         """Which activities must be complete before this one, directly or not."""
         return np.unpackbits(self._ancestry[activity], count=len(self.activity_ids)).view(bool)

@@ -225,10 +225,11 @@ class Lane:
             polisher.adopt(self.search.schedule(self.search.encoded(start)))
         while self._going(_END):
             genes, checked = (_best(self.board.read(self.number, topic)) for topic in ("genes", "schedule"))
-            decoded = self.search.schedule(genes.item if genes else self.search.greedy()[0])
             if checked is not None and checked.value > polisher.merit and checked.item is not None:
                 polisher.join(checked.item)
-            moved = (genes is None or genes.value > polisher.merit) and polisher.adopt(decoded)
+            moved = False
+            if genes is None or genes.value > polisher.merit:
+                moved = polisher.adopt(self.search.schedule(genes.item if genes else self.search.greedy()[0]))
             if moved or not polisher.completed:
                 polisher.complete(_END)
             polisher.improve(_END)

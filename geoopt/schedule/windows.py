@@ -44,15 +44,11 @@ def earliest(problem: Problem) -> Earliest:
     resource, work, capacity = resources(problem)
     supplied = np.pad(capacity.cumsum(axis=1), ((0, 0), (1, 0)))
     filling = fewest_periods(mine.volume_m3, problem.bands["backfill_m3"].high.max())
-    neighbours: list[list[int]] = [[] for _ in work]
-    for a, b in mine.adjacent_pairs.tolist():
-        neighbours[a].append(b)
-        neighbours[b].append(a)
     start, finish = np.full(len(work), periods), np.full(len(work), periods)
     for activity in mine.order:
         ancestors = mine.ancestors(activity)
         begin = max((finish[before] for before in mine.graph.pred[activity]), default=0)
-        for other in neighbours[activity]:
+        for other in mine.neighbours[activity] if activity < stopes else ():
             if ancestors[other]:
                 begin = max(begin, finish[other] + filling[other] + limits.cure_periods + 1)
         if begin >= periods:

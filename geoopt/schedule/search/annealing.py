@@ -11,6 +11,7 @@ from geoopt.schedule.search.moves import mutate, uniform
 from geoopt.schedule.search.sketch import Drafts, sketch
 from geoopt.schedule.search.state import Genes, Market, Site
 
+CURRENT, BEST, _USUAL_ERROR = range(3)  # Places in a chain's values. A kernel cannot assign to a tuple's field.
 _ERRORS = 3.0  # A move is decoded if its sketch is within this many usual errors, or the doubt, of being accepted.
 _DRIFT, _CHANCE = 0.05, 0.015  # The shares of idle moves, and of ruinous ones, that are decoded anyway.
 
@@ -21,7 +22,7 @@ class Chain(NamedTuple):
     current: Genes
     trial: Genes
     best: Genes
-    value: Floats  # of the current, of the best, and the usual error of a sketch
+    value: Floats
     key: Floats
     stream: Ints
 
@@ -70,18 +71,18 @@ def anneal(
             continue
         least = temperature * np.log(1 - uniform(chain.stream))
         hoped = sketch(site, market, chain.trial, drafts, drafts.rough, first, last) - sketched
-        if not hoped >= least - max(doubt, _ERRORS * chain.value[2]) and uniform(chain.stream) > (
+        if not hoped >= least - max(doubt, _ERRORS * chain.value[_USUAL_ERROR]) and uniform(chain.stream) > (
             _DRIFT if np.isnan(hoped) else _CHANCE
         ):
             continue
         value, decoded = appraise(site, market, chain.trial, drafts.full), decoded + 1
-        gain = value - chain.value[0]
+        gain = value - chain.value[CURRENT]
         if gain >= least - 3 * temperature and gain > hoped:
-            chain.value[2] += 0.02 * (gain - hoped - chain.value[2])
+            chain.value[_USUAL_ERROR] += 0.02 * (gain - hoped - chain.value[_USUAL_ERROR])
         if gain >= least:
             _copy(chain.trial, chain.current)
-            chain.value[0], sketched = value, _settle(site, market, chain.current, drafts)
-            if value > chain.value[1]:
+            chain.value[CURRENT], sketched = value, _settle(site, market, chain.current, drafts)
+            if value > chain.value[BEST]:
                 _copy(chain.trial, chain.best)
-                chain.value[1] = value
+                chain.value[BEST] = value
     return decoded

@@ -81,6 +81,12 @@ def _develop(site: Site, draft: Draft, k: int, count: int) -> tuple[int, int]:
 
 
 @inlined
+def _portion(site: Site, left: float, room: float) -> float:
+    """All that is left if it fits; otherwise as much as leaves the least fraction for the next period."""
+    return left if room >= left - _NOTHING else min(room, left - site.min_fraction)
+
+
+@inlined
 def _spread_extraction(site: Site, genes: Genes, draft: Draft, k: int, start: int) -> int:
     """The period in which extraction from ``start`` would end, or UNPLACED."""
     left, stop = 1.0, min(start + site.extraction_periods, site.periods)
@@ -92,7 +98,7 @@ def _spread_extraction(site: Site, genes: Genes, draft: Draft, k: int, start: in
         if t == start and stop - start > 1:
             room = min(room, genes.share[OPENING, k])
             least = max(least, min(genes.share[FOOTHOLD, k], genes.share[OPENING, k]))
-        share = left if room >= left - _NOTHING else min(room, left - site.min_fraction)
+        share = _portion(site, left, room)
         if share < least - _NOTHING or not _level_is_free(site, draft, EXTRACTION, k, t):
             break
         draft.amount[k, t] = share
@@ -112,7 +118,7 @@ def _spread_fill(site: Site, genes: Genes, draft: Draft, k: int, end: int) -> in
         room = (site.most_volume_m3[t] - draft.volume_m3[t]) / site.volume_m3[k]
         if t == end + 1 and site.backfill_periods > 1:
             room = min(room, genes.share[FIRST_FILL, k])
-        share = left if room >= left - _NOTHING else min(room, left - site.min_fraction)
+        share = _portion(site, left, room)
         if share < site.min_fraction - _NOTHING:
             break
         draft.fill[k, t] = share

@@ -8,7 +8,7 @@ from geoopt.arrays import Bools, Floats
 from geoopt.schedule.budget import Meter
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.search.annealing import anneal, make_chain
+from geoopt.schedule.search.annealing import BEST, CURRENT, anneal, make_chain
 from geoopt.schedule.search.appraisal import appraise
 from geoopt.schedule.search.sketch import make_drafts
 from geoopt.schedule.search.state import (
@@ -129,15 +129,18 @@ class Search:
         cold = _COLD * self._stake
         hot = max(_HOT * heat * min(sweeps / 100, 1) ** 0.5 * self._stake, cold)
         steps, culled = int(min(_SLICE / self.step_work, sweeps * self.problem.stopes / size / 30) / _SKETCH) + 1, 0
-        best = max(chains, key=lambda chain: chain.value[1])
+        best = max(chains, key=lambda chain: chain.value[BEST])
         while meter.before(until):
             done = (meter.used - begun) / (until - begun)
             temperature = hot * (cold / hot) ** done
             for chain in chains:
                 decoded = anneal(self.site, self.market, chain, self._drafts, steps, temperature, _DOUBT * self._stake)
                 meter.spend((2 + 1.2 * decoded + _SKETCH * steps) * self.step_work)
-            best = max(best, *chains, key=lambda chain: chain.value[1])
+            best = max(best, *chains, key=lambda chain: chain.value[BEST])
             if size > 1 and done * 4 * size > culled + 2:
-                chains.sort(key=lambda chain: -chain.value[0])
-                chains[-1], culled = (make_chain(chains[0].current, chains[0].value[0], chains[-1].stream), culled + 1)
+                chains.sort(key=lambda chain: -chain.value[CURRENT])
+                chains[-1], culled = (
+                    make_chain(chains[0].current, chains[0].value[CURRENT], chains[-1].stream),
+                    culled + 1,
+                )
         return best.best

@@ -131,10 +131,6 @@ def _stopes_before(mine: Mine) -> list[list[int]]:
 
 def make_site(problem: Problem) -> Site:
     mine, limits, stopes = problem.mine, problem.limits, problem.stopes
-    neighbours: list[list[int]] = [[] for _ in range(stopes)]
-    for a, b in mine.adjacent_pairs.tolist():
-        neighbours[a].append(b)
-        neighbours[b].append(a)
     most_levels = [limits.active_extraction_levels, limits.active_development_levels]
     return Site(
         stopes,
@@ -145,7 +141,7 @@ def make_site(problem: Problem) -> Site:
         problem.min_fraction,
         _lists([sorted(mine.graph.pred[a]) for a in range(len(mine.activity_ids))]),
         _lists(_stopes_before(mine)),
-        _lists(neighbours),
+        _lists(mine.neighbours),
         earliest(problem).start,
         mine.level.astype(np.uint32),
         np.pad(mine.kind, (stopes, 0)).astype(np.uint32),
