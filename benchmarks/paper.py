@@ -2,7 +2,7 @@
 
     python -m benchmarks.paper [--work UNITS] [--out DIR]
 
-Two runs give the same numbers, apart from the seconds that solves took.
+Two runs give the same figures and tables, byte for byte.
 """
 
 import argparse
@@ -57,7 +57,7 @@ def main():
     parser.add_argument("--work", type=float, default=12)
     parser.add_argument("--out", type=Path, default=Path("results/paper"))
     asked = parser.parse_args()
-    study = geoopt.load_study(STUDY, {"solver.work": asked.work})
+    study = geoopt.load_study(STUDY, {"solver.work": asked.work, "solver.gap": 0})
     print(comparison := geoopt.run(study, asked.out / "comparison"), flush=True)
     stockpiles(study, comparison.grades, Folder(asked.out))
     frontier(study, comparison.grades, Folder(asked.out))

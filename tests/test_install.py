@@ -28,9 +28,9 @@ def interpreter(version):
 
 @pytest.mark.parametrize(("version", "source"), [("3.11", "git"), ("3.13", "wheel")])
 def test_example_runs_from_a_new_environment(tmp_path, version, source):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | {
-        "XDG_CACHE_HOME": str(tmp_path / "cache")
-    }
+    # Without bytecode, each solver process would compile NumPy and SciPy again.
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+    environment["XDG_CACHE_HOME"] = str(tmp_path / "cache")
 
     def run(*command, **options):
         subprocess.run(list(map(str, command)), cwd=tmp_path, check=True, **options)

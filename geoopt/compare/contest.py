@@ -9,8 +9,9 @@ from geoopt.progress import Progress, silent, under
 from geoopt.schedule import diagnosis, reclaim
 from geoopt.schedule.budget import Effort
 from geoopt.schedule.checker import check
+from geoopt.schedule.history import ending_in
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.result import Moment, Result, relative_gap, status_at
+from geoopt.schedule.result import Result, relative_gap, status_at
 from geoopt.schedule.schedule import Schedule
 
 _FIRST_SHARE = 0.75
@@ -54,7 +55,8 @@ def best_offered(result: Result, offers: Iterable[Schedule]) -> Result:
                 schedule=offer,
                 values=verdict.values,
                 bound=bound,
-                history=(*result.history, Moment(round(result.seconds, 3), objective, bound)),
+                history=ending_in(result.history, objective, bound),
+                work_history=ending_in(result.work_history, objective, bound),
                 notes=tuple(note for note in result.notes if note != diagnosis.idle_note(problem)),
             )
     return result

@@ -119,25 +119,26 @@ def missed_targets(table: pd.DataFrame, axes: Any) -> None:
 
 
 def _history(comparison: Comparison) -> pd.DataFrame:
-    rows = [(model, *moment) for model, result in comparison.results.items() for moment in result.history]
-    rows += [
-        (model, result.seconds, result.found()[1].objective, result.bound)
-        for model, result in comparison.results.items()
-    ]
-    return pd.DataFrame(rows, columns=["schedule", "seconds", "objective", "bound"]).astype(
-        {"objective": float, "bound": float}
-    )
+    """Against work where that was the budget, so that the figure repeats as exactly as the schedules do."""
+    worked = all(result.work_history for result in comparison.results.values())
+    rows = []
+    for model, result in comparison.results.items():
+        end = result.seconds, result.found()[1].objective, result.bound
+        rows += [(model, *moment) for moment in (result.work_history if worked else (*result.history, end))]
+    table = pd.DataFrame(rows, columns=["schedule", "work" if worked else "seconds", "objective", "bound"])
+    return table.astype({"objective": float, "bound": float})
 
 
 @chart(_history, per_schedule(sharey=False))
 def convergence(table: pd.DataFrame, axes: Any) -> None:
     """Each model's best objective under its own grades, and its proven bound, as the solve went on."""
+    spent, label = ("work", "Work (units)") if "work" in table else ("seconds", "Time (s)")
     for ax, (model, part) in zip(axes, table.groupby("schedule", sort=False), strict=True):
         objective, bound = part["objective"] / 1e6, part["bound"] / 1e6
-        ax.step(part["seconds"], bound, where="post", color=GREY, linestyle="--", label="Proven bound")
-        ax.step(part["seconds"], objective, where="post", color=INK, label="Best schedule")
+        ax.step(part[spent], bound, where="post", color=GREY, linestyle="--", label="Proven bound")
+        ax.step(part[spent], objective, where="post", color=INK, label="Best schedule")
         best, top = objective.max(), max(objective.max(), bound.min())
         span = max(top - best, 0.02 * abs(best), 1e-3)
-        ax.set(title=LABELS[str(model)], xlabel="Time (s)", ylim=(best - 2 * span, top + span))
+        ax.set(title=LABELS[str(model)], xlabel=label, ylim=(best - 2 * span, top + span))
     axes[0].set_ylabel("Objective (M$)")
     shared_legend(axes)

@@ -13,14 +13,14 @@ import scipy.sparse as sp
 from geoopt.compiled import cores
 from geoopt.errors import SolverError
 from geoopt.progress import Progress, silent
-from geoopt.schedule import diagnosis, reclaim
+from geoopt.schedule import diagnosis, history, reclaim
 from geoopt.schedule.board import Board
 from geoopt.schedule.bound.relaxation import Relaxation
 from geoopt.schedule.budget import Effort, Meter
 from geoopt.schedule.checker import check
 from geoopt.schedule.lanes import Lane, Shared
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.result import Interrupted, Moment, Result, Status, relative_gap, status_at
+from geoopt.schedule.result import Interrupted, Result, Status, relative_gap, status_at
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.search.population import Search
 from geoopt.schedule.solvers.presolve import reduce
@@ -68,19 +68,8 @@ def _start_clock(problem: Problem, effort: Effort, since: float | None, progress
     return max(since, time.monotonic() - max(effort.time_limit_s - _LEAST_S, 0))
 
 
-def _history(board: Board) -> tuple[Moment, ...]:
-    moments = [Moment(0.0, None, None)]
-    for post in sorted(board.posted("schedule") + board.posted("bound"), key=lambda post: post.seconds):
-        _, objective, bound = moments[-1]
-        if post.topic == "schedule" and (objective is None or post.value > objective):
-            moments.append(Moment(round(post.seconds, 3), post.value, bound))
-        elif post.topic == "bound" and np.isfinite(post.value) and (bound is None or post.value < bound):
-            moments.append(Moment(round(post.seconds, 3), objective, post.value))
-    return tuple(moments[1:])
-
-
 def _remark(board: Board) -> str:
-    _, objective, bound = (Moment(0.0, None, None), *_history(board))[-1]
+    _, objective, bound = history.by_time(board, 0.0)[-1]
     gap = None if objective is None else relative_gap(objective, bound)
     return ("" if objective is None else f"{objective / 1e6:,.2f} M$") + ("" if gap is None else f", gap {gap:.1%}")
 
@@ -130,7 +119,7 @@ def _conclude(shared: Shared, interrupted: bool) -> Result:
         notes += diagnosis.conflicts(problem, meter.effort, closest, min(meter.seconds_until(1.05) or 20, 20))
     seconds, source = time.monotonic() - meter.began, proof.item if proof and bound is not None else None
     status = "interrupted" if interrupted else status
-    record = _history(board), tuple(notes), shared.model_size
+    record = history.by_time(board, seconds), tuple(notes), shared.model_size, history.by_work(board)
     return Result(problem, meter.effort, status, schedule, values, bound, seconds, source, *record)
 
 
@@ -210,12 +199,14 @@ def optimize(
 
 def _joined(earlier: Result, later: Result) -> Result:
     """The later result, with the time and the history of both."""
-    reached = -np.inf if earlier.values is None else earlier.values.objective
-    gains = [moment for moment in later.history if moment.objective is not None and moment.objective >= reached]
-    history = (*earlier.history, *(gain._replace(seconds=round(gain.seconds + earlier.seconds, 3)) for gain in gains))
-    notes = (*later.notes, *(note for note in earlier.notes if note == _CHOSEN))
-    seconds = earlier.seconds + later.seconds
-    return replace(later, seconds=seconds, history=history, notes=notes, model_size=earlier.model_size)
+    return replace(
+        later,
+        seconds=earlier.seconds + later.seconds,
+        history=history.joined(earlier.history, later.history),
+        work_history=history.joined(earlier.work_history, later.work_history),
+        notes=(*later.notes, *(note for note in earlier.notes if note == _CHOSEN)),
+        model_size=earlier.model_size,
+    )
 
 
 def improve(earlier: Result, effort: Effort, *, starts: Sequence[Schedule] = (), progress: Progress = silent) -> Result:

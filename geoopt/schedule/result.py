@@ -1,13 +1,14 @@
 """What a solve gives back."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from geoopt.errors import NoScheduleError
 from geoopt.schedule.budget import Effort
+from geoopt.schedule.history import History
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import Values
@@ -31,19 +32,13 @@ def status_at(gap: float | None, wanted: float) -> Status:
     return "gap_reached" if gap else "optimal"
 
 
-class Moment(NamedTuple):
-    """The best objective and bound at some time of a solve."""
-
-    seconds: float
-    objective: float | None
-    bound: float | None
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A checked schedule with its values and proven bound, or the reason why there is none.
 
     ``schedule`` and ``values`` are None if the status is "infeasible" or "no_solution"; ``notes`` then says why.
+    ``history`` holds (seconds, objective, bound) for each improvement. Under a work budget, ``work_history`` holds
+    the same against units of work.
     """
 
     problem: Problem
@@ -54,9 +49,10 @@ class Result:
     bound: float | None
     seconds: float
     bound_source: str | None = None
-    history: tuple[Moment, ...] = ()
+    history: History = ()
     notes: tuple[str, ...] = ()
     model_size: dict[str, int] = field(default_factory=dict)
+    work_history: History = ()
 
     @property
     def gap(self) -> float | None:

@@ -18,8 +18,9 @@ from geoopt.mine.estimate import Estimate
 from geoopt.mine.mine import Mine
 from geoopt.schedule import reclaim
 from geoopt.schedule.budget import Effort
+from geoopt.schedule.history import Moment
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.result import Moment, Result
+from geoopt.schedule.result import Result
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import play
 from geoopt.study.settings import GradeFiles, MineFiles, StudySettings, TruthFile
@@ -106,7 +107,8 @@ def result_files(result: Result, model: str, study: Study, saved_study: str) -> 
     summary |= {"notes": result.notes, "model_size": result.model_size, "study": saved_study}
     summary["reclaim_grades"] = {pile.name: pile.reclaim_grade for pile in result.problem.stockpiles}
     schedule = {} if result.schedule is None else {"schedule.csv": as_csv(result.to_frame())}
-    return schedule | {"summary.json": as_json(summary | provenance(study) | {"history": result.history})}
+    histories = {"history": result.history, "work_history": result.work_history}
+    return schedule | {"summary.json": as_json(summary | provenance(study) | histories)}
 
 
 def read_schedule(path: str | Path, problem: Problem, files: Files | None = None) -> Schedule:
@@ -132,7 +134,8 @@ def read_result(folder: Path, problem: Problem) -> Result:
                 f"{folder}: the schedule is no longer worth what summary.json says; a file was changed, so run again"
             )
     proof = summary["bound"], summary["seconds"], summary["bound_source"]
-    record = (tuple(Moment(*moment) for moment in summary["history"]), tuple(summary["notes"]), summary["model_size"])
+    timed, worked = (tuple(Moment(*row) for row in summary.get(name, ())) for name in ("history", "work_history"))
+    record = timed, tuple(summary["notes"]), summary["model_size"], worked
     return Result(problem, Effort(**summary["effort"]), summary["status"], schedule, values, *proof, *record)
 
 

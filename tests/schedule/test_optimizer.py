@@ -62,7 +62,8 @@ def test_a_work_budget_repeats_exactly_on_any_number_of_threads(medium, solved, 
     monkeypatch.setenv("GEOOPT_THREADS", "5")
     again = optimize(medium, Effort(work=3, gap=0))
     assert again.to_frame().equals(solved.to_frame())
-    assert again.bound == solved.bound
+    assert (again.bound, again.work_history) == (solved.bound, solved.work_history)
+    assert solved.work_history[-1] == pytest.approx((3, solved.values.objective, solved.bound), abs=0.5)
 
 
 def test_a_start_is_never_made_worse(medium, solved):
@@ -70,6 +71,8 @@ def test_a_start_is_never_made_worse(medium, solved):
         assert optimize(medium, effort, starts=[solved.schedule]).values.objective >= solved.values.objective
     later = improve(solved, Effort(work=0.5, gap=0))
     assert (later.values.objective >= solved.values.objective, later.bound) == (True, solved.bound)
+    spent = [moment.spent for moment in later.work_history]
+    assert (spent, spent[-1]) == (sorted(spent), pytest.approx(3.5, abs=0.5))
 
 
 @pytest.mark.parametrize("budget", [{"work": 30}, {"time_limit_s": 200}])

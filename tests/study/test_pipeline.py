@@ -139,6 +139,14 @@ def test_an_infeasible_study_keeps_the_earlier_schedule_aside(study_file, tmp_pa
     assert geoopt.load_result(tmp_path).status == "infeasible"
 
 
+def test_convergence_is_drawn_against_work_where_that_is_the_budget(study_file, tmp_path, done, comparison):
+    first = geoopt.run(load_study(study_file, {"solver.work": 1}), tmp_path / "out")
+    drawn = geoopt.report.convergence.data(geoopt.load_run(tmp_path / "out"))
+    assert list(drawn) == ["schedule", "work", "objective", "bound"]
+    assert drawn.equals(geoopt.report.convergence.data(first))
+    assert "seconds" in geoopt.report.convergence.data(comparison)
+
+
 def test_an_automatic_reclaim_grade_is_saved_and_checked(study_file, tmp_path, done):
     study = load_study(
         study_file, {"stockpiles": [{"reclaim_grade": "auto"}], "limits.processing_t": 20_000, "solver.work": 1}
