@@ -191,7 +191,7 @@ def write_sample_study(folder, extra=""):
         'title = "Synthetic <i>test</i> mine"\nmine.stopes = "stopes.csv"\n'
         'samples.file = "samples.csv"\ntruth.file = "truth.csv"\n'
         "simulation = { realizations = 6, validation_realizations = 8 }\neconomics.price_per_oz = 3000\n"
-        "limits = { periods = 6, mining_t = 56000, processing_t = 30000 }\ntargets.head_grade.min = 2.8\n"
+        "limits = { periods = 4, mining_t = 56000, processing_t = 30000 }\ntargets.head_grade.min = 2.8\n"
         'stockpiles = [{ name = "=pile", reclaim_grade = 2.0 }]\n' + extra
     )
     return folder / "study.toml"
