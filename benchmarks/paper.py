@@ -45,9 +45,7 @@ def stockpiles(study, grades, folder):
 
 
 def frontier(study, grades, folder):
-    table = geoopt.risk_frontier(
-        study.problem(grades), study.settings.solver.part(0.5), (0, 0.5, 1), grades.validation.values
-    )
+    table = geoopt.risk_frontier(study.problem(grades), study.settings.solver, (0, 0.5, 1), grades.validation.values)
     folder.write({f"figures/{name}": content for name, content in geoopt.report.frontier.files(table).items()})
     folder.write(table_files("frontier", _in_millions(table, "npv_mean", "npv_cvar", "penalty")))
 
