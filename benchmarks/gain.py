@@ -21,6 +21,7 @@ import geoopt
 from benchmarks.harness import save
 from geoopt.compare.contest import best_offered, contest
 from geoopt.compare.statistics import mean_interval
+from geoopt.report.tables import latex
 from geoopt.schedule.optimizer import improve
 from geoopt.schedule.valuation import play
 
@@ -33,6 +34,7 @@ PAIRS = {
         ("50 realizations", "etype"),
         ("50 realizations, fitted", "ok"),
         ("50 realizations, fitted", "etype, fitted"),
+        ("50 realizations", "50 realizations, fitted"),
         ("true grades", "50 realizations"),
     ],
     "realizations": [
@@ -107,6 +109,13 @@ def differences(runs, pairs):
             yield row | mean_interval(values.to_numpy())._asdict()
 
 
+def by_spacing(table):
+    """The same differences as text, with one column for each spacing."""
+    shown = table["mean"].map("{:+.2f} ± ".format) + (table["high"] - table["mean"]).map("{:.2f}".format)
+    rows = [table[name] for name in ("M$ of", "schedule", "against", "spacing_m")]
+    return shown.groupby(rows, sort=False).first().unstack(sort=False).reset_index()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--truths", type=int, default=10)
@@ -120,7 +129,10 @@ def main():
     means = runs.groupby(["spacing_m", "schedule"], sort=False).mean().drop(columns="seed")
     save(means.reset_index(), asked.out, "means")
     for name, pairs in PAIRS.items():
-        save(pd.DataFrame(differences(runs, pairs)).round(3), asked.out, name)
+        table = pd.DataFrame(differences(runs, pairs))
+        table.to_csv(asked.out / f"{name}.csv", index=False)
+        save(shown := by_spacing(table), asked.out, f"{name}_by_spacing")
+        (asked.out / f"{name}_by_spacing.tex").write_text(latex(shown), encoding="utf-8")
 
 
 if __name__ == "__main__":
