@@ -133,10 +133,10 @@ def read_result(folder: Path, problem: Problem) -> Result:
             raise InputError(
                 f"{folder}: the schedule is no longer worth what summary.json says; a file was changed, so run again"
             )
-    proof = summary["bound"], summary["seconds"], summary["bound_source"]
     timed, worked = (tuple(Moment(*row) for row in summary.get(name, ())) for name in ("history", "work_history"))
-    record = timed, tuple(summary["notes"]), summary["model_size"], worked
-    return Result(problem, Effort(**summary["effort"]), summary["status"], schedule, values, *proof, *record)
+    kept = {name: summary[name] for name in ("status", "bound", "seconds", "bound_source", "model_size")}
+    kept |= {"notes": tuple(summary["notes"]), "history": timed, "work_history": worked}
+    return Result(problem, Effort(**summary["effort"]), schedule=schedule, values=values, **kept)
 
 
 def load_result(folder: str | Path) -> Result:
