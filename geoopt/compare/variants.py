@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
-from geoopt.compare.contest import best_offered
+from geoopt.compare.contest import best_offered, contest
 from geoopt.compare.statistics import mean_interval
 from geoopt.mine.settings import Risk, Stockpile
 from geoopt.progress import Progress, silent, under
@@ -85,29 +85,17 @@ def risk_frontier(
 ) -> pd.DataFrame:
     """Mean NPV against CVaR, in dollars, as the weight on CVaR grows. ``effort`` is for each weight.
 
-    Each weight ends with the best, by its own objective, of the schedules that any weight found.
+    The weights are solved as the models of a comparison are, so each ends with the best, by its own objective, of
+    the schedules that any weight found. The first weight settles an automatic reclaim grade.
     """
-    tail, problems = problem.risk.cvar_tail, []
-    found: list[Schedule] = []
-    for weight in weights:
-        weighted = replace(problem, risk=Risk(cvar_weight=weight, cvar_tail=tail))
-        result = optimize(weighted, effort, starts=found, progress=under(f"CVaR weight {weight:g}", progress))
-        problem = result.problem  # An automatic reclaim grade is settled once.
-        problems.append(problem)
-        found.append(result.found()[0])
+    tail, names = problem.risk.cvar_tail, [f"CVaR weight {weight:g}" for weight in weights]
+    problems = [replace(problem, risk=Risk(cvar_weight=weight, cvar_tail=tail)) for weight in weights]
+    results = contest(dict(zip(names[::-1], problems[::-1], strict=True)), effort, lambda turn: turn.play(progress))
     sets = {"in_sample": problem.grades} | ({} if validation is None else {"validation": np.asarray(validation)})
     rows = []
-    for weighted in problems:
-        schedule = found[int(np.argmax([play(weighted, other).values.objective for other in found]))]
+    for result in (results[name] for name in names):
         for name, grades in sets.items():
-            outcome = play(replace(weighted, grades=grades), schedule)
-            rows.append(
-                (
-                    weighted.risk.cvar_weight,
-                    name,
-                    outcome.values.replayed_npv,
-                    tail_mean(outcome.npv, tail),
-                    outcome.values.penalty,
-                )
-            )
+            outcome = play(replace(result.problem, grades=grades), result.found()[0])
+            dollars = outcome.values.replayed_npv, tail_mean(outcome.npv, tail), outcome.values.penalty
+            rows.append((result.problem.risk.cvar_weight, name, *dollars))
     return pd.DataFrame(rows, columns=["cvar_weight", "grades", "npv_mean", "npv_cvar", "penalty"])
