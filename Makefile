@@ -10,8 +10,9 @@ run: .venv/base
 test: .venv/test
 	$(BIN)/python -m pytest --quiet --numprocesses 2 -m "not slow"
 
+# Dealt out singly, so that the two installs do not queue on one process.
 test-slow: .venv/test
-	$(BIN)/python -m pytest --quiet --numprocesses 2 -m slow
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist loadgroup -m slow
 
 lint: .venv/lint
 	$(BIN)/ruff check .
