@@ -17,12 +17,15 @@ def _frontier_panels(table: pd.DataFrame) -> dict[str, Any]:
 def frontier(table: pd.DataFrame, axes: Any) -> None:
     """Mean NPV against the mean of its worst tail, labelled with the weight on CVaR."""
     for ax, (name, part) in zip(axes, table.groupby("grades"), strict=True):
-        ax.plot(part["npv_cvar"] / 1e6, part["npv_mean"] / 1e6, marker="o", color=BLUE, linewidth=0.8)
+        line = {"marker": "o", "color": BLUE, "linewidth": 0.8, "label": "Schedules, labelled with the weight on CVaR"}
+        ax.plot(part["npv_cvar"] / 1e6, part["npv_mean"] / 1e6, **line)
         for (cvar, mean), same in part.groupby(["npv_cvar", "npv_mean"]):
             weights = ", ".join(f"{weight:g}" for weight in same["cvar_weight"])
-            ax.annotate(weights, (cvar / 1e6, mean / 1e6), xytext=(4, 4), textcoords="offset points")
+            ax.annotate(weights, (cvar / 1e6, mean / 1e6), xytext=(0, 6), textcoords="offset points", ha="center")
         ax.set(title=str(name).replace("_", " ").capitalize(), xlabel="CVaR of NPV (M$)", ylabel="Mean NPV (M$)")
         ax.margins(0.2)
+        ax.locator_params(axis="x", nbins=5)
+    shared_legend(axes)
 
 
 def _draw_sweep(table: pd.DataFrame, axes: Any) -> None:
