@@ -2,7 +2,7 @@
 
     python -m benchmarks.paper [--work UNITS] [--out DIR]
 
-Two runs give the same figures and tables, byte for byte.
+Two runs on one kind of processor give the same figures and tables, byte for byte.
 """
 
 import argparse
