@@ -8,7 +8,7 @@ import pandas as pd
 
 from geoopt.errors import NoScheduleError
 from geoopt.schedule.budget import Effort
-from geoopt.schedule.history import History
+from geoopt.schedule.history import Moment, WorkMoment
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import Values
@@ -49,10 +49,10 @@ class Result:
     bound: float | None
     seconds: float
     bound_source: str | None = None
-    history: History = ()
+    history: tuple[Moment, ...] = ()
     notes: tuple[str, ...] = ()
     model_size: dict[str, int] = field(default_factory=dict)
-    work_history: History = ()
+    work_history: tuple[WorkMoment, ...] = ()
 
     @property
     def gap(self) -> float | None:

@@ -18,7 +18,7 @@ from geoopt.mine.estimate import Estimate
 from geoopt.mine.mine import Mine
 from geoopt.schedule import reclaim
 from geoopt.schedule.budget import Effort
-from geoopt.schedule.history import Moment
+from geoopt.schedule.history import Moment, WorkMoment
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.result import Result
 from geoopt.schedule.schedule import Schedule
@@ -133,7 +133,8 @@ def read_result(folder: Path, problem: Problem) -> Result:
             raise InputError(
                 f"{folder}: the schedule is no longer worth what summary.json says; a file was changed, so run again"
             )
-    timed, worked = (tuple(Moment(*row) for row in summary.get(name, ())) for name in ("history", "work_history"))
+    timed = tuple(Moment(*row) for row in summary["history"])
+    worked = tuple(WorkMoment(*row) for row in summary.get("work_history", ()))
     kept = {name: summary[name] for name in ("status", "bound", "seconds", "bound_source", "model_size")}
     kept |= {"notes": tuple(summary["notes"]), "history": timed, "work_history": worked}
     return Result(problem, Effort(**summary["effort"]), schedule=schedule, values=values, **kept)

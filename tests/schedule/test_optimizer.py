@@ -71,8 +71,9 @@ def test_a_start_is_never_made_worse(medium, solved):
         assert optimize(medium, effort, starts=[solved.schedule]).values.objective >= solved.values.objective
     later = improve(solved, Effort(work=0.5, gap=0))
     assert (later.values.objective >= solved.values.objective, later.bound) == (True, solved.bound)
-    spent = [moment.spent for moment in later.work_history]
+    spent = [moment.work for moment in later.work_history]
     assert (spent, spent[-1]) == (sorted(spent), pytest.approx(3.5, abs=0.5))
+    assert later.history[-1].seconds == pytest.approx(later.seconds, abs=0.01)
 
 
 @pytest.mark.parametrize("budget", [{"work": 30}, {"time_limit_s": 200}])
