@@ -54,6 +54,7 @@ class Shared:
         self.size = problem.stopes * problem.periods
         # Exploring goes on until the first tree has given good guides, and they have had a few runs each.
         self.explored = float(np.clip(self.size * 8e-3 / board.meters[0].total, 0.42, 0.7))
+        self.processes = [SolverProcess(meter.stop) for meter in board.meters]
         self.model_size: dict[str, int] = {}
         self._elastic: Model | None = None
         self._lock = threading.Lock()
@@ -83,7 +84,7 @@ class Lane:
         self.meter = shared.board.meters[number]
         self.seed = [self.meter.effort.seed, number]
         self.search = Search(shared.problem, self.seed)
-        self.process = SolverProcess(self.meter.stop)
+        self.process = shared.processes[number]
         self._offered = -np.inf
 
     def run(self) -> None:

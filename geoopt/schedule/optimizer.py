@@ -87,6 +87,8 @@ def _run_lanes(shared: Shared, progress: Progress) -> bool:
         return True
     finally:
         meter.stop.set()
+        for process in shared.processes:  # A lane that is compiling, or writing a request, cannot end its own.
+            process.kill()
         wait(lanes, 0.3)
     for lane in lanes:
         if lane.done():

@@ -1,10 +1,13 @@
+import threading
 from dataclasses import replace
 
 import numpy as np
+import psutil
 import pytest
 
 import geoopt
 from geoopt import Effort, check, optimize
+from geoopt.schedule.lanes import Lane
 from geoopt.schedule.optimizer import improve
 from tests.builders import random_problem, tiny
 
@@ -101,6 +104,26 @@ def test_an_interruption_carries_the_best_schedule(medium):
         optimize(medium, Effort(time_limit_s=200, gap=0), progress=press_ctrl_c)
     assert stopped.value.result.status == "interrupted"
     assert stopped.value.result.values.objective > 0
+
+
+def test_an_interruption_ends_the_solvers_of_lanes_that_cannot_listen(medium, monkeypatch):
+    pids, compiled = [], threading.Event()
+
+    def compile_for_long(lane):
+        pids.append(lane.process.start().pid)
+        compiled.wait(60)
+
+    def press_ctrl_c(step, done, remark):
+        if len(pids) == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Lane, "_explore", compile_for_long)
+    monkeypatch.setattr(Lane, "_prove", lambda lane: None)
+    with pytest.raises(geoopt.Interrupted):
+        optimize(medium, Effort(work=1), progress=press_ctrl_c)
+    left = [pid for pid in pids if psutil.pid_exists(pid)]
+    compiled.set()
+    assert left == []
 
 
 def test_infeasible_limits_are_named_with_their_periods_and_amounts():

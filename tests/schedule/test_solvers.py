@@ -90,6 +90,16 @@ def test_a_stop_ends_an_endless_solve(solver):
         assert not psutil.pid_exists(pid)
 
 
+def test_a_kill_after_a_stop_frees_a_blocked_request_and_is_no_crash():
+    stop, size = threading.Event(), 100_000  # More than a pipe holds.
+    ones = np.ones(size)
+    program = Program(sp.csr_array(ones[None]), np.zeros(1), np.ones(1), ones, 0.0, 0 * ones, ones, ones > 0)
+    with SolverProcess(stop) as process:
+        psutil.Process(process.start().pid).suspend()
+        threading.Timer(0.3, lambda: (stop.set(), process.kill())).start()
+        assert process.solve(Request(program, "cbc")).status == "no_solution"
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_busy_worker_ends_when_its_parent_is_killed(solver):
     script = (

@@ -56,15 +56,22 @@ class SolverProcess:
             threading.Thread(target=_relay, args=(self._process.stdout, self._messages), daemon=True).start()
         return self._process
 
-    def close(self) -> None:
+    def kill(self) -> None:
+        """End the worker now. Once ``stop`` is set, any thread may do so."""
         if (process := self._process) is not None:
-            self._process = None
             process.kill()
             process.wait()
+
+    def close(self) -> None:
+        if (process := self._process) is not None:
+            self.kill()
+            self._process = None
             with contextlib.suppress(OSError):
                 process.stdin.close()  # type: ignore[union-attr]
 
     def _exchange(self, request: Request) -> Answer:
+        if self._stop.is_set():
+            return Answer("no_solution")
         deadline = time.monotonic() + (np.inf if request.seconds is None else request.seconds + _GRACE_S)
         process, latest = self.start(), Answer("no_solution")
         with contextlib.suppress(OSError):  # A dead worker is reported below.
@@ -72,14 +79,17 @@ class SolverProcess:
             process.stdin.flush()  # type: ignore[union-attr]
         while time.monotonic() < deadline and not self._stop.is_set():
             try:
-                final, latest = self._messages.get(timeout=0.05)
+                final, message = self._messages.get(timeout=0.05)
             except queue.Empty:
                 continue
-            if latest is None:
+            if message is None:
+                if self._stop.is_set():
+                    break
                 self.close()
                 raise SolverError(f"{request.solver.upper()} crashed (exit status {process.returncode})")
-            if isinstance(latest, SolverError):
-                raise latest
+            if isinstance(message, SolverError):
+                raise message
+            latest = message
             if final:
                 return latest
         self.close()
