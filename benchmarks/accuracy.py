@@ -34,6 +34,7 @@ def exact_conditional(scores, blocks, variogram):
     across = blocks.average(covariance(variogram, blocks.nodes, scores.points))
     weights = np.linalg.solve(covariance(variogram, scores.points, scores.points), across.T).T
     own = blocks.average(blocks.average(covariance(variogram, blocks.nodes, blocks.nodes)).T)
+    own -= np.diag(variogram.nugget / np.diff(blocks.start)) * blocks.solid  # In a solid the nugget averages out.
     return weights @ scores.values, own - weights @ across.T
 
 
@@ -58,7 +59,7 @@ def errors_against_exact(variogram, columns=8, levels=4, neighbours=None):
     scores, blocks = drilled_panel(variogram, columns, levels)
     variogram = stabilized(scores, variogram)
     mean, exact = exact_conditional(scores, blocks, variogram)
-    simulator = Simulator(scores, blocks.nodes, variogram, 1, neighbours)
+    simulator = Simulator(scores, blocks.nodes, variogram, 1, neighbours, solid=True)
     places, variance = np.arange(simulator.size), 0
     etype = blocks.average(simulator.chunk(lambda number, term: 0 * places, 1))
     for chosen in range(1 + len(variogram.structures)):
@@ -76,6 +77,7 @@ def plain_sequential_errors(variogram, separate, coarse_first=False):
     With separate searches it takes 16 of each.
     """
     scores, blocks = drilled_panel(variogram, 8, 4)
+    blocks = gs.Blocks(blocks.nodes, blocks.start)  # Textbook SGS draws points, each with its nugget.
     mean, exact = exact_conditional(scores, blocks, variogram)
     points, data, random = np.vstack([scores.points, blocks.nodes]), len(scores), np.random.default_rng(0)
     path = plan_path(np.ascontiguousarray(blocks.nodes @ variogram.metric), random)

@@ -9,8 +9,8 @@ import argparse
 from pathlib import Path
 
 import geoopt
+from geoopt.files.storage import Folder
 from geoopt.report.tables import table_files
-from geoopt.study.storage import Folder
 
 STUDY = Path(__file__).parents[1] / "data/gold/study.toml"
 LITERAL = {"nugget": 0.5, "structures": [{"sill": 0.5, "ranges": [5.9, 3.5, 3.5], "angles": [67.5, 0, 0]}]}

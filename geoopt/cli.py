@@ -34,6 +34,7 @@ app = typer.Typer(
 )
 
 Solver = StrEnum("Solver", ["scip", "cbc", "highs"])
+Split = StrEnum("Split", ["holes", "clusters"])
 Model = StrEnum("Model", ["stochastic", "etype", "ok"])
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
@@ -173,6 +174,27 @@ def estimate(study: StudyFile, out: Out = Path("results"), changes: Set = None) 
     summary = grades.table().describe().loc[["mean", "min", "max"]].map("{:.2f}".format)
     terminal.show_table(summary.rename_axis("g/t"), f"{len(grades.mine.stopes)} stopes")
     terminal.out.print(f"Study: {out / 'study.toml'}")
+
+
+@_command
+def holdout(
+    study: StudyFile,
+    out: Out = Path("results"),
+    folds: Annotated[int, typer.Option(min=2, metavar="N", help="The parts into which the holes are dealt.")] = 5,
+    split: Annotated[Split, typer.Option(help="Leave out single holes, or clusters of neighbours.")] = Split.holes,
+    length: Annotated[float, typer.Option(metavar="METRES", help="Of the intercepts that are judged.")] = 12.0,
+    changes: Set = None,
+) -> None:
+    """Score kriging and simulation on left-out holes."""
+    loaded = _load(study, changes)
+    with terminal.progress() as progress:
+        scored = geoopt.write_holdout(loaded, out, folds=folds, split=str(split), length_m=length, progress=progress)
+    scores = scored.scores()
+    scores.index = (scores.pop("domain") + " " + scores.pop("method")).str.strip()
+    terminal.show_table(scores.T.map(lambda value: f"{value:.3g}" if value == value else ""))
+    for sentence in scored.findings():
+        terminal.out.print(sentence, soft_wrap=False)
+    terminal.out.print(f"Scores: {out / 'holdout.json'}")
 
 
 @_command

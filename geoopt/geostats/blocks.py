@@ -1,6 +1,7 @@
 """Blocks, each the mean of a set of points."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,10 +29,20 @@ def cell_counts(sides: Floats, cell_m: float) -> Ints:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Blocks:
-    """Block ``i`` is the mean of ``nodes[start[i]:start[i + 1]]``."""
+    """Block ``i`` is the mean of ``nodes[start[i]:start[i + 1]]``.
+
+    Attributes
+    ----------
+    solid
+        Each node stands for a cell of rock, in which the nugget averages out. Otherwise it is a point like a sample.
+    weights
+        Of the nodes, as by the volumes of their cells. By default they are equal.
+    """
 
     nodes: Floats
     start: Ints
+    solid: bool = False
+    weights: Floats | None = None
 
     @classmethod
     def of(cls, targets: "Blocks | ArrayLike") -> "Blocks":
@@ -60,7 +71,7 @@ class Blocks:
         place = np.column_stack([rank // (across * up), rank // up % across, rank % up])
         offsets = ((place + 0.5) / cells[box] - 0.5) * sides[box]
         axes = box_axes(np.broadcast_to(np.asarray(azimuth, dtype=float), len(middle)))
-        return cls(middle[box] + sum(offsets[:, [axis]] * axes[box, axis] for axis in range(3)), start)
+        return cls(middle[box] + sum(offsets[:, [axis]] * axes[box, axis] for axis in range(3)), start, solid=True)
 
     def __len__(self) -> int:
         return len(self.start) - 1
@@ -76,4 +87,23 @@ class Blocks:
         """The mean over each block of values that have one row for each node."""
         if len(self) == len(self.nodes):
             return np.asarray(values, dtype=float)
+        if self.weights is not None:
+            return np.asarray(np.add.reduceat((values.T * self.shares).T, self.start[:-1], dtype=float))
         return np.asarray((np.add.reduceat(values, self.start[:-1], dtype=float).T / np.diff(self.start)).T)
+
+    @cached_property
+    def owner(self) -> Ints:
+        """The block of each node."""
+        return np.repeat(np.arange(len(self)), np.diff(self.start))
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Each node's share of its block."""
+        weights = np.ones(len(self.nodes)) if self.weights is None else self.weights
+        return np.asarray(weights / np.bincount(self.owner, weights)[self.owner])
+
+    def part(self, fraction: Floats) -> tuple["Blocks", Ints]:
+        """The blocks cut down to a fraction of each node, and the positions of those that have anything left."""
+        kept = fraction > 0
+        present, counts = np.unique(self.owner[kept], return_counts=True)
+        return Blocks(self.nodes[kept], np.r_[0, counts.cumsum()], self.solid, (self.shares * fraction)[kept]), present

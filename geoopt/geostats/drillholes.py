@@ -18,6 +18,7 @@ DipDown = Literal["positive", "negative"]
 
 METRES_PER = {"m": 1.0, "ft": 0.3048}
 _DEEPEST_M = 15_000.0
+_EQUAL = 0.02  # Lengths this near their median differ only by rounding.
 
 
 class Drilling(NamedTuple):
@@ -27,7 +28,16 @@ class Drilling(NamedTuple):
     notes: list[str]
 
     def samples(self) -> Samples:
-        return Samples(self.table[["x", "y", "z"]], self.table["grade"], self.table.get("hole"))
+        table = self.table
+        return Samples(table[["x", "y", "z"]], table["grade"], table.get("hole"), sampled_lengths(table))
+
+
+def sampled_lengths(table: pd.DataFrame) -> pd.Series | None:
+    """The metres that each row stands for, if the table tells of all of them."""
+    lengths = table.get("sampled")
+    if lengths is None and {"from", "to"} <= set(table):
+        lengths = pd.to_numeric(table["to"], errors="coerce") - pd.to_numeric(table["from"], errors="coerce")
+    return lengths.round(6) if lengths is not None and (lengths >= 1e-6).all() else None
 
 
 def _counted(counts: "Counter[str]") -> list[str]:
@@ -124,3 +134,16 @@ def located_samples(
     if composite_m:
         table = composite(tidy_intervals(table, counts), composite_m, counts)
     return Drilling(table.dropna(subset="grade"), _counted(counts))
+
+
+def evened(drilling: Drilling) -> Drilling:
+    """Located samples of unequal length, composited to their median length. Short remainders keep their weight."""
+    table, lengths = drilling.table, sampled_lengths(drilling.table)
+    if lengths is None or not len(table) or np.allclose(lengths, length := float(lengths.median()), rtol=_EQUAL):
+        return drilling
+    if not {"hole", "from", "to"} <= set(table) or len(table) < 2 * table["hole"].nunique() or table["from"].min() < 0:
+        return Drilling(table, [*drilling.notes, "Samples differ in length, and are weighted by it."])
+    counts: Counter[str] = Counter()
+    table = composite(tidy_intervals(table.drop(columns="sampled", errors="ignore"), counts), length, counts, True)
+    note = f"Samples differ in length, so they were composited to {length:g} m, and are weighted by length."
+    return Drilling(table, [*drilling.notes, note, *_counted(counts)])

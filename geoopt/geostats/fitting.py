@@ -15,7 +15,7 @@ from geoopt.arrays import Floats
 from geoopt.errors import GeooptWarning, InputError
 from geoopt.geostats.experimental import usual_reach, variogram_map
 from geoopt.geostats.samples import Samples
-from geoopt.geostats.variogram import SHAPES, Shape, Structure, Variogram, axes_of
+from geoopt.geostats.variogram import SHAPES, Shape, Structure, Variogram, axes_of, ranges_and_angles, short
 
 _SHAPES: tuple[Shape, ...] = ("gaussian", "spherical", "exponential")
 _WORTHWHILE = 0.95  # A less usual model must cut the squared error to this fraction.
@@ -116,23 +116,7 @@ def _first_trial(cells: _Cells, shape: Shape, reach: float, like: Variogram | No
 
 
 def _to_variogram(trial: _Trial, variance: float, flat: bool) -> Variogram:
-    axes, ratios = _geometry(trial.numbers)
-    major = int(ratios[: 2 if flat else 3].argmax())
-    minor, vertical = sorted({0, 1, 2} - {major}, key=lambda axis: abs(axes[axis, 2]))
-    first = axes[major] * (1 if axes[major, 0] >= 0 else -1)
-    third = axes[vertical] * (1 if axes[vertical, 2] >= 0 else -1)
-    with warnings.catch_warnings(action="ignore"):  # A vertical major axis has many equal sets of angles.
-        yaw, pitch, roll = Rotation.from_matrix(np.array([first, np.cross(third, first), third]).T).as_euler(
-            "ZYX", True
-        )
-    angles, ratios = (
-        np.round([(90 - yaw) % 360, -pitch, roll], 1) + 0.0,
-        ratios[[major, minor, minor if flat else vertical]],
-    )
-
-    def short(value: float) -> float:
-        return float(f"{value:.4g}")
-
+    ratios, angles = ranges_and_angles(*_geometry(trial.numbers), flat)
     parts = [
         Structure(model=shape, sill=short(sill * variance), ranges=[short(r) for r in reach * ratios], angles=angles)
         for shape, sill, reach in zip(trial.shapes, trial.sills[1:], np.exp(trial.numbers[5:]), strict=True)

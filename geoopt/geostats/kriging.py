@@ -1,7 +1,7 @@
 """Simple and ordinary kriging of points and blocks."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from geoopt.arrays import Bools, Floats, Ints
 from geoopt.compiled import in_parallel, kernel
 from geoopt.errors import GeooptWarning, InputError
 from geoopt.geostats.blocks import Blocks
+from geoopt.geostats.conditioning import end_noise
 from geoopt.geostats.covariance import Covariance, add_row, eliminate
 from geoopt.geostats.neighbourhood import Finder, Neighbourhood
 from geoopt.geostats.samples import Samples
@@ -31,45 +32,53 @@ class Kriged:
         samples are beyond the variogram's range.
     raised
         How much was added to an estimate that would have been negative.
+    slope
+        Of the regression of true on estimated values, by the variogram. Below 1, high estimates promise too much.
     """
 
     estimate: Floats
     variance: Floats
     unsupported: Bools
     raised: Floats
+    slope: Floats | None = None
 
 
 class _System(NamedTuple):
     model: Covariance
     nugget: float
+    node_nugget: float  # 0 where the nodes stand for cells of rock
     lift: float  # A constant added to all covariances. It makes a linear model definite, and cancels.
     mean: float  # NaN for ordinary kriging
     samples: Floats
     values: Floats
+    nuggets: Floats  # of each sample
 
 
 @kernel
-def _add_target(system: _System, nodes: Floats, near: Floats, count: int, squared: Floats, row: Floats) -> float:
+def _add_target(system: _System, nodes: Floats, shares: Floats, near: Floats, squared: Floats, row: Floats) -> float:
     """Fill in the mean covariance of each neighbour with a block, and give the block's own variance."""
-    size = nodes.shape[2]
-    for node in range(size):
-        add_row(system.model, nodes, node, near, count, squared, row)
+    count, covariances = len(row), np.empty(len(squared))
+    variance = system.lift
+    row[:] = system.lift
+    for node in range(len(shares)):
+        covariances[:count] = 0.0
+        add_row(system.model, nodes, node, near, count, squared, covariances)
         for j in range(count):
-            row[j] += system.nugget * (squared[j] < 1e-18)
-    for j in range(count):
-        row[j] = row[j] / size + system.lift
-    within = np.zeros(size)
-    for node in range(1, size):
-        add_row(system.model, nodes, node, nodes, node, squared, within)
-    return (system.nugget + system.model.sill.sum()) / size + 2 * within.sum() / size**2 + system.lift
+            row[j] += shares[node] * (covariances[j] + system.node_nugget * (squared[j] < 1e-18))
+        covariances[:node] = 0.0
+        add_row(system.model, nodes, node, nodes, node, squared, covariances)
+        for j in range(node):
+            variance += 2 * shares[node] * shares[j] * covariances[j]
+        variance += shares[node] ** 2 * (system.node_nugget + system.model.sill.sum())
+    return variance
 
 
 @kernel
-def _krige(system: _System, nodes: Floats, start: Ints, neighbours: Ints) -> Floats:
-    """Estimates and variances. With C = LLᵀ, all that is needed are products of L⁻¹c, L⁻¹z and L⁻¹1."""
+def _krige(system: _System, nodes: Floats, shares: Floats, start: Ints, neighbours: Ints) -> Floats:
+    """Estimates, variances and slopes. With C = LLᵀ, all that is needed are products of L⁻¹c, L⁻¹z and L⁻¹1."""
     most, ordinary = neighbours.shape[1], np.isnan(system.mean)
     near, matrix = np.empty((len(system.model.sill), 3, most)), np.empty((most + 3, most))
-    squared, answers = np.empty(max(most, np.diff(start).max())), np.empty((2, len(neighbours)))
+    squared, answers = np.empty(max(most, np.diff(start).max())), np.empty((3, len(neighbours)))
     for target in range(len(neighbours)):
         count = (neighbours[target] >= 0).sum()
         matrix[: count + 3] = 0.0
@@ -79,10 +88,11 @@ def _krige(system: _System, nodes: Floats, start: Ints, neighbours: Ints) -> Flo
                     near[s, axis, i] = system.samples[s, axis, neighbours[target, i]]
             matrix[i, : i + 1] = system.lift
             add_row(system.model, near, i, near, i + 1, squared, matrix[i])
-            matrix[i, i] += system.nugget
+            matrix[i, i] += system.nuggets[neighbours[target, i]]
             matrix[count + 1, i], matrix[count + 2, i] = system.values[neighbours[target, i]], 1.0
         block = nodes[:, :, start[target] : start[target + 1]].copy()
-        variance = _add_target(system, block, near, count, squared, matrix[count])
+        own = shares[start[target] : start[target + 1]]
+        variance = _add_target(system, block, own, near, squared, matrix[count, :count])
         eliminate(matrix, count, count + 3, 1e-13 * (system.nugget + system.model.sill.sum() + system.lift))
         cz = cc = c1 = z1 = ones = 0.0
         for i in range(count):
@@ -91,13 +101,17 @@ def _krige(system: _System, nodes: Floats, start: Ints, neighbours: Ints) -> Flo
         unweighted = 1 - c1
         mean = (z1 / ones if count else system.values.mean()) if ordinary else system.mean
         answers[0, target] = cz + unweighted * mean
-        answers[1, target] = max(variance - cc + (unweighted**2 / ones if ordinary and count else 0.0), 0.0)
+        multiplier = unweighted / ones if ordinary and count else 0.0  # Lagrange's
+        answers[1, target] = max(variance - cc + multiplier * unweighted, 0.0)
+        shared = cc + multiplier * c1  # The covariance of the estimate with the truth.
+        answers[2, target] = shared / (shared + multiplier) if shared + multiplier > 0 else 0.0
     return answers
 
 
-def _solve(
+def solve_systems(
     samples: Samples, blocks: Blocks, variogram: Variogram, rule: Neighbourhood, mean: float | None, barred: Ints
-) -> tuple[Floats, Floats, Bools]:
+) -> Kriged:
+    """Krige each block without the samples of its barred hole; −1 bars none."""
     if mean is not None and not variogram.bounded:
         raise InputError("simple kriging needs a sill, and a linear variogram has none")
     finder, origin, centres = (Finder(samples, rule, variogram.metric), samples.points.min(axis=0), blocks.centres)
@@ -108,21 +122,27 @@ def _solve(
     span = np.ptp(np.vstack([samples.points, centres]), axis=0)
     lift = 0.0 if variogram.bounded else 10 * float(variogram(np.linalg.norm(span) * np.eye(3)).max())
     known = np.nan if mean is None else float(mean)
-    system = _System(model, variogram.nugget, lift, known, model.project(samples.points - origin), samples.values)
-    count, nodes = min(rule.neighbours, len(samples)), len(blocks.nodes) / len(blocks)
+    node_nugget, shares = 0.0 if blocks.solid else variogram.nugget, blocks.shares
+    places = model.project(samples.points - origin)
+    nuggets = variogram.nugget / samples.support
+    if rule.even_holes and len(variogram.structures) > 1:
+        nuggets = nuggets + end_noise(samples.points - origin, variogram)
+    system = _System(model, variogram.nugget, node_nugget, lift, known, places, samples.values, nuggets)
+    count, nodes = min(rule.count, len(samples)), len(blocks.nodes) / len(blocks)
     step = int(np.clip(3e7 / (count**3 / 6 + 10 * (count + nodes) ** 2), 1, 2000))
 
     def solve(first: int) -> Floats:
         part, start = slice(first, first + step), blocks.start[first : first + step + 1]
         neighbours = finder.find(centres[part], barred[part])
-        points, start = blocks.nodes[start[0] : start[-1]], start - start[0]
-        answers = _krige(system, model.project(points - origin), start, neighbours)
+        own = slice(start[0], start[-1])
+        points, start = blocks.nodes[own], start - start[0]
+        answers = _krige(system, model.project(points - origin), shares[own], start, neighbours)
         ranged = rule.search is None and bool(variogram.structures) and variogram.bounded
         far = ranged and np.minimum.reduceat(finder.distance(points), start[:-1]) > 1
         return np.vstack([answers, (neighbours[:, 0] < 0) | far])
 
-    estimate, variance, unsupported = np.hstack(in_parallel(solve, range(0, len(blocks), step)))
-    return estimate, variance, unsupported > 0
+    estimate, variance, slope, unsupported = np.hstack(in_parallel(solve, range(0, len(blocks), step)))
+    return Kriged(estimate, variance, unsupported > 0, np.zeros(len(blocks)), slope)
 
 
 def stabilized(samples: Samples, variogram: Variogram) -> Variogram:
@@ -137,8 +157,8 @@ def stabilized(samples: Samples, variogram: Variogram) -> Variogram:
 
     def trial(nugget: float) -> tuple[Variogram, float, float]:
         model = variogram.model_copy(update={"nugget": nugget})
-        estimate, variance, _ = _solve(alone, Blocks.of(alone.points[picked]), model, Neighbourhood(), None, picked)
-        return model, float(np.mean((estimate - alone.values[picked]) ** 2)), float(variance.min())
+        found = solve_systems(alone, Blocks.of(alone.points[picked]), model, Neighbourhood(), None, picked)
+        return model, float(np.mean((found.estimate - alone.values[picked]) ** 2)), float(found.variance.min())
 
     if trial(variogram.nugget)[2] > 1e-4 * variogram.sill:
         return variogram
@@ -175,11 +195,9 @@ def krige(
     array([2.])
     """
     blocks, rule = Blocks.of(targets), neighbourhood or Neighbourhood()
-    estimate, variance, unsupported = _solve(
-        samples, blocks, stabilized(samples, variogram), rule, mean, np.full(len(blocks), -1)
-    )
-    raised = np.maximum(-estimate, 0) * (samples.values.min() >= 0 if nonnegative is None else nonnegative)
-    return Kriged(estimate + raised, variance, unsupported, raised)
+    found = solve_systems(samples, blocks, stabilized(samples, variogram), rule, mean, np.full(len(blocks), -1))
+    raised = np.maximum(-found.estimate, 0) * (samples.values.min() >= 0 if nonnegative is None else nonnegative)
+    return replace(found, estimate=found.estimate + raised, raised=raised)
 
 
 def cross_validate(
@@ -189,5 +207,6 @@ def cross_validate(
     if len(np.unique(samples.holes)) < 2:
         raise InputError("cross-validation leaves out whole holes, so it needs at least two")
     rule, model = neighbourhood or Neighbourhood(), stabilized(samples, variogram)
-    estimate, variance, _ = _solve(samples, Blocks.of(samples.points), model, rule, mean, samples.holes)
-    return pd.DataFrame({"hole": samples.holes, "value": samples.values, "estimate": estimate, "variance": variance})
+    found = solve_systems(samples, Blocks.of(samples.points), model, rule, mean, samples.holes)
+    table = pd.DataFrame({"hole": samples.holes, "value": samples.values})
+    return table.assign(estimate=found.estimate, variance=found.variance)

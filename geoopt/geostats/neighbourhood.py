@@ -12,6 +12,8 @@ from geoopt.geostats.samples import Samples
 from geoopt.geostats.variogram import Ellipsoid
 from geoopt.settings import Settings, Whole
 
+_USUAL_NEIGHBOURS = 32
+
 
 class Neighbourhood(Settings):
     """A moving neighbourhood.
@@ -24,11 +26,19 @@ class Neighbourhood(Settings):
         Samples outside this ellipsoid are never used.
     max_per_hole
         The most samples from any one hole.
+    even_holes
+        Under nested structures, let the ends of a hole count no more than its middle. Plain kriging favours them.
     """
 
-    neighbours: Annotated[Whole, Field(ge=1, le=5000)] = 32
+    neighbours: Annotated[Whole, Field(ge=1, le=5000)] | None = _USUAL_NEIGHBOURS
     search: Ellipsoid | None = None
     max_per_hole: Annotated[Whole, Field(ge=1)] | None = None
+    even_holes: bool | None = None
+
+    @property
+    def count(self) -> int:
+        """The number of neighbours, also where it is left open."""
+        return self.neighbours or _USUAL_NEIGHBOURS
 
 
 @kernel
@@ -68,7 +78,7 @@ class Finder:
     def find(self, targets: Floats, barred: Ints) -> Ints:
         """Targets × neighbours, padded with −1. Each target takes nothing from its barred hole."""
         rule, total, places = self._rule, len(self._samples), self._project(targets)
-        wanted = asked = min(rule.neighbours, total)
+        wanted = asked = min(rule.count, total)
         reach = np.inf if rule.search is None else 1 + 1e-9
         chosen, pending = np.full((len(targets), wanted), -1), np.arange(len(targets))
         while len(pending):

@@ -8,12 +8,16 @@ from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
+from scipy.special import ndtri
 
-from geoopt.arrays import Floats, Ints
+from geoopt.arrays import Bools, Floats, Ints
 from geoopt.errors import InputError
-from geoopt.geostats.variogram import in_3d
+from geoopt.geostats.variogram import in_3d, short
 
 SAME_PLACE_M = 1e-3
+_SUSPECT_SHARE = 0.005
+_PASSED_BY = 0.25
+_FEWEST_TO_CUT = 20  # Fewer samples have no tail to speak of.
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -30,6 +34,8 @@ class Samples:
         One for each point.
     holes
         The drillhole of each sample. Without it, each sample is a hole of its own.
+    lengths
+        Of the samples, in metres. A short sample counts for less, and has more of the nugget.
 
     Examples
     --------
@@ -42,18 +48,26 @@ class Samples:
     values: Floats
     holes: Ints
     merged: int
+    lengths: Floats
 
-    def __init__(self, points: ArrayLike, values: ArrayLike, holes: ArrayLike | None = None) -> None:
+    def __init__(
+        self, points: ArrayLike, values: ArrayLike, holes: ArrayLike | None = None, lengths: ArrayLike | None = None
+    ) -> None:
         places, grades = in_3d(points), np.asarray(values, dtype=float)
         if grades.shape != (len(places),) or (holes is not None and np.shape(holes) != grades.shape):
             raise InputError(f"there are {len(places)} points, so values and holes should each have as many")
         if not np.isfinite(grades).all():
             raise InputError(f"value {np.argmin(np.isfinite(grades)) + 1} is not a number; leave out unsampled points")
-        order = np.lexsort((grades, *places.T[::-1]))
-        places, grades = places[order], grades[order]
+        metres = np.ones(len(grades)) if lengths is None else np.asarray(lengths, dtype=float)
+        if metres.shape != grades.shape or not (np.isfinite(metres) & (metres > 0)).all():
+            raise InputError(f"there should be {len(places)} lengths, each above 0")
+        order = np.lexsort((metres, grades, *places.T[::-1]))
+        places, grades, metres = places[order], grades[order], metres[order]
         names = np.arange(len(order)) if holes is None else np.unique(np.asarray(holes)[order], return_inverse=True)[1]
         _, first, group, counts = np.unique(_same_place(places), True, True, True)
-        self._set(points=places[first], values=np.bincount(group, grades) / counts, holes=names[first])
+        total_m = np.bincount(group, metres)
+        means = np.where(counts > 1, np.bincount(group, grades * metres) / total_m, grades[first])
+        self._set(points=places[first], values=means, holes=names[first], lengths=total_m / counts)
         self._set(merged=len(order) - len(first))
 
     def _set(self, **fields: Any) -> None:
@@ -66,15 +80,41 @@ class Samples:
         return len(self.values)
 
     def __repr__(self) -> str:
-        return f"Samples({len(self)} in {len(np.unique(self.holes))} holes, mean {self.values.mean():.4g})"
+        return f"Samples({len(self)} in {self.hole_count} holes, mean {self.mean:.4g})"
 
     def with_values(self, values: ArrayLike) -> "Samples":
         """Other values at the same points, in this object's order."""
         if np.shape(values) != self.values.shape or not np.isfinite(values).all():
             raise InputError(f"there should be {len(self)} finite values")
         other = object.__new__(Samples)
-        other._set(points=self.points, values=np.asarray(values, dtype=float), holes=self.holes, merged=self.merged)
+        other._set(**vars(self) | {"values": np.asarray(values, dtype=float)})
         return other
+
+    def in_holes(self, holes: Ints) -> "Samples":
+        """The same samples with their holes numbered otherwise, as to match those of another domain."""
+        other = object.__new__(Samples)
+        other._set(**vars(self) | {"holes": holes})
+        return other
+
+    def take(self, chosen: Bools | Ints) -> "Samples":
+        """Some of the samples, by a mask or by increasing positions."""
+        other = object.__new__(Samples)
+        other._set(**{name: getattr(self, name)[chosen] for name in ("points", "values", "holes", "lengths")}, merged=0)
+        return other
+
+    @property
+    def support(self) -> Floats:
+        """Each sample's length over the median. The nugget of a sample is the variogram's divided by this."""
+        return np.asarray(self.lengths / np.median(self.lengths))
+
+    @property
+    def mean(self) -> float:
+        """Weighted by length."""
+        return float(np.average(self.values, weights=self.lengths))
+
+    @property
+    def hole_count(self) -> int:
+        return len(np.unique(self.holes))
 
     def require_spread(self, fewest: int, purpose: str) -> None:
         if len(self) < fewest:
@@ -108,3 +148,20 @@ def cap(samples: Samples, grade: float, weights: Floats | None = None) -> Cappin
     return Capping(
         samples.with_values(values), int((samples.values > grade).sum()), float(1 - after / before) if before else 0.0
     )
+
+
+def top_cut(samples: Samples) -> float | None:
+    """The highest grade that the tail of the other samples makes likely, or None if no sample is above it.
+
+    The top half percent (two at least) are set aside. A lognormal tail through the next nine times as many is
+    carried on to the grade that only one such set of samples in four would pass.
+    """
+    falling, count = np.sort(samples.values)[::-1], len(samples)
+    aside = max(round(_SUSPECT_SHARE * count), 2)
+    ranks = np.array([aside, min(10 * aside, count // 2)])
+    if count < _FEWEST_TO_CUT or falling[ranks[1]] <= 0:
+        return None
+    (upper, lower), (upper_score, lower_score) = falling[ranks], -ndtri((ranks + 0.5) / count)
+    rise = (-ndtri(_PASSED_BY / count) - upper_score) / (upper_score - lower_score)
+    cut = max(short(upper * (upper / lower) ** rise), float(upper))
+    return cut if falling[0] > cut else None

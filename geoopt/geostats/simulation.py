@@ -2,7 +2,8 @@
 
 Each structure is simulated sequentially over the samples and the nodes together, the nugget is added as white
 noise, and the result is conditioned by kriging. Keeping the nugget out of the sequence is what lets a few
-neighbours reproduce the variance of a stope's mean.
+neighbours reproduce the variance of a stope's mean. In solid blocks the nugget averages out: their nodes get
+none, and the back-transform takes the mean over it.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,7 +17,7 @@ from geoopt.arrays import Floats
 from geoopt.compiled import in_parallel
 from geoopt.errors import InputError
 from geoopt.geostats.blocks import Blocks
-from geoopt.geostats.conditioning import Conditioner
+from geoopt.geostats.conditioning import Conditioner, EvenConditioner
 from geoopt.geostats.kriging import stabilized
 from geoopt.geostats.normal_scores import NormalScores
 from geoopt.geostats.samples import Samples
@@ -28,6 +29,11 @@ from geoopt.sizes import MOST_NODES, MOST_REALIZATIONS, refuse_above
 CHUNK = 4 * WIDTH
 """Realizations in memory at once. It is fixed, so that a realization never depends on how many are asked for."""
 
+MIRRORED_STREAM = 2
+"""Its realizations come in mirror-image pairs, so that their mean has little noise."""
+
+_MEAN_TERM = 99  # The random numbers of the mean, after those of the nugget and of any structure.
+
 Noise = Callable[[int, int], Floats]
 """Gives the white noise, at the samples and then the nodes, of a realization and a term (0 is the nugget)."""
 
@@ -38,10 +44,17 @@ def _usual_neighbours(variogram: Variogram) -> int:
 
 
 class Simulator:
-    """The work that all realizations share. Values are Gaussian with mean 0."""
+    """The work that all realizations share. Values are Gaussian, and ``solid`` nodes are free of the nugget."""
 
     def __init__(
-        self, scores: Samples, nodes: Floats, variogram: Variogram, seed: int, neighbours: int | None = None
+        self,
+        scores: Samples,
+        nodes: Floats,
+        variogram: Variogram,
+        seed: int,
+        neighbours: int | None = None,
+        solid: bool = False,
+        even_holes: bool = False,
     ) -> None:
         if not variogram.bounded:
             raise InputError("simulation needs a sill, and a linear variogram has none")
@@ -55,14 +68,21 @@ class Simulator:
         ]
         samples, nodes = np.split(points, [len(scores)])
         with threadpool_limits(1):
-            self._conditioner = Conditioner(samples, nodes, self._variogram)
+            self._conditioner = (EvenConditioner if even_holes else Conditioner)(
+                samples, scores.support, nodes, self._variogram
+            )
         distance, nearest = KDTree(samples).query(nodes, distance_upper_bound=1e-5)
-        self._sampled = np.isfinite(distance)
+        self._sampled = np.isfinite(distance) & (not solid)
+        self.averaged_nugget = self._variogram.nugget if solid else 0.0
+        nuggets = np.r_[self._variogram.nugget / scores.support, np.full(len(nodes), self._variogram.nugget)]
+        nuggets[len(scores) :] -= self.averaged_nugget
+        self._nugget_sd = np.sqrt(nuggets, dtype=np.float32)[:, None]
         self._sampled_values = scores.values[nearest[self._sampled], None]
 
-    def chunk(self, noise: Noise, count: int) -> Floats:
-        """Nodes × count conditional realizations, for a count of at most CHUNK."""
+    def chunk(self, noise: Noise, count: int, means: Floats | float = 0.0) -> Floats:
+        """Nodes × count conditional realizations, each about its own mean, for a count of at most CHUNK."""
         field, data = np.zeros((self.size, CHUNK), dtype=np.float32), len(self._scores)
+        field[:, :count] = means
 
         def draw(first: int) -> None:
             white = np.zeros((WIDTH, self.size), dtype=np.float32)
@@ -70,9 +90,7 @@ class Simulator:
                 for lane in range(min(WIDTH, count - first)):
                     white[lane] = noise(first + lane, term)
                 part = np.ascontiguousarray(white.T)
-                field[:, first : first + WIDTH] += (
-                    sequence.correlate(part) if sequence else part * self._variogram.nugget**0.5
-                )
+                field[:, first : first + WIDTH] += sequence.correlate(part) if sequence else part * self._nugget_sd
 
         in_parallel(draw, range(0, count, WIDTH))
         # One BLAS thread for each of ours keeps sums in the same order on any number of cores.
@@ -81,15 +99,22 @@ class Simulator:
         field[data:][self._sampled] = self._sampled_values
         return field[data:, :count]
 
+    def drawn(self, numbers: list[tuple[int, int]], mean: float = 0.0, mean_sd: float = 0.0) -> Floats:
+        """At most CHUNK realizations, each given by its stream and its number. Different streams are independent."""
+
+        def normal(lane: int, term: int, size: int) -> Floats:
+            stream, number = numbers[lane]
+            mirrored = stream == MIRRORED_STREAM and number % 2
+            random = np.random.default_rng([self._seed, 1 + stream, number - mirrored, term])
+            return random.standard_normal(size, dtype=np.float32) * np.float32(-1 if mirrored else 1)
+
+        means = mean + mean_sd * np.array([normal(lane, _MEAN_TERM, 1)[0] for lane in range(len(numbers))])
+        return self.chunk(lambda lane, term: normal(lane, term, self.size), len(numbers), means)
+
     def chunks(self, realizations: int, stream: int = 0) -> Iterator[Floats]:
-        """Realizations, a chunk at a time. Different streams are independent."""
+        """Realizations with a mean of 0, a chunk at a time."""
         for first in range(0, realizations, CHUNK):
-
-            def noise(number: int, term: int, first: int = first) -> Floats:
-                random = np.random.default_rng([self._seed, 1 + stream, first + number, term])
-                return random.standard_normal(self.size, dtype=np.float32)
-
-            yield self.chunk(noise, min(CHUNK, realizations - first))
+            yield self.drawn([(stream, number) for number in range(first, min(first + CHUNK, realizations))])
 
 
 def block_grades(chunk: Floats, blocks: Blocks, transform: NormalScores | None) -> Floats:
@@ -131,7 +156,9 @@ def simulate(
     transform, scores = (samples, samples.scores) if isinstance(samples, NormalScores) else (None, samples)
     blocks = Blocks.of(targets)
     grades = np.empty((len(blocks), realizations))
-    for number, chunk in enumerate(Simulator(scores, blocks.nodes, variogram, seed, neighbours).chunks(realizations)):
+    simulator = Simulator(scores, blocks.nodes, variogram, seed, neighbours, blocks.solid)
+    transform = transform.averaged(simulator.averaged_nugget) if transform else None
+    for number, chunk in enumerate(simulator.chunks(realizations)):
         grades[:, number * CHUNK : (number + 1) * CHUNK] = block_grades(chunk, blocks, transform)
         progress("Simulating", min((number + 1) * CHUNK / realizations, 1.0), "")
     return grades

@@ -74,3 +74,14 @@ def gaussian_coverage(validated: pd.DataFrame, levels: Floats = _LEVELS) -> pd.D
     errors = abs(validated["value"] - validated["estimate"]).to_numpy()
     reach = ndtri(0.5 + levels / 2)[:, None] * np.sqrt(validated["variance"].to_numpy())
     return pd.DataFrame({"level": levels, "covered": (errors <= reach).mean(axis=1)})
+
+
+def crps(realizations: Floats, truth: Floats) -> Floats:
+    """Each block's continuous ranked probability score, in the form that does not favour more realizations.
+
+    >>> crps(np.array([[1.0, 3.0]]), np.array([5.0]))
+    array([2.])
+    """
+    count = realizations.shape[1]
+    spread = np.sort(realizations) @ (2 * np.arange(count) - count + 1) / max(count * (count - 1), 1)
+    return np.asarray(abs(realizations - truth[:, None]).mean(axis=1) - spread)

@@ -1,5 +1,6 @@
 """Variogram models, with practical ranges and GSLIB's angles."""
 
+import warnings
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -41,6 +42,26 @@ def axes_of(angles: ArrayLike) -> Floats:
     """
     azimuth, dip, plunge = np.asarray(angles, dtype=float)
     return np.asarray(Rotation.from_euler("ZYX", [90 - azimuth, -dip, plunge], degrees=True).as_matrix().T)
+
+
+def ranges_and_angles(axes: Floats, ranges: Floats, flat: bool) -> tuple[Floats, Floats]:
+    """The major, minor and vertical ranges, and GSLIB's angles, of ranges along any three axes (as rows).
+
+    In ``flat`` data the third axis is the vertical, whose range means nothing.
+    """
+    major = int(ranges[: 2 if flat else 3].argmax())
+    minor, vertical = sorted({0, 1, 2} - {major}, key=lambda axis: abs(axes[axis, 2]))
+    first = axes[major] * (1 if axes[major, 0] >= 0 else -1)
+    third = axes[vertical] * (1 if axes[vertical, 2] >= 0 else -1)
+    turn = Rotation.from_matrix(np.array([first, np.cross(third, first), third]).T)
+    with warnings.catch_warnings(action="ignore"):  # A vertical major axis has many equal sets of angles.
+        yaw, pitch, roll = turn.as_euler("ZYX", True)
+    return ranges[[major, minor, minor if flat else vertical]], np.round([(90 - yaw) % 360, -pitch, roll], 1) + 0.0
+
+
+def short(value: float) -> float:
+    """A fitted number to four digits, as it is shown and saved."""
+    return float(f"{value:.4g}")
 
 
 def _three_ranges(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """Design stopes from a kriged model: a lattice, placed for the most value."""
 
 import itertools
+from collections.abc import Callable
 from typing import Annotated
 
 import numpy as np
@@ -124,17 +125,26 @@ def design_stopes(
     A stope is kept if enough of it is known, and its kriged grade is above the cut-off with the unknown part
     counted as barren. ``excluded`` are the points of samples in other domains.
     """
-    design, origin = design or Design(), samples.points.min(axis=0)
+
+    def kriged(points: Floats) -> Floats:
+        return krige(samples, points, variogram, neighbourhood).estimate
+
+    return lattice_stopes(samples.points, kriged, design or Design(), excluded)
+
+
+def lattice_stopes(
+    sampled: Floats, grade_at: Callable[[Floats], Floats], design: Design, excluded: Floats | None = None
+) -> pd.DataFrame:
+    """The same from the sampled points, and any estimate of the grade at points."""
+    origin = sampled.min(axis=0)
     cell, others = (np.array(design.stope_m) / _CELLS, np.zeros((0, 3)) if excluded is None else excluded - origin)
     best, richest = None, 0.0
-    for azimuth in (
-        [design.azimuth] if design.azimuth is not None else dict.fromkeys([90.0, _long_axis(samples.points)])
-    ):
+    for azimuth in [design.azimuth] if design.azimuth is not None else dict.fromkeys([90.0, _long_axis(sampled)]):
         axes = box_axes(azimuth)
-        cells = _known_cells(((samples.points - origin) @ axes.T).round(6), others @ axes.T, cell, design.reach_m)
+        cells = _known_cells(((sampled - origin) @ axes.T).round(6), others @ axes.T, cell, design.reach_m)
         if not len(cells):
             continue
-        grades = krige(samples, origin + (cells + 0.5) * cell @ axes, variogram, neighbourhood).estimate
+        grades = grade_at(origin + (cells + 0.5) * cell @ axes)
         richest = max(richest, grades.max())
         for offset in map(np.array, itertools.product(*map(range, _CELLS))):
             lattice = _lattice(cells, grades, offset, design)
@@ -144,6 +154,6 @@ def design_stopes(
         raise InputError(
             f"no stope is above design.cutoff_grade = {design.cutoff_grade:g} g/t "
             f"with {design.min_supported:.0%} of it "
-            f"within design.support_m = {design.reach_m:.1f} of a sample; the highest kriged grade is {richest:.2f} g/t"
+            f"within design.support_m = {design.reach_m:.1f} of a sample; the highest estimated grade is {richest:.2f} g/t"
         )
     return _table(*best[1:], design)

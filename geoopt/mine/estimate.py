@@ -26,11 +26,13 @@ class Estimate:
     ----------
     arrays
         Plain arrays in the order of the stope table: "realizations", and any of "validation", "ok",
-        "ok_variance" and "truth". The E-type is added.
+        "ok_variance", "ok_slope" and "truth". The E-type is added.
     variograms
-        Under "grade" and "score", where the grades came from samples.
+        Under "grade" and "score", where the grades came from samples. Of several domains, the main one's.
     checks, notes
         Tables and sentences that say what was done to the data, and how well the realizations behave.
+    settled
+        The study's "kriging" and "simulation" sections, with all that was fitted written out.
     """
 
     mine: Mine
@@ -38,6 +40,7 @@ class Estimate:
     variograms: dict[str, Variogram] = field(default_factory=dict)
     checks: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    settled: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         known = {name: np.array(each, dtype=float, order="C") for name, each in self.arrays.items() if each is not None}
@@ -78,6 +81,11 @@ class Estimate:
     @property
     def ok_variance(self) -> "xr.DataArray | None":
         return self._labelled("ok_variance")
+
+    @property
+    def ok_slope(self) -> "xr.DataArray | None":
+        """The slope of regression of true on kriged grades. Well below 1, a high estimate promises too much."""
+        return self._labelled("ok_slope")
 
     @property
     def truth(self) -> "xr.DataArray | None":

@@ -2,7 +2,7 @@
 
 Each takes a result and an optional ``ax`` (as many axes as it has panels), and returns the axes. Its numbers
 are ``figure.data(result)``. All take a Comparison; those of grades also take an Estimate, and those of
-production a single Result.
+production a single Result. Those of left-out holes take a Holdout instead.
 """
 
 from geoopt.report.geology import (
@@ -17,6 +17,7 @@ from geoopt.report.geology import (
     variogram_reproduction,
     variograms,
 )
+from geoopt.report.left_out import left_out_coverage, left_out_errors, left_out_grades
 from geoopt.report.production import development, mill_feed, mined_tonnes, stockpile_flows, stockpile_inventory
 from geoopt.report.risk import convergence, missed_targets, npv_distribution, paired_differences, risk_profiles
 from geoopt.report.sections import grade_sections, long_sections, stope_layout, stopes_3d
@@ -33,6 +34,9 @@ __all__ = [
     "grade_tonnage",
     "histogram_reproduction",
     "histograms",
+    "left_out_coverage",
+    "left_out_errors",
+    "left_out_grades",
     "long_sections",
     "mill_feed",
     "mined_tonnes",

@@ -24,7 +24,7 @@ def _check(name: str) -> Callable[[Source], pd.DataFrame | None]:
 
 @chart(_check("histograms"), grid(1, 2, 2.8))
 def histograms(table: pd.DataFrame, axes: Any) -> None:
-    """Declustered samples before and after the normal-score transform (the paper's Figure 3).
+    """The samples before and after the normal-score transform (the paper's Figure 3).
 
     The last bar takes in the top half percent.
     """
@@ -113,7 +113,7 @@ def swaths(table: pd.DataFrame, axes: Any) -> None:
     A steady slope is a trend; the stopes should follow the samples, unless they were chosen for grade.
     """
     lines = {
-        "samples": ("Declustered samples", INK, "o"),
+        "samples": ("Samples", INK, "o"),
         "ok": ("OK stopes", ORANGE, "s"),
         "etype": ("E-type stopes", GREEN, "^"),
     }
@@ -143,7 +143,7 @@ def _reproduction(ax: Any, x: pd.Series, table: pd.DataFrame, wanted: str) -> No
 
 @chart(_check("histogram_reproduction"), grid(height=2.9))
 def histogram_reproduction(table: pd.DataFrame, axes: Any) -> None:
-    """Quantiles of the simulated nodes beside those of the declustered samples.
+    """Quantiles of the simulated nodes beside those of the samples.
 
     Designed stopes are richer than the whole domain.
     """

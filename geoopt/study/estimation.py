@@ -1,206 +1,145 @@
 """From a study's samples to the grades of its stopes."""
 
 import warnings
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
+from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats
-from geoopt.errors import GeooptWarning
-from geoopt.geostats import exploring, validation
+from geoopt.errors import GeooptWarning, InputError
+from geoopt.estimation import checks as reports
+from geoopt.estimation import verdict
+from geoopt.estimation.domain import INTERCEPT_M, Domain
+from geoopt.estimation.holdout import Holdout, score_left_out
+from geoopt.estimation.model import SEEN, UNSEEN, GradeModel
 from geoopt.geostats.blocks import Blocks
-from geoopt.geostats.declustering import decluster
-from geoopt.geostats.experimental import downhole_variogram, experimental_variogram, usual_reach, variogram_map
-from geoopt.geostats.fitting import fit_variogram
-from geoopt.geostats.kriging import Kriged, cross_validate, krige, stabilized
-from geoopt.geostats.normal_scores import NormalScores, normal_scores
-from geoopt.geostats.samples import Samples, cap
-from geoopt.geostats.simulation import Simulator, block_grades
-from geoopt.geostats.variogram import Variogram, axes_of
-from geoopt.mine.design import design_stopes
+from geoopt.geostats.field import Batch
+from geoopt.geostats.kriging import Kriged
+from geoopt.mine.design import lattice_stopes
 from geoopt.mine.estimate import Estimate
 from geoopt.mine.layout import lay_out
 from geoopt.mine.mine import Mine
 from geoopt.progress import Progress, silent
 from geoopt.study.inputs import by_id
-from geoopt.study.settings import SampleFiles, StudySettings
 from geoopt.study.study import Study
 
-_DIGITS = 6  # Grades are rounded as they are saved, so that a resumed run equals an unbroken one.
-_CHECKED_NODES = 50_000
+DIGITS = 6  # Grades are rounded as they are saved, so that a resumed run equals an unbroken one.
+_MOST_NAMED = 10
 
 
-class _Record(NamedTuple):
-    """What the user is shown of the estimation."""
-
-    checks: dict[str, pd.DataFrame]
-    notes: list[str]
+def grade_model(study: Study) -> GradeModel:
+    settings = study.settings
+    return GradeModel(study.domains, settings.kriging, settings.simulation, settings.samples)
 
 
-def _prepare(samples: Samples, named: SampleFiles, record: _Record) -> tuple[Samples, Floats]:
-    """Decluster and cap."""
-    weights: Floats = np.ones(len(samples))
-    if samples.merged:
-        record.notes.append(
-            f"{samples.merged:,} samples within 1 mm of another were merged with it, at the mean grade."
-        )
-    if named.decluster:
-        weights, cell_m, mean, record.checks["declustering"] = decluster(samples, named.decluster_cell_m)
-        record.notes.append(
-            f"Declustering with {cell_m:.3g} m cells moves the mean from {samples.values.mean():.3g} to {mean:.3g} g/t."
-        )
-    rows = {"as drilled": exploring.describe(samples), "declustered": exploring.describe(samples, weights)}
-    record.checks["outliers"] = high = exploring.outliers(samples)
-    if len(high):
-        share = high["metal_share"].sum()
-        record.notes.append(
-            f"{len(high)} samples from {high['grade'].min():.3g} g/t up are outliers, with {share:.1%} of the metal."
-        )
-    if named.cap_grade:
-        samples, count, removed = cap(samples, named.cap_grade, weights)
-        record.notes.append(
-            f"Capping at {named.cap_grade:g} g/t cuts {count} samples and removes {removed:.1%} of the metal."
-        )
-        rows["capped"] = exploring.describe(samples, weights)
-    record.checks["statistics"] = pd.DataFrame(rows).T.rename_axis("set").reset_index()
-    return samples, weights
+def _designed(study: Study, model: GradeModel) -> Mine:
+    assert study.samples is not None
+    stopes = lattice_stopes(study.samples.points, model.mean_grade, study.settings.design, study.excluded)
+    made = lay_out(stopes, study.settings.layout)
+    return Mine(made.stopes, by_id(made.developments), made.precedence, made.adjacency)
 
 
-def _variograms(samples: Samples, scores: Samples, settings: StudySettings, record: _Record) -> dict[str, Variogram]:
-    simulation, kriging = settings.simulation, settings.kriging
-    score = stabilized(scores, simulation.variogram or fit_variogram(scores, simulation.models, sill=1.0).variogram)
-    grade = stabilized(samples, kriging.variogram or fit_variogram(samples, kriging.models, axes_like=score).variogram)
-    for name, model, given in (("normal scores", score, simulation.variogram), ("grades", grade, kriging.variogram)):
-        record.notes.append(f"Variogram of {name}, {'as given' if given else 'fitted'}: {model}.")
-    return {"score": score, "grade": grade}
-
-
-def _directional(samples: Samples, model: Variogram) -> pd.DataFrame:
-    """Experimental and model γ along the model's axes, in all directions, and down the holes."""
-    axes = axes_of(model.structures[-1].angles) if model.structures else np.eye(3)
-    tables = [experimental_variogram(samples).assign(direction="all", model=np.nan)]
-    for name, axis in zip(("major", "minor", "vertical"), axes, strict=True):
-        reach = min(usual_reach(samples), 0.6 * np.ptp(samples.points @ axis))
-        if reach > 0:
-            table = experimental_variogram(samples, axis, reach_m=reach, lags=12)
-            tables.append(table.assign(direction=name, model=model(table[["lag_m"]].to_numpy() * axis)))
-    if len(np.unique(samples.holes)) < len(samples):
-        tables.append(downhole_variogram(samples).assign(direction="downhole", model=np.nan))
-    return pd.concat(tables, ignore_index=True)
-
-
-def _check_samples(
-    samples: Samples,
-    weights: Floats,
-    transform: NormalScores,
-    models: dict[str, Variogram],
-    settings: StudySettings,
-    record: _Record,
-) -> None:
-    checks, both = record.checks, {"grade": samples, "score": transform.scores}
-    checks["histograms"] = pd.concat(
-        [exploring.histogram(data.values, weights).assign(of=name) for name, data in both.items()], ignore_index=True
-    )
-    checks["variograms"] = pd.concat(
-        [_directional(data, models[name]).assign(of=name) for name, data in both.items()], ignore_index=True
-    )
-    # The score model has a sill of 1, so its experimental values are scaled alike.
-    checks["variograms"].loc[checks["variograms"]["of"] == "score", "gamma"] /= transform.scores.values.var()
-    checks["variogram_map"] = variogram_map(transform.scores)
-    if len(np.unique(samples.holes)) > 1:
-        left_out = cross_validate(samples, models["grade"], settings.kriging)
-        error = left_out["estimate"] - left_out["value"]
-        record.notes.append(
-            f"Kriging each hole from the others has a mean error of {error.mean():+.2g} g/t and an RMS error of "
-            f"{np.sqrt((error**2).mean()):.3g} g/t; the samples' standard deviation is {samples.values.std():.3g} g/t."
-        )
-        checks["coverage"] = validation.gaussian_coverage(cross_validate(transform.scores, models["score"], mean=0.0))
-
-
-def _warn_of_kriging(kriged: Kriged, mine: Mine) -> None:
+def _stope_warnings(study: Study, mine: Mine, blocks: Blocks, kriged: Kriged) -> Iterator[str]:
+    ids, tonnes = np.array(mine.stope_ids), mine.stopes["ore_t"].to_numpy()
     if count := int(kriged.unsupported.sum()):
-        names = ", ".join(np.array(mine.stope_ids)[kriged.unsupported][:10])
-        warnings.warn(
-            f"{count} stopes have no sample in reach, so their grades are little more than the mean: {names}",
-            GeooptWarning,
-            2,
-        )
+        names = ", ".join(ids[kriged.unsupported][:_MOST_NAMED])
+        yield f"{count} stopes have no sample in reach, so their grades are little more than the mean: {names}"
     if count := int((kriged.raised > 0).sum()):
-        tonnes = mine.stopes["ore_t"].to_numpy()
         added = tonnes @ kriged.raised / max(tonnes @ kriged.estimate, 1e-12)
-        warnings.warn(
-            f"{count} negative kriged grades were raised to 0, which adds {added:.2%} to the metal", GeooptWarning, 2
-        )
+        yield f"{count} negative kriged grades were raised to 0, which adds {added:.2%} to the metal"
+    if study.mine and study.samples and study.excluded is not None and len(study.excluded):
+        own, other = (KDTree(points).query(blocks.nodes)[0] for points in (study.samples.points, study.excluded))
+        if (outside := blocks.average(1.0 * (own < other)) < 0.5 * tonnes / mine.fill_t).any():
+            yield (
+                f"the ore of {outside.sum()} stopes lies mostly nearer to domains that samples.domains leaves out, yet "
+                f"has the grade of those that it lists; list them too: {', '.join(ids[outside][:_MOST_NAMED])}"
+            )
 
 
-def _simulate(
-    transform: NormalScores,
-    blocks: Blocks,
-    model: Variogram,
-    settings: StudySettings,
-    record: _Record | None,
-    progress: Progress,
-) -> list[Floats]:
-    """The realizations and the validation set, which come from independent streams."""
-    asked = settings.simulation
-    sets: list[Floats] = []
-    simulator = Simulator(transform.scores, blocks.nodes, model, asked.seed, asked.neighbours)
-    counts, done = (asked.realizations, asked.validation_realizations), 0
-    for stream, count in enumerate(counts):
-        parts: list[Floats] = [np.zeros((len(blocks), 0))]
-        for chunk in simulator.chunks(count, stream):
-            if record and not done:
-                some = np.random.default_rng(0).permutation(len(chunk))[:_CHECKED_NODES]
-                record.checks["histogram_reproduction"] = validation.histogram_reproduction(transform, chunk[some])
-                record.checks["variogram_reproduction"] = validation.variogram_reproduction(
-                    blocks.nodes[some], chunk[some], model
-                )
-            parts.append(block_grades(chunk, blocks, transform))
-            done += chunk.shape[1]
-            progress("Estimating", 0.5 + 0.4 * done / sum(counts), "simulating")
-        sets.append(np.hstack(parts).round(_DIGITS))
-    return sets
+def _main_domain(model: GradeModel, blocks: Blocks) -> str:
+    """The fitted domain that brings the stopes the most metal. The figures and the verdict are of this one."""
+    shares = blocks.average(model.chances(blocks).T).sum(axis=0)
+    metal = {
+        name: (isinstance(domain, Domain), share * domain.drilled.mean)
+        for (name, domain), share in zip(model.domains.items(), shares, strict=True)
+    }
+    return max(metal, key=lambda name: metal[name])
 
 
-def _swaths(samples: Samples, weights: Floats, blocks: Blocks, grades: dict[str, Floats]) -> pd.DataFrame:
-    edges = [
-        np.linspace(axis.min() - 0.01, axis.max() + 0.01, 9) for axis in np.vstack([samples.points, blocks.centres]).T
+def _domain_notes(study: Study, model: GradeModel) -> Iterator[str]:
+    settings = study.settings
+    assert settings.samples is not None
+    if len(model.domains) > 1:
+        yield f"Domains {', '.join(model.domains)} are estimated apart, and their contacts vary between realizations."
+    for name, domain in model.domains.items():
+        given = {
+            "grades": settings.kriging.of_domain(name).variogram,
+            "normal scores": settings.simulation.of_domain(name).variogram,
+        }
+        for note in reports.domain_notes(domain, settings.samples.cap_grade, given):
+            yield f"Domain {name}: {note}" if len(model.domains) > 1 else note
+
+
+def _judge(name: str, domain: Domain, tables: reports.Tables) -> tuple[str, list[str]]:
+    """The verdict on the main domain, and its warnings."""
+    holes, skill = domain.drilled.hole_count, reports.left_out_skill(domain)
+    words = "There is one hole, so nothing could be tested."
+    if skill:
+        tables["coverage"] = covered = reports.left_out_coverage(domain)
+        words = verdict.trust(skill, float(np.interp(0.8, covered["level"], covered["covered"])), holes)
+    return verdict.VERDICT + words + f" This is domain {name}." * bool(name), [
+        *verdict.domain_warnings(name, holes, skill)
     ]
-    tables = [exploring.swaths(samples.points, samples.values, edges, weights).assign(of="samples")]
-    tables += [exploring.swaths(blocks.centres, values, edges).assign(of=name) for name, values in grades.items()]
-    return pd.concat(tables, ignore_index=True)
 
 
-def _from_samples(
-    study: Study, drilled: Samples, named: SampleFiles, record: _Record, checks: bool, progress: Progress
-) -> tuple[Mine, Kriged, list[Floats], dict[str, Variogram]]:
-    settings, mine = study.settings, study.mine
+def _from_samples(study: Study, checks: bool, progress: Progress) -> tuple[Estimate, list[str]]:
+    """The estimate, and the warnings that are still to be given."""
     progress("Estimating", 0.0, "fitting variograms")
-    samples, weights = _prepare(drilled, named, record)
-    transform = normal_scores(samples, weights, settings.simulation.tails)
-    models = _variograms(samples, transform.scores, settings, record)
-    if mine is None:
+    model, asked = grade_model(study), study.settings.simulation
+    notes, tables = [*study.notes, *_domain_notes(study, model)], {"statistics": reports.statistics(model.domains)}
+    if (mine := study.mine) is None:
         progress("Estimating", 0.2, "designing stopes")
-        made = lay_out(
-            design_stopes(samples, models["grade"], settings.design, settings.kriging, study.excluded), settings.layout
-        )
-        mine = Mine(made.stopes, by_id(made.developments), made.precedence, made.adjacency)
-        record.notes.append(
-            f"{len(mine.stopes)} stopes were designed from the kriged model, which therefore flatters them a little."
-        )
+        mine = _designed(study, model)
+        notes.append(f"{len(mine.stopes)} stopes were designed on the mean of realizations that no schedule sees.")
     progress("Estimating", 0.4, "kriging")
     blocks = study.blocks(mine)
-    kriged = krige(samples, blocks, models["grade"], settings.kriging)
-    _warn_of_kriging(kriged, mine)
-    sets = _simulate(transform, blocks, models["score"], settings, record if checks else None, progress)
-    if checks:
+    kriged, main = model.krige(blocks), _main_domain(model, blocks)
+    domain, counts = model.domains[main], {SEEN: asked.realizations, UNSEEN: asked.validation_realizations}
+    done = 0
+
+    def watch(name: str, parts: Blocks, batch: Batch) -> None:
+        nonlocal done
+        done += len(batch.numbers)
+        progress("Estimating", 0.5 + 0.4 * done / sum(counts.values()) / len(model.domains), "simulating")
+        if checks and name == main and isinstance(domain, Domain) and "histogram_reproduction" not in tables:
+            tables.update(reports.reproduction_tables(domain, parts, batch))
+
+    sets = model.streams(blocks, counts, watch)
+    arrays: dict[str, Floats | None] = {
+        "realizations": sets[SEEN],
+        "validation": sets[UNSEEN] if counts[UNSEEN] else None,
+    }
+    arrays |= {"ok": kriged.estimate, "ok_variance": kriged.variance, "ok_slope": kriged.slope}
+    arrays = {name: values.round(DIGITS) for name, values in arrays.items() if values is not None}
+    alerts = [*_stope_warnings(study, mine, blocks, kriged)]
+    alerts += verdict.disagreement(
+        kriged.estimate, np.hstack(list(sets.values())), mine.stopes["ore_t"].to_numpy(float)
+    )
+    variograms = {}
+    if isinstance(domain, Domain):
         progress("Estimating", 0.9, "checking")
-        _check_samples(samples, weights, transform, models, settings, record)
-        record.checks["swaths"] = _swaths(
-            samples, weights, blocks, {"ok": kriged.estimate, "etype": sets[0].mean(axis=1)}
-        )
-    return mine, kriged, sets, models
+        assert domain.kriging.variogram and domain.simulation.variogram
+        variograms = {"score": domain.simulation.variogram, "grade": domain.kriging.variogram}
+        judgement, more = _judge(main, domain, tables)
+        notes, alerts = [judgement, *notes], alerts + more
+        if checks:
+            tables |= reports.sample_tables(domain)
+            tables["swaths"] = reports.swaths(domain, blocks, {"ok": kriged.estimate, "etype": sets[SEEN].mean(axis=1)})
+    sections = zip(("kriging", "simulation"), model.settled(), strict=True)
+    settled = {name: section.model_dump(exclude_none=True) for name, section in sections}
+    return Estimate(mine, arrays | {"truth": study.truth}, variograms, tables, tuple(notes), settled), alerts
 
 
 def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) -> Estimate:
@@ -208,19 +147,32 @@ def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) 
 
     A study that gives its grades gets them back. ``checks=False`` skips the tables that only the report needs.
     """
-    if study.samples is None or study.settings.samples is None:
-        assert study.grades is not None
+    if study.grades is not None:
         return study.grades
-    record = _Record({}, list(study.notes))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GeooptWarning)
-        mine, kriged, (realizations, unseen), models = _from_samples(
-            study, study.samples, study.settings.samples, record, checks, progress
-        )
-    for message in dict.fromkeys(str(each.message) for each in caught if each.category is GeooptWarning):
-        record.notes.append(f"Warning: {message}.")
+        grades, alerts = _from_samples(study, checks, progress)
+    alerts = list(dict.fromkeys([*(str(each.message) for each in caught if each.category is GeooptWarning), *alerts]))
+    for message in alerts:
         warnings.warn(message, GeooptWarning, 2)
     progress("Estimating", 1.0, "")
-    arrays = {"realizations": realizations, "validation": unseen if unseen.size else None, "truth": study.truth}
-    arrays |= {"ok": kriged.estimate.round(_DIGITS), "ok_variance": kriged.variance.round(_DIGITS)}
-    return Estimate(mine, arrays, models, record.checks, tuple(record.notes))
+    return replace(grades, notes=(*grades.notes, *(f"Warning: {message}." for message in alerts)))
+
+
+def holdout(
+    study: Study, *, folds: int = 5, split: str = "holes", length_m: float = INTERCEPT_M, progress: Progress = silent
+) -> Holdout:
+    """Score the study's kriging and simulation on left-out holes. All that it leaves open is fitted in each fold.
+
+    Parameters
+    ----------
+    split
+        "holes" deals out single holes, and "clusters" groups of neighbouring ones, which is the harder test.
+    length_m
+        Left-out holes are judged by the mean grade of intercepts of about this length.
+    """
+    settings = study.settings
+    if settings.samples is None:
+        raise InputError(f"{study.path}: has no [samples], so there are no holes to leave out")
+    sections = settings.kriging, settings.simulation, settings.samples
+    return score_left_out(study.domains, sections, folds, split, length_m, progress)

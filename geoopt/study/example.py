@@ -4,8 +4,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from geoopt.errors import raise_any
+from geoopt.files.storage import Folder, as_csv
 from geoopt.mine.synthetic import synthetic_deposit
-from geoopt.study.storage import Folder, as_csv
 
 
 def write_example(folder: str | Path, *, seed: int = 2, spacing_m: float = 40.0) -> Path:

@@ -12,17 +12,18 @@ import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.errors import InputError
+from geoopt.files.exchange import average_into_stopes, read_gslib
+from geoopt.files.tables import columns
+from geoopt.files.tables.options import Files
+from geoopt.files.tables.reader import read_columns
 from geoopt.geostats.assays import clean_grades
-from geoopt.geostats.drillholes import METRES_PER, Drilling, drillholes, located_samples
+from geoopt.geostats.drillholes import METRES_PER, Drilling, drillholes, evened, located_samples
+from geoopt.geostats.repeats import without_repeats
 from geoopt.mine.faults import stope_faults
 from geoopt.mine.layout import Layout, adjacency_of, lay_out
 from geoopt.mine.mine import Mine
 from geoopt.rows import faults_where, source
-from geoopt.study.exchange import average_into_stopes, read_gslib
 from geoopt.study.settings import GradeFiles, Grid, MineFiles, SampleFiles
-from geoopt.study.tables import columns
-from geoopt.study.tables.options import Files
-from geoopt.study.tables.reader import read_columns
 
 _PURE_GOLD_G_T = 1e6
 
@@ -87,7 +88,7 @@ class Inputs:
 
     def stope_values(
         self, name: str | None, stopes: pd.DataFrame | None, chosen: Mapping[str, str], many: bool
-    ) -> Floats | None:
+    ) -> pd.DataFrame | None:
         """Columns of grades joined to the stopes by id: realizations, or else a grade and perhaps its variance."""
         table = self.table(name, [columns.ID] if many else columns.STOPE_GRADE, chosen, realizations=many)
         if table is None or stopes is None:
@@ -98,9 +99,9 @@ class Inputs:
         self.faults += faults_where(stopes, "stopes", "id", ~stopes["id"].isin(ids), f"has no grades in {label}")
         values = table.drop(columns="id")
         wrong = (values < 0) | (values > _PURE_GOLD_G_T)
-        for column in values.columns[wrong.any()]:
+        for column in values.columns[wrong.any() & (values.columns != "slope")]:
             self.faults += faults_where(table, label, column, wrong[column], "is negative, or a sentinel for no value")
-        return values.set_axis(ids)[~ids.duplicated().to_numpy()].reindex(stopes["id"]).to_numpy(dtype=float)
+        return values.set_axis(ids)[~ids.duplicated().to_numpy()].reindex(stopes["id"]).astype(float)
 
     def _grid(self, path: Path, grid: Grid) -> tuple[Floats, Floats]:
         """Realizations are columns, as in SGeMS, or follow each other in one column, as in GSLIB."""
@@ -135,15 +136,11 @@ class Inputs:
             if named.file
             else {"collar": columns.COLLAR, "survey": columns.SURVEY, "assay": columns.ASSAY}
         )
-        # A column that the study has no use for cannot be at fault.
-        unused = {"domain"} if not named.domains else set()
-        unused |= {"from", "to"} if named.file and not named.composite_m else set()
         before, tables = len(self.faults), []
         for name, spec in specs.items():
             wanted = [
-                column._replace(required=column.required or column.name == "domain")
+                column._replace(required=True) if column.name == "domain" and named.domains else column
                 for column in spec
-                if column.name not in unused
             ]
             tables.append(self.table(getattr(named, name), wanted, named.columns, length_scale=METRES_PER[named.units]))
         found = [table for table in tables if table is not None]
@@ -153,12 +150,15 @@ class Inputs:
                     clean_grades(tables[-1], named.unsampled, Counter())
                 return None
             if named.file:
-                return located_samples(found[0], composite_m=named.composite_m, unsampled=named.unsampled)
+                drilling = located_samples(found[0], composite_m=named.composite_m, unsampled=named.unsampled)
+                return without_repeats(drilling if named.composite_m else evened(drilling))
             # Samples of unequal length must not count alike, so drillholes are always composited.
             lengths = (found[2]["to"] - found[2]["from"])[clean_grades(found[2], "skip", Counter()).notna()]
             length = named.composite_m or (
                 round(float(lengths[lengths > 0].median()), 6) if (lengths > 0).any() else 1.0
             )
             drilling = drillholes(*found, composite_m=length, dip_down=named.dip_down, unsampled=named.unsampled)
-            return Drilling(drilling.table, [f"Assays were composited to {length:g} m.", *drilling.notes])
+            return without_repeats(
+                Drilling(drilling.table, [f"Assays were composited to {length:g} m.", *drilling.notes])
+            )
         return None

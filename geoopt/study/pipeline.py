@@ -3,18 +3,23 @@
 import contextlib
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from geoopt.compare.comparison import Comparison
 from geoopt.compare.contest import Turn, contest
 from geoopt.errors import InputError
+from geoopt.estimation.settings import Treatment
+from geoopt.files.storage import Folder, as_json, fingerprint, read_json
 from geoopt.mine.estimate import LABELS, Estimate
 from geoopt.progress import Progress, silent
 from geoopt.schedule.budget import Effort
 from geoopt.schedule.result import Interrupted, Result
 from geoopt.study import saved
-from geoopt.study.storage import Folder, as_json, fingerprint, read_json
 from geoopt.study.study import Study
 from geoopt.study.workflow import about
+
+if TYPE_CHECKING:
+    from geoopt.estimation.holdout import Holdout
 
 _REPORT_FILES = ("report.html", "figures", "tables", "stopes.vtu")
 _RESULT_FILES = ("schedule.csv", "summary.json", "schedule.previous.csv")
@@ -24,11 +29,11 @@ def _estimate_key(study: Study) -> str:
     settings = study.settings
     if study.grades is not None:
         return fingerprint(sorted(saved.estimate_files(study.grades).items()))
-    assert study.samples is not None
-    samples = study.samples.points, study.samples.values, study.samples.holes, study.excluded, study.notes
+    domains = [*study.domains.items(), ("walls", None), *study.walls.items()]
+    samples = [(name, own and (own.points, own.values, own.holes, own.lengths)) for name, own in domains], study.notes
     mine = saved.mine_tables(study.mine) if study.mine else (settings.design, settings.layout)
     assert settings.samples is not None
-    treatment = settings.samples.model_dump(include={"decluster", "decluster_cell_m", "cap_grade"})
+    treatment = settings.samples.model_dump(include=set(Treatment.model_fields))
     return fingerprint(
         samples, mine, study.truth, treatment, settings.discretization, settings.kriging, settings.simulation
     )
@@ -113,6 +118,17 @@ def write_estimate(study: Study, out: str | Path, *, progress: Progress = silent
         return _estimate_stage(study, folder, progress)
 
 
+def write_holdout(study: Study, out: str | Path, *, progress: Progress = silent, **options: Any) -> "Holdout":
+    """What ``geoopt holdout`` does: score the grades on left-out holes. The options are those of ``holdout``."""
+    from geoopt.report.left_out import holdout_files
+    from geoopt.study.estimation import holdout
+
+    with _opened(study, out, ("holdout.json", "figures")) as folder:
+        scored = holdout(study, progress=progress, **options)
+        folder.write({"holdout.json": as_json(scored.summary() | saved.provenance(study))} | holdout_files(scored))
+        return scored
+
+
 def write_schedule(
     study: Study,
     out: str | Path,
@@ -140,9 +156,9 @@ def write_schedule(
 
 
 def _report_stage(comparison: Comparison, folder: Folder, progress: Progress) -> None:
+    from geoopt.files.exchange import vtk_text
     from geoopt.report.page import report_files
     from geoopt.report.tables import stope_table
-    from geoopt.study.exchange import vtk_text
 
     boxes = vtk_text(comparison.grades.mine.stopes, stope_table(comparison))
     files = report_files(comparison, progress) | {"stopes.vtu": boxes}

@@ -13,6 +13,11 @@ import pandas as pd
 from geoopt import __version__
 from geoopt.compare.comparison import Comparison
 from geoopt.errors import InputError
+from geoopt.estimation.settings import Kriging, Simulation
+from geoopt.files.storage import as_csv, as_json, read_json
+from geoopt.files.tables.columns import MINE_TABLES, SCHEDULE
+from geoopt.files.tables.options import Files
+from geoopt.files.tables.reader import read_columns
 from geoopt.geostats.variogram import Variogram
 from geoopt.mine.estimate import Estimate
 from geoopt.mine.mine import Mine
@@ -24,11 +29,7 @@ from geoopt.schedule.result import Result
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import play
 from geoopt.study.settings import GradeFiles, MineFiles, StudySettings, TruthFile
-from geoopt.study.storage import as_csv, as_json, read_json
 from geoopt.study.study import Study, load_study
-from geoopt.study.tables.columns import MINE_TABLES, SCHEDULE
-from geoopt.study.tables.options import Files
-from geoopt.study.tables.reader import read_columns
 
 ESTIMATE_FILES = (
     *(f"{name}.csv" for name in (*MINE_TABLES, "ok", "etype", "realizations", "validation", "truth")),
@@ -57,12 +58,14 @@ def estimate_files(grades: Estimate) -> dict[str, str]:
     for name, values in grades.arrays.items():
         if values.ndim == 2:
             tables[name] = ids.join(pd.DataFrame(values, columns=[f"r{n + 1}" for n in range(values.shape[1])]))
-        elif name != "ok_variance":
+        elif not name.startswith("ok_"):
             tables[name] = ids.assign(grade=values)
-    if "ok_variance" in grades.arrays:
-        tables["ok"]["variance"] = grades.arrays["ok_variance"]
+    for name in ("variance", "slope"):
+        if f"ok_{name}" in grades.arrays:
+            tables["ok"][name] = grades.arrays[f"ok_{name}"]
     record = {
         "notes": grades.notes,
+        "settled": grades.settled,
         "variograms": {name: model.model_dump() for name, model in grades.variograms.items()},
         "checks": {
             name: table.to_csv(index=False, float_format="%.7g", lineterminator="\n").splitlines()
@@ -77,7 +80,7 @@ def _variograms(record: dict[str, Any]) -> dict[str, Variogram]:
 
 
 def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> StudySettings:
-    """The same study, naming the tables that were written to a folder, and with the variograms that were used."""
+    """The same study, naming the tables that were written to a folder, and with all that was fitted."""
     named = {name: f"{name}.csv" for name in ("realizations", "validation", "ok") if f"{name}.csv" in written}
     changes: dict[str, Any] = {
         "files": Files(),
@@ -86,9 +89,8 @@ def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> 
         "samples": None,
         "truth": TruthFile(file="truth.csv") if "truth.csv" in written else None,
     }
-    if used := _variograms(read_json(folder / "estimate.json")):
-        changes["kriging"] = settings.kriging.model_copy(update={"variogram": used["grade"]})
-        changes["simulation"] = settings.simulation.model_copy(update={"variogram": used["score"]})
+    if used := read_json(folder / "estimate.json").get("settled"):
+        changes |= {"kriging": Kriging(**used["kriging"]), "simulation": Simulation(**used["simulation"])}
     return settings.model_copy(update=changes)
 
 
@@ -98,7 +100,8 @@ def load_estimate(folder: str | Path) -> Estimate:
     if grades is None:
         raise InputError(f"{folder}: its study.toml names no grades")
     checks = {name: pd.read_csv(io.StringIO("\n".join(lines))) for name, lines in record["checks"].items()}
-    return replace(grades, checks=checks, variograms=_variograms(record), notes=tuple(record["notes"]))
+    notes, settled = tuple(record["notes"]), record.get("settled", {})
+    return replace(grades, checks=checks, variograms=_variograms(record), notes=notes, settled=settled)
 
 
 def result_files(result: Result, model: str, study: Study, saved_study: str) -> dict[str, str]:

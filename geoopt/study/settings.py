@@ -10,23 +10,20 @@ import tomli_w
 from pydantic import BeforeValidator, Field, model_validator
 
 from geoopt.errors import InputError
+from geoopt.estimation.settings import Discretization, Kriging, Simulation, Treatment
+from geoopt.files.storage import FORMAT_VERSION
+from geoopt.files.tables.cells import decode, read_bytes
+from geoopt.files.tables.options import Files
 from geoopt.geostats.assays import Unsampled
 from geoopt.geostats.drillholes import DipDown, Units
-from geoopt.geostats.neighbourhood import Neighbourhood
-from geoopt.geostats.variogram import Variogram
 from geoopt.mine.design import Design
 from geoopt.mine.layout import Layout
 from geoopt.mine.settings import Economics, Limits, Risk, Stockpile, Targets, wrong_lengths
 from geoopt.schedule.budget import Effort
-from geoopt.settings import NonNegative, Number, Positive, Settings, Whole
-from geoopt.sizes import MOST_REALIZATIONS, MOST_STUDY_BYTES
-from geoopt.study.tables.cells import decode, read_bytes
-from geoopt.study.tables.options import Files
-
-FORMAT_VERSION = 1
+from geoopt.settings import Number, Positive, Settings, Whole
+from geoopt.sizes import MOST_STUDY_BYTES
 
 Label = Annotated[str, BeforeValidator(lambda value: f"{value:.15g}" if isinstance(value, int | float) else value)]
-Shapes = Annotated[tuple[Literal["gaussian", "spherical", "exponential"], ...], Field(min_length=1, max_length=3)]
 Count = Annotated[Whole, Field(ge=1)]
 SampleColumn = Literal["x", "y", "z", "grade", "hole", "from", "to", "domain", "depth", "azimuth", "dip"]
 
@@ -65,7 +62,7 @@ class GradeFiles(Settings):
         return self
 
 
-class SampleFiles(Settings):
+class SampleFiles(Treatment):
     file: str | None = None
     collar: str | None = None
     survey: str | None = None
@@ -76,9 +73,6 @@ class SampleFiles(Settings):
     unsampled: Unsampled = "skip"
     domains: Annotated[tuple[Label, ...], Field(min_length=1)] | None = None
     composite_m: Positive | None = None
-    cap_grade: Positive | None = None
-    decluster: bool = True
-    decluster_cell_m: Annotated[Number, Field(ge=0.1)] | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> "SampleFiles":
@@ -90,26 +84,6 @@ class SampleFiles(Settings):
 
 class TruthFile(Settings):
     file: str
-
-
-class Discretization(Settings):
-    cell_m: Positive = 5.0
-    support: Literal["block", "centroid"] = "block"
-
-
-class Kriging(Neighbourhood):
-    variogram: Variogram | None = None
-    models: Shapes | None = None
-
-
-class Simulation(Settings):
-    realizations: Annotated[Whole, Field(ge=1, le=MOST_REALIZATIONS)] = 50
-    validation_realizations: Annotated[Whole, Field(ge=0, le=MOST_REALIZATIONS)] = 200
-    seed: Annotated[Whole, Field(ge=0)] = 1
-    neighbours: Annotated[Whole, Field(ge=4, le=256)] | None = None
-    tails: tuple[NonNegative, NonNegative] | None = None
-    variogram: Variogram | None = None
-    models: Shapes | None = None
 
 
 class StudySettings(Settings):
@@ -139,6 +113,7 @@ class StudySettings(Settings):
     def faults(self) -> list[str]:
         """What is wrong between sections."""
         mine, names = self.mine, [pile.name for pile in self.stockpiles]
+        # A fitted variogram, which is saved with even_holes, may have any sill.
         scores = self.simulation.variogram
         rules = {
             f"format_version {self.format_version} needs a newer geoopt": self.format_version > FORMAT_VERSION,
@@ -150,7 +125,7 @@ class StudySettings(Settings):
             and not mine.precedence,
             "two stockpiles have the same name": len(set(names)) < len(names),
             "simulation.variogram is in normal scores, so its nugget and sills should add up to about 1": scores
-            and not (0.5 <= scores.sill <= 2 and scores.bounded),
+            and not (scores.bounded and (0.5 <= scores.sill <= 2 or self.simulation.even_holes is not None)),
         }
         lists = [
             wrong_lengths(name, getattr(self, name), self.limits.periods)

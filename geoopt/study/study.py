@@ -1,7 +1,7 @@
 """A study: its settings, and all its tables read and checked."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,8 @@ from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats
 from geoopt.errors import InputError, raise_any
+from geoopt.estimation.grouping import UNLABELLED, by_domain, pooling_warning
+from geoopt.files.storage import file_hash
 from geoopt.geostats.blocks import Blocks, cell_counts
 from geoopt.geostats.drillholes import Drilling
 from geoopt.geostats.samples import Samples
@@ -21,7 +23,6 @@ from geoopt.schedule.problem import Problem
 from geoopt.sizes import MOST_STOPE_PERIODS, refuse_above
 from geoopt.study.inputs import Inputs
 from geoopt.study.settings import GradeFiles, SampleFiles, StudySettings, read_toml, with_changes
-from geoopt.study.storage import file_hash
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +37,8 @@ class Study:
         Those of the chosen domains, before any capping; None if the study gives its grades.
     grades
         None if they are to be estimated from the samples.
+    domains, walls
+        The samples of each chosen domain, and of each that was left out. Pooled domains are one, with no name.
     """
 
     path: Path
@@ -49,6 +52,8 @@ class Study:
     grades: Estimate | None = None
     truth: Floats | None = None
     notes: tuple[str, ...] = ()
+    domains: Mapping[str, Samples] = field(default_factory=dict)
+    walls: Mapping[str, Samples] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Study({self.settings.title!r}, {self.mine or 'stopes to be designed'}, {self.samples or self.grades})"
@@ -83,11 +88,14 @@ class Study:
 def _given_grades(
     inputs: Inputs, named: GradeFiles, stopes: pd.DataFrame | None, mine: Mine | None, truth: Floats | None
 ) -> Estimate | None:
+    realizations, validation = (
+        None if table is None else table.to_numpy()
+        for table in (
+            inputs.stope_values(name, stopes, named.columns, True) for name in (named.realizations, named.validation)
+        )
+    )
     if named.block_model:
         realizations = inputs.block_model(named, stopes)
-    else:
-        realizations = inputs.stope_values(named.realizations, stopes, named.columns, many=True)
-    validation = inputs.stope_values(named.validation, stopes, named.columns, many=True)
     kriged = inputs.stope_values(named.ok, stopes, named.columns, many=False)
     if realizations is not None and named.hold_out:
         if named.hold_out >= (count := realizations.shape[1]):
@@ -96,10 +104,13 @@ def _given_grades(
     if mine is None or inputs.faults:
         return None
     arrays = {"realizations": realizations, "validation": validation, "truth": truth}
-    return Estimate(mine, arrays | dict(zip(("ok", "ok_variance"), () if kriged is None else kriged.T, strict=False)))
+    for name, values in () if kriged is None else kriged.items():
+        arrays["ok" if name == "grade" else f"ok_{name}"] = values.to_numpy()
+    return Estimate(mine, arrays)
 
 
-def _chosen_samples(drilling: Drilling, named: SampleFiles, name: Path) -> tuple[Samples, Floats]:
+def _chosen_samples(drilling: Drilling, named: SampleFiles, name: Path) -> dict[str, Any]:
+    """The fields of a study that hold its samples."""
     table = drilling.table
     chosen = table["domain"].isin(named.domains).to_numpy() if named.domains else np.ones(len(table), dtype=bool)
     if absent := [domain for domain in named.domains or () if domain not in set(table["domain"])]:
@@ -112,7 +123,24 @@ def _chosen_samples(drilling: Drilling, named: SampleFiles, name: Path) -> tuple
         samples.require_spread(3, "to estimate from")
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    return samples, np.unique(table.loc[~chosen, ["x", "y", "z"]].to_numpy(dtype=float), axis=0)
+    every, notes = by_domain(table), list(drilling.notes)
+    listed = [label for label in every if not named.domains or label in named.domains]
+    domains = {label: every[label] for label in listed}
+    if named.pool_domains:
+        notes += [f"Warning: {message}." for message in pooling_warning(every, listed)]
+        every = by_domain(table.assign(domain=table["domain"].mask(chosen, "")) if "domain" in table else table)
+        domains = {"": every.pop(UNLABELLED if UNLABELLED in every else "")}
+    walls = {label: own for label, own in every.items() if label not in listed}
+    excluded = np.unique(table.loc[~chosen, ["x", "y", "z"]].to_numpy(dtype=float), axis=0)
+    return {"samples": samples, "excluded": excluded, "domains": domains, "walls": walls, "notes": tuple(notes)}
+
+
+def _unknown_domains(settings: StudySettings, found: Mapping[str, Any], path: Path) -> Iterator[str]:
+    known = [*found["domains"], *found["walls"]]
+    for section in ("kriging", "simulation"):
+        for name in getattr(settings, section).by_domain:
+            if name not in known:
+                yield f"{path}: {section}.by_domain.{name}: is not a domain of the samples ({', '.join(known)})"
 
 
 def _far_apart(samples: Samples, stopes: pd.DataFrame, name: Path) -> Iterator[str]:
@@ -169,14 +197,14 @@ def load_study(path: str | Path, changes: Mapping[str, Any] | None = None) -> St
     inputs.faults, inputs.paths[path.name] = faults, path
     stopes, mine = inputs.mine(settings.mine, settings.layout)
     truth = inputs.stope_values(settings.truth.file if settings.truth else None, stopes, {}, many=False)
-    found["truth"] = truth = None if truth is None else truth[:, 0]
+    found["truth"] = truth = None if truth is None else truth["grade"].to_numpy()
     if settings.grades:
         found["grades"] = _given_grades(inputs, settings.grades, stopes, mine, truth)
     if (named := settings.samples) and (drilling := inputs.drilling(named)):
         with inputs.gathering():
             name = inputs.path(str(named.file or named.assay))
-            found["samples"], found["excluded"] = _chosen_samples(drilling, named, name)
-            found["notes"] = tuple(drilling.notes)
+            found |= _chosen_samples(drilling, named, name)
+            faults += _unknown_domains(settings, found, path)
             faults += _far_apart(found["samples"], mine.stopes, name) if mine else ()
     with inputs.gathering():
         refuse_above(len(mine.stopes) * settings.limits.periods if mine else 0, MOST_STOPE_PERIODS, "stopes × periods")

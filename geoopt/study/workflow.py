@@ -7,6 +7,7 @@ import numpy as np
 
 from geoopt.compare.comparison import Comparison
 from geoopt.compare.contest import contest
+from geoopt.files.storage import read_json
 from geoopt.mine.estimate import Estimate
 from geoopt.progress import Progress, silent
 from geoopt.schedule import reclaim
@@ -16,7 +17,6 @@ from geoopt.schedule.problem import Problem
 from geoopt.schedule.result import Result
 from geoopt.schedule.schedule import Schedule
 from geoopt.study.saved import provenance, read_schedule, settled
-from geoopt.study.storage import read_json
 from geoopt.study.study import Study
 
 

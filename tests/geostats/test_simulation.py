@@ -81,6 +81,7 @@ def test_samples_are_honoured_where_they_are(samples):
 
 def test_a_stope_is_the_mean_of_back_transformed_points(samples):
     transform, blocks = gs.normal_scores(samples), gs.Blocks.boxes([[15, 15]], [20, 20], 4)
+    blocks = gs.Blocks(blocks.nodes, blocks.start)
     scores, stope = gs.simulate(transform.scores, blocks.nodes, MODEL, 20), gs.simulate(transform, blocks, MODEL, 20)[0]
     assert stope == pytest.approx(transform.back(scores).mean(axis=0))
     assert stope.mean() > 1.1 * transform.back(scores.mean(axis=0)).mean()

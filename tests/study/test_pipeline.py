@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 import geoopt
 from geoopt import InputError, load_study
 from geoopt.compare.contest import Turn
+from geoopt.files.storage import Folder, as_csv
 from geoopt.study import estimation, pipeline
-from geoopt.study.storage import Folder, as_csv
 from tests.builders import AWKWARD, stope_table, write_sample_study
 
 ALL_TURNS = [f"{stage} {model}" for stage in ("first", "final") for model in ("ok", "etype", "stochastic")]

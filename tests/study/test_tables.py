@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geoopt import GeooptWarning, InputError, read_table
-from geoopt.study.tables import columns
-from geoopt.study.tables.reader import read_columns
+from geoopt.files.tables import columns
+from geoopt.files.tables.reader import read_columns
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is not UTF-8")
 

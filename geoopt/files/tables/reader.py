@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from geoopt.errors import GeooptWarning, InputError, raise_any
+from geoopt.files.tables.cells import Sheet, read_cells
+from geoopt.files.tables.columns import STOPES, TABLES, UNITS, Column, candidates, plain, split_unit
+from geoopt.files.tables.numbers import parse, to_points
+from geoopt.files.tables.options import Files
 from geoopt.rows import Headings, faults_where
 from geoopt.sizes import MOST_REALIZATIONS, refuse_above
-from geoopt.study.tables.cells import Sheet, read_cells
-from geoopt.study.tables.columns import STOPES, TABLES, UNITS, Column, candidates, plain, split_unit
-from geoopt.study.tables.numbers import parse, to_points
-from geoopt.study.tables.options import Files
 
 _TEXT = ("text", "label", "word")
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "average", "mean"}

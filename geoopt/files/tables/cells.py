@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from geoopt.errors import GeooptWarning, InputError
+from geoopt.files.tables.options import Files
 from geoopt.sizes import MOST_TABLE_BYTES, refuse_above
-from geoopt.study.tables.options import Files
 
 Row = tuple[int, list[str]]
 Recognise = Callable[[list[str]], int]

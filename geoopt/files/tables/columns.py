@@ -63,7 +63,12 @@ DEVELOPMENTS = (
 )
 PRECEDENCE = (Column("before", "text", "predecessor"), Column("after", "text", "successor"))
 ADJACENCY = (Column("a", "text", "stopea stope1 id1"), Column("b", "text", "stopeb stope2 id2"))
-STOPE_GRADE = (ID, Column("grade", "grade", _GOLD + " estimate ok"), Column("variance", "number", "var kv", False))
+STOPE_GRADE = (
+    ID,
+    Column("grade", "grade", _GOLD + " estimate ok"),
+    Column("variance", "number", "var kv", False),
+    Column("slope", "number", required=False),
+)
 SCHEDULE = (
     Column("period", "number"),
     Column("activity", "word"),
@@ -75,6 +80,7 @@ SAMPLES = (
     *POSITION,
     *_ASSAY,
     *(column._replace(required=False) for column in (Column("hole", "text", _HOLE), *_INTERVAL)),
+    Column("sampled", "length", "length len samplelength", required=False),
 )
 HOLE = Column("hole", "text", _HOLE + " id")
 COLLAR = (HOLE, *POSITION)

@@ -15,7 +15,8 @@ from filelock import FileLock, Timeout
 from geoopt import __version__
 from geoopt.errors import InputError, raise_any
 from geoopt.settings import Settings
-from geoopt.study.settings import FORMAT_VERSION
+
+FORMAT_VERSION = 1
 
 Contents = Mapping[str, str | bytes]
 """Files by their paths within a folder."""

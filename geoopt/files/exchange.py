@@ -11,12 +11,12 @@ from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats
 from geoopt.errors import InputError, raise_any
+from geoopt.files.storage import write_file
+from geoopt.files.tables.cells import read_cells
+from geoopt.files.tables.numbers import parse
+from geoopt.files.tables.options import Files
 from geoopt.geostats.blocks import Blocks, box_axes
 from geoopt.mine.geometry import azimuths, centres, corners, sizes
-from geoopt.study.storage import write_file
-from geoopt.study.tables.cells import read_cells
-from geoopt.study.tables.numbers import parse
-from geoopt.study.tables.options import Files
 
 _MISSING = -999.0
 _SGEMS_MISSING = -9966699.0

@@ -1,0 +1,35 @@
+"""Sort a table of samples into the domains that are estimated apart."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from geoopt.geostats.drillholes import sampled_lengths
+from geoopt.geostats.samples import Samples
+
+UNLABELLED = "(none)"
+_UNLIKE = 1.5  # One domain's mean over another's, from which pooling them smears the rich into the poor.
+
+
+def by_domain(table: pd.DataFrame) -> dict[str, Samples]:
+    """The samples of each domain, with their holes numbered alike. Without domains there is one, with no name."""
+    holes = np.unique(table["hole"].astype(str), return_inverse=True)[1] if "hole" in table else None
+    labels = table["domain"].fillna("").astype(str) if "domain" in table else pd.Series("", index=table.index)
+    if (labels != "").any():
+        labels = labels.replace("", UNLABELLED)
+    lengths, found, counted = sampled_lengths(table), {}, 0
+    points, grades = table[["x", "y", "z"]].to_numpy(dtype=float), table["grade"].to_numpy(dtype=float)
+    for name, rows in sorted(labels.groupby(labels.to_numpy()).indices.items()):
+        own_holes = None if holes is None else holes[rows]
+        samples = Samples(points[rows], grades[rows], own_holes, None if lengths is None else lengths.to_numpy()[rows])
+        shared = samples.holes + counted if own_holes is None else np.unique(own_holes)[samples.holes]
+        found[str(name)], counted = samples.in_holes(shared), counted + len(rows)
+    return found
+
+
+def pooling_warning(domains: Mapping[str, Samples], pooled: Sequence[str]) -> Iterator[str]:
+    means = {name: domains[name].mean for name in pooled}
+    if max(means.values()) > _UNLIKE * min(means.values()):
+        listed = ", ".join(f"{name} at {mean:.3g} g/t" for name, mean in means.items())
+        yield f"unlike domains are pooled ({listed}), which smears the rich into the poor; unset samples.pool_domains"

@@ -1,0 +1,132 @@
+"""The grades of a deposit: its domains, each with its own model, and the contacts between them."""
+
+import zlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geoopt.arrays import Floats
+from geoopt.estimation.domain import Domain, fit_domain
+from geoopt.estimation.settings import Kriging, Simulation, Treatment
+from geoopt.geostats.blocks import Blocks
+from geoopt.geostats.contacts import Contacts
+from geoopt.geostats.field import Batch
+from geoopt.geostats.kriging import Kriged
+from geoopt.geostats.samples import Samples
+from geoopt.geostats.simulation import CHUNK, MIRRORED_STREAM
+from geoopt.sizes import MOST_REALIZATIONS, refuse_above
+
+SEEN, UNSEEN = 0, 1
+"""The streams of the realizations that the optimizer sees, and of the validation set."""
+
+Watch = Callable[[str, Blocks, Batch], None]
+
+
+def _own_seed(seed: int, purpose: str) -> int:
+    """A seed for one field, so that domains and contacts vary independently."""
+    return seed + (zlib.crc32(purpose.encode()) << 32)
+
+
+class GradeModel:
+    """Kriging and simulation with the defaults of ``geoopt estimate``, on arrays.
+
+    Parameters
+    ----------
+    samples
+        Of one domain, or of several under their names.
+    kriging, simulation, treatment
+        The study's ``[kriging]`` and ``[simulation]`` sections, and the capping and declustering keys of its
+        ``[samples]``; as settings or as dictionaries.
+    """
+
+    def __init__(
+        self,
+        samples: Samples | Mapping[str, Samples],
+        kriging: Kriging | Mapping[str, Any] | None = None,
+        simulation: Simulation | Mapping[str, Any] | None = None,
+        treatment: Treatment | Mapping[str, Any] | None = None,
+    ) -> None:
+        drilled = {"": samples} if isinstance(samples, Samples) else dict(samples)
+        self._kriging = kriging if isinstance(kriging, Kriging) else Kriging(**kriging or {})
+        self._simulation = simulation if isinstance(simulation, Simulation) else Simulation(**simulation or {})
+        treatment = treatment if isinstance(treatment, Treatment) else Treatment(**treatment or {})
+        seed, self.domains = self._simulation.seed, {}
+        for name, own in drilled.items():
+            asked = self._simulation.of_domain(name)
+            if len(drilled) > 1:
+                asked = asked.model_copy(update={"seed": _own_seed(seed, f"grades of {name}")})
+            self.domains[name] = fit_domain(own, treatment, self._kriging.of_domain(name), asked)
+        self.contacts = Contacts(list(drilled.values()), [_own_seed(seed, f"shape of {name}") for name in drilled])
+        self._last_chances: tuple[Blocks, Floats] | None = None
+
+    def __repr__(self) -> str:
+        return f"GradeModel({', '.join(f'{name} {each.drilled}'.strip() for name, each in self.domains.items())})"
+
+    def settled(self) -> tuple[Kriging, Simulation]:
+        """The two sections with all that was fitted written out. Stated in a study, they give the same grades."""
+        fitted = {name: domain for name, domain in self.domains.items() if isinstance(domain, Domain)}
+        if len(self.domains) == 1 and fitted:
+            (only,) = fitted.values()
+            kriging, simulation = dict(only.kriging), dict(only.simulation)
+        else:
+            kriging = {"by_domain": {name: domain.kriging for name, domain in fitted.items()}}
+            simulation = {"by_domain": {name: domain.simulation for name, domain in fitted.items()}}
+        return self._kriging.model_copy(update=kriging), self._simulation.model_copy(update=simulation)
+
+    def chances(self, blocks: Blocks) -> Floats:
+        """Domains × nodes: the chance that each node lies in each domain."""
+        if self._last_chances is None or self._last_chances[0] is not blocks:
+            self._last_chances = blocks, self.contacts.chances(blocks.nodes)
+        return self._last_chances[1]
+
+    def krige(self, targets: Blocks | ArrayLike) -> Kriged:
+        """Ordinary kriging of each domain's part of each block, weighted by the likely size of that part."""
+        blocks = Blocks.of(targets)
+        if len(self.domains) == 1:
+            return next(iter(self.domains.values())).krige(blocks)
+        chances = self.chances(blocks)
+        estimate, variance, unsupported, raised, slope = np.zeros((5, *blocks.average(chances.T).T.shape))
+        for number, (domain, chance) in enumerate(zip(self.domains.values(), chances, strict=True)):
+            if chance.any():
+                parts, present = blocks.part(chance)
+                found = domain.krige(parts)
+                estimate[number, present], variance[number, present] = found.estimate, found.variance
+                unsupported[number, present], raised[number, present] = found.unsupported, found.raised
+                slope[number, present] = found.slope
+        likely = blocks.average(chances.T).T
+        shares = self.contacts.shares(blocks, chances, {MIRRORED_STREAM: CHUNK})[MIRRORED_STREAM]
+        of_contacts = np.einsum("db,dbr->br", estimate, shares).var(axis=1)
+        metal = likely * estimate + 1e-12 * likely
+        return Kriged(
+            (likely * estimate).sum(axis=0),
+            (likely**2 * variance).sum(axis=0) + of_contacts,
+            (likely * unsupported).sum(axis=0) > 0.5,
+            (likely * raised).sum(axis=0),
+            (metal * slope).sum(axis=0) / metal.sum(axis=0),
+        )
+
+    def streams(self, blocks: Blocks, counts: Mapping[int, int], watch: Watch | None = None) -> dict[int, Floats]:
+        """For each stream, blocks × realizations. In each realization the contacts move too."""
+        chances = self.chances(blocks)
+        shares = self.contacts.shares(blocks, chances, counts)
+        sets = {stream: np.zeros((len(blocks), count)) for stream, count in counts.items()}
+        for number, (name, domain) in enumerate(self.domains.items()):
+            if not chances[number].any():
+                continue
+            parts, present = blocks.part(chances[number])
+            shown = watch and (lambda parts, batch, name=name: watch(name, parts, batch))
+            for stream, grades in domain.simulate(parts, counts, shown).items():
+                sets[stream][present] += shares[stream][number, present] * grades
+        return dict(sets)
+
+    def simulate(self, targets: Blocks | ArrayLike, realizations: int = 50) -> Floats:
+        """Targets × realizations of grade."""
+        refuse_above(realizations, MOST_REALIZATIONS, "realizations")
+        return self.streams(Blocks.of(targets), {SEEN: realizations})[SEEN]
+
+    def mean_grade(self, points: Floats) -> Floats:
+        """The expected grade of the rock around each point, from realizations that nothing else uses."""
+        cells = Blocks(points, np.arange(len(points) + 1), solid=True)
+        return np.asarray(self.streams(cells, {MIRRORED_STREAM: CHUNK})[MIRRORED_STREAM].mean(axis=1))

@@ -1,0 +1,63 @@
+"""The study file's settings for estimation. What is left as None is found from the samples."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field
+
+from geoopt.geostats.neighbourhood import Neighbourhood
+from geoopt.geostats.variogram import Variogram
+from geoopt.settings import NonNegative, Number, Positive, Settings, Whole
+from geoopt.sizes import MOST_REALIZATIONS
+
+Shapes = Annotated[tuple[Literal["gaussian", "spherical", "exponential"], ...], Field(min_length=1, max_length=3)]
+
+
+class Treatment(Settings):
+    """What is done to the samples of each domain first."""
+
+    cap_grade: Positive | None = None
+    decluster: bool | None = None
+    decluster_cell_m: Annotated[Number, Field(ge=0.1)] | None = None
+    pool_domains: bool = False
+
+
+class Discretization(Settings):
+    cell_m: Positive = 5.0
+    support: Literal["block", "centroid"] = "block"
+
+
+class _Overridden(Settings):
+    """A section in which ``by_domain`` holds the settings that differ for some domains."""
+
+    def of_domain(self, name: str) -> Self:
+        own = getattr(self, "by_domain", {}).get(name)
+        return self.model_copy(update={key: value for key, value in own or () if value is not None})
+
+
+class DomainKriging(Neighbourhood):
+    neighbours: Annotated[Whole, Field(ge=1, le=5000)] | None = None
+    variogram: Variogram | None = None
+    models: Shapes | None = None
+    top_cut: Positive | None = None
+
+
+class Kriging(DomainKriging, _Overridden):
+    by_domain: dict[str, DomainKriging] = {}
+
+
+class DomainSimulation(Settings):
+    tails: tuple[NonNegative, NonNegative] | None = None
+    variogram: Variogram | None = None
+    variogram_draws: Annotated[tuple[Variogram, ...], Field(max_length=100)] | None = None
+    models: Shapes | None = None
+    top_cut: Positive | None = None
+    even_holes: bool | None = None
+
+
+class Simulation(DomainSimulation, _Overridden):
+    realizations: Annotated[Whole, Field(ge=1, le=MOST_REALIZATIONS)] = 50
+    validation_realizations: Annotated[Whole, Field(ge=0, le=MOST_REALIZATIONS)] = 200
+    seed: Annotated[Whole, Field(ge=0)] = 1
+    neighbours: Annotated[Whole, Field(ge=4, le=256)] | None = None
+    uncertain_mean: bool = True
+    by_domain: dict[str, DomainSimulation] = {}

@@ -1,0 +1,90 @@
+"""The shapes of domains, from where the holes pass from one to another.
+
+Each sample has a signed distance to the nearest contact of a domain: negative inside it, and positive outside. That
+distance is a Gaussian field like any other, with a variogram whose axes follow the contact. In each realization a
+point belongs to the domain whose distance is the lowest there.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geoopt.arrays import Floats, Ints
+from geoopt.geostats.blocks import Blocks
+from geoopt.geostats.field import Field, file_batch
+from geoopt.geostats.inference import infer_variogram
+from geoopt.geostats.samples import Samples
+from geoopt.geostats.simulation import CHUNK, MIRRORED_STREAM
+from geoopt.geostats.variogram import Variogram
+
+_NEAR_SHARE = 0.75  # Distances level off around this quantile: far from a contact, they say nothing more of it.
+_MOST_SAMPLES = 3000  # Distances are smooth down a hole, so some of the samples are enough, and far quicker.
+_LEAST_CHANCE = 0.02  # A domain that is less likely than this at a point is not simulated there.
+_NEIGHBOURS = 32  # Only the sign of the field matters, so a smooth one needs no more than a rough one.
+
+
+def signed_distances(points: Floats, inside: Ints) -> Floats:
+    """From each point to the contact, which lies half a step short of the nearest point on its other side."""
+    inner, outer = points[inside > 0], points[inside == 0]
+    across = np.empty(len(points))
+    across[inside > 0], across[inside == 0] = KDTree(outer).query(inner)[0], KDTree(inner).query(outer)[0]
+    step = np.median(KDTree(points).query(points, 2)[0][:, 1])
+    return np.maximum(across - step / 2, across / 2) * np.where(inside > 0, -1, 1)
+
+
+def _distance_field(domains: Sequence[Samples], own: int, seed: int) -> Field:
+    points = np.vstack([domain.points for domain in domains])
+    inside = np.concatenate([np.full(len(domain), int(number == own)) for number, domain in enumerate(domains)])
+    distance = signed_distances(points, inside)
+    reach = max(np.quantile(abs(distance[inside == side]), _NEAR_SHARE) for side in (0, 1))
+    holes = np.concatenate([domain.holes for domain in domains])
+    # The samples that are kept are mostly those near a contact.
+    lot = np.random.default_rng(0).exponential(size=len(points)) * (abs(distance) + 0.1 * reach)
+    kept = np.argsort(lot, kind="stable")[:_MOST_SAMPLES]
+    scale = max(float(reach), 1e-3)
+    samples = Samples(points[kept], scale * np.tanh(distance[kept] / scale), holes[kept])
+    if len(samples) < 3 or np.ptp(samples.values) == 0:
+        return Field(samples, (Variogram(nugget=scale**2),), seed, uncertain_mean=False)
+    return Field(samples, (infer_variogram(samples).variogram,), seed, uncertain_mean=False, neighbours=_NEIGHBOURS)
+
+
+class Contacts:
+    """Which of several domains lies where. The samples of all of them number their holes alike."""
+
+    def __init__(self, domains: Sequence[Samples], seeds: Sequence[int]) -> None:
+        self._count = len(domains)
+        # Of two domains, each one's distance is the negative of the other's.
+        modelled = range(self._count if self._count > 2 else self._count - 1)
+        self.fields = [_distance_field(domains, own, seeds[own]) for own in modelled]
+
+    def _owners(
+        self, nodes: Floats, counts: Mapping[int, int], barred: Floats
+    ) -> Iterator[tuple[Ints, list[tuple[int, int]]]]:
+        """Nodes × realizations: the domain of each node. ``barred`` is added to each domain's distances."""
+        for batches in zip(*(field.batches(nodes, True, counts) for field in self.fields), strict=True):
+            distances = [batch.values for batch in batches]
+            if self._count == 2:
+                distances.append(-distances[0])
+            lowest, owner = np.full(distances[0].shape, np.inf, np.float32), np.zeros(distances[0].shape, np.int16)
+            for domain, distance in enumerate(distances):
+                offered = distance + barred[domain][:, None].astype(np.float32)
+                owner[offered < lowest] = domain
+                np.minimum(lowest, offered, out=lowest)
+            yield owner, batches[0].numbers
+
+    def chances(self, nodes: Floats) -> Floats:
+        """Domains × nodes: the chance that each node lies in each domain."""
+        if self._count == 1:
+            return np.ones((1, len(nodes)))
+        owner, _ = next(self._owners(nodes, {MIRRORED_STREAM: CHUNK}, np.zeros((self._count, 1))))
+        chances = np.array([(owner == domain).mean(axis=1) for domain in range(self._count)])
+        chances[chances < np.minimum(_LEAST_CHANCE, chances.max(axis=0))] = 0
+        return np.asarray(chances / chances.sum(axis=0))
+
+    def shares(self, blocks: Blocks, chances: Floats, counts: Mapping[int, int]) -> dict[int, Floats]:
+        """For each stream, domains × blocks × realizations: the share of each block that lies in each domain."""
+        sets = {stream: np.ones((self._count, len(blocks), count), np.float32) for stream, count in counts.items()}
+        for owner, numbers in self._owners(blocks.nodes, counts, np.where(chances > 0, 0, np.inf)):
+            file_batch(sets, numbers, np.array([blocks.average(owner == domain) for domain in range(self._count)]))
+        return dict(sets)

@@ -1,0 +1,67 @@
+"""Figures of the grades' score on left-out holes."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from geoopt.geostats.validation import coverage
+from geoopt.report.chart import chart, grid
+from geoopt.report.style import BLUE, GREY, INK, ORANGE, shared_legend
+
+if TYPE_CHECKING:
+    from geoopt.estimation.holdout import Holdout
+
+_CLASSES = 6
+
+
+@chart(lambda scored: scored.table, grid(1, 2, 3.8, sharex=True, sharey=True))
+def left_out_grades(table: pd.DataFrame, axes: Any) -> None:
+    """Left-out intercepts against their estimates. Class means on the diagonal promise what is found."""
+    top = 1.05 * max(table["actual"].quantile(0.99), table[["ok", "etype"]].quantile(0.99).max(), 1e-6)
+    for ax, (method, label) in zip(axes, {"ok": "OK", "etype": "E-type"}.items(), strict=True):
+        shown = table["actual"].clip(upper=top)
+        ax.scatter(table[method], shown, 8, BLUE, alpha=0.45, linewidths=0, label="Intercepts (the highest at the top)")
+        classes = table.groupby((table[method].rank(method="first") - 1) * _CLASSES // len(table))
+        ax.plot(classes[method].mean(), classes["actual"].mean(), "o-", color=ORANGE, label="Class means")
+        ax.plot([0, top], [0, top], color=INK, linewidth=0.8)
+        ax.set(title=label, xlabel="Estimated without the hole (g/t)", xlim=(0, top), ylim=(0, 1.02 * top))
+    axes[0].set_ylabel("Found (g/t)")
+    shared_legend(axes)
+
+
+def _coverage(scored: "Holdout") -> pd.DataFrame:
+    actual = scored.table["actual"].to_numpy()
+    domains = scored.table.groupby("domain", sort=False).indices
+    return pd.concat(
+        coverage(scored.realizations[rows], actual[rows]).assign(domain=of) for of, rows in domains.items()
+    )
+
+
+@chart(_coverage)
+def left_out_coverage(table: pd.DataFrame, axes: Any) -> None:
+    """How often the realizations' intervals hold a left-out intercept. Below the diagonal they are too narrow."""
+    axes[0].plot([0, 100], [0, 100], color=GREY, linewidth=0.8)
+    for name, part in table.groupby("domain", sort=False):
+        axes[0].plot(100 * part["level"], 100 * part["covered"], marker="o", label=f"Domain {name}" if name else "All")
+    axes[0].set(xlabel="Width of the central interval (%)", ylabel="Intercepts inside it (%)")
+    axes[0].legend()
+
+
+@chart(lambda scored: scored.table.assign(error=scored.table["ok"] - scored.table["actual"]), grid(1, 2, 3.6))
+def left_out_errors(table: pd.DataFrame, axes: Any) -> None:
+    """Kriging's errors in plan and in section. Patches of one colour point to a trend or a missed domain."""
+    reach, labels = max(float(np.quantile(abs(table["error"]), 0.9)), 1e-9), {"x": "East (m)", "y": "North (m)"}
+    along = "x" if np.ptp(table["x"]) >= np.ptp(table["y"]) else "y"
+    for ax, (first, second) in zip(axes, (("x", "y"), (along, "z")), strict=True):
+        colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach, "edgecolors": GREY, "linewidths": 0.2}
+        dots = ax.scatter(table[first], table[second], 14, table["error"], **colours)
+        ax.set(xlabel=labels[first], ylabel=labels.get(second, "Elevation (m)"))
+        ax.set_aspect("equal", adjustable="datalim")
+        ax.locator_params(nbins=4)
+    axes[0].figure.colorbar(dots, ax=list(axes), label="OK less found (g/t)", extend="both")
+
+
+def holdout_files(scored: "Holdout") -> dict[str, str | bytes]:
+    charts = left_out_grades, left_out_coverage, left_out_errors
+    return {f"figures/{name}": content for each in charts for name, content in each.files(scored).items()}
