@@ -18,7 +18,7 @@ import typer
 
 import geoopt
 from geoopt import terminal
-from geoopt.errors import GeooptError, InputError, NoScheduleError
+from geoopt.errors import GeooptError, InputError, NoScheduleError, raise_any
 
 _FREE_START_S = 1.2  # Start-up beyond this is charged to the time limit.
 _EXIT_WITHIN_S = 4.0
@@ -169,11 +169,25 @@ def estimate(study: StudyFile, out: Out = Path("results"), changes: Set = None) 
     loaded = _load(study, changes)
     with terminal.progress() as progress:
         grades = geoopt.write_estimate(loaded, out, progress=progress)
+    terminal.show_guesses(loaded.reading)
     for note in grades.notes:
         terminal.out.print(note)
     summary = grades.table().describe().loc[["mean", "min", "max"]].map("{:.2f}".format)
     terminal.show_table(summary.rename_axis("g/t"), f"{len(grades.mine.stopes)} stopes")
     terminal.out.print(f"Study: {out / 'study.toml'}")
+
+
+@_command
+def inspect(
+    study: StudyFile, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False, changes: Set = None
+) -> None:
+    """Show how every file is read: each column's meaning and unit, every guess, and the rows left out."""
+    found = geoopt.inspect(study, _assignments(changes))
+    if as_json:
+        print(json.dumps(found, indent=1))
+    else:
+        terminal.show_reading(found)
+    raise_any(found["problems"])
 
 
 @_command
@@ -215,6 +229,7 @@ def schedule(
     with terminal.progress() as progress:
         result = geoopt.write_schedule(loaded, out, model=str(model), progress=progress, since=since)
     result.found()
+    terminal.show_guesses(loaded.reading)
     terminal.show_values(result.summary())
     for note in result.notes:
         terminal.out.print(note)

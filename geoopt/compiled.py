@@ -1,8 +1,12 @@
 """How Numba kernels are compiled, and how they are spread over the cores."""
 
+import functools
+import hashlib
 import os
+import re
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,7 +19,30 @@ Answer = TypeVar("Answer")
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
+@functools.cache
+def _imports(module: str) -> tuple[bytes, frozenset[str]]:
+    """The source of one of our modules, and those of ours that it imports."""
+    path = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_bytes() if path.is_file() else b""
+    found = re.findall(r"^from (geoopt[\w.]*) import (?:\(([^)]*)|(.*))", source.decode(), re.MULTILINE)
+    names = {f"{home}.{name}" for home, *lists in found for name in re.findall(r"\b[a-z_]+\b", " ".join(lists))}
+    return source, frozenset(names | {home for home, *_ in found})
+
+
+@functools.cache
+def _sources_key(module: str) -> str:
+    """A hash of a module's source, and of all of ours that it imports, directly or not."""
+    seen, waiting = set(), {module}
+    while waiting:
+        seen |= waiting
+        waiting = {name for each in waiting for name in _imports(each)[1]} - seen
+    return hashlib.sha256(b"".join(_imports(name)[0] for name in sorted(seen))).hexdigest()[:12]
+
+
 def _compile(function: Function, **options: Any) -> Function:
+    # Numba names its cache files after the function, and looks only at the function's own file for changes. With
+    # the hash in the name, a change in any kernel, constant or named tuple that it uses gives it new files.
+    function.__qualname__ += f"_{_sources_key(function.__module__)}"
     options |= {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))

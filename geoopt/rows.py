@@ -4,14 +4,40 @@ A table read from a file has the file's name in ``attrs["source"]``, and its lin
 """
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+_MOST_NAMED = 5
+
+
+def _shown(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else f'"{value}"'
+
 
 class Headings(dict[str, str]):
-    """What the file calls each column, kept in ``attrs["headings"]``."""
+    """What the file calls each column, kept in ``attrs["headings"]``, with each cell as it was typed."""
+
+    typed: pd.DataFrame | None = None
+
+    def __init__(self, *pairs: Any) -> None:
+        super().__init__(*pairs)
+        self._numbers: dict[str, pd.Series] = {}
+
+    def converted(self, column: str, numbers: pd.Series) -> None:
+        self._numbers[column] = pd.Series(numbers.to_numpy(copy=True), numbers.index)
+
+    def shown(self, column: str, row: Any, value: Any) -> str | None:
+        """A cell as it was typed, or None if it was no number and the reader has said so already."""
+        if self.typed is None or column not in self.typed or row not in self.typed.index:
+            return _shown(value)
+        if column not in self._numbers:
+            return _shown(self.typed.at[row, column] if isinstance(value, str) else value)
+        if pd.isna(number := self._numbers[column].at[row]) and pd.isna(value):
+            return None
+        return str(self.typed.at[row, column]) if number == value else _shown(value)
 
     def __deepcopy__(self, memo: object) -> "Headings":
         return self  # pandas deep-copies attrs on every operation, which would make wide tables quadratic.
@@ -26,10 +52,18 @@ def faults_where(table: pd.DataFrame, name: str, column: str, wrong: Any, cause:
     """One message, with file, row, column and value, for each row at which ``wrong`` is true."""
     if not np.any(wrong):
         return
-    heading = table.attrs.get("headings", {}).get(column, column)
+    headings = table.attrs.get("headings") or Headings()
     for row, value in table.loc[np.asarray(wrong, dtype=bool), column].items():
-        shown = f"{value:g}" if isinstance(value, float) else f'"{value}"'
-        yield f"{source(table, name)}, row {row}, column {heading}: {shown} {cause}"
+        if (shown := headings.shown(column, row, value)) is not None:
+            yield f"{source(table, name)}, row {row}, column {headings.get(column, column)}: {shown} {cause}"
+
+
+def holes_and_rows(table: pd.DataFrame, name: str, wrong: Any) -> str:
+    """The first few places at which ``wrong`` is true, as 'assay.csv: hole "A" in row 7'."""
+    found = table.loc[np.asarray(wrong, dtype=bool)]
+    holes = [f'hole "{hole}" in ' for hole in found["hole"][:_MOST_NAMED]] if "hole" in found else [""] * _MOST_NAMED
+    places = [f"{hole}row {row}" for hole, row in zip(holes, found.index[:_MOST_NAMED], strict=False)]
+    return f"{Path(source(table, name)).name}: {', '.join(places)}" + " and more" * (len(found) > _MOST_NAMED)
 
 
 def missing_columns(table: pd.DataFrame, name: str, columns: tuple[str, ...]) -> list[str]:

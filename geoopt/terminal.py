@@ -3,7 +3,7 @@
 import contextlib
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
@@ -12,6 +12,7 @@ from rich.progress import Progress as Bars
 from rich.table import Table
 
 from geoopt.errors import GeooptWarning
+from geoopt.files.account import Account, column_rows
 from geoopt.progress import Progress
 
 if TYPE_CHECKING:
@@ -74,3 +75,22 @@ def show_values(values: dict[str, Any]) -> None:
         if isinstance(value, float):
             value = f"{value:.2%}" if name == "gap" else f"{value:.1f}" if name == "seconds" else f"{value:,.2f} $"
         out.print(f"{name:<13} {'unknown' if value is None else value}")
+
+
+def show_guesses(reading: Iterable[Account]) -> None:
+    """What was assumed in reading each file. The warnings have been shown already."""
+    for account in reading:
+        for note in account.notes:
+            if not note.startswith("Warning: "):
+                out.print(f"{account.file}: {note}")
+
+
+def show_reading(found: dict[str, Any]) -> None:
+    for file in found["files"]:
+        out.print(f"{file['file']} ({file['role']}): {file['rows']:,} rows", style="bold")
+        for heading, meaning, unit in column_rows(file["columns"]):
+            out.print(f"  {heading:<24} {meaning:<16} {unit}".rstrip())
+        for note in file["notes"]:
+            out.print(f"  {note}")
+    for note in found["notes"]:
+        out.print(note)

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -42,10 +43,15 @@ def test_example_runs_from_a_new_environment(tmp_path, version, source):
         package = next(tmp_path.glob("geoopt-*.whl"))
     elif not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
-    run(*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", package)
+    # The oldest Python gets the lowest version of each library that the package allows.
+    floors = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    (tmp_path / "floors.txt").write_text("\n".join(floors).replace(">=", "=="))
+    pins = tmp_path / "floors.txt" if version == "3.11" else ROOT / "constraints.txt"
+    run(*pip, "install", "--no-compile", "--constraint", pins, package)
     # Permissions do not stop root, but a file in the place of each cache folder stops anyone.
     for folder in [path.parent for path in tmp_path.glob("env/lib/*/site-packages/geoopt/**/__init__.py")]:
         (folder / "__pycache__").touch(0o444)
+    run(tmp_path / "env/bin/geoopt", "run", "--help", env=environment)
     run(tmp_path / "env/bin/geoopt", "example", "gold", env=environment)
     run(tmp_path / "env/bin/geoopt", "run", "gold/study.toml", "--time-limit", 2, env=environment)
     assert (tmp_path / "results/report.html").stat().st_size > 100_000

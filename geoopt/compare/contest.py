@@ -11,7 +11,7 @@ from geoopt.schedule.budget import Effort
 from geoopt.schedule.checker import check
 from geoopt.schedule.history import ending_in
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.result import Result, relative_gap, status_at
+from geoopt.schedule.result import Result, consistent_bound, relative_gap, status_at
 from geoopt.schedule.schedule import Schedule
 
 _FIRST_SHARE = 0.75
@@ -48,7 +48,7 @@ def best_offered(result: Result, offers: Iterable[Schedule]) -> Result:
         verdict = check(problem, offer)
         objective = verdict.values.objective
         if verdict.feasible and relative_gap(result.found()[1].objective, objective) != 0:
-            bound = None if result.bound is None else max(result.bound, objective)
+            bound = consistent_bound(problem, result.bound, objective, result.bound_source)
             result = replace(
                 result,
                 status=status_at(relative_gap(objective, bound), result.effort.gap),

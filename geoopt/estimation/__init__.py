@@ -1,1 +1,1 @@
-"""From samples to the grades of stopes: one model for each domain, the checks of it, and its score on left-out holes."""
+"""From samples to the grades of stopes: a model for each domain, its checks, and its score on left-out holes."""

@@ -7,20 +7,34 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats
 from geoopt.errors import InputError, raise_any
+from geoopt.files.account import Account
 from geoopt.files.storage import write_file
 from geoopt.files.tables.cells import read_cells
 from geoopt.files.tables.numbers import parse
 from geoopt.files.tables.options import Files
-from geoopt.geostats.blocks import Blocks, box_axes
-from geoopt.mine.geometry import azimuths, centres, corners, sizes
+from geoopt.mine.block_model import BlockModel
+from geoopt.mine.geometry import corners, sizes
+from geoopt.mine.lattices import regular_steps
 
 _MISSING = -999.0
 _SGEMS_MISSING = -9966699.0
 _HEXAHEDRON = 12
+
+
+def stated_grid(head: str) -> dict[str, tuple[float, ...]]:
+    """The shape, origin and cell_m of a grid, as far as a GSLIB file's first two lines state them."""
+    title, _, counts = head.partition("\n")
+    numbers = [
+        float(word) for word in itertools.takewhile(re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?").fullmatch, counts.split())
+    ]
+    if len(numbers) < 4:
+        shape = re.search(r"(\d+)\s*x\s*(\d+)\s*x\s*(\d+)\)?\s*$|(?:^|\()\s*(\d+)\s+(\d+)\s+(\d+)\)?\s*$", title)
+        return {"shape": tuple(float(each) for each in shape.groups() if each)} if shape else {}
+    stated = {"shape": numbers[1:4], "origin": numbers[4:7], "cell_m": numbers[7:10]}
+    return {key: tuple(values) for key, values in stated.items() if len(values) == 3}
 
 
 def read_gslib(path: str | Path) -> pd.DataFrame:
@@ -28,7 +42,7 @@ def read_gslib(path: str | Path) -> pd.DataFrame:
 
     ``attrs["title"]`` is the first line, and ``attrs["shape"]`` is the grid's (nx, ny, nz) if the file states it.
     """
-    sheet = read_cells(Path(path), lambda cells: 0, Files())
+    sheet = read_cells(Path(path), lambda cells: 0, Files(), Account(str(path)))
     if not sheet.title:
         raise InputError(f"{path}: is not a GSLIB file, which has a title, a count of variables, and their names")
     width = len(sheet.headings)
@@ -44,12 +58,9 @@ def read_gslib(path: str | Path) -> pd.DataFrame:
     )
     values[np.isin(values, (_MISSING, _SGEMS_MISSING)) | (abs(values) >= 1e20)] = np.nan
     table = pd.DataFrame(values.reshape(-1, width), columns=sheet.headings)
-    title, counts = sheet.title.split("\n")
-    table.attrs["title"] = title.strip()
-    if grid := re.match(r"\s*\d+\s+(\d+)\s+(\d+)\s+(\d+)", counts) or re.search(
-        r"(\d+)[x\s]+(\d+)[x\s]+(\d+)\)?\s*$", title
-    ):
-        table.attrs["shape"] = tuple(map(int, grid.groups()))
+    table.attrs["title"] = sheet.title.split("\n")[0].strip()
+    if shape := stated_grid(sheet.title).get("shape"):
+        table.attrs["shape"] = tuple(map(int, shape))
     return table
 
 
@@ -62,16 +73,6 @@ def write_gslib(
     write_file(Path(path), "\n".join([heading, str(table.shape[1]), *map(str, table.columns), body]))
 
 
-def _shares(centre: Floats, size: Floats, azimuth: float, points: Floats, cell_m: Floats) -> Floats:
-    """The share of a stope in each block. A stope askew to the grid is taken as many thin upright prisms."""
-    parts, sides = centre[None], abs(size @ box_axes(azimuth))
-    if azimuth % 90:
-        step = np.sqrt(size[0] * size[1]) / 15
-        parts, sides = Blocks.boxes(centre, size * [1, 1, 0], step, azimuth).nodes, np.array([step, step, size[2]])
-    overlap = np.clip((sides + cell_m) / 2 - abs(parts[:, None] - points), 0, np.minimum(sides, cell_m))
-    return np.asarray((overlap / sides).prod(axis=2).mean(axis=0))
-
-
 def average_into_stopes(stopes: pd.DataFrame, points: Floats, grades: Floats, cell_m: Floats | None = None) -> Floats:
     """Stopes × realizations from a regular block model, weighted by the volume that each block shares with a stope.
 
@@ -82,25 +83,12 @@ def average_into_stopes(stopes: pd.DataFrame, points: Floats, grades: Floats, ce
     cell_m
         The blocks' size along x, y and z. By default, the usual step between their centres.
     """
-    grades = np.asarray(grades, dtype=float).reshape(len(points), -1)
+    points = np.asarray(points, dtype=float)
     if cell_m is None:
-        steps = [np.diff(np.unique(axis.round(3))) for axis in points.T]
-        cell_m = np.array([np.median(step) if len(step) else sizes(stopes).max() for step in steps])
-    known = np.flatnonzero(np.isfinite(grades).all(axis=1))
-    tree, means, faults = KDTree(points[known] / cell_m), np.zeros((len(stopes), grades.shape[1])), []
-    for k, (centre, size, azimuth) in enumerate(zip(centres(stopes), sizes(stopes), azimuths(stopes), strict=True)):
-        near = known[
-            tree.query_ball_point(
-                centre / cell_m, (np.r_[[np.hypot(*size[:2])] * 2, size[2]] / cell_m).max() / 2 + 0.5, np.inf
-            )
-        ]
-        shares = _shares(centre, size, azimuth, points[near], cell_m)
-        if shares.sum() < 0.9:
-            faults.append(f'only {shares.sum():.0%} of stope "{stopes["id"].iloc[k]}" lies in blocks with grades')
-            continue
-        means[k] = shares @ grades[near] / shares.sum()
-    raise_any(faults)
-    return means
+        if (steps := regular_steps(points)) is None:
+            raise InputError("the blocks' centres are on no regular lattice; give cell_m, or use a BlockModel")
+        cell_m = np.nan_to_num(steps, nan=sizes(stopes).max())
+    return BlockModel(points, cell_m, np.asarray(grades, dtype=float)).stope_grades(stopes)
 
 
 def write_vtk(stopes: pd.DataFrame, path: str | Path, values: pd.DataFrame | None = None) -> None:

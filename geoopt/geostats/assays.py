@@ -1,12 +1,12 @@
 """Turn assay entries into grades, by stated rules that are counted."""
 
-from collections import Counter
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from geoopt.errors import raise_any
+from geoopt.geostats.findings import Findings
 from geoopt.rows import faults_where
 
 Unsampled = Literal["skip", "zero"]
@@ -15,16 +15,17 @@ NOT_SAMPLED = frozenset(
     {"", "-", "--", "ns", "n/s", "na", "n/a", "#n/a", "nan", "null", "none", "is", "lnr", "snr", "nr", "missing"}
 )
 BELOW_DETECTION = frozenset({"bd", "bdl", "nd", "<dl", "<lod", "tr", "trace"})
-_SENTINELS = (9999.0, 99999.0, 999999.0)
+_SENTINELS = (-9.0, -99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, 9999.0, 99999.0, 999999.0)
 
 
-def clean_grades(table: pd.DataFrame, unsampled: Unsampled, counts: "Counter[str]") -> pd.Series:
-    """The grade column as numbers, with NaN where nothing was sampled.
+def clean_grades(table: pd.DataFrame, unsampled: Unsampled, counts: Findings) -> pd.Series:
+    """The grade column as numbers, in g/t, with NaN where nothing was sampled.
 
-    "<0.01", and a negative number above −1, mean below that detection limit: half the limit is used.
-    ">10" is taken as 10. Blanks, "NS" and the like, numbers of −1 or less, 9999 and 1e20 or more are unsampled.
+    "<0.01", and a negative number above −1 (in ppb, above −1,000), mean below that detection limit: half of it is
+    used. ">10" is taken as 10. Blanks, "NS" and the like, other negative numbers, −99, 9999 and 1e20 or more are
+    unsampled.
 
-    >>> clean_grades(pd.DataFrame({"grade": ["1.5", "<0.01", "NS", "-99"]}), "skip", Counter()).tolist()
+    >>> clean_grades(pd.DataFrame({"grade": ["1.5", "<0.01", "NS", "-99"]}), "skip", Findings()).tolist()
     [1.5, 0.005, nan, nan]
     """
     text = table["grade"].astype(object).where(table["grade"].notna(), "").astype(str).str.strip().str.lower()
@@ -32,7 +33,9 @@ def clean_grades(table: pd.DataFrame, unsampled: Unsampled, counts: "Counter[str
     blank, trace = text.isin(NOT_SAMPLED), text.isin(BELOW_DETECTION)
     cause = 'is not a grade; use a number, "<limit", "NS" or a blank'
     raise_any(faults_where(table, "assays", "grade", value.isna() & ~blank & ~trace, cause))
-    sentinel = (value <= -1) | (value >= 1e20) | value.isin(_SENTINELS)
+    scale = table.attrs.get("grade_scale", 1.0)
+    sentinel = (value <= -max(1, 1 / scale)) | (value >= 1e20) | value.isin(_SENTINELS)
+    raise_any(faults_where(table, "assays", "grade", ~sentinel & (value * scale > 1e6), "is more than pure metal"))
     low = (text.str.startswith("<") & ~trace) | ((value < 0) & ~sentinel)
     fate = "left out" if unsampled == "skip" else "set to 0"
     counts["assays below detection, set to half the limit"] += int(low.sum())
@@ -40,5 +43,5 @@ def clean_grades(table: pd.DataFrame, unsampled: Unsampled, counts: "Counter[str
     counts["assays above the upper limit, set to that limit"] += int(text.str.startswith(">").sum())
     counts[f"unsampled intervals, {fate}"] += int(blank.sum())
     counts[f"sentinel values, {fate}"] += int(sentinel.sum())
-    grades = value.mask(low, value.abs() / 2).mask(trace, 0.0) * table.attrs.get("grade_scale", 1.0)
-    return grades.mask(blank | sentinel, np.nan if unsampled == "skip" else 0.0)
+    grades = value.mask(low, value.abs() / 2).mask(trace, 0.0) * scale
+    return grades.mask(blank | sentinel, np.nan)

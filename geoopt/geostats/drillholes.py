@@ -1,23 +1,25 @@
 """From collar, survey and assay tables to samples in space."""
 
-from collections import Counter
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geoopt.errors import InputError, raise_any
+from geoopt.errors import raise_any
 from geoopt.geostats.assays import Unsampled, clean_grades
-from geoopt.geostats.compositing import composite, tidy_intervals
+from geoopt.geostats.collars import check_depths, check_positions, matched
+from geoopt.geostats.compositing import composite
 from geoopt.geostats.desurvey import desurvey
+from geoopt.geostats.findings import Findings
+from geoopt.geostats.overlaps import tidy_intervals
 from geoopt.geostats.samples import Samples
-from geoopt.rows import faults_where, missing_columns, source
+from geoopt.geostats.surveys import DipDown, DipFrom, checked_stations, downward_dips, survey_faults, with_collar_angles
+from geoopt.rows import faults_where, missing_columns
 
 Units = Literal["m", "ft"]
-DipDown = Literal["positive", "negative"]
 
 METRES_PER = {"m": 1.0, "ft": 0.3048}
-_DEEPEST_M = 15_000.0
+_NO_PLACE = (-999.0, -9999.0, -99999.0, -9966699.0)
 _EQUAL = 0.02  # Lengths this near their median differ only by rounding.
 
 
@@ -40,51 +42,52 @@ def sampled_lengths(table: pd.DataFrame) -> pd.Series | None:
     return lengths.round(6) if lengths is not None and (lengths >= 1e-6).all() else None
 
 
-def _counted(counts: "Counter[str]") -> list[str]:
-    return [f"{count:,} {what}." for what, count in counts.items() if count]
+def _filled(table: pd.DataFrame, unsampled: Unsampled) -> pd.DataFrame:
+    return table.dropna(subset="grade") if unsampled == "skip" else table.fillna({"grade": 0.0})
 
 
-def _infer_dip(survey: pd.DataFrame) -> DipDown:
-    """Most holes go down. An underground fan goes both ways, and then the user must say."""
-    signs = np.sign(survey.groupby("hole")["dip"].mean())
-    positive, negative = int((signs > 0).sum()), int((signs < 0).sum())
-    if min(positive, negative) > 0.1 * (positive + negative):
-        raise InputError(
-            f"{source(survey, 'survey')}: {positive} holes have positive dips and {negative} negative, so it is "
-            'unclear which way is down; set dip_down = "positive" or "negative"'
-        )
-    return "positive" if positive >= negative else "negative"
-
-
-def _faults(collar: pd.DataFrame, survey: pd.DataFrame, assay: pd.DataFrame) -> list[str]:
-    if missing := [
-        *missing_columns(collar, "collar", ("hole", "x", "y", "z")),
-        *missing_columns(survey, "survey", ("hole", "depth", "azimuth", "dip")),
-        *missing_columns(assay, "assay", ("hole", "from", "to", "grade")),
-    ]:
-        return missing
-    first = ~assay["hole"].duplicated()
-    clash = survey.duplicated(["hole", "depth"]) & ~survey.duplicated(["hole", "depth", "azimuth", "dip"])
-    return [
-        *faults_where(collar, "collar", "hole", collar["hole"].duplicated(), "is repeated"),
-        *faults_where(assay, "assay", "hole", first & ~assay["hole"].isin(collar["hole"]), "has no collar"),
-        *faults_where(assay, "assay", "hole", first & ~assay["hole"].isin(survey["hole"]), "has no survey"),
-        *faults_where(survey, "survey", "dip", ~survey["dip"].between(-90, 90), "should be between −90 and 90"),
-        *faults_where(survey, "survey", "azimuth", ~survey["azimuth"].between(-360, 360), "is not an azimuth"),
-        *faults_where(survey, "survey", "depth", ~(survey["depth"] >= 0), "should be 0 or more"),
-        *faults_where(survey, "survey", "depth", clash, "is surveyed twice in this hole, with different angles"),
-    ]
+def _joined(
+    collar: pd.DataFrame, survey: pd.DataFrame | None, assay: pd.DataFrame, dip_from: DipFrom | None, findings: Findings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The survey and the assays under their collars' names. Every assayed hole then has a collar and a station."""
+    raise_any(
+        [
+            *missing_columns(collar, "collar", ("hole", "x", "y", "z", *("azimuth", "dip") * (survey is None))),
+            *([] if survey is None else missing_columns(survey, "survey", ("hole", "depth", "azimuth", "dip"))),
+            *missing_columns(assay, "assay", ("hole", "from", "to", "grade")),
+        ]
+    )
+    survey = with_collar_angles(
+        survey if survey is None else matched(survey, "survey", collar, findings), collar, findings
+    )
+    assay = matched(assay, "assay", collar, findings)
+    first, collared = ~assay["hole"].duplicated(), assay["hole"].isin(collar["hole"])
+    raise_any(
+        [
+            *faults_where(collar, "collar", "hole", collar["hole"].duplicated(), "is repeated"),
+            *faults_where(assay, "assay", "hole", first & ~collared, "has no collar"),
+            *faults_where(
+                assay, "assay", "hole", first & collared & ~assay["hole"].isin(survey["hole"]), "has no survey"
+            ),
+            *survey_faults(survey, dip_from),
+        ]
+    )
+    orphans = ~survey["hole"].isin(collar["hole"])
+    findings.flag("survey rows have no collar, and were left out", survey, "survey", orphans, warn=True)
+    findings.flag("holes have no assays", collar, "collar", ~collar["hole"].isin(assay["hole"]))
+    return survey, assay
 
 
 def drillholes(
     collar: pd.DataFrame,
-    survey: pd.DataFrame,
+    survey: pd.DataFrame | None,
     assay: pd.DataFrame,
     *,
     composite_m: float | None = None,
     units: Units = "m",
     dip_down: DipDown | None = None,
     unsampled: Unsampled = "skip",
+    dip_from: DipFrom | None = None,
 ) -> Drilling:
     """Clean, composite and desurvey drilling.
 
@@ -92,6 +95,7 @@ def drillholes(
     ----------
     collar, survey, assay
         Columns hole, x, y, z; hole, depth, azimuth, dip; and hole, from, to, grade, with an optional domain.
+        A collar may have a max_depth, and an azimuth and a dip, which serve a hole that has no survey.
     composite_m
         Without it, the intervals stay as they are.
     units
@@ -100,28 +104,31 @@ def drillholes(
         The sign of a downward dip. It is inferred if at least 90% of the holes agree.
     unsampled
         Whether unsampled intervals are left out or count as barren.
+    dip_from
+        "vertical" if the angles are inclinations, with 0 straight down.
     """
-    raise_any(_faults(collar, survey, assay))
-    counts: Counter[str] = Counter()
-    scale, down = METRES_PER[units], dip_down or _infer_dip(survey)
-    notes = [] if dip_down else [f"Dips were inferred to be {down} downward; set dip_down to overrule this."]
-    table = tidy_intervals(assay.assign(grade=clean_grades(assay, unsampled, counts)), counts).dropna(subset="grade")
+    findings, scale = Findings(), METRES_PER[units]
+    survey, assay = _joined(collar, survey, assay, dip_from, findings)
+    dips, notes = downward_dips(survey, dip_down, dip_from)
+    check_positions(collar[collar["hole"].isin(assay["hole"])], "collar", scale, findings)
+    assay = assay.assign(grade=clean_grades(assay, unsampled, findings))
+    check_depths(assay, collar, scale, findings)
+    table = _filled(tidy_intervals(assay, findings), unsampled)
     table = table.assign(**{name: table[name] * scale for name in ("from", "to")})
-    table = (
-        composite(table, composite_m, counts) if composite_m else table.assign(depth=(table["from"] + table["to"]) / 2)
-    )
-
-    survey = survey.sort_values(["hole", "depth"]).drop_duplicates(["hole", "depth"])
-    sentinel = (survey["depth"] * scale > _DEEPEST_M) & survey["hole"].duplicated()
-    counts["survey stations deeper than any hole can be, left out as sentinels"] += int(sentinel.sum())
-    stations, collars = survey[~sentinel].groupby("hole"), collar.set_index("hole")[["x", "y", "z"]]
+    if composite_m:
+        table = composite(table, composite_m, findings)
+    else:
+        table = table.assign(depth=(table["from"] + table["to"]) / 2)
+    survey = survey.assign(dip=dips, depth=survey["depth"] * scale)[survey["hole"].isin(assay["hole"]).to_numpy()]
+    stations = checked_stations(survey, bool(dip_down or dip_from), findings).groupby("hole")
+    collars = collar.set_index("hole")[["x", "y", "z"]]
     points, depths = np.zeros((len(table), 3)), table["depth"].to_numpy(dtype=float)
     for hole, rows in table.groupby("hole").indices.items():
         depth, azimuth, dip = stations.get_group(hole)[["depth", "azimuth", "dip"]].to_numpy(dtype=float).T
-        offsets = desurvey(depth * scale, azimuth, dip if down == "positive" else -dip, depths[rows])
+        offsets = desurvey(depth, azimuth, dip, depths[rows])
         points[rows] = collars.loc[hole].to_numpy(dtype=float) * scale + offsets
     located = table.assign(x=points[:, 0], y=points[:, 1], z=points[:, 2]).reset_index(drop=True)
-    return Drilling(located, notes + _counted(counts))
+    return Drilling(located, notes + findings.sentences())
 
 
 def located_samples(
@@ -129,11 +136,24 @@ def located_samples(
 ) -> Drilling:
     """Clean samples that already have x, y, z in metres and a grade. Compositing also needs hole, from and to."""
     raise_any(missing_columns(table, "samples", ("x", "y", "z", "grade", *("hole", "from", "to") * bool(composite_m))))
-    counts: Counter[str] = Counter()
-    table = table.assign(grade=clean_grades(table, unsampled, counts))
+    findings = Findings()
+    coded = np.isin(table[["x", "y", "z"]], _NO_PLACE) | (table[["x", "y", "z"]].abs() >= 1e20).to_numpy()
+    # One coordinate of −999 may be real, unless the file is GSLIB's, whose code for no value it is.
+    unplaced = coded.sum(axis=1) > (0 if "title" in table.attrs else 1)
+    findings.flag(
+        "samples have a code for no value as their place, and were left out", table, "samples", unplaced, True
+    )
+    table = table[~unplaced]
+    check_positions(table, "sample", 1.0, findings)
+    table = table.assign(grade=clean_grades(table, unsampled, findings))
     if composite_m:
-        table = composite(tidy_intervals(table, counts), composite_m, counts)
-    return Drilling(table.dropna(subset="grade"), _counted(counts))
+        table = table.drop(columns="sampled", errors="ignore")
+        table = composite(_filled(tidy_intervals(table, findings), unsampled), composite_m, findings)
+    return Drilling(_filled(table, unsampled), findings.sentences())
+
+
+def _ordered(table: pd.DataFrame) -> bool:
+    return bool(((table["from"] >= 0) & (table["to"] > table["from"])).all())
 
 
 def evened(drilling: Drilling) -> Drilling:
@@ -141,9 +161,9 @@ def evened(drilling: Drilling) -> Drilling:
     table, lengths = drilling.table, sampled_lengths(drilling.table)
     if lengths is None or not len(table) or np.allclose(lengths, length := float(lengths.median()), rtol=_EQUAL):
         return drilling
-    if not {"hole", "from", "to"} <= set(table) or len(table) < 2 * table["hole"].nunique() or table["from"].min() < 0:
+    if not {"hole", "from", "to"} <= set(table) or len(table) < 2 * table["hole"].nunique() or not _ordered(table):
         return Drilling(table, [*drilling.notes, "Samples differ in length, and are weighted by it."])
-    counts: Counter[str] = Counter()
-    table = composite(tidy_intervals(table.drop(columns="sampled", errors="ignore"), counts), length, counts, True)
+    findings = Findings()
+    table = composite(tidy_intervals(table.drop(columns="sampled", errors="ignore"), findings), length, findings, True)
     note = f"Samples differ in length, so they were composited to {length:g} m, and are weighted by length."
-    return Drilling(table, [*drilling.notes, note, *_counted(counts)])
+    return Drilling(table, [*drilling.notes, note, *findings.sentences()])

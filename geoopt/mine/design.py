@@ -154,6 +154,7 @@ def lattice_stopes(
         raise InputError(
             f"no stope is above design.cutoff_grade = {design.cutoff_grade:g} g/t "
             f"with {design.min_supported:.0%} of it "
-            f"within design.support_m = {design.reach_m:.1f} of a sample; the highest estimated grade is {richest:.2f} g/t"
+            f"within design.support_m = {design.reach_m:.1f} of a sample; "
+            f"the highest estimated grade is {richest:.2f} g/t"
         )
     return _table(*best[1:], design)

@@ -6,6 +6,7 @@ from typing import Any
 import jinja2
 
 from geoopt.compare.comparison import Comparison, millions
+from geoopt.files.account import column_rows
 from geoopt.mine.estimate import LABELS
 from geoopt.progress import Progress, silent
 from geoopt.report import geology, production, risk, sections, sequence
@@ -83,6 +84,7 @@ def report_files(comparison: Comparison, progress: Progress = silent) -> dict[st
     pages.filters["millions"] = lambda dollars: (
         "an unknown amount" if dollars is None else millions(dollars, signed=True)
     )
+    pages.filters["column_rows"] = column_rows
     content = {
         "comparison": comparison,
         "about": comparison.about,

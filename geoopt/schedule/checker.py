@@ -9,12 +9,9 @@ import numpy as np
 from geoopt.arrays import Floats, Ints
 from geoopt.errors import InputError
 from geoopt.mine.settings import KINDS
-from geoopt.schedule.problem import Problem
+from geoopt.schedule.problem import SMALL_AMOUNT, TOLERANCE, Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import Values, play
-
-TOLERANCE = 1e-6
-"""On fractions, and relative on tonnes, metres and cubic metres."""
 
 
 @dataclass(frozen=True)
@@ -52,9 +49,9 @@ def _worked(amounts: Floats) -> Ints:
 
 def _outside(problem: Problem, name: str, used: Floats, ids: tuple[str, ...] = ()) -> Iterator[Fault]:
     low, high = problem.bands[name]
-    for t in np.flatnonzero(used > high + TOLERANCE * np.maximum(high, 1e3)):
+    for t in np.flatnonzero(used > high + TOLERANCE * np.maximum(high, SMALL_AMOUNT)):
         yield ids, t, f"{used[t]:,.2f} is above the maximum {name} of {high[t]:,.2f}"
-    for t in np.flatnonzero(used < low - TOLERANCE * np.maximum(low, 1e3)):
+    for t in np.flatnonzero(used < low - TOLERANCE * np.maximum(low, SMALL_AMOUNT)):
         yield ids, t, f"{used[t]:,.2f} is below the minimum {name} of {low[t]:,.2f}"
 
 

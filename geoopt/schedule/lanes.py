@@ -14,7 +14,7 @@ from geoopt.schedule.board import Board, Post
 from geoopt.schedule.bound.tree import Tree
 from geoopt.schedule.checker import check
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.result import relative_gap
+from geoopt.schedule.result import relative_gap, same_money
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.search.neighbourhoods import Polisher
 from geoopt.schedule.search.population import Search
@@ -121,7 +121,7 @@ class Lane:
         return self.meter.before(until)
 
     def _build(self, groups: int | None, guide: Schedule) -> "Model":
-        model = _model(self.problem, groups=groups, guide=guide)
+        model = _model(self.problem.widened, groups=groups, guide=guide)
         program = model.program
         self.meter.spend(0.1 + 1e-6 * program.matrix.nnz)
         counts = (program.matrix.shape[0], (program.high > 0).sum(), (program.integer & (program.high > 0)).sum())
@@ -160,6 +160,22 @@ class Lane:
                 self._going(until)
         return guide
 
+    def _offer_within_limits(self, found: Schedule, value: float, groups: int | None, guide: Schedule) -> float:
+        """Offer a schedule of the widened problem, with its amounts set again within the true limits.
+
+        Gives the dollars that it owed to rounding alone, which a bound need not carry.
+        """
+        model = _model(self.problem, groups=groups, guide=guide)
+        program, point = model.program, model.point(found)
+        part = reduce(program, *(np.where(program.integer, point, side) for side in (program.low, program.high)))
+        answer = part and self.process.solve(Request(part.program, self.meter.effort.solver))
+        if part and answer and answer.point is not None:
+            self.offer(model.schedule(part.expand(answer.point)))
+            if same_money(value, exact := part.program.value(answer.point), self.problem):
+                return max(value - exact, 0.0)
+        self.offer(found)
+        return 0.0
+
     def _solve_whole(self, groups: int | None, guide: Schedule) -> None:
         if not self._going(_END):
             return
@@ -176,10 +192,12 @@ class Lane:
         seconds = self.meter.seconds_until(_END if small else 0.85)
         request = Request(part.program, effort.solver, start, seconds, nodes, gap, effort.seed, quick=not small)
         answer = self.process.solve(request)
+        rounding = 0.0
         if answer.point is not None:
-            self.offer(model.schedule(part.expand(answer.point)))
+            found = model.schedule(part.expand(answer.point))
+            rounding = self._offer_within_limits(found, part.program.value(answer.point), groups, guide)
         if answer.bound is not None or answer.status == "infeasible":
-            self.board.post(0, "bound", -np.inf if answer.bound is None else answer.bound, effort.solver)
+            self.board.post(0, "bound", -np.inf if answer.bound is None else answer.bound - rounding, effort.solver)
         if self._going(_END):
             self.meter.spend(self.meter.total * 0.5)
 

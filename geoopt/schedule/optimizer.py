@@ -11,7 +11,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from geoopt.compiled import cores
-from geoopt.errors import SolverError
 from geoopt.progress import Progress, silent
 from geoopt.schedule import diagnosis, history, reclaim
 from geoopt.schedule.board import Board
@@ -20,7 +19,7 @@ from geoopt.schedule.budget import Effort, Meter
 from geoopt.schedule.checker import check
 from geoopt.schedule.lanes import Lane, Shared
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.result import Interrupted, Result, Status, relative_gap, status_at
+from geoopt.schedule.result import Interrupted, Result, Status, consistent_bound, relative_gap, status_at
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.search.population import Search
 from geoopt.schedule.solvers.presolve import reduce
@@ -105,9 +104,7 @@ def _conclude(shared: Shared, interrupted: bool) -> Result:
     if found:
         schedule = max(found, key=lambda post: post.value).item
         values = check(problem, schedule).values
-        if proof and proof.value < values.objective - max(1e-5 * abs(values.objective), 50.0):
-            raise SolverError(f"{proof.item} gave a bound of {proof.value:,.0f}, below a valid schedule's objective")
-        bound = max(proof.value, values.objective) if proof and np.isfinite(proof.value) else None
+        bound = consistent_bound(problem, proof.value, values.objective, proof.item) if proof else None
         status = status_at(relative_gap(values.objective, bound), meter.effort.gap)
         notes += [diagnosis.idle_note(problem)] * (not schedule.extracted.any() and not interrupted)
     elif not interrupted:
@@ -180,7 +177,24 @@ def optimize(
         On Ctrl-C. Its ``result`` holds the best schedule so far.
     """
     effort = effort or Effort()
-    began = _start_clock(problem, effort, since, progress)
+    result = _with_reclaim_grades(problem, effort, starts, progress, _start_clock(problem, effort, since, progress))
+    fates = tuple(_fate(result, start) for start in starts)
+    notes = [f"Start {number} {fate}." for number, fate in enumerate(fates, 1)]
+    return replace(result, starts=fates, notes=(*result.notes, *notes))
+
+
+def _fate(result: Result, start: Schedule) -> str:
+    verdict = check(result.problem, start)
+    if not verdict.feasible:
+        return f"was not used, except for its order of stopes, since it breaks a rule ({verdict.violations[0]})"
+    gain = result.found()[1].objective - verdict.values.objective
+    return f"was used, and improved by {gain:,.0f} $" if gain > 0.5 else "was used, and nothing better was found"
+
+
+def _with_reclaim_grades(
+    problem: Problem, effort: Effort, starts: Sequence[Schedule], progress: Progress, began: float
+) -> Result:
+    """Solve, and on the way settle any automatic reclaim grades."""
     if not (piles := reclaim.automatic(problem)):
         return _solve(problem, effort, starts, progress, began)
     grades = dict.fromkeys(piles, round(float(np.quantile(problem.mean_head, 0.25)), 2))

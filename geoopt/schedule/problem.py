@@ -1,6 +1,6 @@
 """One scheduling problem: a mine, its grades and its settings, with every value laid out by period."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -22,6 +22,12 @@ from geoopt.mine.settings import (
     wrong_lengths,
 )
 from geoopt.sizes import MOST_STOPE_PERIODS, refuse_above
+
+TOLERANCE = 1e-6
+"""The checker's: on fractions, and relative on tonnes, metres and cubic metres."""
+
+SMALL_AMOUNT = 1e3
+"""A smaller limit has the same tolerance as this one."""
 
 SMALLEST_FRACTION = 1e-4
 """A period in which less than this is worked does not count as worked, so min_fraction is at least this."""
@@ -67,6 +73,9 @@ class Problem:
         In-situ g/t, stopes × realizations in the order of the stope table. One column is a deterministic model.
     economics, limits, targets, stockpiles, risk
         As in the study file. Without targets there are no penalties.
+    slack
+        The share by which every hard limit is widened. Bounds are proven with a little, so that they also hold for
+        schedules that use the checker's tolerance.
     """
 
     mine: Mine
@@ -76,6 +85,7 @@ class Problem:
     targets: Targets | None = None
     stockpiles: tuple[Stockpile, ...] = ()
     risk: Risk = field(default_factory=Risk)
+    slack: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         grades = np.array(self.grades, dtype=float, order="C")
@@ -90,6 +100,8 @@ class Problem:
         faults = [f'stope "{self.mine.stope_ids[k]}" has a missing or negative grade' for k in wrong]
         for name in ("economics", "limits", "targets", "stockpiles"):
             faults += wrong_lengths(name, getattr(self, name), self.periods)
+        names = [pile.name for pile in self.stockpiles]
+        faults += [f'two stockpiles have the same name, "{name}"' for name in names if names.count(name) > 1]
         raise_any(faults)
 
     def __repr__(self) -> str:
@@ -109,7 +121,7 @@ class Problem:
 
     @property
     def min_fraction(self) -> float:
-        return max(self.limits.min_fraction, SMALLEST_FRACTION)
+        return max(self.limits.min_fraction, SMALLEST_FRACTION) - self.slack
 
     def each_period(self, value: float | tuple[float, ...]) -> Floats:
         return by_period(value, self.periods)
@@ -134,7 +146,7 @@ class Problem:
 
     @cached_property
     def pile_capacity_t(self) -> Floats:
-        return self._rows([pile.capacity_t for pile in self.stockpiles])
+        return self._rows([pile.capacity_t for pile in self.stockpiles]) * (1 + self.slack)
 
     @cached_property
     def prices(self) -> Prices:
@@ -158,7 +170,19 @@ class Problem:
             **{f"development_m.{kind}": getattr(self.limits.development_m, kind) for kind in KINDS},
             **{f"stockpiles.{pile.name}.inflow_t": pile.inflow_t for pile in self.stockpiles},
         }
-        return {name: Band(*self._rows([limit.min, limit.max])) for name, limit in limits.items()}
+        return {name: self._band(limit) for name, limit in limits.items()}
+
+    def _band(self, limit: Range) -> Band:
+        low, high = self._rows([limit.min, limit.max])
+        if not self.slack:
+            return Band(low, high)
+        low = np.maximum(low - self.slack * np.maximum(low, SMALL_AMOUNT), 0)
+        return Band(low, np.where(high > 0, high + self.slack * np.maximum(high, SMALL_AMOUNT), 0))
+
+    @cached_property
+    def widened(self) -> "Problem":
+        """The problem whose limits admit all that the checker does: it forgives a limit, and the fractions too."""
+        return replace(self, slack=2 * TOLERANCE)
 
     @cached_property
     def goals(self) -> dict[str, Goal]:

@@ -6,10 +6,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from geoopt.errors import NoScheduleError
+from geoopt.errors import NoScheduleError, SolverError
 from geoopt.schedule.budget import Effort
 from geoopt.schedule.history import Moment, WorkMoment
-from geoopt.schedule.problem import Problem
+from geoopt.schedule.problem import TOLERANCE, Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import Values
 
@@ -25,6 +25,23 @@ def relative_gap(objective: float, bound: float | None) -> float | None:
     return (bound - objective) / abs(objective) if objective else None
 
 
+def same_money(first: float, second: float, problem: Problem) -> bool:
+    """Whether two amounts differ by no more than the checker's tolerance could add to a schedule's value."""
+    turnover = problem.mine.feed_t @ problem.mean_head * problem.prices.gram.max()
+    return bool(abs(first - second) <= 10 * TOLERANCE * max(abs(turnover), abs(first)) + 0.5)
+
+
+def consistent_bound(problem: Problem, bound: float | None, objective: float, source: str | None) -> float | None:
+    """A bound beside a valid schedule's objective. Only rounding is mended: a contradiction is raised."""
+    if bound is None or bound == np.inf:
+        return None
+    if bound < objective and not same_money(objective, bound, problem):
+        raise SolverError(
+            f"{source} gave a bound of {bound:,.0f}, below a valid schedule's objective of {objective:,.0f}"
+        )
+    return max(bound, objective)
+
+
 def status_at(gap: float | None, wanted: float) -> Status:
     """The status of a finished solve that has a schedule."""
     if gap is None or gap > wanted:
@@ -38,7 +55,7 @@ class Result:
 
     ``schedule`` and ``values`` are None if the status is "infeasible" or "no_solution"; ``notes`` then says why.
     ``history`` holds (seconds, objective, bound) for each improvement. Under a work budget, ``work_history`` holds
-    the same against units of work.
+    the same against units of work. ``starts`` says what became of each schedule that was given as a start.
     """
 
     problem: Problem
@@ -53,6 +70,7 @@ class Result:
     notes: tuple[str, ...] = ()
     model_size: dict[str, int] = field(default_factory=dict)
     work_history: tuple[WorkMoment, ...] = ()
+    starts: tuple[str, ...] = ()
 
     @property
     def gap(self) -> float | None:

@@ -28,9 +28,13 @@ _RESULT_FILES = ("schedule.csv", "summary.json", "schedule.previous.csv")
 def _estimate_key(study: Study) -> str:
     settings = study.settings
     if study.grades is not None:
-        return fingerprint(sorted(saved.estimate_files(study.grades).items()))
+        return fingerprint(sorted(saved.estimate_files(study.grades, study.reading).items()))
     domains = [*study.domains.items(), ("walls", None), *study.walls.items()]
-    samples = [(name, own and (own.points, own.values, own.holes, own.lengths)) for name, own in domains], study.notes
+    samples = (
+        [(name, own and (own.points, own.values, own.holes, own.lengths)) for name, own in domains],
+        study.notes,
+        study.reading,
+    )
     mine = saved.mine_tables(study.mine) if study.mine else (settings.design, settings.layout)
     assert settings.samples is not None
     treatment = settings.samples.model_dump(include=set(Treatment.model_fields))
@@ -48,7 +52,7 @@ def _estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimat
             from geoopt.study.estimation import estimate
 
             grades = estimate(study, progress=progress)
-        folder.finish("estimate", key, saved.estimate_files(grades))
+        folder.finish("estimate", key, saved.estimate_files(grades, study.reading))
     written = set(read_json(folder.path / ".stages" / "estimate.json")["files"])
     folder.write({"study.toml": saved.saved_settings(study.settings, written, folder.path).to_toml()})
     return grades or saved.load_estimate(folder.path)

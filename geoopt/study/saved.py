@@ -3,6 +3,7 @@
 import importlib.metadata
 import io
 import platform
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from geoopt import __version__
 from geoopt.compare.comparison import Comparison
 from geoopt.errors import InputError
 from geoopt.estimation.settings import Kriging, Simulation
+from geoopt.files.account import Account
 from geoopt.files.storage import as_csv, as_json, read_json
 from geoopt.files.tables.columns import MINE_TABLES, SCHEDULE
 from geoopt.files.tables.options import Files
@@ -46,13 +48,14 @@ def mine_tables(mine: Mine) -> list[pd.DataFrame]:
 
 
 def provenance(study: Study) -> dict[str, Any]:
-    """What is needed to repeat a run."""
+    """What is needed to repeat a run, and how its files were read."""
     versions = {"geoopt": __version__, "python": platform.python_version()}
     versions |= {name: importlib.metadata.version(name) for name in _LIBRARIES}
-    return {"versions": versions, "input_hashes": dict(study.hashes), "simulation_seed": study.settings.simulation.seed}
+    inputs = {"input_hashes": dict(study.hashes), "reading": [account.as_dict() for account in study.reading]}
+    return {"versions": versions, **inputs, "simulation_seed": study.settings.simulation.seed}
 
 
-def estimate_files(grades: Estimate) -> dict[str, str]:
+def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[str, str]:
     ids = pd.DataFrame({"id": grades.mine.stope_ids})
     tables = dict(zip(MINE_TABLES, mine_tables(grades.mine), strict=True))
     for name, values in grades.arrays.items():
@@ -66,6 +69,7 @@ def estimate_files(grades: Estimate) -> dict[str, str]:
     record = {
         "notes": grades.notes,
         "settled": grades.settled,
+        "reading": [account.as_dict() for account in reading],
         "variograms": {name: model.model_dump() for name, model in grades.variograms.items()},
         "checks": {
             name: table.to_csv(index=False, float_format="%.7g", lineterminator="\n").splitlines()
@@ -107,7 +111,7 @@ def load_estimate(folder: str | Path) -> Estimate:
 def result_files(result: Result, model: str, study: Study, saved_study: str) -> dict[str, str]:
     """``saved_study`` is the path, from the result's folder, of a study that names the saved tables."""
     summary = result.summary() | {"model": model, "seed": result.effort.seed, "effort": result.effort.model_dump()}
-    summary |= {"notes": result.notes, "model_size": result.model_size, "study": saved_study}
+    summary |= {"notes": result.notes, "starts": result.starts, "model_size": result.model_size, "study": saved_study}
     summary["reclaim_grades"] = {pile.name: pile.reclaim_grade for pile in result.problem.stockpiles}
     schedule = {} if result.schedule is None else {"schedule.csv": as_csv(result.to_frame())}
     histories = {"history": result.history, "work_history": result.work_history}
@@ -140,6 +144,7 @@ def read_result(folder: Path, problem: Problem) -> Result:
     worked = tuple(WorkMoment(*row) for row in summary.get("work_history", ()))
     kept = {name: summary[name] for name in ("status", "bound", "seconds", "bound_source", "model_size")}
     kept |= {"notes": tuple(summary["notes"]), "history": timed, "work_history": worked}
+    kept["starts"] = tuple(summary.get("starts", ()))
     return Result(problem, Effort(**summary["effort"]), schedule=schedule, values=values, **kept)
 
 

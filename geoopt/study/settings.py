@@ -2,30 +2,62 @@
 
 import copy
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import tomli_w
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from geoopt.errors import InputError
 from geoopt.estimation.settings import Discretization, Kriging, Simulation, Treatment
+from geoopt.files.block_models import BlockOptions
 from geoopt.files.storage import FORMAT_VERSION
+from geoopt.files.tables import columns
 from geoopt.files.tables.cells import decode, read_bytes
 from geoopt.files.tables.options import Files
 from geoopt.geostats.assays import Unsampled
-from geoopt.geostats.drillholes import DipDown, Units
+from geoopt.geostats.drillholes import Units
+from geoopt.geostats.surveys import DipDown, DipFrom
 from geoopt.mine.design import Design
 from geoopt.mine.layout import Layout
 from geoopt.mine.settings import Economics, Limits, Risk, Stockpile, Targets, wrong_lengths
 from geoopt.schedule.budget import Effort
-from geoopt.settings import Number, Positive, Settings, Whole
+from geoopt.settings import Positive, Settings, Whole
 from geoopt.sizes import MOST_STUDY_BYTES
 
 Label = Annotated[str, BeforeValidator(lambda value: f"{value:.15g}" if isinstance(value, int | float) else value)]
-Count = Annotated[Whole, Field(ge=1)]
-SampleColumn = Literal["x", "y", "z", "grade", "hole", "from", "to", "domain", "depth", "azimuth", "dip"]
+_GRADE_KEYS = ("series", "realization")
+
+
+def _headings(tables: Mapping[str, Sequence[columns.Column]], *more: str) -> Any:
+    """The type of a ``columns`` key: headings under their columns' names, for all the tables or under one's name."""
+
+    def keys(specs: Iterable[Sequence[columns.Column]]) -> list[str]:
+        return [*dict.fromkeys(column.name for spec in specs for column in spec), *more]
+
+    def faults(chosen: Mapping[str, Any], known: list[str], nested: Sequence[str]) -> Iterator[str]:
+        yield from columns.unknown_keys(chosen, known, nested)
+        for key, value in chosen.items():
+            listed = key == "series" and isinstance(value, list) and all(isinstance(each, str) for each in value)
+            if key in nested and isinstance(value, dict):
+                yield from (f"{key}.{fault}" for fault in faults(value, keys([tables[key]]), ()))
+            elif key in nested or (key in known and not isinstance(value, str) and not listed):
+                yield f"{key}: should be " + ("a table of headings" if key in nested else "a heading, in quotes")
+
+    def checked(chosen: dict[str, Any]) -> dict[str, Any]:
+        if found := list(faults(chosen, keys(tables.values()), list(tables))):
+            raise ValueError("\n".join(found))
+        return chosen
+
+    return AfterValidator(checked)
+
+
+SAMPLE_TABLES = {"file": columns.SAMPLES, "collar": columns.COLLAR, "survey": columns.SURVEY, "assay": columns.ASSAY}
+_GRADE_TABLES = dict.fromkeys(("realizations", "validation", "ok"), columns.STOPE_GRADE)
+_GRADE_TABLES["block_model"] = (*columns.BLOCKS, columns.STOPE_GRADE[1])
+_MINE_HEADINGS, _SAMPLE_HEADINGS = _headings(columns.MINE_TABLES), _headings(SAMPLE_TABLES)
+_GRADE_HEADINGS, _TRUTH_HEADINGS = _headings(_GRADE_TABLES, *_GRADE_KEYS), _headings({"file": columns.STOPE_GRADE})
 
 
 class MineFiles(Settings):
@@ -33,25 +65,16 @@ class MineFiles(Settings):
     developments: str | None = None
     precedence: str | None = None
     adjacency: str | None = None
-    columns: dict[str, str] = {}
+    columns: Annotated[dict[str, Any], _MINE_HEADINGS] = {}
 
 
-class Grid(Settings):
-    """A regular grid whose rows run through x fastest, then y, then z. ``origin`` is the first cell's centre."""
-
-    origin: tuple[Number, Number, Number]
-    cell_m: tuple[Positive, Positive, Positive]
-    shape: tuple[Count, Count, Count]
-
-
-class GradeFiles(Settings):
+class GradeFiles(BlockOptions):
     realizations: str | None = None
     validation: str | None = None
     ok: str | None = None
     block_model: str | None = None
-    grid: Grid | None = None
     hold_out: Annotated[Whole, Field(ge=0)] = 0
-    columns: dict[str, str] = {}
+    columns: Annotated[dict[str, Any], _GRADE_HEADINGS] = {}
 
     @model_validator(mode="after")
     def _one_source(self) -> "GradeFiles":
@@ -67,23 +90,26 @@ class SampleFiles(Treatment):
     collar: str | None = None
     survey: str | None = None
     assay: str | None = None
-    columns: dict[SampleColumn, str] = {}
+    columns: Annotated[dict[str, Any], _SAMPLE_HEADINGS] = {}
     units: Units = "m"
     dip_down: DipDown | None = None
+    dip_from: DipFrom | None = None
     unsampled: Unsampled = "skip"
     domains: Annotated[tuple[Label, ...], Field(min_length=1)] | None = None
     composite_m: Positive | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> "SampleFiles":
-        holes = [self.collar, self.survey, self.assay]
-        if not (all(holes) and not self.file) and not (self.file and not any(holes)):
-            raise ValueError("name either file, or all of collar, survey and assay")
+        if not (self.collar and self.assay and not self.file) and not (
+            self.file and not any((self.collar, self.survey, self.assay))
+        ):
+            raise ValueError("name either file, or collar and assay with a survey (unless the collars have the angles)")
         return self
 
 
 class TruthFile(Settings):
     file: str
+    columns: Annotated[dict[str, Any], _TRUTH_HEADINGS] = {}
 
 
 class StudySettings(Settings):

@@ -4,12 +4,13 @@ import codecs
 import csv
 import io
 import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from geoopt.errors import GeooptWarning, InputError
+from geoopt.errors import InputError
+from geoopt.files.account import Account
+from geoopt.files.tables import workbook
 from geoopt.files.tables.options import Files
 from geoopt.sizes import MOST_TABLE_BYTES, refuse_above
 
@@ -29,19 +30,25 @@ class Sheet(NamedTuple):
     rows: list[Row]
     typed: bool = False
     title: str = ""
+    delimiter: str = ""
+    above: int = 0  # rows that were passed over before the header
 
 
 def read_bytes(path: Path, most: int = MOST_TABLE_BYTES) -> bytes:
     try:
         if not path.is_file():
-            raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
+            shown = re.sub(r"[\x00-\x1f]", lambda sign: repr(sign[0])[1:-1], str(path))
+            hint = "; a backslash in double quotes starts an escape, so write / or use single quotes"
+            raise InputError(
+                f"{shown}: {'is not a file' if path.exists() else 'no such file'}" + hint * (shown != str(path))
+            )
         refuse_above(path.stat().st_size, most, f"bytes in {path}")
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
 
 
-def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+def decode(data: bytes, name: str, encoding: str | None = None, account: Account | None = None) -> str:
     """Text with plain line ends. Without a mark or a setting it is UTF-8, UTF-16, or else Windows-1252."""
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
     if marked is None and data[:200].count(0) > len(data[:200]) / 4:
@@ -54,8 +61,8 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         if "\0" in (text := text.rstrip("\x1a\0")):
             break
         if codec == "cp1252" and not marked:
-            warnings.warn(
-                f"{name} is not UTF-8, and was read as Windows-1252; files.encoding overrules this", GeooptWarning, 2
+            (account or Account(name)).warn(
+                "it is not UTF-8, and was read as Windows-1252; files.encoding overrules this"
             )
         return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "")
     raise InputError(f"{name}: is not readable as {marked or 'UTF-8 or Windows-1252'} text; set files.encoding")
@@ -95,30 +102,47 @@ def _below_header(rows: list[Row], recognise: Recognise, name: str, typed: bool 
     if not rows:
         raise InputError(f"{name}: is empty")
     at = _find_header(rows, recognise)[1]
-    return Sheet(rows[at][1], rows[at + 1 :], typed)
+    return Sheet(rows[at][1], rows[at + 1 :], typed, above=at)
+
+
+def _commas(line: str) -> list[str]:
+    return [cell.strip() for cell in line.rstrip(", ").split(",")]
 
 
 def _gslib(text: str) -> Sheet | None:
     """A title, a count of variables, their names one to a line, and then the rows."""
     lines = text.split("\n", 2)
-    if len(lines) < 3 or not (count := re.fullmatch(r"\s*(\d{1,5})(\s[\d\s.eE+-]*)?", lines[1])):
+    if len(lines) < 3 or not (
+        count := re.fullmatch(
+            r"\s*(\d{1,5})(\s[\d\s.eE+-]*|,+\s*|\s+[^\s\d,;|.+-][^,;|\t]*|[\s\d.]+\s[-!#/\\].*)?", lines[1]
+        )
+    ):
         return None
     *names, body = lines[2].split("\n", int(count[1]))
+    names, body = [name.rstrip(", \t") for name in names], body.lstrip(" ")
+    # Commas part the values unless they are decimal marks, in which case spaces do.
+    first = body.lstrip().partition("\n")[0]
+    commas = "," in first and len(first.replace(",", " ").split()) == len(names)
+    if not re.fullmatch(r"[\d\s.eE+-]*", lines[1]) and len(first.replace(",", " ").split()) != len(names):
+        return None
     if (
         not names
         or len(names) < int(count[1])
         or any(re.fullmatch(r"[\d\s.eE+-]*\d[\d\s.]*|\s*", name) for name in names)
     ):
         return None
-    rows = [(line, cells) for line, cells in enumerate(map(str.split, body.split("\n")), len(names) + 3) if cells]
-    return Sheet([name.strip() for name in names], rows, True, f"{lines[0]}\n{lines[1]}")
+    if any(re.search(r"[,;\t|]\s*[\d-]", name) for name in names):  # These are the rows of a delimited table.
+        return None
+    split = _commas if commas else str.split
+    rows = [(line, cells) for line, cells in enumerate(map(split, body.split("\n")), len(names) + 3) if any(cells)]
+    return Sheet([name.strip() for name in names], rows, True, f"{lines[0]}\n{lines[1]}", "," if commas else " ")
 
 
 def _delimited(text: str, recognise: Recognise, name: str) -> Sheet:
     start = "\n".join(text.split("\n", 4 * _HEADER_WITHIN)[: 4 * _HEADER_WITHIN])
     try:
         delimiter = max(",;\t| ", key=lambda mark: _find_header(_filled(_split(start, mark)), recognise)[0])
-        sheet = _below_header(_filled(_split(text, delimiter)), recognise, name)
+        sheet = _below_header(_filled(_split(text, delimiter)), recognise, name)._replace(delimiter=delimiter)
     except csv.Error as error:
         raise InputError(f"{name}: is not a table ({error}); look for a quotation mark that is never closed") from None
     if delimiter != " ":
@@ -127,34 +151,17 @@ def _delimited(text: str, recognise: Recognise, name: str) -> Sheet:
     return sheet._replace(headings=re.sub(r"\n(?=[(\[])", " ", "\n".join(sheet.headings)).split("\n"))
 
 
-def _as_text(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if value != value else str(int(value)) if value.is_integer() else repr(value)
-    return "" if value is None else str(value)
-
-
-def _excel_cell(cell: Any) -> str:
-    """A number as Excel shows it, where that changes its meaning: 007, or 10%."""
-    if isinstance(cell.value, int | float) and "%" in cell.number_format:
-        return f"{cell.value * 100:.15g}%"
-    if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format):
-        return str(cell.value).zfill(len(cell.number_format))
-    return _as_text(cell.value)
-
-
-def _excel(data: bytes, recognise: Recognise, name: str, sheet: str | None) -> Sheet:
-    import openpyxl
-
-    book, pages = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True), {}
-    for page in [book[sheet]] if sheet in book.sheetnames else book.worksheets:
-        page.reset_dimensions()
-        rows = _filled((line, [_excel_cell(cell) for cell in row]) for line, row in enumerate(page.iter_rows(), 1))
+def _excel(data: bytes, recognise: Recognise, name: str, sheet: str | None, account: Account) -> Sheet:
+    pages = {}
+    for title, cells in workbook.pages(data, sheet).items():
+        rows = _filled(enumerate(cells, 1))
         width = max((len(cells) for _, cells in rows), default=0)
-        pages[page.title] = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+        pages[title] = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
     scores = {title: _find_header(rows, recognise)[0][0] for title, rows in pages.items()}
     best = [title for title, score in scores.items() if score == max(scores.values())]
     if len(best) > 1 and scores[best[0]]:
         raise InputError(f"{name}: sheets {', '.join(best)} could each be the table; set files.sheet")
+    account.note(f'Sheet "{best[0]}" was read.')
     return _below_header(pages[best[0]], recognise, name, typed=True)
 
 
@@ -162,21 +169,24 @@ def _parquet(data: bytes) -> Sheet:
     import pyarrow.parquet
 
     table = pyarrow.parquet.read_table(io.BytesIO(data))
-    rows = zip(*(map(_as_text, column.to_pylist()) for column in table.columns), strict=True)
+    rows = zip(*(map(workbook.as_text, column.to_pylist()) for column in table.columns), strict=True)
     return Sheet(table.column_names, _filled(enumerate(map(list, rows), 1)), True)
 
 
-def read_cells(path: Path, recognise: Recognise, files: Files) -> Sheet:
+def text_sheet(text: str, recognise: Recognise, name: str) -> Sheet:
+    return _gslib(text) or _delimited(text, recognise, name)
+
+
+def read_cells(path: Path, recognise: Recognise, files: Files, account: Account) -> Sheet:
     """The headings and the rows below them, whatever the file's format."""
     data, name = read_bytes(path), str(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: is an old or encrypted Excel file; save it as .xlsx or .csv")
     if data.startswith((b"PK\x03\x04", b"PAR1")):
         try:
-            return _parquet(data) if data.startswith(b"PAR1") else _excel(data, recognise, name, files.sheet)
+            return _parquet(data) if data.startswith(b"PAR1") else _excel(data, recognise, name, files.sheet, account)
         except InputError:
             raise
         except Exception as error:  # The two libraries raise many types for a damaged file.
             raise InputError(f"{name}: is damaged, or is neither .xlsx nor Parquet ({error})") from None
-    text = decode(data, name, files.encoding)
-    return _gslib(text) or _delimited(text, recognise, name)
+    return text_sheet(decode(data, name, files.encoding, account), recognise, name)

@@ -1,71 +1,76 @@
-"""What each table's columns are called in the wild, and the units that their headings may state."""
+"""What each table's columns are called in the wild."""
 
-import re
-import unicodedata
-from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+import difflib
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
-Kind = Literal["text", "label", "word", "assay", "number", "length", "mass", "grade", "fraction"]
+from geoopt.files.tables.units import UNITS, factor, plain, split_unit
+
+Kind = Literal["text", "label", "word", "assay", "number", "length", "mass", "grade", "fraction", "angle", "density"]
 
 
 class Column(NamedTuple):
-    """``kind`` says how cells are read. A label is text in which 1.0 is 1; a word ignores case and spaces."""
+    """``kind`` says how cells are read. A label is text in which 1.0 is 1; a word ignores case and spaces.
+
+    A column that may be ``blank`` has NaN there. One that is ``lenient`` only serves checks, or is unknown in places,
+    so it takes words such as "n/a" for blanks, and is passed over if it is unclear.
+    """
 
     name: str
     kind: Kind
     aliases: str = ""
     required: bool = True
     blank: bool = False
+    lenient: bool = False
 
 
-_GRADE_UNITS = {"g/t": 1, "gpt": 1, "gt": 1, "ppm": 1, "ppb": 1e-3, "oz/t": 34.2857, "opt": 34.2857, "oz/ton": 34.2857}
-UNITS: dict[str, dict[str, float]] = {
-    "length": dict.fromkeys(("m", "metres", "meters", "metre", "meter"), 1.0)
-    | {"ft": 0.3048, "feet": 0.3048, "km": 1e3, "cm": 0.01, "mm": 1e-3},
-    "mass": {"t": 1, "tonnes": 1, "kt": 1e3, "kg": 1e-3, "st": 0.90718474},
-    "grade": _GRADE_UNITS,
-    "assay": _GRADE_UNITS,
-    "fraction": {"%": 0.01, "pct": 0.01, "percent": 0.01, "fraction": 1},
-    "number": {"deg": 1, "degrees": 1, "°": 1},
-}
+def _spare(name: str, kind: Kind, aliases: str) -> Column:
+    return Column(name, kind, aliases, required=False, blank=True, lenient=True)
+
 
 _HOLE = "bhid holeid dhid holename holeno holenumber drillhole drillholeid borehole boreholeid"
-_GOLD = "au gold augrade goldgrade gradeau"
+GOLD = "au gold augrade goldgrade gradeau"
 ID = Column("id", "text", "stope stopeid stopename name")
-POSITION = (
-    Column("x", "length", "east easting xcollar collarx xc xcentre xcenter centroidx midx xcoord xlocation"),
-    Column("y", "length", "north northing ycollar collary yc ycentre ycenter centroidy midy ycoord ylocation"),
-    Column("z", "length", "rl elev elevation zcollar collarz zc zcentre zcenter centroidz midz zcoord zlocation"),
+_AXES = {"x": "east easting", "y": "north northing", "z": "rl elev elevation"}
+_CENTRES = "{0}collar collar{0} {0}c {0}centre {0}center centre{0} center{0} centroid{0} {0}centroid mid{0} {0}coord"
+_CENTRES += " {0}location {0}pt {0}world"
+POSITION = tuple(Column(axis, "length", f"{words} {_CENTRES.format(axis)}") for axis, words in _AXES.items())
+_SIZES = "{0}inc dim{0} {0}dim size{0} {0}size {0}siz {0}length {0}len length{0} blocksize{0} size{1}"
+BLOCK_SIZES = tuple(
+    Column(f"d{axis}", "length", _SIZES.format(axis, words.split()[0]), required=False) for axis, words in _AXES.items()
 )
+DENSITY = _spare("density", "density", "dens sg bd bulkdensity specificgravity rho dbd")
+BLOCKS = (*POSITION, *BLOCK_SIZES, DENSITY)
 _INTERVAL = (
     Column("from", "length", "depthfrom fromdepth mfrom sampfrom"),
     Column("to", "length", "depthto todepth mto sampto"),
 )
-_ASSAY = (Column("grade", "assay", _GOLD, blank=True), Column("domain", "label", "zone domaincode", False, True))
+_ASSAY = (Column("grade", "assay", GOLD, blank=True), Column("domain", "label", "zone domaincode", False, True))
 
 STOPES = (
     ID,
-    Column("level", "label", "lvl levelid levelname"),
+    Column("level", "label", "lvl levelid levelname", required=False),
     *POSITION,
-    Column("length_m", "length", "length len"),
-    Column("width_m", "length", "width"),
-    Column("height_m", "length", "height"),
+    Column("length_m", "length", "length len strikelength slength"),
+    Column("width_m", "length", "width swidth savgwid"),
+    Column("height_m", "length", "height sheight"),
     Column("ore_t", "mass", "ore oretonnes tonnes tonnage"),
-    Column("waste_t", "mass", "waste wastetonnes"),
-    Column("dilution", "fraction", "dil"),
-    Column("azimuth", "number", "az azi strike", required=False),
+    Column("waste_t", "mass", "waste wastetonnes", required=False),
+    Column("dilution", "fraction", "dil", required=False),
+    Column("azimuth", "angle", "az azi strike", required=False),
 )
 DEVELOPMENTS = (
     Column("id", "text", "segment segmentid name"),
     Column("kind", "word", "type"),
-    STOPES[1],
+    STOPES[1]._replace(required=True),
     Column("length_m", "length", "length len metres meters"),
 )
 PRECEDENCE = (Column("before", "text", "predecessor"), Column("after", "text", "successor"))
 ADJACENCY = (Column("a", "text", "stopea stope1 id1"), Column("b", "text", "stopeb stope2 id2"))
 STOPE_GRADE = (
     ID,
-    Column("grade", "grade", _GOLD + " estimate ok"),
+    Column("grade", "grade", GOLD + " estimate ok"),
     Column("variance", "number", "var kv", False),
     Column("slope", "number", required=False),
 )
@@ -79,51 +84,65 @@ SCHEDULE = (
 SAMPLES = (
     *POSITION,
     *_ASSAY,
-    *(column._replace(required=False) for column in (Column("hole", "text", _HOLE), *_INTERVAL)),
-    Column("sampled", "length", "length len samplelength", required=False),
+    Column("hole", "text", _HOLE, required=False),
+    *(_spare(*column[:3]) for column in _INTERVAL),
+    _spare("sampled", "length", "length len samplelength"),
 )
 HOLE = Column("hole", "text", _HOLE + " id")
-COLLAR = (HOLE, *POSITION)
-SURVEY = (
-    HOLE,
-    Column("depth", "length", "at distance md measureddepth surveydepth"),
-    Column("azimuth", "number", "az azi azim azm brg bearing"),
-    Column("dip", "number", "inclination incl"),
+_ANGLES = (
+    Column("azimuth", "angle", "az azi azim azm brg bearing"),
+    Column("dip", "angle", "inclination incl inc"),
 )
+COLLAR = (
+    HOLE,
+    *POSITION,
+    _spare("max_depth", "length", "eoh totaldepth td depth length holelength holedepth finaldepth enddepth"),
+    *(_spare(*column[:3]) for column in _ANGLES),
+)
+SURVEY = (HOLE, Column("depth", "length", "at distance md measureddepth surveydepth"), *_ANGLES)
 ASSAY = (HOLE, *_INTERVAL, *_ASSAY)
 MINE_TABLES = {"stopes": STOPES, "developments": DEVELOPMENTS, "precedence": PRECEDENCE, "adjacency": ADJACENCY}
 TABLES = {"samples": SAMPLES, "collar": COLLAR, "survey": SURVEY, "assay": ASSAY} | MINE_TABLES
 
 
-def plain(heading: str) -> str:
-    """A heading without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
+Chosen = Mapping[str, Any]
+"""The study's headings for some columns."""
+
+_split = functools.lru_cache(maxsize=50_000)(split_unit)
 
 
-def split_unit(heading: str, kind: Kind) -> tuple[str, str]:
-    """A heading's plain name, and the unit that it states.
-
-    >>> split_unit("Au (g/t)", "grade"), split_unit("depth_from_ft", "length")
-    (('au', 'g/t'), ('depthfrom', 'ft'))
-    """
-    text = heading.strip().casefold()
-    if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", text):
-        return plain(bracketed[1]), bracketed[2].strip()
-    ending = re.fullmatch(r"(.+?)(?:[\s_.,-]+([^\s_.,-]+)|(%))", text.replace("g_t", "g/t"))
-    if ending and (ending[2] or ending[3]) in UNITS.get(kind, {}):
-        return plain(ending[1]), ending[2] or ending[3]
-    return plain(text), ""
+def named(wanted: str, headings: Sequence[str]) -> list[int]:
+    """The positions of a heading that the study names: exactly, or else without regard to case, marks and units."""
+    exact = [at for at, heading in enumerate(headings) if heading.strip() == wanted]
+    return exact or [
+        at for at, heading in enumerate(headings) if plain(wanted) in (plain(heading), _split(heading).name)
+    ]
 
 
-def candidates(column: Column, headings: Sequence[str], chosen: Mapping[str, str]) -> list[int]:
-    """The positions of the headings that could be this column. A name that the user chose overrules guesses."""
-    if column.name in chosen:
-        wanted = chosen[column.name]
-        exact = [at for at, heading in enumerate(headings) if heading.strip() == wanted]
-        loose = [at for at, h in enumerate(headings) if plain(wanted) in (plain(h), split_unit(h, column.kind)[0])]
-        return exact or loose
-    names = [{plain(heading), split_unit(heading, column.kind)[0]} for heading in headings]
-    own = [at for at, name in enumerate(names) if plain(column.name) in name]
-    aliased = [at for at, name in enumerate(names) if name & set(column.aliases.split()) and at not in own]
+def guessed(column: Column, headings: Sequence[str]) -> tuple[list[int], list[int]]:
+    """The positions of the headings that could be this column, and of those that lose to its own name."""
+    own, aliased, aliases = [], [], set(column.aliases.split())
+    for at, heading in enumerate(headings):
+        parsed = _split(heading)
+        names = {parsed.name} if heading.startswith("_") and column.kind == "length" else {plain(heading), parsed.name}
+        foreign = any(factor(parsed.unit, kind) for kind in UNITS if kind != column.kind)
+        if column.kind not in UNITS and foreign and plain(heading) not in {plain(column.name), *aliases}:
+            continue
+        if plain(column.name) in names:
+            own.append(at)
+        elif names & aliases and not (column.kind == "angle" and foreign):  # "Strike (m)" is no azimuth.
+            aliased.append(at)
     # "grade" beside "au" is two grades, where "id" beside "name" is one id.
-    return sorted(own + aliased) if column.name == "grade" else own or aliased
+    return (sorted(own + aliased), []) if column.name == "grade" else (own or aliased, aliased if own else [])
+
+
+def candidates(column: Column, headings: Sequence[str], chosen: Chosen) -> list[int]:
+    """The headings that could be this column, by position. The study's overrules guesses where it exists."""
+    return (named(chosen[column.name], headings) if column.name in chosen else []) or guessed(column, headings)[0]
+
+
+def unknown_keys(chosen: Chosen, known: Sequence[str], tables: Sequence[str] = ()) -> Iterator[str]:
+    for key in chosen:
+        if key not in known and key not in tables:
+            near = difflib.get_close_matches(key.lower(), [*known, *tables], n=1, cutoff=0.5)
+            yield f"{key}: unknown key; " + (f"did you mean {near[0]}?" if near else f"the keys are {', '.join(known)}")

@@ -18,8 +18,9 @@ def _known_encoding(name: str) -> str:
 
 
 class Files(Settings):
-    """Each is detected when left out."""
+    """Each is detected when left out. ``units`` gives the unit of any heading, in place of what that says."""
 
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     sheet: str | None = None
+    units: dict[str, str] = {}

@@ -1,96 +1,102 @@
 """Read a table into named, typed columns, or list everything that is wrong with it."""
 
-import re
-import warnings
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from geoopt.errors import GeooptWarning, InputError, raise_any
-from geoopt.files.tables.cells import Sheet, read_cells
-from geoopt.files.tables.columns import STOPES, TABLES, UNITS, Column, candidates, plain, split_unit
+from geoopt.errors import InputError, raise_any
+from geoopt.files.account import NOT_USED, Account
+from geoopt.files.tables import bulk, series
+from geoopt.files.tables.cells import Row, Sheet, read_cells
+from geoopt.files.tables.columns import TABLES, Chosen, Column, candidates, named, unknown_keys
+from geoopt.files.tables.meanings import Places, locate, scales
 from geoopt.files.tables.numbers import parse, to_points
 from geoopt.files.tables.options import Files
+from geoopt.files.tables.units import ALL_UNITS, plain, spelled
+from geoopt.files.tables.workbook import UNCOMPUTED
 from geoopt.rows import Headings, faults_where
-from geoopt.sizes import MOST_REALIZATIONS, refuse_above
+
+Realizations = bool | Literal["with gaps", "of a grid"]
 
 _TEXT = ("text", "label", "word")
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "average", "mean"}
-_ALL_UNITS = {unit for units in UNITS.values() for unit in units}
+_METADATA = ("variable", "unit", "type", "default", "description", "format", "decimals")
+_TYPES = {"float", "double", "real", "int", "integer", "short", "byte", "string", "text", "numeric", "number", "name"}
+_MOST_METADATA = 10
 
 
-def _locate(name: str, headings: list[str], columns: Sequence[Column], chosen: Mapping[str, str]) -> dict[Column, int]:
-    places, faults = {}, []
-    for column in columns:
-        found = candidates(column, headings, chosen)
-        setting = f'columns = {{ {column.name} = "..." }}'
-        if len(found) == 1:
-            places[column] = found[0]
-        elif found:
-            rivals = " and ".join(f'"{headings[at]}"' for at in found)
-            faults.append(f"{name}: columns {rivals} could each be {column.name}; choose one with {setting}")
-        elif column.required or column.name in chosen:
-            shown = ", ".join(heading[:30] for heading in headings[:20] if heading)
-            wanted = chosen.get(column.name, column.name)
-            faults.append(f"{name}: has no column {wanted} (it has {shown}); name one with {setting}")
-    raise_any(faults)
-    return places
+def _with_grades(
+    name: str, sheet: Sheet, places: Places, chosen: Chosen, how: Realizations, account: Account
+) -> Places:
+    """Add the realizations as r1, r2 and so on, and in a long table the column that numbers them."""
+    found = series.grade_columns(name, sheet.headings, set(places.values()), chosen, alone=how == "of a grid")
+    grades = {Column(f"r{n}", "grade", blank=how is not True): at for n, at in enumerate(found, 1)}
+    free = ["" if at in {*places.values(), *found} else heading for at, heading in enumerate(sheet.headings)]
+    if len(found) == 1:
+        places = places | locate(name, free, [series.NUMBER._replace(kind="number")], chosen, account)
+    elif extras := [heading for heading in free if heading and series.could_be_gold(heading)]:
+        account.warn(f"columns {', '.join(extras[:10])} were not taken as realizations")
+    return places | grades
 
 
-def _series(name: str, sheet: Sheet, taken: set[int]) -> dict[Column, int]:
-    """The columns that hold realizations. Where most are numbered alike, as r1, r2, the rest are extras."""
-    rest = {at: heading for at, heading in enumerate(sheet.headings) if heading and at not in taken}
-    stems = {at: re.sub(r"\d+", "#", plain(heading)) for at, heading in rest.items()}
-    numbered = Counter(stem for stem in stems.values() if "#" in stem and stem != "unnamed#").most_common(1)
-    if numbered:
-        kept = [at for at in rest if stems[at] == numbered[0][0] or (numbered[0][1] == 1 and "#" in stems[at])]
-        kept.sort(key=lambda at: [int(digits) for digits in re.findall(r"\d{1,18}", rest[at])])
-    else:
-        kept = [at for at in rest if not any(candidates(column, [rest[at]], {}) for column in STOPES)]
-    if not kept:
-        raise InputError(f"{name}: has no columns of grades")
-    refuse_above(len(kept), MOST_REALIZATIONS, f"realizations in {name}")
-    if extras := [heading for at, heading in rest.items() if at not in set(kept)]:
-        warnings.warn(f"{name}: columns {', '.join(extras[:10])} were not taken as realizations", GeooptWarning, 2)
-    return {Column(f"r{number}", "grade"): at for number, at in enumerate(kept, 1)}
+def _preamble(sheet: Sheet, places: Places, account: Account) -> tuple[list[Row], dict[int, str]]:
+    """The rows after any metadata under the header, and the units that those state."""
+    numeric, units, rows = [at for column, at in places.items() if column.kind not in _TEXT], {}, sheet.rows
+    for line, cells in sheet.rows[:_MOST_METADATA] if numeric else ():
+        words = [spelled(cell.strip("()[]")) for cell in cells]
+        wanted = [words[at] for at in numeric if at < len(words) and words[at] not in ("", "-")]
+        worded = bool(wanted) and np.isnan(parse(pd.Series(wanted, dtype=object))).all()
+        labelled = words[0].startswith(_METADATA) and (cells[0].endswith(":") or worded)
+        if (
+            worded
+            and ({*wanted} & ALL_UNITS or words[0].startswith("unit"))
+            and not any(w[0].isdigit() for w in wanted)
+        ):
+            units = {at: word for at, word in enumerate(words) if word != "-" and not word.startswith("unit")}
+            account.note(f"Row {line} was read as the units.")
+        elif labelled or (worded and {*wanted} <= _TYPES):
+            account.note(f"Row {line} was left out, as it describes the columns.")
+        else:
+            break
+        rows = rows[1:]
+    return rows, units
 
 
-def _frame(name: str, sheet: Sheet, places: dict[Column, int]) -> tuple[pd.DataFrame, list[str], dict[int, str]]:
-    """The wanted cells as text, the faults of rows that do not fit the header, and any row of units."""
-    headings, rows, units = sheet.headings, sheet.rows, {}
-    numeric = any(column.kind not in _TEXT for column in places)
-    first = [cell.strip("()[]").casefold() for cell in rows[0][1]] if rows else []
-    if numeric and first and set(first) <= _ALL_UNITS | {"", "-"}:
-        units, rows = dict(enumerate(first)), rows[1:]
+def _frame(
+    name: str, sheet: Sheet, rows: list[Row], places: Places, account: Account
+) -> tuple[pd.DataFrame, list[str]]:
+    """The wanted cells as text, and the faults of rows that do not fit the header."""
+    headings, numeric = sheet.headings, any(column.kind not in _TEXT for column in places)
     while numeric and rows and _SUMMARIES & set(map(plain, rows[-1][1][:2])):
-        warnings.warn(f"{name}, row {rows[-1][0]}: was left out, as a row of totals", GeooptWarning, 2)
+        account.warn(f"row {rows[-1][0]}: was left out, as a row of totals")
         rows = rows[:-1]
-    width, kept, faults = max(at for at, heading in enumerate(headings) if heading) + 1, {}, []
+    width, kept, faults, skipped = max(at for at, heading in enumerate(headings) if heading) + 1, {}, [], []
     for line, cells in rows:
         remark = cells[0].startswith("#") and (len(cells) < width or not any(cells[1:]))
         # A repeated header is known by its words where numbers belong; in a table of ids it could be data.
         if remark or (numeric and cells[:width] == headings[:width]):
-            continue
-        if len(cells) < width or any(cells[len(headings) :]):
-            faults.append(
-                f"{name}, row {line}: has {len(cells)} cells, but the header has {width}: {', '.join(cells)[:60]}"
-            )
+            skipped.append(str(line))
+        elif len(cells) < width or any(cells[len(headings) :]):
+            shown = ", ".join(cells)[:60]
+            faults.append(f"{name}, row {line}: has {len(cells)} cells, but the header has {width}: {shown}")
+        elif sheet.typed and (formulas := [cells[at] for at in places.values() if cells[at].startswith(UNCOMPUTED)]):
+            advice = "open the workbook in a spreadsheet and save it again"
+            faults.append(f"{name}, row {line}: cell {formulas[0][1:]} is a formula with no stored value; {advice}")
         else:
             kept[line] = [cells[at] for at in places.values()]
-    table = pd.DataFrame(list(kept.values()), list(kept), [column.name for column in places], dtype=object)
-    table.attrs = {"source": name, "headings": Headings((column.name, headings[at]) for column, at in places.items())}
-    return table, faults, units
+    if skipped:
+        account.note(f"{len(skipped)} remarks or repeated headers were left out, in rows {', '.join(skipped[:10])}.")
+    return pd.DataFrame(list(kept.values()), list(kept), [column.name for column in places], dtype=object), faults
 
 
-def _convert(table: pd.DataFrame, column: Column, unit: str, length_scale: float) -> Iterator[str]:
-    name, cells, known = column.name, table[column.name], UNITS.get(column.kind, {})
+def _convert(table: pd.DataFrame, column: Column, scale: float, account: Account) -> Iterator[str]:
+    name, cells = column.name, table[column.name]
     blank = (cells == "").to_numpy()
     if not column.blank:
         yield from faults_where(table, "", name, blank, "is empty")
-    scale = known.get(unit, length_scale if column.kind == "length" else 1.0)
     if column.kind == "label":
         table[name] = cells.str.replace(r"^(-?\d+)[.,]0+$", r"\1", regex=True)
     elif column.kind == "word":
@@ -98,23 +104,44 @@ def _convert(table: pd.DataFrame, column: Column, unit: str, length_scale: float
     elif column.kind == "assay":  # Its rules for "<0.01" and sentinels apply before any change of unit.
         table.attrs["grade_scale"] = scale
     elif column.kind != "text":
-        percent = (
-            cells.str.endswith("%").to_numpy(dtype=bool) if column.kind == "fraction" else np.zeros(len(cells), bool)
-        )
+        percent = cells.str.endswith("%").to_numpy(dtype=bool) & (column.kind == "fraction")
         values = parse(cells.str.rstrip("% ") if percent.any() else cells)
-        yield from faults_where(table, "", name, np.isnan(values) & ~blank, "is not a number")
+        wrong = np.isnan(values) & ~blank
+        if column.blank and wrong.any():
+            wrong = wrong & ~cells.str.casefold().isin(bulk.ABSENT).to_numpy()
+        if column.lenient and wrong.any():
+            account.note(f"{wrong.sum()} cells of {name} are not numbers, as in row {cells.index[wrong][0]}.")
+        else:
+            yield from faults_where(table, "", name, wrong, "is not a number")
         table[name] = np.where(percent | (scale == 0.01), values / 100, values * scale)
+        table.attrs["headings"].converted(name, table[name])
+
+
+def _in_bulk(
+    path: Path, sheet: Sheet, rows: list[Row], places: Places, factors: Mapping[Column, float]
+) -> pd.DataFrame | None:
+    first = rows[0][0] if rows else 1
+    precise = sum(column.kind != "grade" for column in places)
+    if (arrays := bulk.numbers(path, sheet, list(places.values()), first, precise)) is None:
+        return None
+    for column, values in zip(places, arrays, strict=True):
+        if not column.blank and not np.isfinite(values).all():
+            return None
+        values *= factors[column]
+    columns = {column.name: values for column, values in zip(places, arrays, strict=True)}
+    return pd.DataFrame(columns, pd.RangeIndex(first, first + len(arrays[0])), copy=False)
 
 
 def read_columns(
     path: Path,
     columns: Sequence[Column],
     files: Files | None = None,
-    chosen: Mapping[str, str] | None = None,
+    chosen: Chosen | None = None,
     *,
-    realizations: bool = False,
+    realizations: Realizations = False,
     length_scale: float = 1.0,
     faults: list[str] | None = None,
+    account: Account | None = None,
 ) -> pd.DataFrame:
     """The columns under their own names, in metres, tonnes and g/t, indexed by line number.
 
@@ -123,31 +150,65 @@ def read_columns(
     chosen
         The heading of any column that should not be guessed.
     realizations
-        Also read the file's other columns as grades, named r1, r2 and so on.
+        Also read the file's grades, named r1, r2 and so on. In a block model or a grid they may have gaps.
     length_scale
         Metres per unit of the lengths whose heading states no unit.
     faults
         Faults of single cells are added here, and those cells become NaN. Without it they are raised.
+    account
+        How the file was read is entered here.
     """
     files, chosen, name = files or Files(), chosen or {}, str(path)
-    sheet = read_cells(path, lambda cells: sum(bool(candidates(column, cells, chosen)) for column in columns), files)
-    places = _locate(name, sheet.headings, columns, chosen)
+    account = account or Account(name)
+
+    def recognise(cells: list[str]) -> int:
+        return sum(bool(candidates(column, cells, chosen)) for column in columns)
+
+    large = None if any(column.kind in (*_TEXT, "assay") for column in columns) else bulk.peek(path, recognise, files)
+    sheet = large or read_cells(path, recognise, files, account)
+    places = locate(name, sheet.headings, columns, chosen, account)
     if realizations:
-        places |= _series(name, sheet, set(places.values()))
-    table, found, units = _frame(name, sheet, places)
-    found += to_points(
-        table, [column.name for column in places if column.kind not in _TEXT], files.decimal, sheet.typed
-    )
-    for column, at in places.items():
-        found += _convert(table, column, units.get(at) or split_unit(sheet.headings[at], column.kind)[1], length_scale)
+        places = _with_grades(name, sheet, places, chosen, realizations, account)
+    rows, units = _preamble(sheet, places, account)
+    units |= {at: spelled(files.units[h]) for at, h in enumerate(sheet.headings) if h in files.units}
+    factors = scales(name, sheet.headings, places, units, length_scale, account)
+    places = {column: at for column, at in places.items() if column in factors}
+    if sheet.above:
+        account.note(f"{sheet.above} rows above the header were left out.")
+    headings = Headings((column.name, sheet.headings[at]) for column, at in places.items())
+    table, found = _in_bulk(path, sheet, rows, places, factors) if large else None, []
+    if table is None:
+        if large:
+            sheet = read_cells(path, recognise, files, account)
+            rows = _preamble(sheet, places, account)[0]
+        table, found = _frame(name, sheet, rows, places, account)
+        headings.typed, table.attrs = table.copy(), {"source": name, "headings": headings}
+        found += to_points(table, [c.name for c in places if c.kind not in _TEXT], files.decimal, sheet.typed)
+        for column in places:
+            found += _convert(table, column, factors[column], account)
+        table = table.copy()
+    table.attrs |= {"source": name, "headings": headings} | ({"title": sheet.title} if sheet.title else {})
+    account.rows = len(table)
     if faults is None:
         raise_any(found)
     else:
         faults += found
-    return table.copy()
+    return table
 
 
-def read_table(path: str | Path, kind: str, columns: Mapping[str, str] | None = None, **files: str) -> pd.DataFrame:
+def unused_choices(chosen: Chosen, accounts: Sequence[Account]) -> Iterator[str]:
+    """A message for each heading that the study names, but that none of these tables has."""
+    used = [column.heading for account in accounts for column in account.columns if column.meaning != NOT_USED]
+    for key, wanted in chosen.items():
+        if isinstance(wanted, Mapping):
+            continue
+        if not (series.stated("", used, wanted) if key == "series" else named(wanted, used)):
+            files = " or ".join(account.file for account in accounts)
+            shown = ", ".join(column.heading[:30] for account in accounts for column in account.columns[:20])
+            yield f"{files}: has no column {wanted} to take as {key} (it has {shown})"
+
+
+def read_table(path: str | Path, kind: str, columns: Mapping[str, str] | None = None, **files: Any) -> pd.DataFrame:
     """Read one table as a study would, with its columns under their standard names and its line numbers as index.
 
     Parameters
@@ -158,8 +219,13 @@ def read_table(path: str | Path, kind: str, columns: Mapping[str, str] | None = 
     columns
         The heading of any column that should not be guessed, as ``{"grade": "CU"}``.
     files
-        ``decimal``, ``encoding`` or ``sheet``, where they cannot be detected.
+        ``decimal``, ``encoding``, ``sheet`` or ``units``, where they cannot be detected.
     """
     if kind not in TABLES:
         raise InputError(f'kind "{kind}" should be one of {", ".join(TABLES)}')
-    return read_columns(Path(path), TABLES[kind], Files(**files), columns)
+    # One dictionary may serve several kinds of table.
+    raise_any(unknown_keys(columns or {}, sorted({column.name for table in TABLES.values() for column in table})))
+    chosen = {key: heading for key, heading in (columns or {}).items() if key in [c.name for c in TABLES[kind]]}
+    table = read_columns(Path(path), TABLES[kind], Files(**files), chosen, account=(account := Account(str(path))))
+    raise_any(unused_choices(chosen, [account]))
+    return table

@@ -64,6 +64,8 @@ def _iterate(primal: _Side, dual: _Side, weight: float, age: int, count: int) ->
 def _equilibrate(matrix: sp.csr_array) -> tuple[Floats, Floats]:
     """Row and column factors that bring the matrix's norm to at most 1 (Pock and Chambolle, 2011)."""
     size = abs(matrix)
+    if not size.nnz:  # Presolve may leave no rows.
+        return np.ones(size.shape[0]), np.ones(size.shape[1])
     rows = 1 / np.maximum(size.max(axis=1).toarray().ravel(), 1e-12)
     size = sp.diags_array(rows) @ size
     return rows / np.sqrt(np.maximum(size.sum(axis=1), 1e-12)), 1 / np.sqrt(np.maximum(size.sum(axis=0), 1e-2))
@@ -96,7 +98,9 @@ class Relaxation:
         least = np.where(np.isfinite(program.row_low[rows]), -np.inf, 0.0)
         limit = program.row_high[rows] * self._row_scale
         self._dual = _side(-matrix, -limit, least, np.full(len(rows), np.inf), prices[rows] / self._row_scale)
-        self.weight = weight or float(np.sqrt(np.mean(self._primal.gain.astype(float) ** 2))) or 1.0
+        self.weight = (
+            weight or float(np.linalg.norm(self._primal.gain.astype(float)) / max(len(columns), 1) ** 0.5) or 1.0
+        )
         self.iterations = self._age = 0
         self._first = self._previous = np.inf
         self.bound = self.prove(prices)

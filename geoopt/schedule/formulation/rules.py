@@ -141,7 +141,7 @@ def stockpile(problem: Problem, plan: Plan) -> Rows:
     """A pile gives only what it got earlier, fits its pad, and is as rich as its reclaim grade (Eqs. 53-56)."""
     so_far, rows = np.triu(np.ones((problem.periods, problem.periods))), []
     for p, pile in enumerate(problem.stockpiles):
-        excess = plan.feed * (problem.mean_head - problem.reclaim_grade[p])
+        excess = plan.feed * (problem.mean_head - problem.reclaim_grade[p] * (1 - problem.slack))
         inflow, inflow_row = plan.named("inflow", plan.feed @ plan.stockpiled[p], 0, plan.feed.sum())
         surplus, surplus_row = plan.named("surplus", excess @ plan.stockpiled[p], -abs(excess).sum(), abs(excess).sum())
         inventory = (inflow - plan.reclaimed[p]) @ so_far

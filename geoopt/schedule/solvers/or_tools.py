@@ -12,6 +12,7 @@ from ortools.linear_solver.python import model_builder_helper as builder
 from geoopt.errors import SolverError
 from geoopt.schedule.solvers.program import Answer, Request
 
+_WIDEST_CBC_GAP = 0.01
 _QUICK_SCIP = {
     "presolving/maxrestarts": 0,
     "presolving/maxrounds": 5,
@@ -39,6 +40,13 @@ def _load(request: Request) -> pywraplp.Solver:
     return solver
 
 
+def _cbc_gap(request: Request) -> float:
+    """OR-Tools gives CBC only a relative gap. It is sized from the start, so a poor start gives a wide one."""
+    if request.start is None:
+        return 0.0
+    return min(request.gap / max(abs(float(request.program.cost @ request.start)), 1e-9), _WIDEST_CBC_GAP)
+
+
 def _configure(solver: pywraplp.Solver, request: Request) -> pywraplp.MPSolverParameters:
     parameters = pywraplp.MPSolverParameters()
     parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, 0.0)
@@ -51,9 +59,8 @@ def _configure(solver: pywraplp.Solver, request: Request) -> pywraplp.MPSolverPa
         settings |= {"randomization/randomseedshift": request.seed, "misc/catchctrlc": "FALSE"}
         settings |= _QUICK_SCIP if request.quick else {}
         solver.SetSolverSpecificParametersAsString("\n".join(f"{name} = {value}" for name, value in settings.items()))
-    elif request.start is not None:  # OR-Tools gives CBC only a relative gap.
-        size = abs(float(request.program.cost @ request.start))
-        parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, min(request.gap / max(size, 1e-9), 0.01))
+    else:
+        parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, _cbc_gap(request))
     return parameters
 
 
@@ -73,5 +80,7 @@ def solve(request: Request, report: Callable[[Answer], None]) -> Answer:
     optimal = status == solver.OPTIMAL
     bound = solver.Objective().BestBound() + request.program.offset
     if request.solver == "cbc":  # A stopped CBC may give the value of an unfinished LP as its bound.
-        bound = solver.Objective().Value() + request.program.offset + request.gap if optimal else None
+        # It takes its gap as a share of the larger of its final value and its bound.
+        value, gap = solver.Objective().Value(), _cbc_gap(request)
+        bound = value + abs(value) * gap / (1 - gap) + request.program.offset if optimal else None
     return Answer("optimal" if optimal else "feasible", np.array(response.variable_value), bound)

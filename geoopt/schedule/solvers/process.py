@@ -34,6 +34,7 @@ class SolverProcess:
     def __init__(self, stop: threading.Event | None = None) -> None:
         self._stop = stop or threading.Event()
         self._process: subprocess.Popen[bytes] | None = None
+        self._solver: str | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -72,6 +73,9 @@ class SolverProcess:
     def _exchange(self, request: Request) -> Answer:
         if self._stop.is_set():
             return Answer("no_solution")
+        if self._solver not in (None, request.solver):  # A worker imports its solver before it starts to listen.
+            self.close()
+        self._solver = request.solver
         deadline = time.monotonic() + (np.inf if request.seconds is None else request.seconds + _GRACE_S)
         process, latest = self.start(), Answer("no_solution")
         with contextlib.suppress(OSError):  # A dead worker is reported below.
@@ -112,5 +116,5 @@ class SolverProcess:
                 answer.bound is not None and answer.bound >= program.value(start) - 1e-6 * abs(program.cost).max()
             )
             status = answer.status if credible and answer.status == "optimal" else "feasible"
-            return Answer(status, start, max(answer.bound or 0.0, program.value(start)) if credible else None)
+            return Answer(status, start, answer.bound if credible else None)
         return answer

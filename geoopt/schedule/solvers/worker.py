@@ -31,6 +31,12 @@ def main() -> None:
     pipe = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Solvers print banners from C.
     requests: queue.Queue[Request] = queue.Queue()
+    try:
+        requests.put(first := pickle.load(sys.stdin.buffer))
+    except (EOFError, pickle.UnpicklingError):
+        return
+    # On Windows, loading a library can hang while another thread waits on the standard input.
+    solver = importlib.import_module(f"geoopt.schedule.solvers.{_MODULES[first.solver]}")
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
 
     def send(final: bool, message: Any) -> None:
@@ -49,7 +55,6 @@ def main() -> None:
             return answer._replace(bound=(answer.bound or 0.0) * unit if known else None)
 
         try:
-            solver = importlib.import_module(f"geoopt.schedule.solvers.{_MODULES[request.solver]}")
             scaled = request._replace(program=program, gap=request.gap / unit)
             send(True, in_dollars(solver.solve(scaled, lambda answer: send(False, in_dollars(answer)))))
         except Exception as error:

@@ -1,0 +1,91 @@
+"""The quick way through large tables of plain numbers, such as block models.
+
+It reads columns straight into arrays. Anything irregular makes it give up, and the cell-by-cell reader then
+finds the row and says what is wrong.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from geoopt.arrays import Floats
+from geoopt.errors import InputError
+from geoopt.files.tables.cells import Recognise, Sheet, text_sheet
+from geoopt.files.tables.options import Files
+from geoopt.sizes import MOST_BLOCK_GRADES, MOST_BULK_BYTES, refuse_above
+
+ABSENT = ("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "?")
+"""What stands for no value, in any case."""
+
+LARGE_BYTES = 1_000_000
+_DOUBLE_UP_TO = 50_000_000  # Beyond so many values, grades are held in single precision, which is ample.
+
+
+def _is_parquet(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"PAR1"
+
+
+def peek(path: Path, recognise: Recognise, files: Files) -> Sheet | None:
+    """The headings and the first rows of a large file of a kind that can be read in bulk."""
+    try:
+        if not path.is_file() or path.stat().st_size <= LARGE_BYTES:
+            return None
+        refuse_above(path.stat().st_size, MOST_BULK_BYTES, f"bytes in {path}")
+        if _is_parquet(path):
+            import pyarrow.parquet
+
+            return Sheet(pyarrow.parquet.read_schema(path).names, [], True)
+        with path.open("rb") as file:
+            start = file.read(LARGE_BYTES).rpartition(b"\n")[0].decode("utf-8-sig")
+    except InputError:
+        raise
+    except (OSError, ValueError):
+        return None
+    if files.decimal == "," or files.encoding or "\0" in start or not start.strip():
+        return None
+    return text_sheet(start.replace("\r\n", "\n"), recognise, str(path))
+
+
+def _parquet(path: Path, places: Sequence[int], precise: int) -> list[Floats]:
+    import pyarrow.parquet
+
+    file = pyarrow.parquet.ParquetFile(path)
+    names, count = file.schema_arrow.names, file.metadata.num_rows * (len(places) - precise)
+    refuse_above(count, MOST_BLOCK_GRADES, f"grades in {path}")
+    kinds = ["float64" if n < precise or count <= _DOUBLE_UP_TO else "float32" for n in range(len(places))]
+    return [
+        np.array(file.read([names[at]]).column(0).cast("float64", safe=False).to_numpy(), dtype=kind)
+        for at, kind in zip(places, kinds, strict=True)
+    ]
+
+
+def _text(path: Path, sheet: Sheet, places: Sequence[int], first_line: int) -> list[Floats]:
+    if sheet.delimiter == " ":
+        values = np.loadtxt(path, skiprows=first_line - 1, ndmin=2, encoding="utf-8")
+        if values.shape[1] != len(sheet.headings):
+            raise ValueError("the rows do not fit the header")
+        return [values[:, at] for at in places]
+    from pyarrow import csv
+
+    names = [str(at) for at in range(len(sheet.headings))]
+    wanted = {names[at]: "float64" for at in places}
+    blanks = [spelling for word in ABSENT for spelling in (word, word.upper(), word.title())] + ["NaN"]
+    table = csv.read_csv(
+        path,
+        csv.ReadOptions(column_names=names, skip_rows=first_line - 1),
+        csv.ParseOptions(delimiter=sheet.delimiter),
+        csv.ConvertOptions(column_types=wanted, include_columns=list(wanted), null_values=blanks),
+    )
+    return [np.array(table[name].to_numpy()) for name in wanted]
+
+
+def numbers(path: Path, sheet: Sheet, places: Sequence[int], first_line: int, precise: int) -> list[Floats] | None:
+    """The columns at these places, of which the first ``precise`` are never rounded; None if any cell is irregular."""
+    try:
+        return _text(path, sheet, places, first_line) if sheet.delimiter else _parquet(path, places, precise)
+    except InputError:
+        raise
+    except (ValueError, OSError, NotImplementedError):
+        return None

@@ -1,0 +1,105 @@
+"""Read the grades that a study gives: by stope, or as a block model."""
+
+import numpy as np
+import pandas as pd
+
+from geoopt.arrays import Floats
+from geoopt.errors import InputError
+from geoopt.files.block_models import PURE_GOLD_G_T, block_model, widened
+from geoopt.files.tables import columns
+from geoopt.mine.block_model import BlockModel
+from geoopt.mine.faults import stope_faults
+from geoopt.mine.geometry import sizes
+from geoopt.rows import faults_where, source
+from geoopt.study.inputs import Inputs
+from geoopt.study.settings import GradeFiles
+
+_BLOCKS = "grades.block_model"
+_LAYER_M = 30.0  # The thickness of a single layer of blocks, where no stopes suggest one.
+
+
+def stope_values(
+    inputs: Inputs, role: str, name: str | None, stopes: pd.DataFrame | None, chosen: columns.Chosen, many: bool
+) -> pd.DataFrame | None:
+    """Columns of grades joined to the stopes by id: realizations, or else a grade and perhaps its variance."""
+    table = inputs.table(role, name, [columns.ID] if many else columns.STOPE_GRADE, chosen, realizations=many)
+    if table is None or stopes is None:
+        return None
+    label, faults = source(table, "grades"), inputs.faults
+    values = table.drop(columns=["id", "slope", "realization"], errors="ignore")
+    wrong = (values < 0) | (values > PURE_GOLD_G_T)
+    for column in values.columns[wrong.any()]:
+        faults += faults_where(table, label, column, wrong[column], "is negative, or a sentinel for no value")
+    if "realization" in table:
+        with inputs.gathering():
+            table = widened(table, ["id"], inputs.accounts[role])
+            faults += faults_where(table, label, "id", table.isna().any(axis=1), "lacks some of the realizations")
+        if "realization" in table:
+            return None
+    ids = table["id"]
+    faults += faults_where(table, label, "id", ids.duplicated(), "is repeated")
+    faults += faults_where(table, label, "id", ~ids.isin(stopes["id"]), "is not a stope")
+    faults += faults_where(stopes, "stopes", "id", ~stopes["id"].isin(ids), f"has no grades in {label}")
+    return table.drop(columns="id").set_axis(ids)[~ids.duplicated().to_numpy()].reindex(stopes["id"]).astype(float)
+
+
+def _for_realizations(named: GradeFiles) -> columns.Chosen:
+    """Beside a table of kriged grades, the one heading that the study calls the grade is that table's."""
+    return {key: value for key, value in named.columns.items() if key != "grade" or not named.ok}
+
+
+def read_block_model(inputs: Inputs, named: GradeFiles, stopes: pd.DataFrame | None) -> BlockModel | None:
+    spec = [column._replace(required=False) for column in columns.BLOCKS] if named.grid else columns.BLOCKS
+    before, how = len(inputs.faults), "of a grid" if named.grid else "with gaps"
+    table = inputs.table(_BLOCKS, named.block_model, spec, _for_realizations(named), realizations=how)
+    if table is not None and len(inputs.faults) == before:
+        with inputs.gathering():
+            thickest_m = _LAYER_M if stopes is None or not len(stopes) else float(np.nanmax(sizes(stopes)))
+            return block_model(table, named, inputs.accounts[_BLOCKS], thickest_m)
+    return None
+
+
+def _from_blocks(inputs: Inputs, model: BlockModel, stopes: pd.DataFrame) -> Floats | None:
+    account, ids = inputs.accounts[_BLOCKS], [str(name) for name in stopes["id"]]
+    shares = model.box_shares(stopes)
+    try:
+        grades = model.average(shares, ids)
+    except InputError as error:
+        inputs.faults += [f"{inputs.path(account.file)}: {problem}" for problem in error.problems]
+        return None
+    known = shares @ model.known
+    if not known.any():
+        inputs.faults.append(
+            f"{inputs.path(account.file)}: no stope lies in any block; check the coordinates and units"
+        )
+    elif (partial := known < 0.99).any():
+        fate = "the mean of its blocks" if model.absent_grade is None else "the absent grade"
+        account.note(
+            f'{partial.sum()} stopes lie partly outside the blocks, such as "{ids[known.argmin()]}" '
+            f"by {1 - known.min():.0%}. That rock has {fate}."
+        )
+    return grades
+
+
+def given_grades(
+    inputs: Inputs, named: GradeFiles, stopes: pd.DataFrame | None, model: BlockModel | None
+) -> dict[str, Floats]:
+    """The arrays of an Estimate, as far as they could be read."""
+    arrays = {}
+    for name in ("realizations", "validation"):
+        table = stope_values(inputs, f"grades.{name}", getattr(named, name), stopes, _for_realizations(named), True)
+        if table is not None:
+            arrays[name] = table.to_numpy()
+    sound = stopes is not None and not inputs.faults and not stope_faults(stopes)
+    if model and stopes is not None and sound and (grades := _from_blocks(inputs, model, stopes)) is not None:
+        arrays["realizations"] = grades
+    kriged = stope_values(inputs, "grades.ok", named.ok, stopes, named.columns, many=False)
+    for column, values in () if kriged is None else kriged.items():
+        arrays["ok" if column == "grade" else f"ok_{column}"] = values.to_numpy()
+    inputs.check_choices("grades", named.columns)
+    count = arrays["realizations"].shape[1] if "realizations" in arrays else model.grades.shape[1] if model else None
+    if count and named.hold_out >= count:
+        inputs.faults.append(f"grades.hold_out = {named.hold_out}: there are only {count} realizations")
+    elif "realizations" in arrays and named.hold_out:
+        arrays["realizations"], arrays["validation"] = np.hsplit(arrays["realizations"], [-named.hold_out])
+    return arrays

@@ -1,0 +1,143 @@
+"""Read a study's drilling, and sort it into domains."""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from geoopt.arrays import Floats
+from geoopt.errors import GeooptWarning, InputError
+from geoopt.estimation.grouping import UNLABELLED, by_domain, pooling_warning
+from geoopt.geostats.assays import clean_grades
+from geoopt.geostats.collars import looks_like_degrees
+from geoopt.geostats.drillholes import METRES_PER, Drilling, drillholes, evened, located_samples
+from geoopt.geostats.findings import Findings
+from geoopt.geostats.repeats import without_repeats
+from geoopt.geostats.samples import Samples
+from geoopt.mine.geometry import centres, sizes
+from geoopt.rows import source
+from geoopt.study.inputs import Inputs
+from geoopt.study.settings import SAMPLE_TABLES, SampleFiles
+
+_BONANZA_G_T = 100.0  # No gold deposit has a median above this.
+
+
+class Drilled(NamedTuple):
+    """The fields of a study that hold its samples."""
+
+    samples: Samples
+    excluded: Floats
+    domains: dict[str, Samples]
+    walls: dict[str, Samples]
+    notes: tuple[str, ...]
+
+
+def _tables(inputs: Inputs, named: SampleFiles) -> dict[str, pd.DataFrame] | None:
+    needed = {"domain"} if named.domains else set()
+    needed |= {"hole", "from", "to"} if named.file and named.composite_m else set()
+    before, tables = len(inputs.faults), {}
+    for name, spec in SAMPLE_TABLES.items():
+        strict = {"required": True, "lenient": False}
+        wanted = [c._replace(**strict, blank=c.name == "domain") if c.name in needed else c for c in spec]  # type: ignore[arg-type]
+        table = inputs.table(
+            f"samples.{name}", getattr(named, name), wanted, named.columns, length_scale=METRES_PER[named.units]
+        )
+        if table is not None:
+            tables[name] = table
+    inputs.check_choices("samples", named.columns)
+    if len(inputs.faults) == before:
+        return tables
+    with inputs.gathering():
+        for table in (tables[name] for name in ("file", "assay") if name in tables):
+            clean_grades(table, named.unsampled, Findings())
+    return None
+
+
+def _drilling(inputs: Inputs, named: SampleFiles, tables: dict[str, pd.DataFrame]) -> Drilling:
+    """Every sample in metres, of all domains."""
+    placed = "file" if named.file else "collar"
+    account = inputs.accounts[f"samples.{placed}"]
+    if looks_like_degrees(tables[placed]) and not any(c.stated for c in account.columns if c.meaning == "x"):
+        x, y = (account.heading_of(axis) for axis in "xy")
+        raise InputError(
+            f'{source(tables[placed], placed)}: "{x}" and "{y}" look like degrees of longitude and latitude; choose '
+            'columns in metres with columns = { x = "...", y = "..." }, '
+            f'or confirm with files.units = {{ "{x}" = "m" }}'
+        )
+    if named.file:
+        return located_samples(tables["file"], composite_m=named.composite_m, unsampled=named.unsampled)
+    # Samples of unequal length must not count alike, so drillholes are always composited.
+    assay = tables["assay"]
+    lengths = (assay["to"] - assay["from"])[clean_grades(assay, "skip", Findings()).notna()]
+    length = named.composite_m or (round(float(lengths[lengths > 0].median()), 6) if (lengths > 0).any() else 1.0)
+    angles = {"dip_down": named.dip_down, "dip_from": named.dip_from}
+    found = drillholes(
+        tables["collar"], tables.get("survey"), assay, composite_m=length, unsampled=named.unsampled, **angles
+    )  # type: ignore[arg-type]
+    return Drilling(found.table, [f"Assays were composited to {length:g} m.", *found.notes])
+
+
+def _sorted(drilling: Drilling, named: SampleFiles, name: Path) -> Drilled:
+    table = drilling.table
+    chosen = table["domain"].isin(named.domains).to_numpy() if named.domains else np.ones(len(table), dtype=bool)
+    if absent := [domain for domain in named.domains or () if domain not in set(table["domain"])]:
+        known = ", ".join(sorted(set(table["domain"]))[:20])
+        raise InputError(f"{name}: has no samples in domain {', '.join(absent)}; its domains are {known}")
+    if not chosen.any():
+        raise InputError(f"{name}: has no samples with grades")
+    samples = Drilling(table[chosen], []).samples()
+    try:
+        samples.require_spread(3, "to estimate from")
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    excluded = np.unique(table.loc[~chosen, ["x", "y", "z"]].to_numpy(dtype=float), axis=0)
+    table, notes = evened(drilling) if named.file and not named.composite_m else drilling
+    every = by_domain(table)
+    listed = [label for label in every if not named.domains or label in named.domains]
+    if named.pool_domains and len(listed) > 1:
+        notes = [*notes, *(f"Warning: {message}." for message in pooling_warning(every, listed))]
+        every = by_domain(table.assign(domain=table["domain"].mask(table["domain"].isin(listed), "")))
+        every[""], listed = every.pop(UNLABELLED if UNLABELLED in every else ""), [""]
+    if len(excluded):
+        notes = [*notes, f"{(~chosen).sum():,} samples are in domains that samples.domains leaves out."]
+    walls = {label: own for label, own in every.items() if label not in listed}
+    return Drilled(samples, excluded, {label: every[label] for label in listed}, walls, tuple(notes))
+
+
+def _far_apart(samples: Samples, stopes: pd.DataFrame, name: Path) -> Iterator[str]:
+    nearest = KDTree(samples.points).query(centres(stopes))[0].min()
+    if nearest > 4 * sizes(stopes).max():
+        where = [
+            ", ".join(f"{value:,.0f}" for value in points.mean(axis=0)) for points in (samples.points, centres(stopes))
+        ]
+        yield (
+            f"{name}: no sample is within {nearest:,.0f} m of any stope; the samples are around ({where[0]}) and the "
+            f"stopes around ({where[1]}). Check the coordinate system, the units, and the columns taken as x, y and z"
+        )
+
+
+def read_samples(inputs: Inputs, named: SampleFiles, stopes: pd.DataFrame | None) -> Drilled | None:
+    if (tables := _tables(inputs, named)) is None:
+        return None
+    with inputs.gathering():
+        name, account = (
+            inputs.path(str(named.file or named.assay)),
+            inputs.accounts["samples." + ("file" if named.file else "assay")],
+        )
+        drilled = _sorted(without_repeats(_drilling(inputs, named, tables)), named, name)
+        inputs.faults += () if stopes is None else _far_apart(drilled.samples, stopes, name)
+        for note in drilled.notes:
+            if note.startswith("Warning: "):
+                warnings.warn(note.removeprefix("Warning: ").removesuffix("."), GeooptWarning, 2)
+        stated = any(column.stated for column in account.columns if column.meaning == "grade")
+        if not stated and (median := float(np.median(drilled.samples.values))) > _BONANZA_G_T:
+            heading = account.heading_of("grade")
+            account.warn(
+                f'the median grade is {median:,.0f} g/t; if that is ppb, set files.units = {{ "{heading}" = "ppb" }}'
+            )
+        return drilled
+    return None
