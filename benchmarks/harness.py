@@ -1,6 +1,7 @@
 """Run a job in a process of its own, and record its wall time, its memory and the state of the machine."""
 
 import contextlib
+import importlib.util
 import os
 import platform
 import subprocess
@@ -15,6 +16,14 @@ import psutil
 def reference_folder():
     folder = os.environ.get("GEOOPT_REFERENCE")
     return Path(folder).resolve() if folder and Path(folder, "cases").is_dir() else None
+
+
+def reference_module(path):
+    """A script of the reference folder, as a module."""
+    spec = importlib.util.spec_from_file_location(Path(path).stem, reference_folder() / path)
+    module = importlib.util.module_from_spec(spec)
+    exec(compile(Path(spec.origin).read_text(encoding="utf-8"), spec.origin, "exec"), vars(module))
+    return module
 
 
 def machine():

@@ -1,15 +1,11 @@
 """The default grades on holes that they never saw, and on synthetic truths drilled at 100 m.
 
-    python -m benchmarks.left_out [--parts targets others truths lens] [--out DIR]
+    python -m benchmarks.left_out [--parts targets others truths] [--out DIR]
 
 All but the truths need GEOOPT_REFERENCE, whose holdout.py deals the folds and scores them.
 """
 
 import argparse
-import importlib.util
-import sys
-import tempfile
-import time
 import warnings
 from pathlib import Path
 
@@ -19,7 +15,7 @@ import pandas as pd
 
 import geoopt
 import geoopt.geostats as gs
-from benchmarks.harness import reference_folder, save
+from benchmarks.harness import reference_folder, reference_module, save
 from geoopt.mine.geometry import centres, sizes
 
 REALIZATIONS = 128
@@ -38,10 +34,7 @@ TRUTHS = [
 
 def yardstick():
     """The reference folder's holdout.py, with more metals and domains of its deposits."""
-    sys.dont_write_bytecode = True
-    spec = importlib.util.spec_from_file_location("yardstick", reference_folder() / "holdout.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    module = reference_module("holdout.py")
     lens = module.DATA / "lens-drilling/samples.csv"
     wolfpass = ["Wolfpass_collar.csv", "Wolfpass_survey.csv", "Wolfpass_WP_assay.csv"]
     babbitt = [f"{name}_BABBITT.csv" for name in ("collar", "survey", "assay")]
@@ -115,23 +108,8 @@ def truths(seeds=range(1000, 1060)):
     return both.mean().round(3).assign(truths=both.size()).reset_index()
 
 
-def lens():
-    """The designed stopes of the lens, alone and with its two low-grade domains."""
-    rows, samples = [], reference_folder() / "data/lens-drilling/samples.csv"
-    for domains in ([4001], [4001, 4100, 4200]):
-        with tempfile.TemporaryDirectory() as folder:
-            study = Path(folder, "study.toml")
-            study.write_text(f"[samples]\nfile = '{samples}'\ndomains = {domains}\n")
-            began = time.monotonic()
-            grades = geoopt.estimate(geoopt.load_study(study))
-        tonnes = grades.mine.stopes["ore_t"]
-        means = {name: np.average(grades.arrays[name], weights=tonnes) for name in ("ok", "etype")}
-        rows.append({"domains": str(domains), "stopes": len(tonnes), **means, "seconds": time.monotonic() - began})
-    return pd.DataFrame(rows).round(2)
-
-
 def main():
-    parts = {part.__name__: part for part in (targets, others, truths, lens)}
+    parts = {part.__name__: part for part in (targets, others, truths)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
     parser.add_argument("--out", type=Path, default=Path("benchmarks/tables"))

@@ -34,6 +34,7 @@ app = typer.Typer(
 )
 
 Solver = StrEnum("Solver", ["scip", "cbc", "highs"])
+Example = StrEnum("Example", ["gold", "vein"])
 Split = StrEnum("Split", ["holes", "clusters"])
 Model = StrEnum("Model", ["stochastic", "etype", "ok"])
 
@@ -140,9 +141,12 @@ def _options(
 
 
 @_command
-def example(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Write the bundled synthetic gold study, ready to edit."""
-    terminal.out.print(f"Next: geoopt run {geoopt.write_example(folder)}")
+def example(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    name: Annotated[Example, typer.Option(help="The paper's case, or a dipping vein to design.")] = Example.gold,
+) -> None:
+    """Write a bundled synthetic study, ready to edit."""
+    terminal.out.print(f"Next: geoopt run {geoopt.write_example(folder, name=str(name))}")
 
 
 @_command

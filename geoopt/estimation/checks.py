@@ -21,6 +21,7 @@ from geoopt.geostats.variogram import Variogram, axes_of
 Tables = dict[str, pd.DataFrame]
 
 _CHECKED_NODES = 50_000
+_SHOWN_SAMPLES = 5000
 
 
 def _weights(domain: Domain | UniformDomain) -> Floats:
@@ -44,7 +45,9 @@ def _cut_notes(domain: Domain, cap_grade: float | None) -> Iterator[str]:
 
 def domain_notes(domain: Domain | UniformDomain, cap_grade: float | None, given: Mapping[str, object]) -> Iterator[str]:
     """``given`` holds the variograms of "grades" and "normal scores" that the study states, or None."""
-    samples = domain.drilled
+    if not len(samples := domain.drilled):
+        yield "Rock outside the wireframes has no samples, and is taken as barren."
+        return
     yield f"{len(samples):,} samples in {samples.hole_count:,} holes average {samples.mean:.3g} g/t."
     if samples.merged:
         yield f"{samples.merged:,} samples within 1 mm of another were merged with it, at the mean grade."
@@ -88,6 +91,8 @@ def left_out_coverage(domain: Domain) -> pd.DataFrame:
 def statistics(domains: Mapping[str, Domain | UniformDomain]) -> pd.DataFrame:
     rows = {}
     for name, domain in domains.items():
+        if not len(domain.drilled):
+            continue
         sets = {"as drilled": (domain.drilled, domain.drilled.support)}
         if isinstance(domain, Domain) and domain.declustering:
             sets["declustered"] = domain.drilled, _weights(domain)
@@ -148,3 +153,12 @@ def swaths(domain: Domain, blocks: Blocks, grades: Mapping[str, Floats]) -> pd.D
     tables = [exploring.swaths(samples.points, samples.values, edges, _weights(domain)).assign(of="samples")]
     tables += [exploring.swaths(blocks.centres, values, edges).assign(of=name) for name, values in grades.items()]
     return pd.concat(tables, ignore_index=True)
+
+
+def hole_traces(domains: Mapping[str, Domain | UniformDomain]) -> pd.DataFrame:
+    """Some of the samples, for the view of the mine."""
+    drilled = [domain.drilled for domain in domains.values()]
+    table = pd.DataFrame(np.vstack([each.points for each in drilled]).round(1), columns=["x", "y", "z"])
+    table = table.assign(grade=np.concatenate([each.values for each in drilled]).round(2))
+    holes = np.concatenate([each.holes for each in drilled])
+    return table.iloc[np.argsort(holes, kind="stable")[:: len(table) // _SHOWN_SAMPLES + 1]]

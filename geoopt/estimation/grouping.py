@@ -33,3 +33,21 @@ def pooling_warning(domains: Mapping[str, Samples], pooled: Sequence[str]) -> It
     if max(means.values()) > _UNLIKE * min(means.values()):
         listed = ", ".join(f"{name} at {mean:.3g} g/t" for name, mean in means.items())
         yield f"unlike domains are pooled ({listed}), which smears the rich into the poor; unset samples.pool_domains"
+
+
+def alike_walls(walls: Mapping[str, Samples]) -> dict[str, Samples]:
+    """The domains that a study leaves out, with those of about one grade as one. They only dilute the stopes."""
+    groups: list[list[str]] = []
+    for name in sorted(walls, key=lambda name: walls[name].mean):
+        if not groups or walls[name].mean > _UNLIKE * walls[groups[-1][0]].mean:
+            groups.append([])
+        groups[-1].append(name)
+    found = {}
+    for group in groups:
+        fields = [
+            np.concatenate([getattr(walls[name], key) for name in group])
+            for key in ("points", "values", "holes", "lengths")
+        ]
+        joined = Samples(*fields)
+        found[" + ".join(sorted(group))] = joined.in_holes(np.unique(fields[2])[joined.holes])
+    return found

@@ -1,14 +1,14 @@
 """The grades of a deposit: its domains, each with its own model, and the contacts between them."""
 
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoopt.arrays import Floats
-from geoopt.estimation.domain import Domain, fit_domain
+from geoopt.arrays import Bools, Floats, Ints
+from geoopt.estimation.domain import Domain, UniformDomain, fit_domain
 from geoopt.estimation.settings import Kriging, Simulation, Treatment
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.contacts import Contacts
@@ -20,6 +20,9 @@ from geoopt.sizes import MOST_REALIZATIONS, refuse_above
 
 SEEN, UNSEEN = 0, 1
 """The streams of the realizations that the optimizer sees, and of the validation set."""
+
+UNSAMPLED = "(unsampled)"
+_WALL_THINNING = 5
 
 Watch = Callable[[str, Blocks, Batch], None]
 
@@ -39,6 +42,11 @@ class GradeModel:
     kriging, simulation, treatment
         The study's ``[kriging]`` and ``[simulation]`` sections, and the capping and declustering keys of its
         ``[samples]``; as settings or as dictionaries.
+    bounds
+        For each domain whose shape is known, a test of whether points lie inside it. If all have one, the rock
+        outside them is barren.
+    walls
+        The domains that only dilute. They are estimated on fewer nodes.
     """
 
     def __init__(
@@ -47,6 +55,8 @@ class GradeModel:
         kriging: Kriging | Mapping[str, Any] | None = None,
         simulation: Simulation | Mapping[str, Any] | None = None,
         treatment: Treatment | Mapping[str, Any] | None = None,
+        bounds: Mapping[str, Callable[[Floats], Bools]] | None = None,
+        walls: Collection[str] = (),
     ) -> None:
         drilled = {"": samples} if isinstance(samples, Samples) else dict(samples)
         self._kriging = kriging if isinstance(kriging, Kriging) else Kriging(**kriging or {})
@@ -58,8 +68,13 @@ class GradeModel:
             if len(drilled) > 1:
                 asked = asked.model_copy(update={"seed": _own_seed(seed, f"grades of {name}")})
             self.domains[name] = fit_domain(own, treatment, self._kriging.of_domain(name), asked)
-        self.contacts = Contacts(list(drilled.values()), [_own_seed(seed, f"shape of {name}") for name in drilled])
-        self._last_chances: tuple[Blocks, Floats] | None = None
+        tests = {n: bounds[name] for n, name in enumerate(drilled) if bounds and name in bounds}
+        if len(tests) == len(drilled):
+            self.domains[UNSAMPLED] = UniformDomain(next(iter(drilled.values())).take(np.zeros(0, int)), 0.0)
+        seeds = [_own_seed(seed, f"shape of {name}") for name in self.domains]
+        self.contacts = Contacts([domain.drilled for domain in self.domains.values()], seeds, tests)
+        self._last_sampled: tuple[Blocks, Ints] | None = None
+        self.walls = frozenset(walls)
 
     def __repr__(self) -> str:
         return f"GradeModel({', '.join(f'{name} {each.drilled}'.strip() for name, each in self.domains.items())})"
@@ -67,7 +82,7 @@ class GradeModel:
     def settled(self) -> tuple[Kriging, Simulation]:
         """The two sections with all that was fitted written out. Stated in a study, they give the same grades."""
         fitted = {name: domain for name, domain in self.domains.items() if isinstance(domain, Domain)}
-        if len(self.domains) == 1 and fitted:
+        if set(fitted) == {""} or (len(self.domains) == 1 and fitted):
             (only,) = fitted.values()
             kriging, simulation = dict(only.kriging), dict(only.simulation)
         else:
@@ -75,11 +90,18 @@ class GradeModel:
             simulation = {"by_domain": {name: domain.simulation for name, domain in fitted.items()}}
         return self._kriging.model_copy(update=kriging), self._simulation.model_copy(update=simulation)
 
-    def chances(self, blocks: Blocks) -> Floats:
+    def _sampled(self, blocks: Blocks) -> Ints:
+        if self._last_sampled is None or self._last_sampled[0] is not blocks:
+            self._last_sampled = blocks, self.contacts.sampled(blocks.nodes)
+        return self._last_sampled[1]
+
+    def chances(self, targets: Blocks | ArrayLike) -> Floats:
         """Domains × nodes: the chance that each node lies in each domain."""
-        if self._last_chances is None or self._last_chances[0] is not blocks:
-            self._last_chances = blocks, self.contacts.chances(blocks.nodes)
-        return self._last_chances[1]
+        return self.contacts.chances(self._sampled(Blocks.of(targets)))
+
+    def _part(self, name: str, blocks: Blocks, chance: Floats) -> tuple[Blocks, Ints]:
+        parts, present = blocks.part(chance)
+        return parts.thinned(_WALL_THINNING) if name in self.walls else parts, present
 
     def krige(self, targets: Blocks | ArrayLike) -> Kriged:
         """Ordinary kriging of each domain's part of each block, weighted by the likely size of that part."""
@@ -88,15 +110,15 @@ class GradeModel:
             return next(iter(self.domains.values())).krige(blocks)
         chances = self.chances(blocks)
         estimate, variance, unsupported, raised, slope = np.zeros((5, *blocks.average(chances.T).T.shape))
-        for number, (domain, chance) in enumerate(zip(self.domains.values(), chances, strict=True)):
+        for number, ((name, domain), chance) in enumerate(zip(self.domains.items(), chances, strict=True)):
             if chance.any():
-                parts, present = blocks.part(chance)
+                parts, present = self._part(name, blocks, chance)
                 found = domain.krige(parts)
                 estimate[number, present], variance[number, present] = found.estimate, found.variance
                 unsupported[number, present], raised[number, present] = found.unsupported, found.raised
                 slope[number, present] = found.slope
         likely = blocks.average(chances.T).T
-        shares = self.contacts.shares(blocks, chances, {MIRRORED_STREAM: CHUNK})[MIRRORED_STREAM]
+        shares = np.array([blocks.average(self._sampled(blocks) == number) for number in range(len(self.domains))])
         of_contacts = np.einsum("db,dbr->br", estimate, shares).var(axis=1)
         metal = likely * estimate + 1e-12 * likely
         return Kriged(
@@ -115,7 +137,7 @@ class GradeModel:
         for number, (name, domain) in enumerate(self.domains.items()):
             if not chances[number].any():
                 continue
-            parts, present = blocks.part(chances[number])
+            parts, present = self._part(name, blocks, chances[number])
             shown = watch and (lambda parts, batch, name=name: watch(name, parts, batch))
             for stream, grades in domain.simulate(parts, counts, shown).items():
                 sets[stream][present] += shares[stream][number, present] * grades
@@ -126,7 +148,18 @@ class GradeModel:
         refuse_above(realizations, MOST_REALIZATIONS, "realizations")
         return self.streams(Blocks.of(targets), {SEEN: realizations})[SEEN]
 
-    def mean_grade(self, points: Floats) -> Floats:
-        """The expected grade of the rock around each point, from realizations that nothing else uses."""
-        cells = Blocks(points, np.arange(len(points) + 1), solid=True)
-        return np.asarray(self.streams(cells, {MIRRORED_STREAM: CHUNK})[MIRRORED_STREAM].mean(axis=1))
+    def mean_grade(self, points: Floats, wall_ceiling: float = np.inf) -> Floats:
+        """The expected grade of the rock around each point, from realizations that nothing else uses.
+
+        A wall counts at its samples' mean, and for no more than the ceiling.
+        """
+        grades = np.zeros(len(points))
+        for (name, domain), chance in zip(self.domains.items(), self.chances(points), strict=True):
+            if name in self.walls:
+                grades += chance * min(domain.drilled.mean, wall_ceiling)
+            elif (there := chance > 0).any():
+                cells = Blocks(points[there], np.arange(there.sum() + 1), solid=True)
+                grades[there] += chance[there] * domain.simulate(cells, {MIRRORED_STREAM: CHUNK})[MIRRORED_STREAM].mean(
+                    axis=1
+                )
+        return grades

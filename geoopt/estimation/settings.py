@@ -2,10 +2,13 @@
 
 from typing import Annotated, Literal, Self
 
+import pandas as pd
 from pydantic import Field
 
+from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.neighbourhood import Neighbourhood
 from geoopt.geostats.variogram import Variogram
+from geoopt.mine.geometry import centres, stope_blocks
 from geoopt.settings import NonNegative, Number, Positive, Settings, Whole
 from geoopt.sizes import MOST_REALIZATIONS
 
@@ -24,6 +27,10 @@ class Treatment(Settings):
 class Discretization(Settings):
     cell_m: Positive = 5.0
     support: Literal["block", "centroid"] = "block"
+
+    def blocks(self, stopes: pd.DataFrame) -> Blocks:
+        """The points whose mean is each stope's grade."""
+        return Blocks.of(centres(stopes)) if self.support == "centroid" else stope_blocks(stopes, self.cell_m)
 
 
 class _Overridden(Settings):

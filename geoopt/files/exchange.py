@@ -16,12 +16,12 @@ from geoopt.files.tables.cells import read_cells
 from geoopt.files.tables.numbers import parse
 from geoopt.files.tables.options import Files
 from geoopt.mine.block_model import BlockModel
-from geoopt.mine.geometry import corners, sizes
+from geoopt.mine.geometry import sizes, solids_of
 from geoopt.mine.lattices import regular_steps
 
 _MISSING = -999.0
 _SGEMS_MISSING = -9966699.0
-_HEXAHEDRON = 12
+_HEXAHEDRON, _TRIANGLE = 12, 5
 
 
 def stated_grid(head: str) -> dict[str, tuple[float, ...]]:
@@ -92,28 +92,43 @@ def average_into_stopes(stopes: pd.DataFrame, points: Floats, grades: Floats, ce
 
 
 def write_vtk(stopes: pd.DataFrame, path: str | Path, values: pd.DataFrame | None = None) -> None:
-    """Write stopes as boxes in a .vtu file, with each column of ``values`` (one row a stope) as cell data."""
+    """Write stopes in a .vtu file, with each column of ``values`` (one row a stope) as cell data."""
     write_file(Path(path), vtk_text(stopes, values))
 
 
 def vtk_text(stopes: pd.DataFrame, values: pd.DataFrame | None) -> str:
-    count = len(stopes)
+    solids = solids_of(stopes)
+    if all(solid.corners is not None for solid in solids):
+        points, owner, shape, size = (
+            np.vstack([each.corners for each in solids]),
+            np.arange(len(solids)),
+            _HEXAHEDRON,
+            8,
+        )  # type: ignore[misc]
+    else:
+        points, shape, size = np.vstack([each.vertices[each.faces].reshape(-1, 3) for each in solids]), _TRIANGLE, 3
+        owner = np.repeat(np.arange(len(solids)), [len(each.faces) for each in solids])
+    count = len(owner)
 
     def array(name: str, numbers: object, kind: str = "Float64", components: int = 1) -> str:
         text = " ".join(map(repr, np.ravel(numbers).tolist()))  # type: ignore[call-overload]
         form = f'type="{kind}" NumberOfComponents="{components}" format="ascii"'
         return f"<DataArray Name={quoteattr(name)} {form}>{text}</DataArray>"
 
-    data = [] if values is None else [array(str(name), column.to_numpy(dtype=float)) for name, column in values.items()]
+    data = (
+        []
+        if values is None
+        else [array(str(name), column.to_numpy(dtype=float)[owner]) for name, column in values.items()]
+    )
     cells = {
-        "connectivity": np.arange(8 * count),
-        "offsets": 8 * np.arange(1, count + 1),
-        "types": np.full(count, _HEXAHEDRON),
+        "connectivity": np.arange(size * count),
+        "offsets": size * np.arange(1, count + 1),
+        "types": np.full(count, shape),
     }
     parts = [
         ['<?xml version="1.0"?>', '<VTKFile type="UnstructuredGrid" version="0.1"><UnstructuredGrid>'],
-        [f'<Piece NumberOfPoints="{8 * count}" NumberOfCells="{count}">'],
-        ["<Points>", array("Points", corners(stopes).round(4), components=3), "</Points>"],
+        [f'<Piece NumberOfPoints="{size * count}" NumberOfCells="{count}">'],
+        ["<Points>", array("Points", points.round(4), components=3), "</Points>"],
         ["<Cells>", *(array(name, numbers, "Int64") for name, numbers in cells.items()), "</Cells>"],
         ["<CellData>", *data, "</CellData>", "</Piece></UnstructuredGrid></VTKFile>\n"],
     ]

@@ -102,6 +102,11 @@ class Blocks:
         weights = np.ones(len(self.nodes)) if self.weights is None else self.weights
         return np.asarray(weights / np.bincount(self.owner, weights)[self.owner])
 
+    def thinned(self, step: int) -> "Blocks":
+        """The same blocks on every so many of their nodes."""
+        kept = (np.arange(len(self.nodes)) - self.start[self.owner]) % step == 0
+        return Blocks(self.nodes[kept], np.r_[0, np.bincount(self.owner[kept]).cumsum()], self.solid, self.shares[kept])
+
     def part(self, fraction: Floats) -> tuple["Blocks", Ints]:
         """The blocks cut down to a fraction of each node, and the positions of those that have anything left."""
         kept = fraction > 0

@@ -18,6 +18,7 @@ from geoopt.geostats.variogram import SHAPES, Variogram
 _ALL_UP_TO = 3000
 _PER_TILE = 1500
 _BATCH = 128
+_SPARSE = 0.6  # With fewer of the samples in reach, it pays to pick them out.
 _JITTER = 1e-8
 _CROWD = 200  # The most neighbours counted in a sample's crowding.
 _MID_HOLE = 0.75  # The quantile of crowding that stands for the middle of a hole.
@@ -56,7 +57,11 @@ class Conditioner:
     def _spread(self, members: Ints, near: Floats, duals: Floats, field: Floats) -> None:
         for first in range(0, len(members), _BATCH):
             batch = members[first : first + _BATCH]
-            field[batch] += self._model.between(self._model.project(self._nodes[batch]), near) @ duals
+            nodes = self._model.project(self._nodes[batch])
+            if (reached := self._model.in_reach(nodes, near)).mean() < _SPARSE:
+                field[batch] += self._model.between(nodes, np.ascontiguousarray(near[:, :, reached])) @ duals[reached]
+            else:
+                field[batch] += self._model.between(nodes, near) @ duals
 
     def add_kriged(self, misfit: Floats, field: Floats) -> None:
         """Add to a field at the nodes the kriged values of its misfit at the samples."""

@@ -5,21 +5,23 @@ distance is a Gaussian field like any other, with a variogram whose axes follow 
 point belongs to the domain whose distance is the lowest there.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
+from threadpoolctl import threadpool_limits
 
-from geoopt.arrays import Floats, Ints
+from geoopt.arrays import Bools, Floats, Ints
 from geoopt.geostats.blocks import Blocks
+from geoopt.geostats.conditioning import Conditioner
 from geoopt.geostats.field import Field, file_batch
-from geoopt.geostats.inference import infer_variogram
+from geoopt.geostats.inference import smooth_variogram
 from geoopt.geostats.samples import Samples
 from geoopt.geostats.simulation import CHUNK, MIRRORED_STREAM
 from geoopt.geostats.variogram import Variogram
 
 _NEAR_SHARE = 0.75  # Distances level off around this quantile: far from a contact, they say nothing more of it.
-_MOST_SAMPLES = 3000  # Distances are smooth down a hole, so some of the samples are enough, and far quicker.
+_MOST_SAMPLES = 2000  # Distances are smooth down a hole, so some of the samples are enough, and far quicker.
 _LEAST_CHANCE = 0.02  # A domain that is less likely than this at a point is not simulated there.
 _NEIGHBOURS = 32  # Only the sign of the field matters, so a smooth one needs no more than a rough one.
 
@@ -46,45 +48,77 @@ def _distance_field(domains: Sequence[Samples], own: int, seed: int) -> Field:
     samples = Samples(points[kept], scale * np.tanh(distance[kept] / scale), holes[kept])
     if len(samples) < 3 or np.ptp(samples.values) == 0:
         return Field(samples, (Variogram(nugget=scale**2),), seed, uncertain_mean=False)
-    return Field(samples, (infer_variogram(samples).variogram,), seed, uncertain_mean=False, neighbours=_NEIGHBOURS)
+    return Field(samples, (smooth_variogram(samples),), seed, uncertain_mean=False, neighbours=_NEIGHBOURS)
 
 
 class Contacts:
-    """Which of several domains lies where. The samples of all of them number their holes alike."""
+    """Which of several domains lies where. The samples of all of them number their holes alike.
 
-    def __init__(self, domains: Sequence[Samples], seeds: Sequence[int]) -> None:
-        self._count = len(domains)
+    ``bounds`` holds a test of being inside for each domain, by position, whose shape is given rather than modelled.
+    """
+
+    def __init__(
+        self,
+        domains: Sequence[Samples],
+        seeds: Sequence[int],
+        bounds: Mapping[int, Callable[[Floats], Bools]] | None = None,
+    ) -> None:
+        self._count, self._bounds = len(domains), bounds or {}
+        self._free = [own for own in range(self._count) if own not in self._bounds]
+        free = [domains[own] for own in self._free]
         # Of two domains, each one's distance is the negative of the other's.
-        modelled = range(self._count if self._count > 2 else self._count - 1)
-        self.fields = [_distance_field(domains, own, seeds[own]) for own in modelled]
+        modelled = range(len(free) if len(free) > 2 else len(free) - 1)
+        self.fields = [_distance_field(free, own, seeds[self._free[own]]) for own in modelled]
 
     def _owners(
         self, nodes: Floats, counts: Mapping[int, int], barred: Floats
     ) -> Iterator[tuple[Ints, list[tuple[int, int]]]]:
         """Nodes × realizations: the domain of each node. ``barred`` is added to each domain's distances."""
+        inside = {domain: test(nodes) for domain, test in self._bounds.items()}
         for batches in zip(*(field.batches(nodes, True, counts) for field in self.fields), strict=True):
             distances = [batch.values for batch in batches]
-            if self._count == 2:
+            if len(self._free) == 2:
                 distances.append(-distances[0])
             lowest, owner = np.full(distances[0].shape, np.inf, np.float32), np.zeros(distances[0].shape, np.int16)
-            for domain, distance in enumerate(distances):
+            for domain, distance in zip(self._free, distances, strict=True):
                 offered = distance + barred[domain][:, None].astype(np.float32)
                 owner[offered < lowest] = domain
                 np.minimum(lowest, offered, out=lowest)
+            for domain, within in reversed(inside.items()):
+                owner[within] = domain
             yield owner, batches[0].numbers
 
-    def chances(self, nodes: Floats) -> Floats:
-        """Domains × nodes: the chance that each node lies in each domain."""
-        if self._count == 1:
-            return np.ones((1, len(nodes)))
-        owner, _ = next(self._owners(nodes, {MIRRORED_STREAM: CHUNK}, np.zeros((self._count, 1))))
+    def sampled(self, nodes: Floats) -> Ints:
+        """Nodes × realizations: the domain of each node, in realizations that serve only to find chances."""
+        if self.fields:
+            owner, _ = next(self._owners(nodes, {MIRRORED_STREAM: CHUNK}, np.zeros((self._count, 1))))
+        else:
+            owner = np.full((len(nodes), 1), self._free[0])
+            for domain, test in reversed(list(self._bounds.items())):
+                owner[test(nodes)] = domain
+        return owner
+
+    def chances(self, owner: Ints) -> Floats:
+        """Domains × nodes: the chance that each node lies in each domain, from the result of ``sampled``."""
         chances = np.array([(owner == domain).mean(axis=1) for domain in range(self._count)])
         chances[chances < np.minimum(_LEAST_CHANCE, chances.max(axis=0))] = 0
         return np.asarray(chances / chances.sum(axis=0))
 
+    def likeliest(self, nodes: Floats) -> Bools:
+        """Of two domains, whether each node is more likely in the first. It needs no simulation."""
+        (field,) = self.fields
+        samples, variogram = field.samples, field.variograms[0]
+        origin, mean = samples.points.min(axis=0), field.mean(variogram)[0]
+        distance = np.full((len(nodes), 1), mean)
+        with threadpool_limits(1):
+            kriging = Conditioner(samples.points - origin, samples.support, nodes - origin, variogram)
+            kriging.add_kriged(samples.values[:, None] - mean, distance)
+        return np.asarray(distance[:, 0] < 0)
+
     def shares(self, blocks: Blocks, chances: Floats, counts: Mapping[int, int]) -> dict[int, Floats]:
         """For each stream, domains × blocks × realizations: the share of each block that lies in each domain."""
-        sets = {stream: np.ones((self._count, len(blocks), count), np.float32) for stream, count in counts.items()}
+        likely = blocks.average(chances.T).T[..., None]
+        sets = {stream: np.repeat(likely, count, axis=2) for stream, count in counts.items()}
         for owner, numbers in self._owners(blocks.nodes, counts, np.where(chances > 0, 0, np.inf)):
             file_batch(sets, numbers, np.array([blocks.average(owner == domain) for domain in range(self._count)]))
         return dict(sets)

@@ -4,11 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoopt.arrays import Floats, Ints
+from geoopt.arrays import Bools, Floats, Ints
 from geoopt.compiled import inlined, kernel
 from geoopt.geostats.variogram import SHAPES, Variogram
 
 _GAUSSIAN, _SPHERICAL, _EXPONENTIAL = range(3)
+
+_DEAD_AT = np.array([2.5, 1.0, 6.0, np.inf])  # The ranges at which each shape's correlation is below 2e-8.
+
+LANES = 32
+"""Small systems that are solved together, side by side in memory."""
+
+LEAST_PIVOT = 1e-8
 
 
 class Covariance(NamedTuple):
@@ -30,6 +37,12 @@ class Covariance(NamedTuple):
     def project(self, points: Floats) -> Floats:
         """Structures × 3 × points: the points in each structure's metric."""
         return np.ascontiguousarray(np.einsum("pi,sij->sjp", points, self.metric))
+
+    def in_reach(self, first: Floats, second: Floats) -> Bools:
+        """Which of the second projected points have any covariance with the box around the first."""
+        low, high = first.min(axis=2, keepdims=True), first.max(axis=2, keepdims=True)
+        outside = np.maximum(np.maximum(low - second, second - high), 0)
+        return np.asarray(((outside**2).sum(axis=1) < _DEAD_AT[self.shape, None] ** 2).any(axis=0))
 
     def between(self, first: Floats, second: Floats) -> Floats:
         """The matrix of covariances between two sets of projected points."""
@@ -99,3 +112,34 @@ def eliminate(matrix: Floats, size: int, rows: int, floor: float) -> None:
                 rest -= matrix[i, k] * matrix[j, k]
             # The diagonal holds reciprocals.
             matrix[i, j] = rest * matrix[j, j] if j < i else (1 / np.sqrt(rest) if rest > floor else 0.0)
+
+
+@inlined
+def squared_apart(first: Floats, second: Floats, squared: Floats) -> None:
+    """Between two points in every lane. Each is 3 × LANES."""
+    for lane in range(LANES):
+        x, y, z = first[0, lane] - second[0, lane], first[1, lane] - second[1, lane], first[2, lane] - second[2, lane]
+        squared[lane] = x * x + y * y + z * z
+
+
+@inlined
+def subtract_product(total: Floats, left: Floats, right: Floats) -> None:
+    for lane in range(LANES):
+        total[lane] -= left[lane] * right[lane]
+
+
+@inlined
+def factor_lanes(matrix: Floats, size: int, rest: Floats) -> None:
+    """As ``eliminate``, on LANES systems at once, which lie along the last axis. The diagonal holds reciprocals."""
+    for a in range(len(matrix)):
+        for b in range(min(a + 1, size)):
+            for lane in range(LANES):
+                rest[lane] = matrix[a, b, lane]
+            for c in range(b):
+                subtract_product(rest, matrix[a, c], matrix[b, c])
+            if b < a:
+                for lane in range(LANES):
+                    matrix[a, b, lane] = rest[lane] * matrix[b, b, lane]
+            else:
+                for lane in range(LANES):
+                    matrix[a, a, lane] = 1 / np.sqrt(max(rest[lane], LEAST_PIVOT))

@@ -33,6 +33,7 @@ _STEP = 1e-4  # of the finite differences
 _LONGEST_MOVE = 1.0
 _SETTLED = 0.05  # A gain in log density too small to go on for.
 _MOST_ITERATIONS = 25
+_QUICK_NEIGHBOURS = 24
 _MOVES_PER_DRAW = 60  # Enough for a random walk in ten dimensions to forget where it was.
 
 # Orthonormal symmetric matrices without trace. The first two stretch the plan alone.
@@ -162,3 +163,13 @@ def infer_variogram(samples: Samples, draws: int = 0) -> Inference:
     posterior, mode = max(fits, key=lambda fit: fit[0].log_density(fit[1]))
     drawn = _walk(posterior, mode, draws) if draws else []
     return Inference(posterior.variogram(mode), tuple(map(posterior.variogram, drawn)))
+
+
+def smooth_variogram(samples: Samples) -> Variogram:
+    """A quicker fit, for a variable that is known to be smooth, such as the distance to a contact."""
+    shapes: tuple[Shape, Shape] = ("exponential", "gaussian")
+    posterior = _Posterior(samples, shapes, Likelihood(samples, np.eye(3), neighbours=_QUICK_NEIGHBOURS))
+    start = _climb(posterior, posterior.prior, iterations=4)
+    metric = posterior.variogram(start).structures[1].metric
+    posterior = _Posterior(samples, shapes, Likelihood(samples, metric, neighbours=_QUICK_NEIGHBOURS))
+    return posterior.variogram(_climb(posterior, start, _MOST_ITERATIONS // 2))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geoopt.arrays import Floats, Ints
 from geoopt.compiled import cores, in_parallel, kernel
-from geoopt.geostats.covariance import Covariance, add_row, eliminate
+from geoopt.geostats.covariance import LANES, Covariance, correlate, factor_lanes, squared_apart
 from geoopt.geostats.path import find_predecessors, plan_path
 from geoopt.geostats.samples import Samples
 
@@ -34,26 +34,36 @@ class Predictions(NamedTuple):
 
 @kernel
 def _predict(model: Covariance, places: Floats, nuggets: Floats, values: Floats, members: Ints) -> Floats:
-    """Each row of ``members`` lists a term's neighbours and then its own sample; −1 pads."""
-    most = members.shape[1]
-    near, matrix, squared = np.empty((len(model.sill), 3, most)), np.empty((most + 2, most)), np.empty(most)
-    answers = np.empty((3, len(members)))
-    for term in range(len(members)):
-        used = members[term][members[term] >= 0]
-        count = len(used)
-        for i in range(count):
-            for s in range(len(near)):
-                for axis in range(3):
-                    near[s, axis, i] = places[s, axis, used[i]]
-            matrix[i, : i + 1] = 0.0
-            add_row(model, near, i, near, i + 1, squared, matrix[i])
-            matrix[i, i] += nuggets[used[i]]
-            matrix[count, i], matrix[count + 1, i] = values[used[i]], 1.0
-        eliminate(matrix, count, count + 2, 0.0)
-        deviation = 1 / matrix[count - 1, count - 1]
-        answers[0, term] = matrix[count, count - 1] * deviation
-        answers[1, term] = matrix[count + 1, count - 1] * deviation
-        answers[2, term] = deviation**2
+    """Each row of ``members`` lists a term's neighbours and then its own sample; −1 pads.
+
+    With C = LLᵀ, the last entries of L⁻¹z and L⁻¹1 are the answers in standard deviations. Many terms are solved
+    side by side in memory, so that the loops vectorise.
+    """
+    size, answers, scratch = members.shape[1], np.empty((3, len(members))), np.empty(LANES)
+    near, matrix = np.empty((len(model.sill), size, 3, LANES)), np.empty((size + 2, size, LANES))
+    for first in range(0, len(members), LANES):
+        for lane in range(LANES):
+            for a in range(size):
+                sample = members[min(first + lane, len(members) - 1), a]
+                for s in range(len(near)):
+                    for axis in range(3):
+                        # A missing neighbour is put far from everything, where it gets no weight.
+                        near[s, a, axis, lane] = places[s, axis, sample] if sample >= 0 else 1e9 * (a + 1)
+                matrix[a, a, lane] = nuggets[sample] + model.sill.sum()
+                matrix[size, a, lane], matrix[size + 1, a, lane] = values[sample], 1.0
+        for a in range(size):
+            for b in range(a):
+                for lane in range(LANES):
+                    matrix[a, b, lane] = 0.0
+                for s in range(len(near)):
+                    squared_apart(near[s, a], near[s, b], scratch)
+                    correlate(model.shape[s], model.sill[s], scratch, matrix[a, b], LANES)
+        factor_lanes(matrix, size, scratch)
+        for lane in range(min(LANES, len(members) - first)):
+            deviation = 1 / matrix[size - 1, size - 1, lane]
+            answers[0, first + lane] = matrix[size, size - 1, lane] * deviation
+            answers[1, first + lane] = matrix[size + 1, size - 1, lane] * deviation
+            answers[2, first + lane] = deviation**2
     return answers
 
 
@@ -63,7 +73,7 @@ def _spread_over_holes(candidates: Ints, holes: Ints) -> Ints:
     rows = np.repeat(np.arange(len(hole)), hole.shape[1])
     earlier_of_hole = pd.Series(rows).groupby([rows, hole.ravel()]).cumcount().to_numpy().reshape(hole.shape)
     turn = np.where(candidates < 0, 2, earlier_of_hole >= _PER_HOLE)
-    return np.take_along_axis(candidates, np.argsort(turn, axis=1, kind="stable")[:, :_NEIGHBOURS], axis=1)
+    return np.take_along_axis(candidates, np.argsort(turn, axis=1, kind="stable"), axis=1)
 
 
 class Likelihood:
@@ -73,7 +83,12 @@ class Likelihood:
     """
 
     def __init__(
-        self, samples: Samples, metric: Floats, support: Floats | None = None, every_term: bool = False
+        self,
+        samples: Samples,
+        metric: Floats,
+        support: Floats | None = None,
+        every_term: bool = False,
+        neighbours: int = _NEIGHBOURS,
     ) -> None:
         self._points = (samples.points - samples.points.min(axis=0)).round(6)
         self._values, self._support = samples.values, samples.support if support is None else support
@@ -84,7 +99,7 @@ class Likelihood:
         found = np.empty((len(terms), _CANDIDATES), dtype=np.int32)
         for row, term in enumerate(terms):
             find_predecessors(path, int(term), found[row : row + 1])
-        near = _spread_over_holes(np.where(found >= 0, path.place[found], -1), samples.holes)
+        near = _spread_over_holes(np.where(found >= 0, path.place[found], -1), samples.holes)[:, :neighbours]
         members = np.column_stack([near, path.place[terms]])
         used = np.unique(members[members >= 0])
         self._members = np.where(members >= 0, np.searchsorted(used, members), -1)

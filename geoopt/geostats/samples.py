@@ -110,7 +110,7 @@ class Samples:
     @property
     def mean(self) -> float:
         """Weighted by length."""
-        return float(np.average(self.values, weights=self.lengths))
+        return float(np.average(self.values, weights=self.lengths)) if len(self) else 0.0
 
     @property
     def hole_count(self) -> int:

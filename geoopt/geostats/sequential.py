@@ -8,14 +8,13 @@ import numpy as np
 
 from geoopt.arrays import Floats, Ints
 from geoopt.compiled import in_parallel, inlined, kernel
-from geoopt.geostats.covariance import correlate
+from geoopt.geostats.covariance import LANES, correlate, factor_lanes, squared_apart, subtract_product
 from geoopt.geostats.path import Path, find_predecessors, plan_path
 from geoopt.geostats.variogram import SHAPES, Structure
 
 WIDTH = 16
 """Realizations that are drawn together, side by side in memory."""
 
-_LANES = 32  # Kriging systems that are solved together, side by side in memory.
 _TASK = 4096
 _JITTER = 1e-8
 
@@ -24,7 +23,7 @@ _JITTER = 1e-8
 def _assemble(path: Path, shape: int, first: int, found: Ints, near: Floats, squared: Floats, matrix: Floats) -> None:
     """Correlations among each point's predecessors, with the point itself in the last row."""
     size = found.shape[1]
-    for lane in range(_LANES):
+    for lane in range(LANES):
         row = min(lane, len(found) - 1)
         for a in range(size + 1):
             j = found[row, a] if a < size else first + row
@@ -33,45 +32,24 @@ def _assemble(path: Path, shape: int, first: int, found: Ints, near: Floats, squ
                 near[a, axis, lane] = path.points[j, axis] if j >= 0 else 1e9 * (a + 1)
     for a in range(size + 1):
         for b in range(a):
-            for lane in range(_LANES):
-                x, y, z = (
-                    near[a, 0, lane] - near[b, 0, lane],
-                    near[a, 1, lane] - near[b, 1, lane],
-                    near[a, 2, lane] - near[b, 2, lane],
-                )
-                squared[lane], matrix[a, b, lane] = x * x + y * y + z * z, 0.0
-            correlate(shape, 1.0, squared, matrix[a, b], _LANES)
+            squared_apart(near[a], near[b], squared)
+            for lane in range(LANES):
+                matrix[a, b, lane] = 0.0
+            correlate(shape, 1.0, squared, matrix[a, b], LANES)
         matrix[a, a] = 1 + _JITTER
-
-
-@inlined
-def _subtract_product(total: Floats, left: Floats, right: Floats) -> None:
-    for lane in range(_LANES):
-        total[lane] -= left[lane] * right[lane]
 
 
 @inlined
 def _solve(matrix: Floats, rest: Floats) -> None:
     """Cholesky in every lane. The last row ends as the weights, and the reciprocal of the kriging deviation."""
     size = len(matrix) - 1
-    for a in range(size + 1):
-        for b in range(a + 1):
-            for lane in range(_LANES):
-                rest[lane] = matrix[a, b, lane]
-            for c in range(b):
-                _subtract_product(rest, matrix[a, c], matrix[b, c])
-            if b < a:
-                for lane in range(_LANES):
-                    matrix[a, b, lane] = rest[lane] * matrix[b, b, lane]
-            else:
-                for lane in range(_LANES):
-                    matrix[a, a, lane] = 1 / np.sqrt(max(rest[lane], _JITTER))
+    factor_lanes(matrix, size + 1, rest)
     for b in range(size - 1, -1, -1):
-        for lane in range(_LANES):
+        for lane in range(LANES):
             rest[lane] = matrix[size, b, lane]
         for c in range(b + 1, size):
-            _subtract_product(rest, matrix[size, c], matrix[c, b])
-        for lane in range(_LANES):
+            subtract_product(rest, matrix[size, c], matrix[c, b])
+        for lane in range(LANES):
             matrix[size, b, lane] = rest[lane] * matrix[b, b, lane]
 
 
@@ -79,9 +57,9 @@ def _solve(matrix: Floats, rest: Floats) -> None:
 def _weigh(path: Path, shape: int, first: int, found: Ints, sources: Ints, weights: Floats) -> None:
     """Store, in the order of the path, each point's predecessors and itself, with the weight of each."""
     size = found.shape[1]
-    near, scratch, matrix = (np.empty((size + 1, 3, _LANES)), np.empty(_LANES), np.empty((size + 1, size + 1, _LANES)))
-    for start in range(0, len(found), _LANES):
-        batch = found[start : start + _LANES]
+    near, scratch, matrix = (np.empty((size + 1, 3, LANES)), np.empty(LANES), np.empty((size + 1, size + 1, LANES)))
+    for start in range(0, len(found), LANES):
+        batch = found[start : start + LANES]
         _assemble(path, shape, first + start, batch, near, scratch, matrix)
         _solve(matrix, scratch)
         for lane in range(len(batch)):

@@ -6,18 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 from scipy.spatial import KDTree
 
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.compiled import kernel
 from geoopt.errors import raise_any
 from geoopt.geostats.blocks import Blocks, box_axes
-from geoopt.mine.geometry import azimuths, centres, sizes
+from geoopt.mine.geometry import SOLID, azimuths, centres, sizes, solid_nodes
 
 _LEAST_KNOWN = 0.9  # of a stope, where absent rock has no grade
 _OVERFULL = 1.03  # Blocks that add up to more of a stope than this overlap each other.
 _PRISMS = 15  # along each side of a stope that is askew to the blocks
+_NODES = 5000  # in a solid
+_BATCH = 100
 _SEAM = 1e-6  # of a block; a point on a face belongs to one of the two blocks
 
 
@@ -139,17 +141,17 @@ class BlockModel:
         overlap = np.clip((sides + own) / 2 - apart, 0, np.minimum(sides, own))
         return near, np.asarray((overlap / sides).prod(axis=2).mean(axis=0))
 
-    def node_shares(self, solids: Blocks) -> csr_array:
+    def _node_shares(self, solids: Blocks) -> csr_array:
         """Solids × blocks: the share of each solid in each block, judged by its nodes."""
         found = self.locate(solids.nodes)
         held = found >= 0
         return csr_array((solids.shares[held], (solids.owner[held], found[held])), (len(solids), len(self.centres)))
 
-    def box_shares(self, stopes: pd.DataFrame) -> csr_array:
-        """Stopes × blocks: the share of each upright box in each block."""
-        if abs(self.axes[2, 2]) < 1 - 1e-9:
-            cell_m = float(np.cbrt(np.median(sizes(stopes).prod(axis=1)))) / _PRISMS
-            return self.node_shares(Blocks.boxes(centres(stopes), sizes(stopes), cell_m, azimuths(stopes)))
+    def shares(self, stopes: pd.DataFrame) -> csr_array:
+        """Stopes × blocks: the share of each stope in each block. It is exact for boxes square to the blocks."""
+        if SOLID in stopes or abs(self.axes[2, 2]) < 1 - 1e-9:
+            batches = [stopes[first : first + _BATCH] for first in range(0, len(stopes), _BATCH)]
+            return csr_array(vstack([self._node_shares(solid_nodes(batch, _NODES)) for batch in batches]))
         blocks, shares = zip(*map(self._box_shares, centres(stopes), sizes(stopes), azimuths(stopes)), strict=True)
         start = np.cumsum([0, *map(len, blocks)])
         return csr_array((np.concatenate(shares), np.concatenate(blocks), start), (len(stopes), len(self.centres)))
@@ -176,6 +178,13 @@ class BlockModel:
         raise_any(faults)
         return means
 
+    def tonnes(self, stopes: pd.DataFrame, shares: csr_array, density_t_m3: float = 1.0) -> Floats:
+        """Of each whole stope. ``density_t_m3`` serves a model that has no density."""
+        volume_m3 = sizes(stopes).prod(axis=1)
+        if self.density is None:
+            return np.asarray(volume_m3 * density_t_m3)
+        return np.asarray(volume_m3 * (shares @ (self.density - self.usual_density) + self.usual_density))
+
     def stope_grades(self, stopes: pd.DataFrame) -> Floats:
         """Stopes × realizations, with each block weighted by the rock that it shares with the stope."""
-        return self.average(self.box_shares(stopes), [str(name) for name in stopes["id"]])
+        return self.average(self.shares(stopes), [str(name) for name in stopes["id"]])

@@ -6,7 +6,9 @@ from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats
 from geoopt.mine.geometry import SIZE_COLUMNS, centres, overlapping_pairs, sizes, touching_pairs
+from geoopt.mine.solids import Solid
 
+_SKIN_POINTS = 200
 _ROCK_T_M3 = (1.2, 6.0)  # from weathered rock to massive sulphide
 
 
@@ -68,3 +70,11 @@ def completed(stopes: pd.DataFrame, gap_m: float) -> tuple[pd.DataFrame, list[st
     if density < _ROCK_T_M3[0] or density > _ROCK_T_M3[1]:
         notes.append(f"The tonnes and sizes give a density of {density:.3g} t/m³; check their units.")
     return stopes, notes
+
+
+def strike_of(solids: list[Solid]) -> float:
+    """The azimuth along which solids spread at one height. A dipping body also spreads across it, but with height."""
+    points = np.vstack([solid.surface(_SKIN_POINTS)[0] for solid in solids])
+    spread = np.cov(points.T)
+    east, north = np.linalg.eigh(spread[:2, :2] - np.outer(spread[:2, 2], spread[:2, 2]) / spread[2, 2])[1][:, -1]
+    return round(float(np.degrees(np.arctan2(east, north))), 1) % 180

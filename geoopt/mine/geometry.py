@@ -1,13 +1,23 @@
-"""Stopes as boxes in space: which overlap, and which share a face."""
+"""Stopes in space: the points that fill them, which overlap, and which share a face.
+
+A stope is an upright box, unless its table has a column "solid". Its sizes are then those of a box of its volume.
+"""
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats, Ints
-from geoopt.geostats.blocks import box_axes
+from geoopt.geostats.blocks import Blocks, box_axes, cell_counts
+from geoopt.mine.solids import Solid, gridded, scattered
 
 SIZE_COLUMNS = ["length_m", "width_m", "height_m"]
+SOLID = "solid"
+
+_ACROSS = 8  # The fewest nodes across a solid, so that a contact inside it is seen.
+_SURFACE_POINTS = 600
+_FACING = 0.012  # The share of a solid's surface that must face another for the two to be adjacent.
+_OVERLAP = 0.02  # The share of a solid inside another that rounding cannot explain.
 
 
 def centres(stopes: pd.DataFrame) -> Floats:
@@ -22,9 +32,13 @@ def azimuths(stopes: pd.DataFrame) -> Floats:
     return np.array(stopes["azimuth"], dtype=float) if "azimuth" in stopes else np.full(len(stopes), 90.0)
 
 
+def mean_strike(stopes: pd.DataFrame) -> float:
+    return float(np.degrees(np.angle(np.exp(2j * np.radians(azimuths(stopes))).mean()) / 2).round(9) % 180)
+
+
 def along_and_across(stopes: pd.DataFrame) -> Floats:
     """Plan coordinates along and across the stopes' mean azimuth."""
-    strike = np.degrees(np.angle(np.exp(2j * np.radians(azimuths(stopes))).mean()) / 2).round(9) % 180
+    strike = mean_strike(stopes)
     return np.asarray((centres(stopes) - centres(stopes).min(axis=0)) @ box_axes(strike)[:2].T).round(6)
 
 
@@ -32,6 +46,74 @@ def corners(stopes: pd.DataFrame) -> Floats:
     """Stopes × 8 × 3: the floor's corners anticlockwise, and then the roof's."""
     signs = np.array([(x, y, z) for z in (-1, 1) for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))]) / 2
     return np.asarray(centres(stopes)[:, None] + (signs * sizes(stopes)[:, None]) @ box_axes(azimuths(stopes)))
+
+
+def solids_of(stopes: pd.DataFrame) -> list[Solid]:
+    return list(stopes[SOLID]) if SOLID in stopes else [Solid.of_corners(box) for box in corners(stopes)]
+
+
+def described(solids: list[Solid], azimuth: Floats | float) -> pd.DataFrame:
+    """The columns that place solids: their centres, and the length, width and height of a box of each one's volume."""
+    table = pd.DataFrame([solid.centre for solid in solids], columns=["x", "y", "z"])
+    along = box_axes(np.zeros(len(solids)) + azimuth)[:, 0]
+    table["length_m"] = [np.ptp(solid.vertices @ axis) for solid, axis in zip(solids, along, strict=True)]
+    heights = [
+        np.ptp(solid.bounds[:, 2])
+        if solid.corners is None
+        else abs((solid.corners[4:] - solid.corners[:4])[:, 2].mean())
+        for solid in solids
+    ]
+    table["width_m"] = np.array([solid.volume for solid in solids]) / table["length_m"] / heights
+    return table.assign(height_m=heights, azimuth=azimuth)
+
+
+def solid_nodes(stopes: pd.DataFrame, counts: Ints | int) -> Blocks:
+    """Each stope's solid, cut into so many cells along its length, width and height; or at so many points in all."""
+    if isinstance(counts, int):
+        places = [scattered(counts)] * len(stopes)
+    else:
+        places = [gridded(each) for each in np.broadcast_to(counts, (len(stopes), 3))]
+    nodes, weights = zip(*map(Solid.nodes, solids_of(stopes), places, box_axes(azimuths(stopes))), strict=True)
+    return Blocks(np.vstack(nodes), np.cumsum([0, *map(len, nodes)]), True, np.concatenate(weights))
+
+
+def stope_blocks(stopes: pd.DataFrame, cell_m: float) -> Blocks:
+    """The nodes whose mean is each stope's grade."""
+    size = sizes(stopes)
+    if SOLID not in stopes:
+        return Blocks.boxes(centres(stopes), size, cell_m, azimuths(stopes))
+    counts, flat = cell_counts(size, cell_m), (size[:, 2] < size[:, 1]).mean() > 0.5
+    counts[:, 1 + flat] = np.maximum(counts[:, 1 + flat], _ACROSS)
+    return solid_nodes(stopes, counts)
+
+
+def _near_solids(solids: list[Solid], gap_m: float) -> Ints:
+    """Pairs whose bounding boxes are at most this far apart."""
+    low, high = np.array([solid.bounds for solid in solids]).transpose(1, 0, 2)
+    pairs = KDTree((low + high) / 2 / ((high - low).max(axis=0) + gap_m + 1e-3)).query_pairs(
+        1, np.inf, output_type="ndarray"
+    )
+    apart = np.maximum(low[pairs[:, 0]] - high[pairs[:, 1]], low[pairs[:, 1]] - high[pairs[:, 0]])
+    return np.unique(pairs[(apart <= gap_m + 1e-3).all(axis=1)], axis=0).astype(np.int64)
+
+
+def _overlapping_solids(stopes: pd.DataFrame) -> Ints:
+    solids, inner = solids_of(stopes), solid_nodes(stopes, np.array([6, 6, 6]))
+    nodes, pairs = np.split(inner.nodes, inner.start[1:-1]), _near_solids(solids, 0.0)
+    shared = [max(solids[a].contains(nodes[b]).mean(), solids[b].contains(nodes[a]).mean()) for a, b in pairs]
+    return pairs[np.array(shared) > _OVERLAP]
+
+
+def _touching_solids(solids: list[Solid], gap_m: float) -> Ints:
+    surfaces, steps = [solid.surface(_SURFACE_POINTS) for solid in solids], np.array([0.05, gap_m / 2, gap_m + 0.01])
+
+    def facing(own: int, other: int) -> float:
+        points, outward = surfaces[own]
+        reached = solids[other].contains((points + steps[:, None, None] * outward).reshape(-1, 3))
+        return float(reached.reshape(len(steps), -1).any(axis=0).mean())
+
+    pairs = _near_solids(solids, gap_m)
+    return pairs[np.array([max(facing(a, b), facing(b, a)) > _FACING for a, b in pairs], dtype=bool)]
 
 
 def _penetration(stopes: pd.DataFrame, reach_m: float) -> tuple[Ints, Floats]:
@@ -52,12 +134,16 @@ def _penetration(stopes: pd.DataFrame, reach_m: float) -> tuple[Ints, Floats]:
 
 def overlapping_pairs(stopes: pd.DataFrame) -> Ints:
     """Pairs that overlap on every axis by more than 5% of their smallest side, which allows for rounding."""
+    if SOLID in stopes:
+        return _overlapping_solids(stopes)
     pairs, depth = _penetration(stopes, 0.0)
     return pairs[depth.min(axis=(1, 2)) > 0.05 * sizes(stopes)[pairs].min(axis=(1, 2))]
 
 
 def touching_pairs(stopes: pd.DataFrame, gap_m: float) -> Ints:
     """Pairs with faces at most ``gap_m`` apart. Meeting at an edge or a corner does not count."""
+    if SOLID in stopes:
+        return _touching_solids(solids_of(stopes), gap_m)
     pairs, depth = _penetration(stopes, gap_m)
     facing = np.sort(depth, axis=2)[:, :, 1].min(axis=1) > 0.1 * sizes(stopes)[pairs].min(axis=(1, 2))
     return pairs[facing & (depth.min(axis=(1, 2)) >= -gap_m - 1e-6)]

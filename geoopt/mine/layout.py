@@ -1,58 +1,26 @@
 """Generate development, precedence and adjacency from the stopes' geometry. The layout is our assumption.
 
-A decline, a ventilation raise and an ore pass each run from one level to the next. On a level, an access
-crosses the rows of stopes, a drive runs along each row in both directions, and a crosscut enters each stope.
+In the schematic layout, a decline, a ventilation raise and an ore pass each run from one level to the next. On a
+level, an access crosses the rows of stopes, a drive runs along each row in both directions, and a crosscut enters
+each stope.
 """
 
 import itertools
-from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
-from geoopt.arrays import Floats, Ints
+from geoopt.arrays import Ints
 from geoopt.errors import raise_any
+from geoopt.mine.drawing import draw_development
 from geoopt.mine.faults import stope_faults
-from geoopt.mine.geometry import along_and_across, centres, sizes, touching_pairs
+from geoopt.mine.geometry import SOLID, along_and_across, centres, sizes, touching_pairs
 from geoopt.mine.mine import Mine
-from geoopt.settings import NonNegative, Positive, Settings
-
-
-class Layout(Settings):
-    """How development is generated.
-
-    Attributes
-    ----------
-    sequence
-        Each row is mined outward from the level's centre, or from its start or end along the stopes' azimuth.
-    adjacency_gap_m
-        Stopes whose faces are at most this far apart are adjacent.
-    """
-
-    sequence: Literal["centre-out", "from-start", "from-end"] = "centre-out"
-    decline_gradient: Annotated[Positive, Field(le=1)] = 0.125
-    crosscut_m: Positive = 10.0
-    adjacency_gap_m: Annotated[NonNegative, Field(le=100)] = 2.0
+from geoopt.mine.sequence import Layout, entry_of, rows_of, stope_order
 
 
 def adjacency_of(stopes: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     return pd.DataFrame(stopes["id"].to_numpy()[touching_pairs(stopes, layout.adjacency_gap_m)], columns=["a", "b"])
-
-
-def _rows(members: Ints, plan: Floats, size: Floats) -> list[Ints]:
-    """A level's stopes in rows, each in order along strike. A stope joins the row that it continues best."""
-    rows: list[list[int]] = []
-    for k in members[np.lexsort((plan[members, 1], plan[members, 0]))]:
-        ends = [row[-1] for row in rows]
-        along, across = abs(plan[k] - plan[ends]).T
-        # A wandering vein stays one row. Stopes side by side, or a whole width apart, are in different rows.
-        fits = (along >= (size[k, 0] + size[ends, 0]) / 4) & (across < 0.45 * (size[k, 1] + size[ends, 1]))
-        if fits.any():
-            rows[np.where(fits, across, np.inf).argmin()].append(k)
-        else:
-            rows.append([k])
-    return sorted((np.array(row) for row in rows), key=lambda row: plan[row, 1].mean())
 
 
 class _Network:
@@ -61,7 +29,6 @@ class _Network:
         self.plan, self.size = along_and_across(stopes), sizes(stopes)
         self.segments: list[tuple[str, str, str, float]] = []
         self.pairs: list[tuple[str, str]] = []
-        self.stope_pairs: list[tuple[str, str]] = []
         self.level, self._taken = "", set(self.ids)
 
     def add(self, name: str, kind: str, length_m: float, *before: str | None) -> str:
@@ -70,12 +37,6 @@ class _Network:
         self.segments.append((name, kind, self.level, round(float(length_m), 2)))
         self.pairs += [(first, name) for first in before if first]
         return name
-
-    def entry(self, members: Ints) -> float:
-        """Where along strike the level is entered."""
-        along = np.sort(self.plan[members, 0])
-        middle = along[abs(along - (along[0] + along[-1]) / 2).argmin()]
-        return float({"centre-out": middle, "from-start": along[0], "from-end": along[-1]}[self.layout.sequence])
 
     def add_row(self, name: str, row: Ints, entry: float, access: str) -> str:
         """Drives and crosscuts outward from the stope nearest the entry. Gives the first drive."""
@@ -86,7 +47,6 @@ class _Network:
             for inner, outer in itertools.pairwise(side):
                 length_m = np.linalg.norm(self.plan[row[outer]] - self.plan[row[inner]])
                 drives[outer] = self.add(f"DRV{name}-{outer + 1}", "operational", float(length_m), drives[inner])
-                self.stope_pairs.append((self.ids[row[inner]], self.ids[row[outer]]))
         for place, k in enumerate(row):
             crosscut = self.add(f"XC{name}-{place + 1}", "operational", self.layout.crosscut_m, drives[place])
             self.pairs.append((crosscut, self.ids[k]))
@@ -105,17 +65,18 @@ class _Network:
         return first
 
 
-def lay_out(stopes: pd.DataFrame, layout: Layout | None = None) -> Mine:
-    """A whole mine from its stopes. The portal is one stope's height above the top level."""
-    raise_any(stope_faults(stopes))
-    network = _Network(stopes, layout := layout or Layout())
+def _schematic(stopes: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, list[tuple[str, str]]]:
+    """Lengths from the stopes' spacing. Without ``portal_z``, the portal is one stope's height above the top level."""
+    network = _Network(stopes, layout)
     height, levels = centres(stopes)[:, 2], stopes.groupby(stopes["level"].astype(str).to_numpy()).indices
     decline = ventilation = orepass = above = None
     for number, level in enumerate(sorted(levels, key=lambda name: -height[levels[name]].mean()), 1):
         members, network.level = np.asarray(levels[level]), str(level)
-        rows, entry = _rows(members, network.plan, network.size), network.entry(members)
+        rows, entry = rows_of(members, network.plan, network.size), entry_of(network.plan[members, 0], layout)
         here = np.array([entry, network.plan[rows[(len(rows) - 1) // 2], 1].mean(), height[members].mean()])
         drop = network.size[members, 2].mean() if above is None else max(above[2] - here[2], 1.0)
+        if above is None and layout.portal_z is not None:
+            drop = max(abs(layout.portal_z - here[2] + drop / 2), 1.0)
         shift = 0.0 if above is None else float(np.linalg.norm((here - above)[:2]))
         decline = network.add(f"DEC{number}", "capital", max(drop / layout.decline_gradient, shift), decline)
         ventilation = network.add(f"VEN{number}", "ventilation", 2 * drop, decline, ventilation)
@@ -124,6 +85,15 @@ def lay_out(stopes: pd.DataFrame, layout: Layout | None = None) -> Mine:
         )
         network.pairs += [(orepass, network.ids[k]) for k in members]
         above = here
-    developments = pd.DataFrame(network.segments, columns=["id", "kind", "level", "length_m"])
-    precedence = pd.DataFrame(network.pairs + network.stope_pairs, columns=["before", "after"])
-    return Mine(stopes, developments, precedence, adjacency_of(stopes, layout))
+    return pd.DataFrame(network.segments, columns=["id", "kind", "level", "length_m"]), network.pairs
+
+
+def lay_out(stopes: pd.DataFrame, layout: Layout | None = None) -> Mine:
+    """A whole mine from its stopes. Solids get development that is drawn in 3-D, and boxes a schematic one."""
+    raise_any(stope_faults(stopes))
+    layout = layout or Layout()
+    drawn = layout.method == "drawn" or (layout.method is None and SOLID in stopes)
+    developments, pairs = (draw_development if drawn else _schematic)(stopes, layout)
+    adjacent = touching_pairs(stopes, layout.adjacency_gap_m)
+    precedence = pd.DataFrame(pairs + stope_order(stopes, layout, adjacent), columns=["before", "after"])
+    return Mine(stopes, developments, precedence, pd.DataFrame(stopes["id"].to_numpy()[adjacent], columns=["a", "b"]))

@@ -5,6 +5,7 @@ are ``figure.data(result)``. All take a Comparison; those of grades also take an
 production a single Result. Those of left-out holes take a Holdout instead.
 """
 
+from geoopt.report.design import design_chances, design_cutoffs, design_sections
 from geoopt.report.geology import (
     coverage,
     declustering,
@@ -28,6 +29,9 @@ __all__ = [
     "convergence",
     "coverage",
     "declustering",
+    "design_chances",
+    "design_cutoffs",
+    "design_sections",
     "development",
     "frontier",
     "grade_sections",

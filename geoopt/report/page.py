@@ -9,7 +9,8 @@ from geoopt.compare.comparison import Comparison, millions
 from geoopt.files.account import column_rows
 from geoopt.mine.estimate import LABELS
 from geoopt.progress import Progress, silent
-from geoopt.report import geology, production, risk, sections, sequence
+from geoopt.report import design, geology, production, risk, sections, sequence
+from geoopt.report.scene import plotly_script, scene
 from geoopt.report.tables import all_tables, spreadsheet_csv, table_files
 
 CHARTS = {
@@ -25,6 +26,7 @@ CHARTS = {
         sequence.stope_sequence,
         risk.convergence,
     ],
+    "design": [design.design_sections, design.design_cutoffs, design.design_chances],
     "data": [
         sections.stopes_3d,
         sections.grade_sections,
@@ -91,6 +93,8 @@ def report_files(comparison: Comparison, progress: Progress = silent) -> dict[st
         "figures": shown,
         "tables": tables,
         "labels": LABELS,
+        "scene": scene(comparison),
+        "plotly": plotly_script(),
     }
     progress("Drawing", 1.0, "")
     return files | {"report.html": pages.get_template("report.html").render(view=_mine_view(comparison), **content)}

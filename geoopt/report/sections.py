@@ -12,11 +12,11 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from geoopt.arrays import Floats
 from geoopt.compare.comparison import Comparison
 from geoopt.mine.estimate import LABELS, Estimate
-from geoopt.mine.geometry import along_and_across, corners
+from geoopt.mine.geometry import SOLID, along_and_across, solids_of
+from geoopt.mine.solids import QUADS
 from geoopt.report.chart import Panels, chart, grid
 from geoopt.report.style import ORANGE, PALE, SKY, shared_legend
 
-_FACES = [(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)]
 _ELEVATION, _AZIMUTH = 22, -62
 
 
@@ -77,9 +77,22 @@ def _draw_sections(table: pd.DataFrame, axes: Any, panel: str, value: str, label
     return axes[0].figure.colorbar(boxes, ax=list(axes), label=label, shrink=0.8)
 
 
+class _Faces(list[Floats]):
+    """Each stope's faces, which ride along with its table but are no part of its CSV."""
+
+    def __deepcopy__(self, memo: object) -> "_Faces":
+        return self
+
+
 def _graded_stopes(result: Comparison | Estimate) -> pd.DataFrame:
     grades = estimate_of(result)
-    return grades.mine.stopes.assign(grade=grades.grades_for(grades.models[0])).reset_index(drop=True)
+    faces = [
+        solid.vertices[solid.faces][:, [0, 1, 2, 2]] if solid.corners is None else solid.corners[QUADS]
+        for solid in solids_of(grades.mine.stopes)
+    ]
+    table = grades.mine.stopes.assign(grade=grades.grades_for(grades.models[0])).reset_index(drop=True)
+    table.attrs = {"faces": _Faces(faces)}
+    return table.drop(columns=SOLID, errors="ignore")
 
 
 def _frame(ax: Any, low: Floats, high: Floats) -> None:
@@ -111,11 +124,9 @@ def _frame(ax: Any, low: Floats, high: Floats) -> None:
 @chart(_graded_stopes, grid(height=5.2, subplot_kw={"projection": "3d"}))
 def stopes_3d(table: pd.DataFrame, axes: Any) -> None:
     """The stopes, coloured by estimated in-situ grade (the paper's Figure 2)."""
-    points, ax = corners(table), axes[0]
-    faces = Poly3DCollection(
-        points[:, _FACES].reshape(-1, 4, 3), edgecolors="white", linewidths=min(0.3, 40 / len(table))
-    )
-    faces.set_array(np.repeat(table["grade"].to_numpy(), len(_FACES)))
+    points, ax = np.vstack(table.attrs["faces"]), axes[0]
+    faces = Poly3DCollection(points, edgecolors="white", linewidths=min(0.3, 240 / len(points)))
+    faces.set_array(np.repeat(table["grade"].to_numpy(), list(map(len, table.attrs["faces"]))))
     ax.add_collection3d(faces)
     _frame(ax, points.min(axis=(0, 1)), points.max(axis=(0, 1)))
     ax.figure.colorbar(faces, ax=ax, label="Gold (g/t)", shrink=0.6, pad=0.12)
@@ -136,8 +147,10 @@ def grade_sections(table: pd.DataFrame, axes: Any) -> None:
     _draw_sections(table, axes, "view", "grade", "Gold (g/t)", "viridis")
 
 
-def _layout(result: Comparison | Estimate) -> pd.DataFrame:
+def _layout(result: Comparison | Estimate) -> pd.DataFrame | None:
     stopes = estimate_of(result).mine.stopes.reset_index(drop=True)
+    if SOLID in stopes:  # Boxes would misdraw them, and the design's sections show them better.
+        return None
     along, across = along_and_across(stopes).T
     return stopes[["id", "level", "z", "length_m", "width_m", "height_m", "dilution"]].assign(
         along_m=along - along.min(), across_m=across - across.min()

@@ -127,5 +127,7 @@ def all_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
     }
     tables["stopes"] = stope_table(comparison).reset_index()
     return tables | {
-        name: comparison.grades.checks[name] for name in ("statistics", "outliers") if name in comparison.grades.checks
+        name: comparison.grades.checks[name]
+        for name in ("statistics", "outliers", "design", "cutoffs")
+        if name in comparison.grades.checks
     }

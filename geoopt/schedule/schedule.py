@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
-from geoopt.arrays import Floats
+from geoopt.arrays import Floats, Ints
 from geoopt.errors import raise_any
 from geoopt.rows import faults_where, missing_columns
-from geoopt.schedule.problem import Problem
+from geoopt.schedule.problem import TOLERANCE, Problem
 
 COLUMNS = ("period", "activity", "id", "stockpile", "amount")
 ACTIVITIES = ("develop", "extract", "process", "stockpile", "backfill", "reclaim")
@@ -51,6 +51,11 @@ class Schedule:
     def empty(cls, problem: Problem) -> "Schedule":
         """The schedule that does nothing."""
         return cls(*_zeros(problem))
+
+    def first_periods(self) -> Ints:
+        """The period, from 1, in which each stope and then each segment is first worked; 0 if it never is."""
+        worked = np.vstack([self.extracted, self.developed]) > TOLERANCE
+        return np.asarray((worked.argmax(axis=1) + 1) * worked.any(axis=1))
 
     def to_frame(self, problem: Problem) -> pd.DataFrame:
         """The rows of schedule.csv."""

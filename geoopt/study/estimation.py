@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,36 +13,49 @@ from geoopt.errors import GeooptWarning, InputError
 from geoopt.estimation import checks as reports
 from geoopt.estimation import verdict
 from geoopt.estimation.domain import INTERCEPT_M, Domain
+from geoopt.estimation.grouping import alike_walls
 from geoopt.estimation.holdout import Holdout, score_left_out
 from geoopt.estimation.model import SEEN, UNSEEN, GradeModel
+from geoopt.estimation.settings import DomainKriging, DomainSimulation
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.field import Batch
 from geoopt.geostats.kriging import Kriged
-from geoopt.mine.design import lattice_stopes
 from geoopt.mine.estimate import Estimate
-from geoopt.mine.layout import lay_out
+from geoopt.mine.geometry import SOLID, centres
 from geoopt.mine.mine import Mine
+from geoopt.mine.solids import inside_any
 from geoopt.progress import Progress, silent
-from geoopt.study.inputs import by_id
+from geoopt.study import designing
 from geoopt.study.study import Study
 
 DIGITS = 6  # Grades are rounded as they are saved, so that a resumed run equals an unbroken one.
 _MOST_NAMED = 10
+_WALL_NEIGHBOURS = 64  # Wall rock only dilutes, so its neighbourhood is not worth a search.
+
+
+def _has_solids(study: Study) -> bool:
+    return SOLID in study.mine.stopes if study.mine else study.settings.design.method == "slice"
 
 
 def grade_model(study: Study) -> GradeModel:
-    settings = study.settings
-    return GradeModel(study.domains, settings.kriging, settings.simulation, settings.samples)
-
-
-def _designed(study: Study, model: GradeModel) -> Mine:
-    assert study.samples is not None
-    stopes = lattice_stopes(study.samples.points, model.mean_grade, study.settings.design, study.excluded)
-    made = lay_out(stopes, study.settings.layout)
-    return Mine(made.stopes, by_id(made.developments), made.precedence, made.adjacency)
+    """In a solid, the domains that the study leaves out are wall rock, which has its own grade."""
+    settings, domains, kriging = study.settings, dict(study.domains), study.settings.kriging
+    simulation = settings.simulation
+    if _has_solids(study):
+        walls = alike_walls({name: own for name, own in study.walls.items() if name not in study.wireframes})
+        walls |= {name: own for name, own in study.walls.items() if name in study.wireframes}
+        plain = DomainKriging(neighbours=kriging.neighbours or _WALL_NEIGHBOURS, even_holes=False)
+        kriging = kriging.model_copy(update={"by_domain": dict.fromkeys(walls, plain) | kriging.by_domain})
+        plainly = dict.fromkeys(walls, DomainSimulation(even_holes=False, variogram_draws=()))
+        simulation = simulation.model_copy(update={"by_domain": plainly | simulation.by_domain})
+        domains |= walls
+    bounded = _has_solids(study) or len(domains) > 1 or not (settings.samples and settings.samples.domains)
+    bounds = {name: partial(inside_any, solids) for name, solids in study.wireframes.items() if bounded}
+    return GradeModel(domains, kriging, simulation, settings.samples, bounds, set(domains) - set(study.domains))
 
 
 def _stope_warnings(study: Study, mine: Mine, blocks: Blocks, kriged: Kriged) -> Iterator[str]:
+    """``blocks`` are the nodes of the stopes that the study gives."""
     ids, tonnes = np.array(mine.stope_ids), mine.stopes["ore_t"].to_numpy()
     if count := int(kriged.unsupported.sum()):
         names = ", ".join(ids[kriged.unsupported][:_MOST_NAMED])
@@ -49,7 +63,7 @@ def _stope_warnings(study: Study, mine: Mine, blocks: Blocks, kriged: Kriged) ->
     if count := int((kriged.raised > 0).sum()):
         added = tonnes @ kriged.raised / max(tonnes @ kriged.estimate, 1e-12)
         yield f"{count} negative kriged grades were raised to 0, which adds {added:.2%} to the metal"
-    if study.mine and study.samples and study.excluded is not None and len(study.excluded):
+    if not _has_solids(study) and study.mine and study.samples and study.excluded is not None and len(study.excluded):
         own, other = (KDTree(points).query(blocks.nodes)[0] for points in (study.samples.points, study.excluded))
         if (outside := blocks.average(1.0 * (own < other)) < 0.5 * tonnes / mine.fill_t).any():
             yield (
@@ -99,12 +113,13 @@ def _from_samples(study: Study, checks: bool, progress: Progress) -> tuple[Estim
     progress("Estimating", 0.0, "fitting variograms")
     model, asked = grade_model(study), study.settings.simulation
     notes, tables = [*study.notes, *_domain_notes(study, model)], {"statistics": reports.statistics(model.domains)}
-    if (mine := study.mine) is None:
+    candidates = None
+    if study.mine:
+        blocks = study.blocks(study.mine)
+    else:
         progress("Estimating", 0.2, "designing stopes")
-        mine = _designed(study, model)
-        notes.append(f"{len(mine.stopes)} stopes were designed on the mean of realizations that no schedule sees.")
+        candidates, blocks = designing.from_drilling(study, model)
     progress("Estimating", 0.4, "kriging")
-    blocks = study.blocks(mine)
     kriged, main = model.krige(blocks), _main_domain(model, blocks)
     domain, counts = model.domains[main], {SEEN: asked.realizations, UNSEEN: asked.validation_realizations}
     done = 0
@@ -116,7 +131,17 @@ def _from_samples(study: Study, checks: bool, progress: Progress) -> tuple[Estim
         if checks and name == main and isinstance(domain, Domain) and "histogram_reproduction" not in tables:
             tables.update(reports.reproduction_tables(domain, parts, batch))
 
-    sets = model.streams(blocks, counts, watch)
+    sets, mine = (
+        {stream: each.round(DIGITS) for stream, each in model.streams(blocks, counts, watch).items()},
+        study.mine,
+    )
+    if candidates:
+        kept = candidates.kept(sets[SEEN], study.settings.design)
+        sets = {stream: each[kept] for stream, each in sets.items()}
+        kriged = Kriged(**{name: values[kept] for name, values in vars(kriged).items()})
+        mine, more_tables, more_notes = candidates.finished(study, kept, sets[SEEN])
+        tables, notes = tables | more_tables, notes + more_notes
+    assert mine is not None
     arrays: dict[str, Floats | None] = {
         "realizations": sets[SEEN],
         "validation": sets[UNSEEN] if counts[UNSEEN] else None,
@@ -136,7 +161,10 @@ def _from_samples(study: Study, checks: bool, progress: Progress) -> tuple[Estim
         notes, alerts = [judgement, *notes], alerts + more
         if checks:
             tables |= reports.sample_tables(domain)
-            tables["swaths"] = reports.swaths(domain, blocks, {"ok": kriged.estimate, "etype": sets[SEEN].mean(axis=1)})
+            tables["holes"] = reports.hole_traces(model.domains)
+            tables["swaths"] = reports.swaths(
+                domain, Blocks.of(centres(mine.stopes)), {"ok": kriged.estimate, "etype": sets[SEEN].mean(axis=1)}
+            )
     sections = zip(("kriging", "simulation"), model.settled(), strict=True)
     settled = {name: section.model_dump(exclude_none=True) for name, section in sections}
     return Estimate(mine, arrays | {"truth": study.truth}, variograms, tables, tuple(notes), settled), alerts
@@ -149,6 +177,9 @@ def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) 
     """
     if study.grades is not None:
         return study.grades
+    if study.block_model:
+        progress("Estimating", 0.0, "designing stopes")
+        return designing.from_block_model(study)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GeooptWarning)
         grades, alerts = _from_samples(study, checks, progress)

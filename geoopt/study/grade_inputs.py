@@ -61,7 +61,7 @@ def read_block_model(inputs: Inputs, named: GradeFiles, stopes: pd.DataFrame | N
 
 def _from_blocks(inputs: Inputs, model: BlockModel, stopes: pd.DataFrame) -> Floats | None:
     account, ids = inputs.accounts[_BLOCKS], [str(name) for name in stopes["id"]]
-    shares = model.box_shares(stopes)
+    shares = model.shares(stopes)
     try:
         grades = model.average(shares, ids)
     except InputError as error:

@@ -9,6 +9,7 @@ from geoopt.compare.comparison import Comparison
 from geoopt.compare.contest import Turn, contest
 from geoopt.errors import InputError
 from geoopt.estimation.settings import Treatment
+from geoopt.files.drawings import dxf_bytes
 from geoopt.files.storage import Folder, as_json, fingerprint, read_json
 from geoopt.mine.estimate import LABELS, Estimate
 from geoopt.progress import Progress, silent
@@ -21,7 +22,8 @@ from geoopt.study.workflow import about
 if TYPE_CHECKING:
     from geoopt.estimation.holdout import Holdout
 
-_REPORT_FILES = ("report.html", "figures", "tables", "stopes.vtu")
+_DRAWING = "mine.dxf"
+_REPORT_FILES = ("report.html", "figures", "tables", "stopes.vtu", _DRAWING)
 _RESULT_FILES = ("schedule.csv", "summary.json", "schedule.previous.csv")
 
 
@@ -29,13 +31,22 @@ def _estimate_key(study: Study) -> str:
     settings = study.settings
     if study.grades is not None:
         return fingerprint(sorted(saved.estimate_files(study.grades, study.reading).items()))
+    if study.block_model:
+        hashes = [digest for name, digest in sorted(study.hashes.items()) if name != study.path.name]
+        return fingerprint(hashes, settings.grades, settings.files, settings.design, settings.layout)
+    wireframes = [(name, [solid.vertices for solid in solids]) for name, solids in study.wireframes.items()]
     domains = [*study.domains.items(), ("walls", None), *study.walls.items()]
     samples = (
         [(name, own and (own.points, own.values, own.holes, own.lengths)) for name, own in domains],
         study.notes,
         study.reading,
+        wireframes,
     )
-    mine = saved.mine_tables(study.mine) if study.mine else (settings.design, settings.layout)
+    mine = (
+        (saved.mine_tables(study.mine), saved.shape_files(study.mine))
+        if study.mine
+        else (settings.design, settings.layout)
+    )
     assert settings.samples is not None
     treatment = settings.samples.model_dump(include=set(Treatment.model_fields))
     return fingerprint(
@@ -110,6 +121,11 @@ class _Keeper:
         return result
 
 
+def _drawing(result: Result) -> bytes:
+    mine = result.problem.mine
+    return dxf_bytes(mine, dict(zip(mine.activity_ids, result.found()[0].first_periods().tolist(), strict=True)))
+
+
 def _opened(study: Study, out: str | Path, names: tuple[str, ...]) -> "contextlib.AbstractContextManager[Folder]":
     folder = Folder(Path(out), study.inputs.values())
     folder.guard((*names, ".stages"))
@@ -118,8 +134,10 @@ def _opened(study: Study, out: str | Path, names: tuple[str, ...]) -> "contextli
 
 def write_estimate(study: Study, out: str | Path, *, progress: Progress = silent) -> Estimate:
     """What ``geoopt estimate`` does: estimate the grades, and save them with a study that names them."""
-    with _opened(study, out, (*saved.ESTIMATE_FILES, "study.toml")) as folder:
-        return _estimate_stage(study, folder, progress)
+    with _opened(study, out, (*saved.ESTIMATE_FILES, "study.toml", _DRAWING)) as folder:
+        grades = _estimate_stage(study, folder, progress)
+        folder.write({_DRAWING: dxf_bytes(grades.mine)})
+        return grades
 
 
 def write_holdout(study: Study, out: str | Path, *, progress: Progress = silent, **options: Any) -> "Holdout":
@@ -151,11 +169,13 @@ def write_schedule(
     if study.grades:
         study.grades.grades_for(model)
     copies = tuple(f"inputs/{name}" for name in (*saved.ESTIMATE_FILES, "study.toml"))
-    with _opened(study, out, (*_RESULT_FILES, *copies)) as folder:
+    with _opened(study, out, (*_RESULT_FILES, *copies, _DRAWING)) as folder:
         grades = _estimate_stage(study, Folder(folder.path / "inputs"), progress)
         keeper = _Keeper(study, folder, progress, nested=False, since=since if study.grades else None)
         result = keeper(Turn("first", model, study.problem(grades, model), effort or study.settings.solver))
         keeper.publish(result, model)
+        if result.schedule is not None:
+            folder.write({_DRAWING: _drawing(result)})
         return result
 
 
@@ -165,7 +185,10 @@ def _report_stage(comparison: Comparison, folder: Folder, progress: Progress) ->
     from geoopt.report.tables import stope_table
 
     boxes = vtk_text(comparison.grades.mine.stopes, stope_table(comparison))
-    files = report_files(comparison, progress) | {"stopes.vtu": boxes}
+    files = report_files(comparison, progress) | {
+        "stopes.vtu": boxes,
+        _DRAWING: _drawing(comparison.results["stochastic"]),
+    }
     folder.finish("report", _report_key(folder), files)
 
 

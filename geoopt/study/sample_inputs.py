@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from geoopt.arrays import Floats
 from geoopt.errors import GeooptWarning, InputError
 from geoopt.estimation.grouping import UNLABELLED, by_domain, pooling_warning
+from geoopt.files.solids import read_meshes
 from geoopt.geostats.assays import clean_grades
 from geoopt.geostats.collars import looks_like_degrees
 from geoopt.geostats.drillholes import METRES_PER, Drilling, drillholes, evened, located_samples
@@ -19,10 +20,12 @@ from geoopt.geostats.findings import Findings
 from geoopt.geostats.repeats import without_repeats
 from geoopt.geostats.samples import Samples
 from geoopt.mine.geometry import centres, sizes
+from geoopt.mine.solids import Solid, inside_any
 from geoopt.rows import source
 from geoopt.study.inputs import Inputs
 from geoopt.study.settings import SAMPLE_TABLES, SampleFiles
 
+_OUTSIDE = "outside"
 _BONANZA_G_T = 100.0  # No gold deposit has a median above this.
 
 
@@ -34,10 +37,11 @@ class Drilled(NamedTuple):
     domains: dict[str, Samples]
     walls: dict[str, Samples]
     notes: tuple[str, ...]
+    wireframes: dict[str, list[Solid]]
 
 
 def _tables(inputs: Inputs, named: SampleFiles) -> dict[str, pd.DataFrame] | None:
-    needed = {"domain"} if named.domains else set()
+    needed = {"domain"} if set(named.domains or ()) - set(named.wireframes) else set()
     needed |= {"hole", "from", "to"} if named.file and named.composite_m else set()
     before, tables = len(inputs.faults), {}
     for name, spec in SAMPLE_TABLES.items():
@@ -81,7 +85,22 @@ def _drilling(inputs: Inputs, named: SampleFiles, tables: dict[str, pd.DataFrame
     return Drilling(found.table, [f"Assays were composited to {length:g} m.", *found.notes])
 
 
-def _sorted(drilling: Drilling, named: SampleFiles, name: Path) -> Drilled:
+def _flagged(drilling: Drilling, wireframes: dict[str, list[Solid]]) -> Drilling:
+    """Samples take the domain of the first wireframe that holds them. Outside them all, no sample has such a domain."""
+    if not wireframes:
+        return drilling
+    table, notes = drilling.table, list(drilling.notes)
+    labels = table["domain"] if "domain" in table else pd.Series("", table.index)
+    labels, points = labels.mask(labels.isin([*wireframes, ""]), _OUTSIDE), table[["x", "y", "z"]].to_numpy(dtype=float)
+    for domain, solids in reversed(wireframes.items()):
+        if not (within := inside_any(solids, points)).any():
+            raise InputError(f"samples.wireframes.{domain}: holds no sample; check its coordinates and units")
+        labels = labels.mask(within, domain)
+        notes.append(f"{within.sum():,} samples lie inside the wireframe of {domain}.")
+    return Drilling(table.assign(domain=labels), notes)
+
+
+def _sorted(drilling: Drilling, named: SampleFiles, name: Path, wireframes: dict[str, list[Solid]]) -> Drilled:
     table = drilling.table
     chosen = table["domain"].isin(named.domains).to_numpy() if named.domains else np.ones(len(table), dtype=bool)
     if absent := [domain for domain in named.domains or () if domain not in set(table["domain"])]:
@@ -105,7 +124,7 @@ def _sorted(drilling: Drilling, named: SampleFiles, name: Path) -> Drilled:
     if len(excluded):
         notes = [*notes, f"{(~chosen).sum():,} samples are in domains that samples.domains leaves out."]
     walls = {label: own for label, own in every.items() if label not in listed}
-    return Drilled(samples, excluded, {label: every[label] for label in listed}, walls, tuple(notes))
+    return Drilled(samples, excluded, {label: every[label] for label in listed}, walls, tuple(notes), wireframes)
 
 
 def _far_apart(samples: Samples, stopes: pd.DataFrame, name: Path) -> Iterator[str]:
@@ -128,7 +147,16 @@ def read_samples(inputs: Inputs, named: SampleFiles, stopes: pd.DataFrame | None
             inputs.path(str(named.file or named.assay)),
             inputs.accounts["samples." + ("file" if named.file else "assay")],
         )
-        drilled = _sorted(without_repeats(_drilling(inputs, named, tables)), named, name)
+        wireframes = {
+            domain: list(
+                read_meshes(
+                    inputs.path(file), inputs.account(f"wireframes.{domain}", file), METRES_PER[named.units]
+                ).values()
+            )
+            for domain, file in named.wireframes.items()
+        }
+        drilling = _flagged(without_repeats(_drilling(inputs, named, tables)), wireframes)
+        drilled = _sorted(drilling, named, name, wireframes)
         inputs.faults += () if stopes is None else _far_apart(drilled.samples, stopes, name)
         for note in drilled.notes:
             if note.startswith("Warning: "):

@@ -16,12 +16,16 @@ from geoopt.compare.comparison import Comparison
 from geoopt.errors import InputError
 from geoopt.estimation.settings import Kriging, Simulation
 from geoopt.files.account import Account
+from geoopt.files.drawings import obj_text
+from geoopt.files.solids import point_table
 from geoopt.files.storage import as_csv, as_json, read_json
 from geoopt.files.tables.columns import MINE_TABLES, SCHEDULE
 from geoopt.files.tables.options import Files
 from geoopt.files.tables.reader import read_columns
 from geoopt.geostats.variogram import Variogram
+from geoopt.mine.drawing import LINE
 from geoopt.mine.estimate import Estimate
+from geoopt.mine.geometry import SOLID, solids_of
 from geoopt.mine.mine import Mine
 from geoopt.schedule import reclaim
 from geoopt.schedule.budget import Effort
@@ -35,7 +39,7 @@ from geoopt.study.study import Study, load_study
 
 ESTIMATE_FILES = (
     *(f"{name}.csv" for name in (*MINE_TABLES, "ok", "etype", "realizations", "validation", "truth")),
-    "estimate.json",
+    *("stope_shapes.csv", "stope_solids.obj", "centre_lines.csv", "design.csv", "cutoffs.csv", "estimate.json"),
 )
 _LIBRARIES = ("numpy", "scipy", "numba", "gstools", "cvxpy", "ortools", "highspy")
 
@@ -44,7 +48,23 @@ def mine_tables(mine: Mine) -> list[pd.DataFrame]:
     """The four tables, with pairs in an order that does not depend on the files that they came from."""
     ids = np.array(mine.activity_ids, dtype=object)
     pairs = [(mine.precedence_pairs, ["before", "after"]), (mine.adjacent_pairs, ["a", "b"])]
-    return [mine.stopes, mine.developments, *(pd.DataFrame(ids[numbers], columns=names) for numbers, names in pairs)]
+    plain = mine.stopes.drop(columns=SOLID, errors="ignore"), mine.developments.drop(columns=LINE, errors="ignore")
+    return [*plain, *(pd.DataFrame(ids[numbers], columns=names) for numbers, names in pairs)]
+
+
+def shape_files(mine: Mine, designed: bool = False) -> dict[str, str]:
+    """The solids and the centre lines. Boxes get their corners only if they were designed."""
+    files = {}
+    if designed or SOLID in mine.stopes:
+        corners = [solid.corners for solid in solids_of(mine.stopes) if solid.corners is not None]
+        if len(corners) == len(mine.stopes):
+            files["stope_shapes.csv"] = as_csv(point_table(mine.stope_ids, corners, "corner"))
+        else:
+            files["stope_solids.obj"] = obj_text(mine.stopes)
+    lines = zip(mine.segment_ids, mine.developments.get(LINE, ()), strict=False)
+    if drawn := {name: line for name, line in lines if line is not None}:
+        files["centre_lines.csv"] = as_csv(point_table(list(drawn), list(drawn.values()), "point"))
+    return files
 
 
 def provenance(study: Study) -> dict[str, Any]:
@@ -66,7 +86,9 @@ def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[st
     for name in ("variance", "slope"):
         if f"ok_{name}" in grades.arrays:
             tables["ok"][name] = grades.arrays[f"ok_{name}"]
+    tables |= {name: grades.checks[name].round(6) for name in ("design", "cutoffs") if name in grades.checks}
     record = {
+        "has_solids": SOLID in grades.mine.stopes,
         "notes": grades.notes,
         "settled": grades.settled,
         "reading": [account.as_dict() for account in reading],
@@ -76,7 +98,8 @@ def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[st
             for name, table in grades.checks.items()
         },
     }
-    return {f"{name}.csv": as_csv(table) for name, table in tables.items()} | {"estimate.json": as_json(record)}
+    files = {f"{name}.csv": as_csv(table) for name, table in tables.items()}
+    return files | shape_files(grades.mine, "design" in grades.checks) | {"estimate.json": as_json(record)}
 
 
 def _variograms(record: dict[str, Any]) -> dict[str, Variogram]:
@@ -86,14 +109,19 @@ def _variograms(record: dict[str, Any]) -> dict[str, Variogram]:
 def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> StudySettings:
     """The same study, naming the tables that were written to a folder, and with all that was fitted."""
     named = {name: f"{name}.csv" for name in ("realizations", "validation", "ok") if f"{name}.csv" in written}
+    record, mine = read_json(folder / "estimate.json"), {name: f"{name}.csv" for name in MINE_TABLES}
+    if record.get("has_solids"):
+        mine["solids"] = "stope_shapes.csv" if "stope_shapes.csv" in written else "stope_solids.obj"
+    if "centre_lines.csv" in written:
+        mine["centre_lines"] = "centre_lines.csv"
     changes: dict[str, Any] = {
         "files": Files(),
-        "mine": MineFiles(**{name: f"{name}.csv" for name in MINE_TABLES}),
+        "mine": MineFiles(**mine),
         "grades": GradeFiles(**named),
         "samples": None,
         "truth": TruthFile(file="truth.csv") if "truth.csv" in written else None,
     }
-    if used := read_json(folder / "estimate.json").get("settled"):
+    if used := record.get("settled"):
         changes |= {"kriging": Kriging(**used["kriging"]), "simulation": Simulation(**used["simulation"])}
     return settings.model_copy(update=changes)
 
@@ -103,7 +131,9 @@ def load_estimate(folder: str | Path) -> Estimate:
     record, grades = read_json(Path(folder) / "estimate.json"), load_study(Path(folder) / "study.toml").grades
     if grades is None:
         raise InputError(f"{folder}: its study.toml names no grades")
-    checks = {name: pd.read_csv(io.StringIO("\n".join(lines))) for name, lines in record["checks"].items()}
+    checks = {
+        name: pd.read_csv(io.StringIO("\n".join(lines)), dtype={"id": str}) for name, lines in record["checks"].items()
+    }
     notes, settled = tuple(record["notes"]), record.get("settled", {})
     return replace(grades, checks=checks, variograms=_variograms(record), notes=notes, settled=settled)
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import tomli_w
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from geoopt.design.settings import Design
 from geoopt.errors import InputError
 from geoopt.estimation.settings import Discretization, Kriging, Simulation, Treatment
 from geoopt.files.block_models import BlockOptions
@@ -19,8 +20,7 @@ from geoopt.files.tables.options import Files
 from geoopt.geostats.assays import Unsampled
 from geoopt.geostats.drillholes import Units
 from geoopt.geostats.surveys import DipDown, DipFrom
-from geoopt.mine.design import Design
-from geoopt.mine.layout import Layout
+from geoopt.mine.sequence import Layout
 from geoopt.mine.settings import Economics, Limits, Risk, Stockpile, Targets, wrong_lengths
 from geoopt.schedule.budget import Effort
 from geoopt.settings import Positive, Settings, Whole
@@ -65,6 +65,9 @@ class MineFiles(Settings):
     developments: str | None = None
     precedence: str | None = None
     adjacency: str | None = None
+    solids: str | None = None
+    centre_lines: str | None = None
+    units: Units = "m"
     columns: Annotated[dict[str, Any], _MINE_HEADINGS] = {}
 
 
@@ -97,6 +100,7 @@ class SampleFiles(Treatment):
     unsampled: Unsampled = "skip"
     domains: Annotated[tuple[Label, ...], Field(min_length=1)] | None = None
     composite_m: Positive | None = None
+    wireframes: dict[str, str] = {}
 
     @model_validator(mode="after")
     def _one_source(self) -> "SampleFiles":
@@ -141,12 +145,16 @@ class StudySettings(Settings):
         mine, names = self.mine, [pile.name for pile in self.stockpiles]
         # A fitted variogram, which is saved with even_holes, may have any sill.
         scores = self.simulation.variogram
+        by_stope = self.grades and (self.grades.realizations or self.grades.validation or self.grades.ok)
         rules = {
             f"format_version {self.format_version} needs a newer geoopt": self.format_version > FORMAT_VERSION,
             "a study needs [grades] or [samples]": not self.grades and not self.samples,
             "a study has [grades] or [samples], not both": self.grades and self.samples,
-            "mine.stopes is required, unless stopes are designed from [samples] alone": not mine.stopes
-            and (self.grades or self.truth or mine.developments or mine.precedence or mine.adjacency),
+            "mine.stopes or mine.solids is required, since a table names stopes that are not designed yet": not (
+                mine.stopes or mine.solids
+            )
+            and (by_stope or self.truth or mine.developments or mine.precedence or mine.adjacency),
+            "mine.centre_lines needs mine.developments": mine.centre_lines and not mine.developments,
             "mine.developments needs mine.precedence, which ties them to the stopes": mine.developments
             and not mine.precedence,
             "two stockpiles have the same name": len(set(names)) < len(names),

@@ -14,14 +14,16 @@ from geoopt.files.account import Account
 from geoopt.files.storage import file_hash
 from geoopt.geostats.blocks import Blocks, cell_counts
 from geoopt.geostats.samples import Samples
+from geoopt.mine.block_model import BlockModel
 from geoopt.mine.estimate import Estimate
-from geoopt.mine.geometry import azimuths, centres, sizes
+from geoopt.mine.geometry import sizes
 from geoopt.mine.mine import Mine
+from geoopt.mine.solids import Solid
 from geoopt.schedule.problem import Problem
 from geoopt.sizes import MOST_STOPE_PERIODS, refuse_above
 from geoopt.study.grade_inputs import given_grades, read_block_model, stope_values
 from geoopt.study.inputs import Inputs
-from geoopt.study.mine_inputs import read_mine
+from geoopt.study.mine_inputs import read_mine, read_stopes
 from geoopt.study.sample_inputs import read_samples
 from geoopt.study.settings import StudySettings, read_toml, with_changes
 
@@ -42,6 +44,8 @@ class Study:
         The samples of each chosen domain, and of each that was left out. Pooled domains are one, with no name.
     reading
         How each file was read.
+    block_model
+        Kept only if stopes are to be designed from it.
     """
 
     path: Path
@@ -58,9 +62,12 @@ class Study:
     domains: Mapping[str, Samples] = field(default_factory=dict)
     walls: Mapping[str, Samples] = field(default_factory=dict)
     reading: tuple[Account, ...] = ()
+    wireframes: Mapping[str, list[Solid]] = field(default_factory=dict)
+    block_model: BlockModel | None = None
 
     def __repr__(self) -> str:
-        return f"Study({self.settings.title!r}, {self.mine or 'stopes to be designed'}, {self.samples or self.grades})"
+        source = self.samples or self.grades or self.block_model
+        return f"Study({self.settings.title!r}, {self.mine or 'stopes to be designed'}, {source})"
 
     def changed(self, changes: Mapping[str, Any]) -> "Study":
         """The study read again with some settings changed, as ``{"economics.price_per_oz": 1800}``."""
@@ -68,15 +75,14 @@ class Study:
 
     def blocks(self, mine: Mine) -> Blocks:
         """The points whose mean is each stope's grade."""
-        stopes, cut = mine.stopes, self.settings.discretization
-        if cut.support == "centroid":
-            return Blocks.of(centres(stopes))
-        return Blocks.boxes(centres(stopes), sizes(stopes), cut.cell_m, azimuths(stopes))
+        return self.settings.discretization.blocks(mine.stopes)
 
     def problem(self, grades: Estimate | None = None, model: str = "stochastic") -> Problem:
         """The scheduling problem of one model: "stochastic", "etype" or "ok"."""
         if (grades := grades or self.grades) is None:
-            raise InputError("this study has samples, so pass the grades that geoopt.estimate gives")
+            raise InputError(
+                "the grades of this study are still to be estimated, so pass the grades that geoopt.estimate gives"
+            )
         settings = self.settings
         return Problem(
             grades.mine,
@@ -93,7 +99,7 @@ def _unknown_domains(settings: StudySettings, found: Mapping[str, Any], path: Pa
     known = [*found["domains"], *found["walls"]]
     for section in ("kriging", "simulation"):
         for name in getattr(settings, section).by_domain:
-            if name not in known:
+            if not set(name.split(" + ")) <= set(known) and name not in known:
                 yield f"{path}: {section}.by_domain.{name}: is not a domain of the samples ({', '.join(known)})"
 
 
@@ -118,7 +124,14 @@ def _settings(path: Path, document: dict[str, Any], faults: list[str]) -> StudyS
 
 def _read(path: Path, settings: StudySettings, inputs: Inputs) -> dict[str, Any]:
     """The fields of a study that come from its tables. The faults are left in ``inputs``."""
-    stopes, mine = read_mine(inputs, settings.mine, settings.layout)
+    stopes = read_stopes(inputs, settings.mine, settings.layout, settings.design.density_t_m3)
+    model = (
+        read_block_model(inputs, settings.grades, stopes) if settings.grades and settings.grades.block_model else None
+    )
+    weighed = any(account.heading_of("ore_t") for account in inputs.accounts.values())
+    if model and model.density is not None and stopes is not None and not weighed:
+        stopes = stopes.assign(ore_t=model.tonnes(stopes, model.shares(stopes)).round(1))
+    mine = read_mine(inputs, settings.mine, settings.layout, stopes)
     found: dict[str, Any] = {"mine": mine, "truth": None, "notes": ()}
     if named := settings.truth:
         truth = stope_values(inputs, "truth.file", named.file, stopes, named.columns, many=False)
@@ -126,7 +139,7 @@ def _read(path: Path, settings: StudySettings, inputs: Inputs) -> dict[str, Any]
         found["truth"] = None if truth is None else truth["grade"].to_numpy()
     arrays = {}
     if settings.grades:
-        model = read_block_model(inputs, settings.grades, stopes) if settings.grades.block_model else None
+        found["block_model"] = None if mine else model
         arrays = given_grades(inputs, settings.grades, stopes, model)
     if settings.samples and (drilled := read_samples(inputs, settings.samples, mine.stopes if mine else None)):
         found |= drilled._asdict()

@@ -160,8 +160,9 @@ def test_a_stope_across_a_contact_gets_the_grade_of_each_part(tmp_path):
     grades = estimated(tmp_path, *two_domains(), "discretization.cell_m = 1.0")
     for name in ("ok", "etype"):
         assert grades.arrays[name] == pytest.approx([8, 4.5, 1], rel=0.08)
-    spread = grades.arrays["realizations"].std(axis=1) / grades.arrays["etype"]
-    assert spread[1] > spread[0]
+    model = geoopt.GradeModel(geoopt.load_study(tmp_path).domains)
+    blocks = gs.Blocks.boxes([[30, 30, -10]], [4, 4, 2], 0.5)
+    assert model.contacts.shares(blocks, model.chances(blocks), {0: 20})[0][0].std() > 0.03
 
 
 def test_unlike_domains_are_never_pooled_silently(tmp_path):

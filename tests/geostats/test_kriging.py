@@ -93,7 +93,9 @@ def test_block_kriging_matches_the_textbook_system(samples):
     system[-1, -1] = 0
     weights, kriged = np.linalg.solve(system, target), gs.krige(samples, blocks, MODEL, EVERYTHING)
     assert kriged.estimate[0] == pytest.approx(weights[:-1] @ samples.values)
-    assert kriged.variance[0] == pytest.approx(weights @ target - gamma[count:, count:].mean())
+    # As in GSLIB, the nugget averages out: even a node with itself has that much γ.
+    within = gamma[count:, count:] + MODEL.nugget * np.eye(len(blocks.nodes))
+    assert kriged.variance[0] == pytest.approx(weights @ target - within.mean())
 
 
 def test_a_shifted_origin_changes_nothing(samples):

@@ -27,6 +27,8 @@ for (const period of [1, 2, 3, 4, 5, 6]) {
 onload = () => document.title = JSON.stringify({seen,
   broken: [...document.images].filter(image => !image.naturalWidth).length,
   names: [...document.querySelectorAll("#mine title")].map(title => title.textContent.split(": ")[0]),
+  turned: [turnable.data.filter(trace => trace.type === "mesh3d").reduce((sum, trace) => sum + trace.i.length, 0),
+           turnable.querySelectorAll("canvas").length > 0],
   markup: document.querySelectorAll("b, i").length});
 </script>"""
 
@@ -49,6 +51,11 @@ def test_every_figure_comes_as_png_pdf_and_its_numbers(redrawn, tmp_path):
     # Its fitted range is also shorter than the spacing of its nodes, which leaves no variogram to reproduce.
     study = geoopt.load_study(write_sample_study(tmp_path), {"simulation.variogram": TABLE_1})
     files |= geoopt.report.variogram_reproduction.files(geoopt.estimate(study))
+    blocks = pd.DataFrame([(x, y, z, 9) for x in range(1, 30, 2) for y in (1, 3, 5) for z in range(1, 20, 2)])
+    blocks.set_axis(["x", "y", "z", "au"], axis=1).to_csv(tmp_path / "blocks.csv", index=False)
+    (tmp_path / "study.toml").write_text('grades.block_model = "blocks.csv"')
+    designed = geoopt.estimate(geoopt.load_study(tmp_path))
+    files |= {name: content for chart in CHARTS["design"] for name, content in chart.files(designed).items()}
     for chart in (chart for charts in CHARTS.values() for chart in charts):
         assert files[f"{chart.name}.png"].startswith(b"\x89PNG")
         assert files[f"{chart.name}.pdf"].startswith(b"%PDF")
@@ -76,7 +83,14 @@ def test_slider_in_a_browser(redrawn, comparison, tmp_path):
     page.write_text(
         (redrawn / "report.html").read_text(encoding="utf-8").replace("</body>", DRIVE_THE_SLIDER), encoding="utf-8"
     )
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+    flags = [
+        "--headless",
+        "--use-angle=swiftshader",
+        "--enable-unsafe-swiftshader",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+    ]
     flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     shown = subprocess.run(
@@ -84,6 +98,7 @@ def test_slider_in_a_browser(redrawn, comparison, tmp_path):
     ).stdout
     found = json.loads(html.unescape(re.search("<title>(.*?)</title>", shown)[1]))
     assert found["seen"] == (comparison.schedule("stochastic").extracted > 0).sum(axis=0).tolist()
+    assert found["turned"] == [6 * 12, True]
     assert (sorted(found["names"]), found["broken"], found["markup"]) == (sorted(AWKWARD), 0, 0)
 
 

@@ -155,6 +155,8 @@ def test_bundled_case_is_what_the_generator_writes(tmp_path):
     edit(tmp_path / "study.toml", "2000.0", "1800.0")
     with pytest.raises(InputError, match=r"study.toml: already exists"):
         geoopt.write_example(tmp_path)
+    for path in geoopt.write_example(tmp_path / "vein", name="vein").parent.glob("*.csv"):
+        pd.testing.assert_frame_equal(pd.read_csv(path), pd.read_csv(ROOT / "data/vein" / path.name), atol=0.11)
 
 
 def test_order_of_rows_changes_no_result(sample_file):
@@ -204,6 +206,7 @@ def test_stopes_are_designed_from_drillhole_tables(tmp_path):
     pd.DataFrame(rows, columns=["BHID", "FROM", "TO", "Au (ppb)", "Zone"]).to_csv(tmp_path / "a.csv", index=False)
     (tmp_path / "study.toml").write_text(
         '[samples]\ncollar = "c.csv"\nsurvey = "s.csv"\nassay = "a.csv"\ndomains = [2]\n'
+        "[design]\nstope_m = [25, 11, 30]"
     )
     grades = geoopt.estimate(load_study(tmp_path, {"simulation.validation_realizations": 0}), checks=False)
     assert grades.mine.stopes["z"].tolist() == pytest.approx([-35] * len(grades.ok), abs=2.5)
@@ -228,6 +231,7 @@ def test_public_drilling_loads_as_it_is(reference, tmp_path, folder, settings, c
     assert len(load_study(tmp_path, {"samples": named | copper}).samples) > count
 
 
+@pytest.mark.slow
 def test_lens_gets_designed_stopes_and_a_fitted_variogram(reference, tmp_path):
     (tmp_path / "study.toml").write_text("simulation = { realizations = 10, validation_realizations = 0 }")
     study = load_study(
@@ -235,5 +239,5 @@ def test_lens_gets_designed_stopes_and_a_fitted_variogram(reference, tmp_path):
     )
     assert (len(study.samples), study.samples.values.mean()) == (2600, pytest.approx(8.31, abs=0.005))
     grades = geoopt.estimate(study, checks=False)
-    assert 30 < len(grades.ok) < 300
-    assert 6 < float(grades.etype.mean()) < 10
+    assert 100 < len(grades.ok) < 1000
+    assert float(grades.etype.mean()) == pytest.approx(float(grades.ok.mean()), rel=0.07)

@@ -66,6 +66,8 @@ DEVELOPMENTS = (
     STOPES[1]._replace(required=True),
     Column("length_m", "length", "length len metres meters"),
 )
+CORNERS = (ID, Column("corner", "number"), *POSITION)
+CENTRE_LINES = (DEVELOPMENTS[0], Column("point", "number"), *POSITION)
 PRECEDENCE = (Column("before", "text", "predecessor"), Column("after", "text", "successor"))
 ADJACENCY = (Column("a", "text", "stopea stope1 id1"), Column("b", "text", "stopeb stope2 id2"))
 STOPE_GRADE = (

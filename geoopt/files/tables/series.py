@@ -21,7 +21,7 @@ _OTHER_METALS = set("ag silver cu copper zn zinc pb lead ni nickel co mo fe as s
 _NOT_GRADES = set(
     "density dens sg bd rho zone domain dom rock lith code class cat flag pass p q pct percentile prob var "
     "variance kv sd std stdev err error rec recovery cost price nsr npv tonnes ton tons volume vol weight wt "
-    "level lvl id unnamed x y z dx dy dz i j k n num count dist slope period year cut cutoff oz metal ns "
+    "level lvl id unnamed x y z dx dy dz i j k n num count dist slope period year cutoff oz metal ns "
     "nscore score gauss field".split()
 )
 _SETTING = 'name them with columns = { series = "au_*" } or a list of headings, or one with columns = { grade = "..." }'

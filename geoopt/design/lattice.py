@@ -1,15 +1,14 @@
-"""Design stopes from a kriged model: a lattice, placed for the most value."""
+"""Design stopes as a lattice of upright boxes, placed for the most value."""
 
 import itertools
 from collections.abc import Callable
-from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 from scipy.spatial import KDTree
 
 from geoopt.arrays import Bools, Floats, Ints
+from geoopt.design.settings import Design
 from geoopt.errors import InputError
 from geoopt.geostats.blocks import box_axes
 from geoopt.geostats.kriging import krige
@@ -17,41 +16,9 @@ from geoopt.geostats.neighbourhood import Neighbourhood
 from geoopt.geostats.samples import Samples
 from geoopt.geostats.variogram import Variogram
 from geoopt.mine.geometry import SIZE_COLUMNS
-from geoopt.mine.settings import Fraction
-from geoopt.settings import NonNegative, Number, Positive, Settings
 from geoopt.sizes import MOST_NODES, MOST_STOPES, refuse_above
 
 _CELLS = np.array([4, 4, 6])  # A stope is judged on this many cells, and the lattice moves by whole cells.
-
-
-class Design(Settings):
-    """How stopes are designed.
-
-    Attributes
-    ----------
-    stope_m
-        Length, width and height.
-    azimuth
-        Of the length. By default the better of 90 and the samples' long axis in plan.
-    support_m
-        Rock is known if a sample is this near, that sample is not of an excluded domain, and the rock lies among
-        the samples rather than beyond them. By default half the stope's diagonal.
-    min_supported
-        The share of a stope that must be known. The rest of it is hoisted as waste.
-    """
-
-    stope_m: tuple[Positive, Positive, Positive] = (25.0, 11.0, 30.0)
-    cutoff_grade: NonNegative = 2.1
-    azimuth: Number | None = None
-    density_t_m3: Annotated[Positive, Field(le=25)] = 2.9
-    support_m: Positive | None = None
-    min_supported: Annotated[Fraction, Field(gt=0)] = 0.6
-    dilution_periphery: Fraction = 0.10
-    dilution_inside: Fraction = 0.05
-
-    @property
-    def reach_m(self) -> float:
-        return self.support_m or float(np.linalg.norm(self.stope_m) / 2)
 
 
 def _long_axis(points: Floats) -> float:
@@ -71,7 +38,7 @@ def _among(samples: KDTree, points: Floats, radius_m: float, margin_m: float) ->
     return np.asarray(((along.min(axis=1) <= margin_m) & (along.max(axis=1) >= -margin_m)).all(axis=1))
 
 
-def _known_cells(local: Floats, excluded: Floats, cell: Floats, reach_m: float) -> Ints:
+def _known_cells(local: Floats, excluded: Floats, cell: Floats, reach_m: float, drilled: bool) -> Ints:
     """The indices of the cells that are near a sample, no nearer to an excluded one, and among the samples."""
     cells, steps = np.unique(local // cell, axis=0).astype(np.int64), np.ceil(reach_m / cell + 0.5)
     for axis in range(3):
@@ -82,6 +49,8 @@ def _known_cells(local: Floats, excluded: Floats, cell: Floats, reach_m: float) 
         cells = pd.DataFrame((cells[:, None] + shifts).reshape(-1, 3)).drop_duplicates().to_numpy()
     distance, nearest = KDTree(np.vstack([local, excluded])).query((cells + 0.5) * cell, distance_upper_bound=reach_m)
     cells = cells[np.isfinite(distance) & (nearest < len(local))]
+    if not drilled:
+        return np.asarray(cells)
     thinned = KDTree(pd.DataFrame(local).groupby(list((local // (reach_m / 6)).T)).mean().to_numpy())
     parts = np.array_split((cells + 0.5) * cell, len(cells) // 10_000 + 1)
     return np.asarray(cells[np.concatenate([_among(thinned, part, 2.5 * reach_m, cell.min() / 2) for part in parts])])
@@ -129,23 +98,30 @@ def design_stopes(
     def kriged(points: Floats) -> Floats:
         return krige(samples, points, variogram, neighbourhood).estimate
 
-    return lattice_stopes(samples.points, kriged, design or Design(), excluded)
+    return lattice_stopes(samples.points, kriged, design or Design(), excluded, "kriged")
 
 
 def lattice_stopes(
-    sampled: Floats, grade_at: Callable[[Floats], Floats], design: Design, excluded: Floats | None = None
+    sampled: Floats,
+    grade_at: Callable[[Floats], Floats],
+    design: Design,
+    excluded: Floats | None = None,
+    source: str = "estimated",
 ) -> pd.DataFrame:
-    """The same from the sampled points, and any estimate of the grade at points."""
+    """The same from the sampled points, and any estimate of the grade at points. It may give NaN for unknown rock."""
     origin = sampled.min(axis=0)
     cell, others = (np.array(design.stope_m) / _CELLS, np.zeros((0, 3)) if excluded is None else excluded - origin)
     best, richest = None, 0.0
     for azimuth in [design.azimuth] if design.azimuth is not None else dict.fromkeys([90.0, _long_axis(sampled)]):
         axes = box_axes(azimuth)
-        cells = _known_cells(((sampled - origin) @ axes.T).round(6), others @ axes.T, cell, design.reach_m)
+        cells = _known_cells(
+            ((sampled - origin) @ axes.T).round(6), others @ axes.T, cell, design.reach_m, source != "block"
+        )
         if not len(cells):
             continue
         grades = grade_at(origin + (cells + 0.5) * cell @ axes)
-        richest = max(richest, grades.max())
+        cells, grades = cells[np.isfinite(grades)], grades[np.isfinite(grades)]
+        richest = grades.max(initial=richest)
         for offset in map(np.array, itertools.product(*map(range, _CELLS))):
             lattice = _lattice(cells, grades, offset, design)
             if (value := round(lattice["value"].sum(), 6)) > (best[0] if best else 0):
@@ -155,6 +131,6 @@ def lattice_stopes(
             f"no stope is above design.cutoff_grade = {design.cutoff_grade:g} g/t "
             f"with {design.min_supported:.0%} of it "
             f"within design.support_m = {design.reach_m:.1f} of a sample; "
-            f"the highest estimated grade is {richest:.2f} g/t"
+            f"the highest {source} grade is {richest:.2f} g/t"
         )
     return _table(*best[1:], design)

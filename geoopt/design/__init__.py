@@ -1,0 +1,1 @@
+"""Stope design: where the stopes go, given the grade of the rock."""

@@ -1,0 +1,88 @@
+"""Finish a design: keep the stopes that pay, name them, and tabulate what they hold."""
+
+import numpy as np
+import pandas as pd
+
+from geoopt.arrays import Bools, Floats
+from geoopt.design.raster import Raster
+from geoopt.design.settings import Design
+from geoopt.errors import InputError
+from geoopt.mine.geometry import SIZE_COLUMNS, SOLID, solids_of
+
+_CUTOFFS = 15
+_PIXELS = 110  # along the longer side of a section's picture
+
+
+def whole_grades(stopes: pd.DataFrame, grades: Floats) -> Floats:
+    """Stopes × realizations: the grade of all the rock in each solid, with its waste as barren."""
+    return np.asarray(grades * (stopes["ore_t"] / (stopes["ore_t"] + stopes["waste_t"])).to_numpy()[:, None])
+
+
+def acceptable(stopes: pd.DataFrame, grades: Floats, design: Design) -> Bools:
+    """Which stopes are known enough, pay on the mean of the realizations, and pay in enough of them."""
+    whole, known = whole_grades(stopes, grades), stopes["ore_t"] / (stopes["ore_t"] + stopes["waste_t"])
+    paying = (whole.mean(axis=1) >= design.cutoff_grade) & (known.to_numpy() >= design.min_supported - 1e-3)
+    chance = (whole >= design.cutoff_grade).mean(axis=1)
+    if not (kept := paying & (chance >= design.confidence - 1e-9)).any():
+        raise InputError(
+            f"no stope is above design.cutoff_grade = {design.cutoff_grade:g} g/t with design.confidence = "
+            f"{design.confidence:g} and design.min_supported = {design.min_supported:g}; "
+            f"the best chance is {chance.max():.0%}"
+        )
+    return np.asarray(kept)
+
+
+def named(stopes: pd.DataFrame) -> pd.DataFrame:
+    """The stope table, with its stopes and levels numbered afresh."""
+    digits, levels = max(3, len(str(len(stopes)))), np.unique(stopes["level"].astype(float), return_inverse=True)[1]
+    stopes = stopes.assign(id=[f"S{n + 1:0{digits}d}" for n in range(len(stopes))], level=(levels + 1).astype(str))
+    columns = ["id", "level", "x", "y", "z", *SIZE_COLUMNS, "ore_t", "waste_t", "dilution", "azimuth", SOLID]
+    return stopes[[name for name in columns if name in stopes]].reset_index(drop=True)
+
+
+def stope_chances(stopes: pd.DataFrame, grades: Floats, cutoff: float) -> pd.DataFrame:
+    whole, tonnes = whole_grades(stopes, grades), (stopes["ore_t"] + stopes["waste_t"]).to_numpy()
+    table = stopes[["id"]].assign(
+        tonnes=tonnes, grade=whole.mean(axis=1), chance_above_cutoff=(whole >= cutoff).mean(axis=1)
+    )
+    return table.assign(grams_above_cutoff=tonnes * (table["grade"] - cutoff))
+
+
+def cutoff_curve(chances: pd.DataFrame, cutoff: float) -> pd.DataFrame:
+    """What is left of the design as the cut-off rises. The walls stay where they are."""
+    rows = []
+    for level in np.linspace(cutoff, max(chances["grade"].quantile(0.97), cutoff), _CUTOFFS):
+        above = chances[chances["grade"] >= level - 1e-9]
+        tonnes, grams = above["tonnes"].sum(), above["tonnes"] @ above["grade"]
+        rows.append((level, len(above), tonnes, grams / max(tonnes, 1e-9), grams - level * tonnes))
+    return pd.DataFrame(rows, columns=["cutoff", "stopes", "tonnes", "grade", "grams_above_cutoff"])
+
+
+def sections(raster: Raster, stopes: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """Three cross-sections and one along strike: pixels of the grade that was designed on, and the stopes' outlines.
+
+    A pixel has a, b and a grade, and a piece of outline runs from a, b to a_end, b_end.
+    """
+    solids = solids_of(stopes)
+    cells = (np.array([solid.centre for solid in solids]) - raster.origin) @ raster.axes.T / raster.cell_m
+    cuts = [(0, place) for place in np.quantile(cells[:, 0], [0.2, 0.5, 0.8], method="nearest")]
+    cuts.append((1, np.quantile(cells[:, 1], 0.5, method="nearest")))
+    grams_per_grade, tables = design.density_t_m3 * raster.cell_m.prod(), []
+    for number, (axis, place) in enumerate(cuts):
+        shown = [0, 2] if axis else [1, 2] if raster.flat else [2, 1]
+        plane = np.take(raster.values, int(place), axis)
+        plane = plane if shown[0] < shown[1] else plane.T
+        point = raster.place(np.eye(3)[axis] * (int(place) + 0.5))
+        cut = np.vstack([solid.outline(point, raster.axes[axis]) for solid in solids])
+        # Heights are shown as elevations.
+        offset = raster.origin[2] * raster.axes[shown, 2]
+        lines = (cut - raster.origin) @ raster.axes[shown].T + offset
+        a, b = np.nonzero(plane > raster.barren + 1e-6 * abs(raster.barren))
+        strides = np.maximum(np.array([np.ptp(a), np.ptp(b)]) // _PIXELS, 1) if len(a) else np.ones(2, int)
+        a, b = (each[(a % strides[0] == 0) & (b % strides[1] == 0)] for each in (a, b))
+        pixels = pd.DataFrame((np.column_stack([a, b]) + 0.5) * raster.cell_m[shown] + offset, columns=["a", "b"])
+        pixels = pixels.assign(grade=plane[a, b] / grams_per_grade + design.cutoff_grade)
+        outlines = pd.DataFrame(lines.reshape(-1, 4), columns=["a", "b", "a_end", "b_end"])
+        view = f"Section {number + 1}" if not axis else "Long section" if raster.flat else "Plan of a level"
+        tables.append(pd.concat([pixels, outlines]).round(2).assign(view=view))
+    return pd.concat(tables, ignore_index=True)

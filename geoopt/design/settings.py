@@ -1,0 +1,88 @@
+"""The study file's settings for stope design."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from geoopt.mine.settings import Fraction
+from geoopt.settings import NonNegative, Number, Positive, Settings
+
+_OF_LATTICES = {"stope_m", "dilution_periphery", "dilution_inside"}
+_OF_SLICES = {"level_m", "section_m", "width_m", "min_dip", "pillar_m", "overbreak_m", "orientation"}
+
+
+class Widths(Settings):
+    min: Annotated[Number, Field(ge=0.3)] = 3.0
+    max: Positive = 20.0
+
+    @model_validator(mode="after")
+    def _ordered(self) -> "Widths":
+        if self.min > self.max:
+            raise ValueError(f"min ({self.min:g}) is above max ({self.max:g})")
+        return self
+
+
+class Overbreak(Settings):
+    hanging: NonNegative = 0.0
+    foot: NonNegative = 0.0
+
+
+class Design(Settings):
+    """How stopes are designed.
+
+    Attributes
+    ----------
+    method
+        "slice" fits walls to the ore in each level and section. "lattice" places upright boxes of ``stope_m``, which
+        is their length, width and height; it is the default where that or a dilution is given.
+    width_m, min_dip, pillar_m
+        A slice's level width across strike, the least dip of its walls, and the least rock between two that are apart.
+    overbreak_m
+        Rock that falls in from beyond the walls as they were designed. It is part of the solid.
+    orientation
+        In a "flat" body the floor and the back follow the ore, between upright walls. By default the better.
+    confidence
+        The share of the realizations in which a stope must be above the cut-off.
+    azimuth
+        Of the strike. By default it is found from the ore.
+    support_m, extrapolate_m
+        Drilled rock is known if a sample is this near, and it lies no further than this past the outer holes.
+    min_supported
+        The share of a stope that must be known. The rest of it is hoisted as waste.
+    """
+
+    method: Literal["slice", "lattice"] = "slice"
+    cutoff_grade: NonNegative = 2.1
+    confidence: Fraction = 0.0
+    azimuth: Number | None = None
+    density_t_m3: Annotated[Positive, Field(le=25)] = 2.9
+    support_m: Positive | None = None
+    extrapolate_m: NonNegative = 0.0
+    min_supported: Annotated[Fraction, Field(gt=0)] = 0.6
+    level_m: Annotated[Number, Field(ge=1)] = 20.0
+    section_m: Annotated[Number, Field(ge=1)] = 15.0
+    width_m: Widths = Widths()
+    min_dip: Annotated[Number, Field(ge=20, le=90)] = 45.0
+    pillar_m: NonNegative = 8.0
+    overbreak_m: Overbreak = Overbreak()
+    orientation: Literal["steep", "flat"] | None = None
+    stope_m: tuple[Positive, Positive, Positive] = (25.0, 11.0, 30.0)
+    dilution_periphery: Fraction = 0.10
+    dilution_inside: Fraction = 0.05
+
+    @model_validator(mode="before")
+    @classmethod
+    def _implied_method(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or "method" in given or not _OF_LATTICES & set(given):
+            return given
+        if clashing := _OF_SLICES & set(given):
+            raise ValueError(
+                f"{min(_OF_LATTICES & set(given))} is for a lattice and {min(clashing)} for slices; set method"
+            )
+        return given | {"method": "lattice"}
+
+    @property
+    def reach_m(self) -> float:
+        """How far from a sample the rock of a lattice can be known: by default half a stope's diagonal."""
+        return self.support_m or float(np.linalg.norm(self.stope_m) / 2)

@@ -1,0 +1,52 @@
+"""Write stopes and development for mine design packages and viewers."""
+
+import io
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from geoopt.mine.drawing import LINE
+from geoopt.mine.geometry import solids_of
+from geoopt.mine.mine import Mine
+
+_COLOURS = 24  # AutoCAD's colours 10, 20, ... 240 run round the spectrum.
+_GREY = 8
+_LABEL_M = 1.5
+
+
+def dxf_bytes(mine: Mine, periods: Mapping[str, int] | None = None) -> bytes:
+    """Each stope as a polyface mesh and each centre line as a 3-D polyline, on a layer named after it.
+
+    With ``periods``, each is coloured by the period in which it starts, and has a label on that period's layer.
+    """
+    from ezdxf.addons import r12writer
+
+    text, last = io.StringIO(), max([*(periods or {}).values(), 1])
+    with r12writer(text) as drawing:
+
+        def style(name: str, place: np.ndarray) -> dict[str, str | int]:
+            period, layer = (periods or {}).get(name, 0), re.sub(r'[<>/\\":;?*|=`,\s]', "_", name)
+            colour = 10 + 10 * ((period - 1) * (_COLOURS - 1) // last) if period else _GREY
+            if period:
+                label = f"{layer} period {period}"
+                drawing.add_text(label, tuple(place), _LABEL_M, layer=f"PERIOD_{period:03d}", color=colour)
+            return {"layer": layer, "color": colour}
+
+        for name, solid in zip(mine.stope_ids, solids_of(mine.stopes), strict=True):
+            drawing.add_polyface(solid.vertices.tolist(), solid.faces.tolist(), **style(name, solid.centre))  # type: ignore[arg-type]
+        for name, line in zip(mine.segment_ids, mine.developments.get(LINE, ()), strict=False):
+            if line is not None:
+                drawing.add_polyline(line.tolist(), **style(name, line[-1]))  # type: ignore[arg-type]
+    return text.getvalue().encode("cp1252", errors="dxfreplace")
+
+
+def obj_text(stopes: pd.DataFrame) -> str:
+    """The stopes' solids as named objects, to full precision."""
+    lines, count = [], 1
+    for name, solid in zip(stopes["id"], solids_of(stopes), strict=True):
+        lines += [f"o {name}", *("v " + " ".join(map(repr, vertex)) for vertex in solid.vertices.tolist())]
+        lines += ["f " + " ".join(map(str, face)) for face in (solid.faces + count).tolist()]
+        count += len(solid.vertices)
+    return "\n".join([*lines, ""])

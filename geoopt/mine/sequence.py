@@ -1,0 +1,94 @@
+"""The order in which stopes follow each other: along their rows, and from level to level."""
+
+import itertools
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from geoopt.arrays import Floats, Ints
+from geoopt.mine.geometry import SOLID, along_and_across, centres, sizes
+from geoopt.settings import NonNegative, Number, Positive, Settings
+
+VEER = 0.35  # How far a row of solids may wander across strike, for each metre along it.
+
+
+class Layout(Settings):
+    """How development and the order of the stopes are generated.
+
+    Attributes
+    ----------
+    method
+        "drawn" gives 3-D centre lines, and is the default for solids. "schematic" gives only lengths.
+    sequence
+        Each row is mined outward from the level's centre, or from its start or end along the stopes' azimuth; in
+        "retreat" from both ends to the central access; or with every other stope first, as "primary-secondary".
+    direction
+        A stope waits for those that touch it from below, or from above. By default the levels are independent.
+    portal_z
+        The elevation at which the decline starts. By default the top of the stopes.
+    crosscut_m
+        Of each crosscut, which is how far the drives stand from the stopes.
+    adjacency_gap_m
+        Stopes whose faces are at most this far apart are adjacent.
+    """
+
+    method: Literal["drawn", "schematic"] | None = None
+    sequence: Literal["centre-out", "from-start", "from-end", "retreat", "primary-secondary"] = "centre-out"
+    direction: Literal["bottom-up", "top-down"] | None = None
+    portal_z: Number | None = None
+    decline_gradient: Annotated[Positive, Field(le=1)] = 0.125
+    crosscut_m: Positive = 10.0
+    adjacency_gap_m: Annotated[NonNegative, Field(le=100)] = 2.0
+
+
+def rows_of(members: Ints, plan: Floats, size: Floats, veer: float = 0.0) -> list[Ints]:
+    """A level's stopes in rows, each in order along strike. A stope joins the row that it continues best."""
+    rows: list[list[int]] = []
+    for k in members[np.lexsort((plan[members, 1], plan[members, 0]))]:
+        ends = [row[-1] for row in rows]
+        along, across = abs(plan[k] - plan[ends]).T
+        # A wandering vein stays one row. Stopes side by side, or a whole width apart, are in different rows.
+        reach = 0.45 * (size[k, 1] + size[ends, 1]) + veer * np.minimum(along, size[k, 0])
+        fits = (along >= (size[k, 0] + size[ends, 0]) / 4) & (across < reach)
+        if fits.any():
+            rows[np.where(fits, across, np.inf).argmin()].append(k)
+        else:
+            rows.append([k])
+    return sorted((np.array(row) for row in rows), key=lambda row: plan[row, 1].mean())
+
+
+def entry_of(along: Floats, layout: Layout) -> float:
+    """Where along strike a level is entered."""
+    along = np.sort(along)
+    middle = along[abs(along - (along[0] + along[-1]) / 2).argmin()]
+    return float({"from-start": along[0], "from-end": along[-1]}.get(layout.sequence, middle))
+
+
+def _along_row(row: Ints, along: Floats, length_m: float, entry: float, layout: Layout) -> list[tuple[int, int]]:
+    if layout.sequence == "primary-secondary":
+        # Counting from one end of the mine puts primaries above primaries.
+        place = np.round((along[row] - along.min()) / length_m).astype(int)
+        neighbours = [(a, b) for a, b in itertools.pairwise(range(len(row))) if place[b] == place[a] + 1]
+        return [(row[b], row[a]) if place[a] % 2 else (row[a], row[b]) for a, b in neighbours]
+    first = int(abs(along[row] - entry).argmin())
+    outward = [pair for side in (row[first:], row[first::-1]) for pair in itertools.pairwise(side)]
+    return [(outer, inner) for inner, outer in outward] if layout.sequence == "retreat" else outward
+
+
+def stope_order(stopes: pd.DataFrame, layout: Layout, adjacent: Ints) -> list[tuple[str, str]]:
+    """Pairs of stopes, of which the first must be mined out before the second starts."""
+    plan, size, height = along_and_across(stopes), sizes(stopes), centres(stopes)[:, 2]
+    level, pairs = stopes["level"].astype(str).to_numpy(), []
+    for name in sorted(set(level), key=lambda name: (-height[level == name].mean(), name)):
+        members = np.flatnonzero(level == name)
+        entry = entry_of(plan[members, 0], layout)
+        for row in rows_of(members, plan, size, VEER if SOLID in stopes else 0.0):
+            pairs += _along_row(row, plan[:, 0], float(np.median(size[:, 0])), entry, layout)
+    for a, b in adjacent.tolist() if layout.direction else ():
+        stacked = (abs(plan[a] - plan[b]) < size[[a, b], :2].min(axis=0) / 2).all()
+        if abs(height[a] - height[b]) > size[[a, b], 2].mean() / 2 and (level[a] != level[b] or stacked):
+            pairs.append((a, b) if (height[a] < height[b]) == (layout.direction == "bottom-up") else (b, a))
+    ids = [str(name) for name in stopes["id"]]
+    return [(ids[before], ids[after]) for before, after in pairs]
