@@ -19,10 +19,10 @@ import pandas as pd
 
 import geoopt
 from benchmarks.harness import save
-from geoopt.compare.contest import best_offered, contest
-from geoopt.compare.statistics import mean_interval
+from geoopt.comparison.contest import best_offered, contest
+from geoopt.comparison.statistics import mean_interval
+from geoopt.optimizer.solve import improve
 from geoopt.report.tables import latex
-from geoopt.schedule.optimizer import improve
 from geoopt.schedule.valuation import play
 
 FIRST_SEED = 201

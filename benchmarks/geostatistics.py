@@ -20,7 +20,7 @@ import geoopt.geostats as gs
 from benchmarks.accuracy import CASES, errors_against_exact, plain_sequential_errors
 from benchmarks.cases import write_case
 from benchmarks.harness import measure, reference_folder, save
-from geoopt.compare.statistics import mean_interval
+from geoopt.comparison.statistics import mean_interval
 
 # Job, library, layers of 10,000 nodes, realizations, holes of 20 samples. The slowest peers get only a part
 # of the job.

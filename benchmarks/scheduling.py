@@ -15,9 +15,9 @@ import pandas as pd
 
 from benchmarks.cases import with_more_realizations, write_case
 from benchmarks.harness import measure, reference_folder, save
+from geoopt.optimizer.result import relative_gap
 from geoopt.report.chart import Chart, grid
 from geoopt.report.style import shared_legend
-from geoopt.schedule.result import relative_gap
 
 SOLVERS = ("scip", "cbc", "highs")
 # Case, seconds and number of seeds.

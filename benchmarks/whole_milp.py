@@ -5,10 +5,10 @@ import sys
 import time
 
 import geoopt
-from geoopt.schedule.formulation.model import Model
-from geoopt.schedule.solvers.presolve import reduce
-from geoopt.schedule.solvers.process import SolverProcess
-from geoopt.schedule.solvers.program import Request
+from geoopt.optimizer.formulation.model import Model
+from geoopt.optimizer.solvers.presolve import reduce
+from geoopt.optimizer.solvers.process import SolverProcess
+from geoopt.optimizer.solvers.program import Request
 
 
 def main(study, solver, limit_s):

@@ -5,15 +5,13 @@ which keeps the command line and the solver processes quick to start.
 """
 
 import importlib
-import sys
-from types import ModuleType
 from typing import Any
 
 __version__ = "0.1.0"
 
 _EXPORTS = {
-    "compare.comparison": ["Comparison"],
-    "compare.variants": ["risk_frontier", "solve_stockpiles", "stockpile_table"],
+    "comparison.comparison": ["Comparison"],
+    "comparison.variants": ["risk_frontier", "solve_stockpiles", "stockpile_table"],
     "errors": ["GeooptError", "GeooptWarning", "InputError", "NoScheduleError", "SolverError"],
     "estimation.holdout": ["Holdout"],
     "estimation.model": ["GradeModel"],
@@ -25,21 +23,21 @@ _EXPORTS = {
     "mine.mine": ["Mine"],
     "mine.settings": ["Economics", "Limits", "Risk", "Stockpile", "Targets"],
     "mine.synthetic": ["synthetic_deposit"],
-    "schedule.budget": ["Effort"],
+    "optimizer.budget": ["Effort"],
     "schedule.checker": ["check"],
-    "schedule.optimizer": ["optimize"],
+    "optimizer.solve": ["optimize"],
     "schedule.problem": ["Problem"],
-    "schedule.result": ["Interrupted", "Result"],
+    "optimizer.result": ["Interrupted", "Result"],
     "schedule.schedule": ["Schedule"],
     "study.estimation": ["estimate", "holdout"],
     "study.example": ["write_example"],
     "files.exchange": ["average_into_stopes", "read_gslib", "write_gslib", "write_vtk"],
-    "study.pipeline": ["run", "write_estimate", "write_holdout", "write_report", "write_schedule"],
-    "study.saved": ["load_estimate", "load_result", "load_run", "read_schedule"],
+    "study.stages": ["run", "write_estimate", "write_holdout", "write_report", "write_schedule"],
+    "study.results": ["load_estimate", "load_result", "load_run", "read_schedule"],
     "study.study": ["Study", "inspect", "load_study"],
     "study.sweep": ["sweep"],
     "files.tables.reader": ["read_table"],
-    "study.workflow": ["check_file", "compare", "solve"],
+    "study.in_memory": ["check_file", "compare", "solve"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted([*_HOMES, "geostats", "report"])
@@ -55,13 +53,3 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
-
-
-class _Package(ModuleType):
-    def __setattr__(self, name: str, value: Any) -> None:
-        # Importing the subpackage geoopt.compare must not hide the function of the same name.
-        if not (name in _HOMES and isinstance(value, ModuleType)):
-            super().__setattr__(name, value)
-
-
-sys.modules[__name__].__class__ = _Package

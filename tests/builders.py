@@ -8,11 +8,11 @@ import pandas as pd
 
 import geoopt
 from geoopt.mine.settings import GRAMS_PER_OUNCE
-from geoopt.schedule.formulation.model import Model
-from geoopt.schedule.formulation.plan import Options
-from geoopt.schedule.formulation.rules import RULES
-from geoopt.schedule.solvers import highs
-from geoopt.schedule.solvers.program import Request
+from geoopt.optimizer.formulation.model import Model
+from geoopt.optimizer.formulation.plan import Options
+from geoopt.optimizer.formulation.rules import RULES
+from geoopt.optimizer.solvers import highs
+from geoopt.optimizer.solvers.program import Request
 
 AWKWARD = ["<b>A&B</b>", "=1+1", "$x_1$", "50%", "007", "../up"]
 

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import geoopt
 from geoopt.cli import app
-from geoopt.compare.contest import Turn
+from geoopt.comparison.contest import Turn
 from tests.builders import AWKWARD, command, run_command, write_sample_study, write_small_study
 
 VALUES = ["objective", "planned_npv", "penalty", "replayed_npv"]

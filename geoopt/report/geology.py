@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binned_statistic_2d
 
-from geoopt.compare.comparison import Comparison
+from geoopt.comparison.comparison import Comparison
 from geoopt.geostats import validation
 from geoopt.geostats.variogram import axes_of
 from geoopt.mine.estimate import Estimate

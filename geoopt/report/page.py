@@ -5,7 +5,7 @@ from typing import Any
 
 import jinja2
 
-from geoopt.compare.comparison import Comparison, millions
+from geoopt.comparison.comparison import Comparison, millions
 from geoopt.files.account import column_rows
 from geoopt.mine.estimate import LABELS
 from geoopt.progress import Progress, silent

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoopt.compare import profiles
-from geoopt.compare.comparison import Comparison
+from geoopt.comparison import profiles
+from geoopt.comparison.comparison import Comparison
 from geoopt.mine.estimate import LABELS
+from geoopt.optimizer.result import Result
 from geoopt.report.chart import chart, per_schedule
 from geoopt.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, by_period, shared_legend
-from geoopt.schedule.result import Result
 from geoopt.schedule.valuation import play
 
 Stack = Sequence[tuple[str, str, str]]

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from geoopt.compare.comparison import Comparison
+from geoopt.comparison.comparison import Comparison
 from geoopt.mine.estimate import LABELS
 from geoopt.report.chart import chart, grid, per_schedule
 from geoopt.report.style import COLOURS, DASHES, GREY, INK, by_period, shared_legend

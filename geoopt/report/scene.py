@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geoopt.compare.comparison import Comparison
+from geoopt.comparison.comparison import Comparison
 from geoopt.geostats.blocks import box_axes
 from geoopt.mine.drawing import LINE
 from geoopt.mine.estimate import LABELS

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from geoopt.arrays import Floats
-from geoopt.compare.comparison import Comparison
+from geoopt.comparison.comparison import Comparison
 from geoopt.mine.estimate import LABELS, Estimate
 from geoopt.mine.geometry import SOLID, along_and_across, solids_of
 from geoopt.mine.solids import QUADS

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoopt.compare.comparison import Comparison
+from geoopt.comparison.comparison import Comparison
 from geoopt.mine.estimate import LABELS
 
 _ROWS = {

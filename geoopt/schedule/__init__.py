@@ -1,1 +1,1 @@
-"""The schedule, its checker and valuation, and the means of finding a good one."""
+"""What a schedule is: the problem, the schedule, its checker and its valuation. No solver is known here."""

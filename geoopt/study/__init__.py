@@ -1,1 +1,1 @@
-"""The study file, reading and writing tables, the pipeline and sweeps."""
+"""The study file, and its stages: reading, estimating, solving and saving."""

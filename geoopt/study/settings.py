@@ -22,7 +22,7 @@ from geoopt.geostats.drillholes import Units
 from geoopt.geostats.surveys import DipDown, DipFrom
 from geoopt.mine.sequence import Layout
 from geoopt.mine.settings import Economics, Limits, Risk, Stockpile, Targets, wrong_lengths
-from geoopt.schedule.budget import Effort
+from geoopt.optimizer.budget import Effort
 from geoopt.settings import Positive, Settings, Whole
 from geoopt.sizes import MOST_STUDY_BYTES
 

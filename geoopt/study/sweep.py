@@ -11,15 +11,15 @@ from typing import Any
 
 import pandas as pd
 
-from geoopt.compare.statistics import distribution
+from geoopt.comparison.statistics import distribution
 from geoopt.compiled import cores
 from geoopt.errors import GeooptError, InputError, raise_any
 from geoopt.files.storage import Folder, as_json, fingerprint, read_json
 from geoopt.progress import Progress, silent
 from geoopt.report.tables import spreadsheet_csv
 from geoopt.sizes import MOST_SWEEP_RUNS, refuse_above
+from geoopt.study.in_memory import compare
 from geoopt.study.study import Study
-from geoopt.study.workflow import compare
 
 
 def _run_one(study: Study) -> list[dict[str, Any]]:

@@ -11,7 +11,7 @@ import pytest
 from matplotlib import pyplot
 
 import geoopt
-from geoopt.compare.contest import Turn
+from geoopt.comparison.contest import Turn
 from geoopt.mine.synthetic import TABLE_1
 from geoopt.report.page import CHARTS
 from geoopt.report.tables import latex, spreadsheet_csv

@@ -6,9 +6,9 @@ Values are by hand: a gram is worth $1, a stope has 1,000 t, and periods are dis
 import pytest
 
 from geoopt import check
+from geoopt.optimizer.formulation.objective import COSTS
+from geoopt.optimizer.formulation.rules import RULES
 from geoopt.schedule import checker
-from geoopt.schedule.formulation.objective import COSTS
-from geoopt.schedule.formulation.rules import RULES
 from tests.builders import exact, tiny, written
 
 DRIVE = [("d", "operational", "1", 100.0)]
@@ -152,7 +152,7 @@ def test_rule_changes_the_optimum(family, problem, optimum):
 def test_cost_lowers_the_optimum(family, problem, optimum, monkeypatch):
     value, schedule = exact(problem)
     assert value == pytest.approx(optimum) == check(problem, schedule).values.objective
-    monkeypatch.setattr("geoopt.schedule.formulation.model.COSTS", [cost for cost in COSTS if cost.__name__ != family])
+    monkeypatch.setattr("geoopt.optimizer.formulation.model.COSTS", [cost for cost in COSTS if cost.__name__ != family])
     assert exact(problem)[0] > optimum + 1
 
 

@@ -10,7 +10,7 @@ import pytest
 import geoopt
 from geoopt import GeooptWarning, InputError, load_study
 from geoopt.settings import _keys
-from geoopt.study.saved import estimate_files
+from geoopt.study.results import estimate_files
 from geoopt.study.settings import StudySettings
 from tests.builders import write_sample_study
 

@@ -1,0 +1,208 @@
+"""Schedules from different grade models, priced on the same realizations."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoopt.comparison import profiles
+from geoopt.comparison.statistics import Interval, distribution, mean_interval
+from geoopt.mine.estimate import LABELS, Estimate
+from geoopt.optimizer.result import Result
+from geoopt.schedule.checker import check
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.valuation import Outcome, play
+
+
+def millions(dollars: float, signed: bool = False) -> str:
+    """Signed amounts are differences, which are small and get another digit."""
+    return f"{dollars / 1e6:{'+,.3f' if signed else ',.2f'}} M$".replace("-", "−")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The results of the OK, E-type and stochastic models, and what each schedule really earns.
+
+    Attributes
+    ----------
+    results
+        Under "ok", "etype" and "stochastic". Each is valued under its own model's grades.
+    about
+        The study's title, description, settings (as TOML) and provenance, for the report.
+    """
+
+    grades: Estimate
+    results: Mapping[str, Result]
+    about: Mapping[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"Comparison in M$\n{self.table().div(1e6).round(2).T}"
+
+    def _repr_html_(self) -> str:
+        table = self.table().div(1e6).rename(index=LABELS).rename_axis("M$").T
+        return f"<p>{self.findings()[0]}</p>" + table.to_html(float_format="{:.2f}".format)
+
+    def schedule(self, model: str) -> Schedule:
+        return self.results[model].found()[0]
+
+    @cached_property
+    def problems(self) -> dict[str, Problem]:
+        """The same problem under each set of grades: "in_sample", and "validation" and "truth" where known."""
+        base, arrays = self.results["stochastic"].problem, self.grades.arrays
+        sets = {"in_sample": "realizations", "validation": "validation", "truth": "truth"}
+        return {name: replace(base, grades=arrays[key]) for name, key in sets.items() if key in arrays}
+
+    @property
+    def judged_on(self) -> str:
+        """The validation set if there is one. In sample, the stochastic schedule is flattered."""
+        return "validation" if "validation" in self.problems else "in_sample"
+
+    @cached_property
+    def _outcomes(self) -> dict[tuple[str, str], Outcome]:
+        return {
+            (m, name): play(problem, self.schedule(m)) for m in self.results for name, problem in self.problems.items()
+        }
+
+    def outcome(self, model: str, grades: str | None = None) -> Outcome:
+        """A model's schedule played out on "in_sample", "validation" or "truth"; by default on ``judged_on``."""
+        return self._outcomes[model, grades or self.judged_on]
+
+    def table(self) -> pd.DataFrame:
+        """Dollars for each schedule: the NPV that its model promised, and the NPV and penalty that it meets."""
+        rows = {}
+        for model, result in self.results.items():
+            outcome = self.outcome(model)
+            rows[model] = {"promised_npv": result.found()[1].planned_npv}
+            rows[model] |= {f"npv_{name}": value for name, value in distribution(outcome.npv).items()}
+            rows[model] |= {"penalty": outcome.values.penalty, "objective": outcome.values.objective}
+            if "truth" in self.problems:
+                true = self.outcome(model, "truth").values
+                rows[model] |= {"true_npv": true.replayed_npv, "true_penalty": true.penalty}
+        return pd.DataFrame(rows).T.rename_axis("schedule")
+
+    def difference(self, first: str, second: str, measure: str = "npv") -> Interval:
+        """The paired difference, first less second, in "npv", "penalty" or "net" (NPV less penalty)."""
+        a, b = self.outcome(first), self.outcome(second)
+        npv, penalty = a.npv - b.npv, a.penalty - b.penalty
+        return mean_interval({"npv": npv, "penalty": penalty, "net": npv - penalty}[measure])
+
+    def differences(self) -> pd.DataFrame:
+        """Every paired difference, with its 95% interval. One realization gives an interval of no width."""
+        rows = []
+        for (second, first), measure in itertools.product(
+            itertools.combinations(self.results, 2), ("npv", "penalty", "net")
+        ):
+            mean, low, high = found = self.difference(first, second, measure)
+            rows.append(
+                (
+                    first,
+                    second,
+                    measure,
+                    mean,
+                    mean if low is None else low,
+                    mean if high is None else high,
+                    found.within_noise,
+                )
+            )
+        return pd.DataFrame(rows, columns=["schedule", "against", "measure", "mean", "low", "high", "within_noise"])
+
+    def value_of_stochastic_solution(self) -> dict[str, float | None]:
+        """The in-sample objective that is gained over the E-type schedule. Nothing is clamped.
+
+        ``found`` compares the two schedules. The best stochastic schedule gains between that and ``high``, from
+        its bound. ``low`` also charges the E-type model's own gap, as if closing it would pay in full.
+        """
+        stochastic, etype = self.results["stochastic"], self.results["etype"]
+        baseline = self.outcome("etype", "in_sample").values.objective
+        found = stochastic.found()[1].objective - baseline
+        low = None if etype.bound is None else found - (etype.bound - etype.found()[1].objective)
+        return {"found": found, "low": low, "high": None if stochastic.bound is None else stochastic.bound - baseline}
+
+    def risk_profiles(self) -> pd.DataFrame:
+        """Ore tonnes, head grade, ounces and cash flow by period, with the chance of missing each target."""
+        problem = self.problems[self.judged_on]
+        return self._stacked({model: profiles.risk_profiles(problem, self.outcome(model)) for model in self.results})
+
+    def production(self) -> pd.DataFrame:
+        """Tonnes, metres and mean grades by period."""
+        problem = self.problems[self.judged_on]
+        return self._stacked({m: profiles.production(problem, self.schedule(m), self.outcome(m)) for m in self.results})
+
+    def stope_timing(self) -> pd.DataFrame:
+        """When each stope is developed, extracted and filled; 0 means never."""
+        return self._stacked(
+            {m: profiles.stope_timing(self.problems["in_sample"], self.schedule(m)) for m in self.results}
+        )
+
+    @staticmethod
+    def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat(tables, names=["schedule"]).reset_index(0).reset_index(drop=True)
+
+    def _verdict(self, rival: str) -> str:
+        def told(measure: str) -> str:
+            mean, low, high = found = self.difference("stochastic", rival, measure)
+            span = (
+                ""
+                if low is None or high is None
+                else f" (95% interval {millions(low, True)} to {millions(high, True)})"
+            )
+            return millions(mean, True) + span + ", which is within the noise" * found.within_noise
+
+        if all(
+            np.allclose(*(getattr(self.outcome(m), part) for m in ("stochastic", rival))) for part in ("npv", "penalty")
+        ):
+            return f"The stochastic and {LABELS[rival]} models chose schedules that earn the same."
+        text = f"Against the {LABELS[rival]} schedule, the stochastic one changes NPV by {told('npv')}."
+        return text + f" With penalties counted, it gains {told('net')}." * bool(self.problems["in_sample"].targets)
+
+    def findings(self) -> list[str]:
+        """The conclusions, in plain words."""
+        rivals, problem = [model for model in self.results if model != "stochastic"], self.problems["in_sample"]
+        said = [self._verdict(rival) for rival in rivals]
+        short = max(np.inf if r.bound is None else r.bound - r.found()[1].objective for r in self.results.values())
+        if close := [LABELS[m] for m in rivals if short > max(abs(self.difference("stochastic", m, "net").mean), 1)]:
+            doubt = f"up to {millions(short)}" if np.isfinite(short) else "an unknown amount"
+            said.append(
+                f"The schedules may be short of optimal by {doubt}, which is more than the difference from "
+                f"{' or '.join(close)}. The intervals compare these schedules; they do not prove how the models' "
+                "best schedules would rank."
+            )
+        if not problem.targets and not problem.risk.cvar_weight:
+            said.append(
+                "With no targets and no weight on CVaR, the stochastic and E-type models are the same, "
+                "so any difference between their schedules comes from the search."
+            )
+        if self.judged_on == "in_sample":
+            said.append(
+                "There is no validation set, so these are in-sample figures, which flatter the stochastic schedule."
+            )
+        for model in self.results:
+            if not check(self.problems["in_sample"], self.schedule(model)).feasible:
+                said.append(
+                    f"By the realizations, a pile of the {LABELS[model]} schedule is poorer than its reclaim grade. "
+                    "Its NPV allows for that, but its planned NPV and objective do not."
+                )
+        return said
+
+    def summary(self) -> dict[str, Any]:
+        """The content of comparison.json."""
+        schedules = {}
+        for model, result in self.results.items():
+            entry: dict[str, Any] = {"own_model": result.summary(), "validation": None}
+            for name in self.problems:
+                outcome = self.outcome(model, name)
+                error = outcome.values.planned_npv - outcome.values.replayed_npv
+                entry[name] = asdict(outcome.values) | {"npv": distribution(outcome.npv), "linear_pile_error": error}
+            schedules[model] = entry
+        return {
+            "findings": self.findings(),
+            "judged_on": self.judged_on,
+            "schedules": schedules,
+            "differences": self.differences().to_dict("records"),
+            "value_of_stochastic_solution": self.value_of_stochastic_solution(),
+        }

@@ -1,0 +1,78 @@
+"""What a solve may spend: wall time, or an amount of work that gives the same result on every run."""
+
+import threading
+import time
+from typing import Annotated
+
+from pydantic import Field
+
+from geoopt.mine.settings import Rate
+from geoopt.optimizer.solvers.program import SolverName
+from geoopt.settings import Positive, Settings, Whole
+
+
+class Effort(Settings):
+    """The solver and the budget of one schedule.
+
+    Attributes
+    ----------
+    solver
+        The MILP solver: "scip", "cbc" or "highs".
+    time_limit_s
+        Wall time, model building included.
+    work
+        Replaces the time limit with a count of operations, so that a seed always gives the same schedule.
+        A unit takes roughly a second on two cores.
+    gap
+        Stop once the proven gap is this small.
+    """
+
+    solver: SolverName = "scip"
+    time_limit_s: Annotated[Positive, Field(le=1e7)] = 60.0
+    work: Annotated[Positive, Field(le=1e7)] | None = None
+    gap: Rate = 0.01
+    seed: Annotated[Whole, Field(ge=0, lt=2**31)] = 0
+
+    def part(self, share: float) -> "Effort":
+        """The same effort with a share of the budget."""
+        return self.model_copy(
+            update={"time_limit_s": self.time_limit_s * share, "work": self.work and self.work * share}
+        )
+
+
+class Budget:
+    """How much of the budget one worker of the search has used, from 0 to 1.
+
+    Under a work budget it moves only with the worker's own ``spend``, so neither the clock nor other threads
+    can change what the worker does.
+    """
+
+    def __init__(self, effort: Effort, began: float, stop: threading.Event, spent: float = 0.0) -> None:
+        self.effort, self.began, self.stop, self.spent = effort, began, stop, spent
+
+    @property
+    def timed(self) -> bool:
+        return self.effort.work is None
+
+    @property
+    def total(self) -> float:
+        """The whole budget, in seconds or in units of work."""
+        return self.effort.work or self.effort.time_limit_s
+
+    @property
+    def used(self) -> float:
+        return (time.monotonic() - self.began if self.timed else self.spent) / self.total
+
+    def spend(self, work: float) -> None:
+        self.spent += work
+
+    def before(self, mark: float) -> bool:
+        """Whether the worker should go on with a task that ends at this fraction of the budget."""
+        return self.used < mark and not self.stop.is_set()
+
+    def seconds_until(self, mark: float) -> float | None:
+        """The time limit to give a solver; None under a work budget."""
+        return max((mark - self.used) * self.total, 0.01) if self.timed else None
+
+    def fork(self) -> "Budget":
+        return Budget(self.effort, self.began, self.stop, self.spent)

@@ -1,0 +1,90 @@
+"""Build the model in CVXPY, and compile it once to the sparse matrices that every solver takes."""
+
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from geoopt.arrays import Floats
+from geoopt.optimizer.formulation.objective import COSTS, planned_npv
+from geoopt.optimizer.formulation.plan import Options, Plan
+from geoopt.optimizer.formulation.rules import RULES, Rows
+from geoopt.optimizer.solvers.program import Program
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.schedule import Schedule
+
+_CVXPY = threading.Lock()  # CVXPY keeps global state while it builds.
+
+
+class Model:
+    """The MILP of a problem. The OK, E-type and stochastic models differ only in the problem's grades.
+
+    Attributes
+    ----------
+    cvxpy, program
+        The model as CVXPY holds it, and as matrices.
+    name, owner, period
+        For each column: its variable's name, its activity and its period; −1 where it has none.
+    """
+
+    def __init__(
+        self, problem: Problem, options: Options | None = None, rules: Iterable[Callable[[Problem, Plan], Rows]] = RULES
+    ) -> None:
+        self.problem, self._values = problem, threading.Lock()
+        with _CVXPY:
+            self._build(Plan(problem, options or Options()), rules)
+            self._compile()
+
+    def _build(self, plan: Plan, rules: Iterable[Callable[[Problem, Plan], Rows]]) -> None:
+        self.plan, problem = plan, plan.problem
+        rows = [row for rule in rules for row in rule(problem, plan)]
+        objective = planned_npv(problem, plan)
+        for cost in (cost for family in COSTS for cost in family(problem, plan)):
+            objective, rows = objective - cost.dollars, rows + cost.rows
+        for name, (slack, unit) in plan.slacks.items():
+            # A metre stands for far more than a tonne.
+            objective -= problem.shortfall_cost * (100 if name.startswith("development") else unit) * cp.sum(slack)
+        self.cvxpy = cp.Problem(cp.Maximize(objective), rows)
+
+    def _compile(self) -> None:
+        data, _, inverse = self.cvxpy.get_problem_data(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND)
+        self._offsets: dict[int, int] = data["param_prob"].var_id_to_col
+        matrix = sp.csr_array(data["A"])
+        matrix.eliminate_zeros()
+        integer = np.zeros(matrix.shape[1], dtype=bool)
+        integer[data["int_vars_idx"]] = True
+        row_low = np.where(np.arange(matrix.shape[0]) < data["dims"].zero, data["b"], -np.inf)
+        bounds = data["lower_bounds"], data["upper_bounds"]
+        self.program = Program(matrix, row_low, data["b"], -data["c"], -float(inverse[-1]["offset"]), *bounds, integer)
+        self.name = self._columns(lambda block: block.name, object)
+        self.owner = self._columns(lambda block: block.owner, int)
+        self.period = self._columns(lambda block: block.period, int)
+
+    def columns_of(self, variable: cp.Variable) -> slice:
+        start = self._offsets.get(variable.id)
+        return slice(0, 0) if start is None else slice(start, start + variable.size)
+
+    def _columns(self, entry: Callable[[Any], Any], kind: Any) -> Any:
+        values = np.zeros(len(self.program.cost), dtype=kind)
+        for block in self.plan.blocks:
+            if block.variable.id in self._offsets:
+                values[self.columns_of(block.variable)] = np.broadcast_to(entry(block), block.variable.shape).ravel("F")
+        return values
+
+    def point(self, schedule: Schedule) -> Floats:
+        """The columns' values in a schedule."""
+        with self._values:
+            for block in self.plan.blocks:
+                block.set_to(schedule)
+            return np.asarray(self._columns(lambda block: block.variable.value, float))
+
+    def schedule(self, point: Floats) -> Schedule:
+        """The schedule at a point. It is fractional if the point is."""
+        with self._values:
+            for block in self.plan.blocks:
+                values, shape = point[self.columns_of(block.variable)], block.variable.shape
+                block.variable.save_value(values.reshape(shape, order="F") if len(values) else np.zeros(shape))
+            return self.plan.schedule()

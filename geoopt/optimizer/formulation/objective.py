@@ -1,0 +1,141 @@
+"""The objective: planned NPV, less the penalties for missed targets and the optional charge for downside."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from geoopt.arrays import Floats
+from geoopt.optimizer.formulation.plan import Plan
+from geoopt.schedule.problem import Goal, Problem
+
+_QUIET = 3e-4  # of the revenue of a full mill
+_FEW = 3
+
+
+class Cost(NamedTuple):
+    """Dollars off the objective, and the rows that define them."""
+
+    dollars: cp.Expression
+    rows: list[cp.Constraint]
+
+
+def planned_npv(problem: Problem, plan: Plan) -> cp.Expression:
+    """The mean discounted cash flow, with piles reclaimed at their stated grades (Eqs. 2-10)."""
+    mine, prices = problem.mine, problem.prices
+    cash = (
+        cp.multiply(prices.gram, mine.feed_t * problem.mean_head @ plan.processed)
+        - cp.multiply(prices.processing_t * plan.unit_t, plan.mill_feed)
+        - cp.multiply(prices.mining_t, mine.rock_t @ plan.extracted)
+        - cp.multiply(prices.backfill_t, mine.fill_t @ plan.backfilled)
+        - cp.sum(cp.multiply(prices.development_m, plan.metres), axis=0)
+    )
+    for grade, rehandling, reclaimed in zip(problem.reclaim_grade, prices.rehandling_t, plan.reclaimed, strict=True):
+        cash += cp.multiply((prices.gram * grade - rehandling) * plan.unit_t, reclaimed)
+    return cash @ prices.discount
+
+
+def _group_count(plan: Plan, reference_miss: Floats, price: Floats) -> int:
+    """A side that the reference hardly ever misses gets few groups, whatever the others get."""
+    problem, wanted = plan.problem, plan.options.groups
+    if wanted is None:
+        return problem.realizations
+    missed = np.maximum(reference_miss, 0).mean(axis=0) @ price
+    revenue = problem.prices.discount * problem.prices.gram @ plan.most_feed * problem.mean_head.mean()
+    return min(wanted if missed >= _QUIET * abs(revenue) else _FEW, wanted, problem.realizations)
+
+
+def _mean_miss(
+    plan: Plan, sent: cp.Variable, per_tonne: Callable[..., Floats], rest: Any, most: Floats, price: Floats
+) -> Cost:
+    """The price of the mean over realizations of max(0, per_tonne(t)ᵀ · feed · sent + rest), with rest ≤ most.
+
+    Where there are fewer groups than realizations, each period's realizations are ranked by the reference's miss,
+    and averaged in equal runs.
+    """
+    count, periods = plan.problem.realizations, plan.problem.periods
+    rest = cp.multiply(price > 0, rest)
+    reference = plan.feed[:, None] * (np.asarray(sent.value) + 1e-4)
+    reference_miss = np.column_stack([reference[:, t] @ per_tonne(t) for t in range(periods)]) + rest.value
+    groups = _group_count(plan, reference_miss, price)
+    edges = np.arange(groups + 1) * count // groups
+    blocks, largest = [], np.zeros((groups, periods))
+    for t in range(periods):
+        terms = plan.feed[:, None] * per_tonne(t) * (price[t] > 0)
+        if groups < count:
+            ranked = terms[:, np.argsort(reference_miss[:, t], kind="stable")]
+            terms = np.add.reduceat(ranked, edges[:-1], axis=1) / np.diff(edges)
+        terms = np.where(abs(terms) > 1e-9, terms, 0)
+        blocks.append(sp.csr_array(terms.T))
+        largest[:, t] = np.maximum(np.maximum(terms, 0).sum(axis=0) + most[t], 0) * (price[t] > 0)
+    miss = cp.reshape(sp.block_diag(blocks, "csc") @ cp.vec(sent, "F"), (groups, periods), "F")
+    miss += np.ones((groups, 1)) @ cp.reshape(rest, (1, periods), "F")
+    missed = plan.variable("missed", largest, lambda _: np.maximum(miss.value, 0))
+    return Cost(np.diff(edges) / count @ missed @ (price * plan.unit_t), [missed >= miss])
+
+
+def _sides(goal: Goal) -> Iterator[tuple[int, Floats, Floats]]:
+    """The sign of the miss, the target and the price, for each side of a goal that has a price."""
+    for sign, level, price in ((-1, goal.low, goal.under), (1, goal.high, goal.over)):
+        if price.any():
+            yield sign, level, price
+
+
+def _grade_misses(
+    problem: Problem, plan: Plan, goal: Goal, sent: cp.Variable, reclaimed: list[cp.Variable]
+) -> Iterator[Cost]:
+    for sign, level, price in _sides(goal):
+        off = [sign * (grade - level) for grade in problem.reclaim_grade[: len(reclaimed)]]
+        rest = sum(map(cp.multiply, off, reclaimed), np.zeros(problem.periods))
+        most = sum((np.maximum(miss, 0) * plan.most_feed for miss in off), np.zeros(problem.periods))
+        yield _mean_miss(plan, sent, lambda t, s=sign, g=level: s * (problem.head - g[t]), rest, most, price)
+
+
+def mill_grade(problem: Problem, plan: Plan) -> Iterator[Cost]:
+    """Grams milled under or over the head grade's band (Eqs. 35, 36)."""
+    yield from _grade_misses(problem, plan, problem.goals["head_grade"], plan.processed, plan.reclaimed)
+
+
+def pile_inflow_grade(problem: Problem, plan: Plan) -> Iterator[Cost]:
+    """Grams sent to each pile under or over its band (Eqs. 37, 38)."""
+    for p, pile in enumerate(problem.stockpiles):
+        goal = problem.goals[f"stockpiles.{pile.name}.inflow_grade"]
+        # A grade that no stope can be under, or over, needs no rows.
+        goal = goal._replace(
+            under=goal.under * (goal.low > problem.head.min()), over=goal.over * (goal.high < problem.head.max())
+        )
+        yield from _grade_misses(problem, plan, goal, plan.stockpiled[p], [])
+
+
+def ore_tonnes(problem: Problem, plan: Plan) -> Iterator[Cost]:
+    """Ore milled under or over its band, where ore is the feed less what is below the cut-off (Eqs. 33, 34)."""
+    for sign, level, price in _sides(problem.goals["ore_t"]):
+        feed, row = plan.named("feed", plan.mill_feed, 0, plan.most_feed)
+        target = level / plan.unit_t
+        most = np.maximum(-sign * target, sign * (plan.most_feed - target))
+        below = lambda t, s=sign: -s * (problem.head < problem.cutoff_grade[t])  # noqa: E731
+        cost = _mean_miss(plan, plan.processed, below, sign * (feed - target), most, price)
+        yield Cost(cost.dollars, [row, *cost.rows])
+
+
+def downside(problem: Problem, plan: Plan) -> Iterator[Cost]:
+    """The weight times (mean NPV − CVaR), in Rockafellar and Uryasev's linear form."""
+    weight, tail = problem.risk.cvar_weight, problem.risk.cvar_tail
+    worth = problem.prices.discount * problem.prices.gram
+    if weight == 0 or problem.realizations == 1 or not (unit := abs(worth).max()):
+        return
+    spread = (problem.head - problem.mean_head[:, None]).T * plan.feed
+    reach = abs(spread).sum(axis=1).max()
+    sold, row = plan.named("cvar_sold", plan.processed @ (worth / unit), -1, 1)
+    deviation = spread @ sold
+    quantile = lambda _: np.quantile(deviation.value, [tail], method="inverted_cdf")  # noqa: E731
+    level = plan.variable("cvar_level", [reach], quantile, least=-reach)
+    most = np.full(problem.realizations, 2 * reach)
+    below = plan.variable("cvar_below", most, lambda _: np.maximum(level.value - deviation.value, 0))
+    charge = weight * unit * plan.unit_t * (cp.mean(below) / tail - level[0])
+    yield Cost(charge, [row, below >= level[0] - deviation])
+
+
+COSTS = (mill_grade, pile_inflow_grade, ore_tonnes, downside)

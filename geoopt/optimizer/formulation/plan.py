@@ -1,0 +1,200 @@
+"""The decision variables, and how a schedule and their values turn into each other.
+
+Most variables are cumulative ("done by the end of period t"), which makes precedence a row of two terms
+and the linear relaxation tight. Tonnes are counted in average stopes, so that coefficients are near 1.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from geoopt.arrays import Bools, Floats
+from geoopt.optimizer.windows import Earliest, earliest
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.schedule import Schedule
+
+Rule = Callable[..., Any]
+"""Gives the value that a variable takes in a schedule."""
+
+NO_OWNER = -1
+_DUST = 1e-7
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to write the model.
+
+    Attributes
+    ----------
+    tighten
+        Add earliest starts and valid inequalities. They cut off no schedule.
+    groups
+        Penalties see at most this many group means of the realizations. Penalties are convex, so the model
+        then understates them, and its bound stays valid.
+    reference
+        Realizations that this schedule finds alike share a group, which makes the penalties exact near it.
+    elastic
+        The side of the hard limits that may be broken at a price.
+    """
+
+    tighten: bool = True
+    groups: int | None = None
+    reference: Schedule | None = None
+    elastic: Literal["min", "max"] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A variable, what it takes in a given schedule, and the activity and period of each entry."""
+
+    name: str
+    variable: cp.Variable
+    value: Rule
+    owner: Any
+    period: Any
+
+    def set_to(self, schedule: Schedule) -> None:
+        bounds: Any = self.variable.bounds
+        self.variable.save_value(np.clip(np.asarray(self.value(schedule), dtype=float), *bounds))
+
+
+def earlier(cumulative: cp.Expression, periods: int = 1) -> cp.Expression:
+    """The values of some periods before; zero before the first period."""
+    count = cumulative.shape[-1]
+    return cumulative @ (sp.eye_array(count, k=periods, format="csc") if periods < count else np.zeros((count, count)))
+
+
+def in_period(cumulative: cp.Expression) -> cp.Expression:
+    return cumulative - earlier(cumulative)
+
+
+def _whole(amounts: Floats) -> Bools:
+    return np.asarray(amounts.cumsum(axis=1) > 1 - 1e-6)
+
+
+class Plan:
+    """The variables of one model. Matrices have periods as their columns."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self.options = problem, options
+        self._reference = options.reference or Schedule.empty(problem)
+        self.blocks: list[Block] = []
+        self.slacks: dict[str, tuple[cp.Variable, float]] = {}
+        self.unit_t = float(problem.mine.rock_t.mean())
+        self.feed = problem.mine.feed_t / self.unit_t
+        never_late = np.zeros(len(problem.mine.activity_ids), dtype=np.int64)
+        self.earliest = earliest(problem) if options.tighten else Earliest(never_late, never_late)
+        start, finish = (np.arange(problem.periods) >= period[:, None] for period in self.earliest)
+        self._add_stopes(start[: problem.stopes], finish[: problem.stopes])
+        self._add_development(start, finish)
+        self._add_routing(start[: problem.stopes])
+
+    def variable(
+        self, name: str, most: Any, value: Rule, *, least: Any = 0.0, owner: Any = NO_OWNER, whole: bool = False
+    ) -> cp.Variable:
+        """Add a variable with the shape of ``most``. Every variable is bounded, as the proof of a bound needs."""
+        most = np.asarray(most, dtype=float)
+        variable = cp.Variable(most.shape, name, bounds=[np.zeros_like(most) + least, most], integer=whole)
+        timed = most.shape[-1] == self.problem.periods and not name.startswith("cvar")
+        period = np.arange(self.problem.periods) if timed else -1
+        self.blocks.append(Block(name, variable, value, np.asarray(owner)[..., None], period))
+        self.blocks[-1].set_to(self._reference)
+        return variable
+
+    def _add_stopes(self, start: Bools, finish: Bools) -> None:
+        limits, own = self.problem.limits, np.arange(self.problem.stopes)
+        self.ended = self.variable("ended", finish, lambda s: _whole(s.extracted), owner=own, whole=True)
+        self.started: cp.Expression = self.ended
+        self.mined: cp.Expression = self.ended
+        if limits.extraction_periods > 1:
+            begun: Rule = lambda s: s.extracted.cumsum(axis=1) > 1e-6  # noqa: E731
+            self.started = self.variable("started", start, begun, owner=own, whole=True)
+            self.mined = self.variable("mined", start, lambda s: s.extracted.cumsum(axis=1), owner=own)
+        self.filling = self.filled = self.fill = earlier(self.ended)
+        if limits.backfill_periods > 1:
+            after = np.pad(finish, ((0, 0), (1, 0)))[:, :-1]
+            self.filled = self.variable("filled", after, lambda s: _whole(s.backfilled), owner=own, whole=True)
+            self.fill = self.variable("fill", after, lambda s: s.backfilled.cumsum(axis=1), owner=own)
+        self.extracted, self.backfilled = in_period(self.mined), in_period(self.fill)
+        self.extracting = self.started - earlier(self.ended)
+        self.closed = earlier(self.filled, limits.cure_periods + 1)
+
+    def _add_development(self, start: Bools, finish: Bools) -> None:
+        mine, stopes = self.problem.mine, self.problem.stopes
+        before, after = mine.precedence_pairs.T
+        # A stope's start is binary, so a segment that leads only to stopes needs no binary of its own.
+        self.gates = np.unique(before[(before >= stopes) & (after >= stopes)]) - stopes
+        segments = np.arange(len(mine.segment_ids))
+        self.progress: cp.Expression = self.started
+        self.finished: cp.Expression = self.ended
+        self.driven: cp.Expression = cp.Constant(np.zeros((0, self.problem.periods)))
+        self.complete: cp.Expression = self.driven
+        if len(segments):
+            done: Rule = lambda s: s.developed.cumsum(axis=1)  # noqa: E731
+            self.driven = self.variable("driven", start[stopes:], done, owner=stopes + segments)
+            finished = sp.diags_array(np.isin(segments, self.gates, invert=True) * 1.0) @ self.driven
+            if len(self.gates):
+                owner, whole = stopes + self.gates, lambda s: _whole(s.developed[self.gates])
+                self.complete = self.variable("complete", finish[owner], whole, owner=owner, whole=True)
+                finished += sp.eye_array(len(segments), format="csc")[:, self.gates] @ self.complete
+            self.progress, self.finished = (cp.vstack([self.started, self.driven]), cp.vstack([self.ended, finished]))
+        nothing = cp.Constant(np.zeros((1, self.problem.periods)))
+        self.developed = in_period(self.driven) if len(segments) else self.driven
+        self.metres = mine.metres_by_kind @ self.developed if len(segments) else np.zeros((4, 1)) @ nothing
+
+    def _add_routing(self, start: Bools) -> None:
+        problem, own = self.problem, np.arange(self.problem.stopes)
+        self.most_feed = np.minimum(problem.bands["processing_t"].high / self.unit_t, self.feed.sum())
+        if self.options.elastic == "max":
+            self.most_feed = np.full(problem.periods, self.feed.sum())
+        self.processed = self.variable("processed", start, lambda s: s.processed, owner=own)
+        self.stockpiled, self.reclaimed = [], []
+        for p in range(len(problem.stockpiles)):
+            self.stockpiled.append(self.variable("stockpiled", start, lambda s, p=p: s.stockpiled[p], owner=own))
+            taken: Rule = lambda s, p=p: s.reclaimed_t[p] / self.unit_t  # noqa: E731
+            self.reclaimed.append(self.variable("reclaimed", self.most_feed, taken))
+        self.mill_feed = self.feed @ self.processed + sum(self.reclaimed)
+
+    def named(self, name: str, expression: cp.Expression, least: Any, most: Any) -> tuple[cp.Variable, cp.Constraint]:
+        """A variable equal to a long expression, so that the rows which use it stay short."""
+        most = np.zeros(expression.shape) + most
+        variable = self.variable(name, most, lambda _: expression.value, least=least)
+        return variable, variable == expression
+
+    def within(self, name: str, used: cp.Expression, unit: float = 1.0) -> list[cp.Constraint]:
+        """Keep ``used × unit`` within the limit of that name in every period."""
+        low, high = (side / unit for side in self.problem.bands[name])
+        capped = np.isfinite(high)
+        excess = {"min": low - used, "max": used - np.where(capped, high, 0)}
+        rows = []
+        for side, applies in (("min", low > 0), ("max", capped)):
+            if not applies.any():
+                continue
+            slack: Any = 0
+            if side == self.options.elastic:
+                most = low if side == "min" else applies * 1e3 * (np.where(capped, high, 0) + 1)
+                slack = self.variable("slack", most, lambda _, e=excess[side]: np.maximum(e.value, 0))
+                self.slacks[f"{name}.{side}"] = slack, unit
+            rows.append((excess[side] - slack)[np.flatnonzero(applies)] <= 0)
+        return rows
+
+    def schedule(self) -> Schedule:
+        """The schedule that the variables' values describe, without the solver's rounding dust."""
+
+        def clean(amounts: Any, shape: tuple[int, ...]) -> Floats:
+            amounts = np.reshape(amounts, (*shape, self.problem.periods))
+            return np.where(amounts > _DUST, amounts, 0.0).round(12)
+
+        stopes, piles = (self.problem.stopes,), (len(self.reclaimed),)
+        return Schedule(
+            clean(self.developed.value, self.developed.shape[:1]),
+            clean(self.extracted.value, stopes),
+            clean(self.processed.value, stopes),
+            clean([sent.value for sent in self.stockpiled], piles + stopes),
+            clean(self.backfilled.value, stopes),
+            clean([taken.value for taken in self.reclaimed], piles) * self.unit_t,
+        )

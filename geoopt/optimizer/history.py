@@ -1,0 +1,65 @@
+"""How a solve's best objective and bound moved as it went on."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from geoopt.optimizer.pool import Entry, Pool
+
+
+class Moment(NamedTuple):
+    """The best objective and bound after some seconds."""
+
+    seconds: float
+    objective: float | None
+    bound: float | None
+
+
+class WorkMoment(NamedTuple):
+    """The best objective and bound after some units of work."""
+
+    work: float
+    objective: float | None
+    bound: float | None
+
+
+M = TypeVar("M", bound=Moment | WorkMoment)
+
+
+def _records(kind: type[M], pool: Pool, spent: Callable[[Entry], float], end: float) -> tuple[M, ...]:
+    moments = [kind(0.0, None, None)]
+    for entry in sorted(pool.published("schedule") + pool.published("bound"), key=spent):
+        _, objective, bound = moments[-1]
+        if entry.topic == "schedule" and (objective is None or entry.value > objective):
+            moments.append(kind(round(spent(entry), 3), entry.value, bound))
+        elif entry.topic == "bound" and np.isfinite(entry.value) and (bound is None or entry.value < bound):
+            moments.append(kind(round(spent(entry), 3), objective, entry.value))
+    return (*moments[1:], kind(round(end, 3), *moments[-1][1:]))
+
+
+def by_time(pool: Pool, seconds: float) -> tuple[Moment, ...]:
+    """Each improvement, and last the state after this many seconds."""
+    return _records(Moment, pool, lambda entry: entry.seconds, seconds)
+
+
+def by_work(pool: Pool) -> tuple[WorkMoment, ...]:
+    """The same against work, which repeats exactly. It is empty under a time limit."""
+    if (work := pool.budgets[0].effort.work) is None:
+        return ()
+    used = min(pool.closed_at, max(budget.used for budget in pool.budgets))
+    return _records(WorkMoment, pool, lambda entry: entry.stamp * work, used * work)
+
+
+def joined(earlier: tuple[M, ...], later: tuple[M, ...]) -> tuple[M, ...]:
+    """One history after another, less the moments in which the later solve was only catching up."""
+    if not earlier or not later:
+        return ()
+    spent, reached, _ = earlier[-1]
+    gains = [each for each in later if reached is None or (each.objective is not None and each.objective >= reached)]
+    return (*earlier, *(type(gain)(round(spent + gain[0], 3), *gain[1:]) for gain in gains))
+
+
+def ending_in(history: tuple[M, ...], objective: float, bound: float | None) -> tuple[M, ...]:
+    """A history whose last moment is replaced, at no cost."""
+    return (*history[:-1], *(type(last)(last[0], objective, bound) for last in history[-1:]))

@@ -1,0 +1,130 @@
+"""The first worker's task: prove how much any schedule could be worth.
+
+A coarse model, whose penalties see a few group means of the realizations, gives LP solutions soon. If the budget
+allows, a finer one then gives a lower bound. A small model goes whole to the MILP solver instead. Every model here is
+of the widened problem, so that the bound also holds for schedules that use the checker's tolerance.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geoopt.optimizer.bound.tree import Tree
+from geoopt.optimizer.phases import COARSE_GROUPS, SMALL, TINY
+from geoopt.optimizer.pool import best_of
+from geoopt.optimizer.result import same_money
+from geoopt.optimizer.solvers.presolve import reduce
+from geoopt.optimizer.solvers.program import Request
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.schedule import Schedule
+
+if TYPE_CHECKING:
+    from geoopt.optimizer.formulation.model import Model
+    from geoopt.optimizer.workers import Worker
+
+LP_SOLUTIONS = 8
+"""The newest fractional schedules that the pool keeps."""
+
+_BUILDING_WORK, _BUILDING_WORK_PER_ENTRY = 0.1, 1e-6
+_MATURE_NODES = 10  # A fine tree's first leaves round no better than the coarse tree's last.
+_NODES_PER_WORK = {True: 3e4, False: 1e3}  # times the size; for a proof of a small model, and for a first schedule
+_GAP_MARGIN = 0.95  # The solver stops a little inside the gap, which is measured on a better schedule than its start.
+_MILP_WORK = 0.5  # The share of a work budget that a whole MILP is taken to have used.
+
+
+def build_model(problem: Problem, **options: Any) -> "Model":
+    # CVXPY takes most of a second to import, which the other workers spend searching.
+    from geoopt.optimizer.formulation.model import Model
+    from geoopt.optimizer.formulation.plan import Options
+
+    return Model(problem, Options(**options))
+
+
+class Prover:
+    """Publishes bounds, and fractional schedules for the other workers to round."""
+
+    def __init__(self, worker: "Worker") -> None:
+        self.worker, self.problem, self.pool = worker, worker.problem, worker.pool
+        self.budget, self.phases = worker.budget, worker.phases
+
+    def prove(self, reference: Schedule) -> None:
+        """``reference`` is any good schedule. Realizations that it finds alike share a group."""
+        phases = self.phases
+        small = phases.size <= SMALL
+        refine = small or min(phases.groups, self.problem.realizations) >= 2 * COARSE_GROUPS
+        if phases.size > TINY:
+            coarse = self._build(COARSE_GROUPS, reference)
+            until = min(phases.coarse_tree_limit, self.budget.used + phases.coarse_tree) if refine else phases.only_tree
+            reference = self._branch(coarse, until) or reference
+        if small or not self.pool.read(0, "schedule"):
+            self._solve_whole(None if small else COARSE_GROUPS, reference)
+        elif refine and self.worker.going(phases.proving):
+            self._branch(self._build(phases.groups, reference), phases.proving)
+
+    def _build(self, groups: int | None, reference: Schedule) -> "Model":
+        model = build_model(self.problem.widened, groups=groups, reference=reference)
+        program = model.program
+        self.budget.spend(_BUILDING_WORK + _BUILDING_WORK_PER_ENTRY * program.matrix.nnz)
+        self.worker.shared.model_size = {
+            "rows": int(program.matrix.shape[0]),
+            "columns": int((program.high > 0).sum()),
+            "binaries": int((program.integer & (program.high > 0)).sum()),
+        }
+        return model
+
+    def _branch(self, model: "Model", until: float) -> Schedule | None:
+        """Grow a tree, and give its last fractional schedule. The root may take longer, as no bound is worse."""
+        tree, newest = Tree(model, self.budget), None
+        while tree.can_grow and self.budget.before(mark := until if tree.nodes else self.phases.annealing):
+            tree.grow(mark)
+            self.pool.publish(0, "bound", tree.bound, "first-order LP with branching")
+            mature = tree.nodes >= _MATURE_NODES or model.plan.options.groups == COARSE_GROUPS
+            if mature and (found := tree.solution()):
+                self.pool.publish(0, "fractional", tree.bound, newest := found)
+                self.pool.forget("fractional", LP_SOLUTIONS)
+            if self.budget.timed:
+                self.worker.going(until)
+        return newest
+
+    def _offer_within_limits(self, found: Schedule, value: float, groups: int | None, reference: Schedule) -> float:
+        """Offer a schedule of the widened problem, with its amounts set again within the true limits.
+
+        Gives the dollars that it owed to rounding alone, which a bound need not carry.
+        """
+        model = build_model(self.problem, groups=groups, reference=reference)
+        program, point = model.program, model.point(found)
+        part = reduce(program, *(np.where(program.integer, point, side) for side in (program.low, program.high)))
+        if part is not None:
+            answer = self.worker.process.solve(Request(part.program, self.budget.effort.solver))
+            if answer.point is not None:
+                self.worker.offer(model.schedule(part.expand(answer.point)))
+                if same_money(value, exact := part.program.value(answer.point), self.problem):
+                    return max(value - exact, 0.0)
+        self.worker.offer(found)
+        return 0.0
+
+    def _solve_whole(self, groups: int | None, reference: Schedule) -> None:
+        worker, budget, phases = self.worker, self.budget, self.phases
+        if not worker.going(phases.end):
+            return
+        model, effort, small = self._build(groups, reference), budget.effort, phases.size <= SMALL
+        if (part := reduce(model.program)) is None:
+            self.pool.publish(0, "bound", -np.inf, "bound propagation")
+            worker.going(phases.end)
+            return
+        request = Request(part.program, effort.solver, seed=effort.seed, quick=not small)
+        if incumbent := best_of(self.pool.read(0, "schedule")):
+            gap = 0.0 if phases.size <= TINY else effort.gap * abs(incumbent.value) * _GAP_MARGIN
+            request = request._replace(start=model.point(incumbent.item)[part.columns], gap=gap)
+        if budget.timed:
+            request = request._replace(seconds=budget.seconds_until(phases.end if small else phases.fallback_milp))
+        else:
+            request = request._replace(nodes=int(budget.total * _NODES_PER_WORK[small] / phases.size) + 1)
+        answer, rounding = worker.process.solve(request), 0.0
+        if answer.point is not None:
+            found = model.schedule(part.expand(answer.point))
+            rounding = self._offer_within_limits(found, part.program.value(answer.point), groups, reference)
+        if answer.bound is not None or answer.status == "infeasible":
+            self.pool.publish(0, "bound", -np.inf if answer.bound is None else answer.bound - rounding, effort.solver)
+        if worker.going(phases.end):
+            budget.spend(budget.total * _MILP_WORK)

@@ -1,0 +1,121 @@
+"""What a solve gives back."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from geoopt.errors import NoScheduleError, SolverError
+from geoopt.optimizer.budget import Effort
+from geoopt.optimizer.history import Moment, WorkMoment
+from geoopt.schedule.problem import TOLERANCE, Problem
+from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.valuation import Values
+
+Status = Literal["optimal", "gap_reached", "time_limit", "interrupted", "infeasible", "no_solution"]
+
+
+def relative_gap(objective: float, bound: float | None) -> float | None:
+    """(bound − objective) / |objective|, or None where that is unknown. Within the solvers' accuracy it is 0."""
+    if bound is None or not np.isfinite(bound):
+        return None
+    if bound - objective <= max(1e-7 * abs(objective), 0.5):
+        return 0.0
+    return (bound - objective) / abs(objective) if objective else None
+
+
+def same_money(first: float, second: float, problem: Problem) -> bool:
+    """Whether two amounts differ by no more than the checker's tolerance could add to a schedule's value."""
+    turnover = problem.mine.feed_t @ problem.mean_head * problem.prices.gram.max()
+    return bool(abs(first - second) <= 10 * TOLERANCE * max(abs(turnover), abs(first)) + 0.5)
+
+
+def consistent_bound(problem: Problem, bound: float | None, objective: float, source: str | None) -> float | None:
+    """A bound beside a valid schedule's objective. Only rounding is mended: a contradiction is raised."""
+    if bound is None or bound == np.inf:
+        return None
+    if bound < objective and not same_money(objective, bound, problem):
+        raise SolverError(
+            f"{source} gave a bound of {bound:,.0f}, below a valid schedule's objective of {objective:,.0f}"
+        )
+    return max(bound, objective)
+
+
+def status_at(gap: float | None, wanted: float) -> Status:
+    """The status of a finished solve that has a schedule."""
+    if gap is None or gap > wanted:
+        return "time_limit"
+    return "gap_reached" if gap else "optimal"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A checked schedule with its values and proven bound, or the reason why there is none.
+
+    ``schedule`` and ``values`` are None if the status is "infeasible" or "no_solution"; ``notes`` then says why.
+    ``history`` holds (seconds, objective, bound) for each improvement. Under a work budget, ``work_history`` holds
+    the same against units of work. ``starts`` says what became of each schedule that was given as a start.
+    """
+
+    problem: Problem
+    effort: Effort
+    status: Status
+    schedule: Schedule | None
+    values: Values | None
+    bound: float | None
+    seconds: float
+    bound_source: str | None = None
+    history: tuple[Moment, ...] = ()
+    notes: tuple[str, ...] = ()
+    model_size: dict[str, int] = field(default_factory=dict)
+    work_history: tuple[WorkMoment, ...] = ()
+    starts: tuple[str, ...] = ()
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.values is None else relative_gap(self.values.objective, self.bound)
+
+    def found(self) -> tuple[Schedule, Values]:
+        """The schedule and its values. Raises NoScheduleError, with the reasons, if there is none."""
+        if self.schedule is None or self.values is None:
+            raise NoScheduleError("\n".join(self.notes) or self.status)
+        return self.schedule, self.values
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rows of schedule.csv."""
+        return self.found()[0].to_frame(self.problem)
+
+    def summary(self) -> dict[str, Any]:
+        """The status, the values in dollars, and the proof."""
+        values = asdict(self.values) if self.values else dict.fromkeys(Values.__dataclass_fields__)
+        proof = {"bound": self.bound, "gap": self.gap, "bound_source": self.bound_source}
+        return {"status": self.status, **values, **proof, "seconds": self.seconds, "solver": self.effort.solver}
+
+    def __repr__(self) -> str:
+        if self.values is None:
+            return f"Result({self.status})"
+        gap = "unknown" if self.gap is None else f"{self.gap:.2%}"
+        money = f"objective ${self.values.objective:,.0f}, NPV ${self.values.replayed_npv:,.0f}"
+        return f"Result({self.status}, {money}, gap {gap})"
+
+    def _repr_html_(self) -> str:
+        def shown(name: str, value: Any) -> str:
+            if not isinstance(value, float):
+                return str(value)
+            return f"{value:.2%}" if name == "gap" else f"{value:.1f}" if name == "seconds" else f"${value:,.0f}"
+
+        rows = {name: shown(name, value) for name, value in self.summary().items()}
+        return (
+            pd.Series(rows | {f"note {n}": note for n, note in enumerate(self.notes, 1)})
+            .to_frame()
+            .to_html(header=False)
+        )
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a solve. ``result`` holds the best schedule that it had found."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result

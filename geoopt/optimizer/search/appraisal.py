@@ -1,0 +1,188 @@
+"""Route a timetable's ore to the mill and the piles, and price it under every realization.
+
+Routing is greedy: in each period the richest ore is milled first, the overflow is piled where it may be, and the piles
+top the mill up. The price is the model's exact objective for that routing. An LP can improve on it later.
+"""
+
+import numpy as np
+
+from geoopt.arrays import Floats
+from geoopt.compiled import inlined, lean
+from geoopt.optimizer.search.generation import generate
+from geoopt.optimizer.search.state import HEAD_GOAL, ORE_GOAL, PILE_GOALS, Network, Pricing, PriorityList, Timetable
+
+_TRACE_T = 1.0  # Less ore than this is not worth a trip to a pile.
+
+
+@inlined
+def _list_active(network: Network, pricing: Pricing, timetable: Timetable, count: int) -> float:
+    """List each period's stopes, richest first. Gives the cost of backfill."""
+    timetable.actives[:] = 0
+    cost = 0.0
+    for position in range(count):
+        k = timetable.placed[position]
+        if k >= network.stopes:
+            continue
+        for t in range(timetable.first[k], timetable.last[k] + 1):
+            slot = timetable.actives[t]
+            while slot > 0 and pricing.mean_head[timetable.active[t, slot - 1]] < pricing.mean_head[k]:
+                timetable.active[t, slot] = timetable.active[t, slot - 1]
+                slot -= 1
+            timetable.active[t, slot] = k
+            timetable.actives[t] += 1
+        for t in range(timetable.last[k] + 1, timetable.filled[k] + 1):
+            cost += pricing.backfill_t[t] * pricing.fill_t[k] * timetable.fill[k, t]
+    return cost
+
+
+@inlined
+def _pile(pricing: Pricing, timetable: Timetable, p: int, k: int, t: int, tonnes: float) -> None:
+    timetable.stockpiled_t[p, k, t] += tonnes
+    timetable.pile_surplus_g[p] += (pricing.mean_head[k] - pricing.reclaim_grade[p]) * tonnes
+    timetable.pile_inflow_t[p] += tonnes
+
+
+@inlined
+def _pile_room(pricing: Pricing, timetable: Timetable, p: int, t: int) -> float:
+    room_t = min(pricing.pile_capacity_t[p, t] - timetable.pile_held_t[p], pricing.most_inflow_t[p, t])
+    return room_t - timetable.pile_inflow_t[p]
+
+
+@inlined
+def _stock(pricing: Pricing, timetable: Timetable, slot: int, t: int, spare_t: float) -> None:
+    """Send what the mill cannot take to the richest piles whose mean grade allows it. The rest is dumped.
+
+    Ore that is a little too poor for every pile is blended up with richer ore, whose place in the mill it takes.
+    """
+    k = timetable.active[t, slot]
+    for p in pricing.pile_order:
+        lack = pricing.reclaim_grade[p] - pricing.mean_head[k]
+        tonnes = min(
+            spare_t, _pile_room(pricing, timetable, p, t), timetable.pile_surplus_g[p] / lack if lack > 0 else spare_t
+        )
+        if tonnes > _TRACE_T:
+            _pile(pricing, timetable, p, k, t, tonnes)
+            spare_t -= tonnes
+    p = pricing.pile_order[-1]
+    lack = pricing.reclaim_grade[p] - pricing.mean_head[k]
+    for richer in range(slot):
+        rich = timetable.active[t, richer]
+        excess = pricing.mean_head[rich] - pricing.reclaim_grade[p]
+        if spare_t > _TRACE_T and excess > 0 and 0 < lack < pricing.mean_head[k]:
+            part = lack / (lack + excess)
+            tonnes = min(spare_t, _pile_room(pricing, timetable, p, t), timetable.processed_t[rich, t] / part)
+            if tonnes > _TRACE_T:
+                _pile(pricing, timetable, p, rich, t, tonnes * part)
+                _pile(pricing, timetable, p, k, t, tonnes * (1 - part))
+                timetable.processed_t[rich, t] -= tonnes * part
+                timetable.processed_t[k, t] += tonnes * part
+                spare_t -= tonnes
+
+
+@inlined
+def _route(network: Network, pricing: Pricing, timetable: Timetable, t: int) -> float:
+    """Feed the mill with the richest ore that pays, and pile the rest. Gives the mill's direct feed."""
+    feed_t = 0.0
+    for slot in range(timetable.actives[t]):
+        k = timetable.active[t, slot]
+        mined_t = timetable.amount[k, t] * network.feed_t[k]
+        pays = pricing.gram[t] * pricing.mean_head[k] > pricing.processing_t[t]
+        milled_t = min(mined_t, max((pricing.most_feed_t[t] if pays else pricing.least_feed_t[t]) - feed_t, 0.0))
+        timetable.processed_t[k, t], feed_t = milled_t, feed_t + milled_t
+        for p in range(len(pricing.pile_order)):
+            timetable.stockpiled_t[p, k, t] = 0.0
+        if mined_t > milled_t + _TRACE_T and len(pricing.pile_order) and t < network.periods - 1:
+            _stock(pricing, timetable, slot, t, mined_t - milled_t)
+    return feed_t
+
+
+@inlined
+def _miss(pricing: Pricing, goal: int, t: int, tally: Floats, offset: float, scale: float) -> float:
+    """The mean cost of a tally, plus an offset, lying outside a goal times a scale. Resets the tally."""
+    low = np.float32(pricing.goals.low[goal, t] * scale - offset)
+    high = np.float32(pricing.goals.high[goal, t] * scale - offset)
+    under, over = np.float32(pricing.goals.under[goal, t]), np.float32(pricing.goals.over[goal, t])
+    cost = zero = np.float32(0.0)
+    for s in range(len(pricing.weight)):
+        short, above = low - tally[s], tally[s] - high
+        cost += pricing.weight[s] * (under * (short if short > 0 else zero) + over * (above if above > 0 else zero))
+        tally[s] = zero
+    return float(cost)
+
+
+@inlined
+def _inflow_miss(pricing: Pricing, timetable: Timetable, p: int, t: int, inflow_t: float) -> float:
+    for slot in range(timetable.actives[t]):
+        k = timetable.active[t, slot]
+        tonnes = np.float32(timetable.stockpiled_t[p, k, t])
+        if tonnes > 0:
+            for s in range(len(pricing.weight)):
+                timetable.piled_g[s] += tonnes * pricing.head[k, s]
+    return _miss(pricing, PILE_GOALS + p, t, timetable.piled_g, 0.0, inflow_t)
+
+
+@inlined
+def _run_period(network: Network, pricing: Pricing, timetable: Timetable, t: int) -> float:
+    """Route the period's ore, top the mill up from the piles, and give the revenue less penalties."""
+    feed_t, cutoff = _route(network, pricing, timetable, t), pricing.cutoff_grade[t]
+    grams = reclaimed_t = reclaimed_g = value = 0.0
+    for slot in range(timetable.actives[t]):
+        k = timetable.active[t, slot]
+        grams += timetable.processed_t[k, t] * pricing.mean_head[k]
+        tonnes = np.float32(timetable.processed_t[k, t])
+        for s in range(len(pricing.weight)):
+            grade = pricing.head[k, s]
+            timetable.milled_g[s] += tonnes * grade
+            timetable.ore_t[s] += tonnes if grade >= cutoff else np.float32(0.0)
+    for p in pricing.pile_order:
+        margin = pricing.gram[t] * pricing.reclaim_grade[p] - pricing.rehandling_t[p, t]
+        held_t, inflow_t = timetable.pile_held_t[p], timetable.pile_inflow_t[p]
+        tonnes_out = min(held_t, max(pricing.most_feed_t[t] - feed_t, 0.0)) * (margin > pricing.processing_t[t])
+        timetable.reclaimed_t[p, t] = tonnes_out
+        timetable.pile_held_t[p], timetable.pile_inflow_t[p] = held_t + inflow_t - tonnes_out, 0.0
+        feed_t, reclaimed_t = feed_t + tonnes_out, reclaimed_t + tonnes_out
+        reclaimed_g += tonnes_out * pricing.reclaim_grade[p]
+        value += margin * tonnes_out
+        value -= pricing.shortfall_cost * max(timetable.pile_held_t[p] - pricing.pile_capacity_t[p, t], 0.0)
+        if inflow_t > 0:
+            value -= _inflow_miss(pricing, timetable, p, t, inflow_t)
+    if pricing.cvar_weight > 0:
+        for s in range(pricing.realizations):
+            timetable.deviation[s] += pricing.gram[t] * (timetable.milled_g[s] - grams)
+    value -= _miss(pricing, HEAD_GOAL, t, timetable.milled_g, reclaimed_g, feed_t)
+    value -= _miss(pricing, ORE_GOAL, t, timetable.ore_t, reclaimed_t, 1.0)
+    value -= pricing.shortfall_cost * max(pricing.least_feed_t[t] - feed_t, 0.0)
+    return value + pricing.gram[t] * grams - pricing.processing_t[t] * feed_t
+
+
+@inlined
+def _tail_deviation(pricing: Pricing, timetable: Timetable) -> float:
+    """The mean of the lowest deviations from the mean NPV. Resets the deviations."""
+    deviation, share = timetable.deviation, pricing.cvar_tail * pricing.realizations
+    left, total = share, 0.0
+    while left > 1e-9:
+        lowest = 0
+        for s in range(pricing.realizations):
+            lowest = s if deviation[s] < deviation[lowest] else lowest
+        total += min(left, 1.0) * deviation[lowest]
+        deviation[lowest], left = np.inf, left - 1
+    deviation[:] = 0.0
+    return total / share
+
+
+@lean
+def appraise(network: Network, pricing: Pricing, priorities: PriorityList, timetable: Timetable) -> float:
+    """Decode priorities into the timetable, and give the objective less the price of any lower limit that is missed."""
+    value = -_list_active(network, pricing, timetable, generate(network, priorities, timetable))
+    timetable.pile_held_t[:], timetable.pile_surplus_g[:], timetable.pile_inflow_t[:] = 0.0, 0.0, 0.0
+    for t in range(network.periods):
+        value += _run_period(network, pricing, timetable, t) - pricing.mining_t[t] * timetable.rock_t[t]
+        for kind in range(len(timetable.metres)):
+            value -= pricing.development_m[kind, t] * timetable.metres[kind, t]
+        short = max(pricing.least_rock_t[t] - timetable.rock_t[t], 0.0) + max(
+            pricing.least_volume_m3[t] - timetable.volume_m3[t], 0.0
+        )
+        value -= pricing.shortfall_cost * short
+    if pricing.cvar_weight > 0:
+        value += pricing.cvar_weight * _tail_deviation(pricing, timetable)
+    return value

@@ -1,0 +1,160 @@
+"""Random changes to a priority list. Every change keeps each stope after those that must precede it."""
+
+import numpy as np
+
+from geoopt.arrays import Floats, Ints
+from geoopt.compiled import inlined
+from geoopt.optimizer.search.state import (
+    FIRST_FILL,
+    LEAST_FIRST,
+    MOST_FIRST,
+    OVERRUN,
+    UNPLACED,
+    Network,
+    Pricing,
+    PriorityList,
+    Timetable,
+)
+
+_JUST = 1e-4  # The step in key that puts one stope just behind another.
+
+# Each line deals one random number among some kinds of move, by the upper end of each one's share.
+_QUOTA, _SHARE = 0.02, 0.3  # a period's quota; a stope's split between periods; the rest change the order
+_SWAP, _JUMP, _WITH_FOLLOWERS = 0.4, 0.75, 0.92  # the rest move a whole level
+_OF_OVERRUN, _OF_LEAST, _OF_FILL = 0.25, 0.45, 0.6  # the rest change the most that is extracted first
+_NO_OVERRUN, _ANY_SPLIT, _USUAL_QUOTA = 0.4, 0.8, 0.3  # Chances of the plainest choice within a move.
+_QUOTA_SCALES = 100.0  # The largest step of a quota over the smallest.
+_REDRAWS = 2  # of a stope that is not mined, since moving it mostly changes nothing
+
+
+@inlined
+def uniform(stream: Ints) -> float:
+    """The next number in [0, 1) of a SplitMix64 stream, which each chain owns so that threads cannot matter."""
+    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = stream[0]
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def _push_followers(network: Network, priorities: PriorityList, key: Floats) -> None:
+    for k in priorities.order:
+        if k < network.stopes:
+            for edge in range(network.stopes_before.start[k], network.stopes_before.start[k + 1]):
+                key[k] = max(key[k], key[network.stopes_before.items[edge]] + _JUST)
+
+
+@inlined
+def _pull_leaders(network: Network, priorities: PriorityList, key: Floats) -> None:
+    for position in range(network.stopes, -1, -1):
+        k = priorities.order[position]
+        if k < network.stopes:
+            for edge in range(network.stopes_before.start[k], network.stopes_before.start[k + 1]):
+                before = network.stopes_before.items[edge]
+                key[before] = min(key[before], key[k] - _JUST)
+
+
+@inlined
+def _sort(priorities: PriorityList, key: Floats) -> tuple[int, int]:
+    """Insertion sort, since little is out of place. Gives the first and last positions that changed."""
+    order, first, last = priorities.order, len(priorities.order), -1
+    for position in range(1, len(order)):
+        k, slot = order[position], position
+        while slot > 0 and key[order[slot - 1]] > key[k]:
+            order[slot] = order[slot - 1]
+            slot -= 1
+        order[slot] = k
+        if slot < position:
+            first, last = min(first, slot), position
+    return first, last
+
+
+@inlined
+def _shift_followers(network: Network, priorities: PriorityList, key: Floats, position: int, jump: float) -> None:
+    """Move a stope and all that follow from it by the same distance."""
+    key[priorities.order[position]] += jump
+    for later in range(position + 1, network.stopes + 1):
+        k = priorities.order[later]
+        if k < network.stopes:
+            for edge in range(network.stopes_before.start[k], network.stopes_before.start[k + 1]):
+                if key[network.stopes_before.items[edge]] % 1.0 != 0:
+                    key[k] = later + jump
+
+
+@inlined
+def _reorder(network: Network, priorities: PriorityList, key: Floats, stream: Ints, position: int) -> tuple[int, int]:
+    count = network.stopes + 1
+    for slot in range(count):
+        key[priorities.order[slot]] = slot
+    # Distances are log-uniform, so that every scale is tried whatever the size of the mine.
+    jump = (np.floor((1.0 + count) ** uniform(stream)) + 0.5) * (1 if uniform(stream) < 0.5 else -1)
+    k, kind = priorities.order[position], uniform(stream)
+    if kind < _SWAP:
+        other = min(max(position + int(jump), 0), count - 1)
+        early, late = min(position, other), max(position, other)
+        key[priorities.order[late]] = early
+        _pull_leaders(network, priorities, key)
+        key[priorities.order[early]] = late
+        jump = 1.0
+    elif kind < _JUMP or k == network.stopes:
+        key[k] += jump
+    elif kind < _WITH_FOLLOWERS:
+        _shift_followers(network, priorities, key, position, jump)
+    else:
+        for other in range(network.stopes):
+            key[other] += jump * (network.level[other] == network.level[k])
+    if jump > 0:
+        _push_followers(network, priorities, key)
+    else:
+        _pull_leaders(network, priorities, key)
+    return _sort(priorities, key)
+
+
+@inlined
+def _reshare(network: Network, priorities: PriorityList, stream: Ints, k: int) -> None:
+    kind, draw, least = uniform(stream), uniform(stream), network.min_fraction
+    between = least + uniform(stream) * (1 - 2 * least)
+    if kind < _OF_OVERRUN:
+        priorities.share[OVERRUN, k] = 0.0 if draw < _NO_OVERRUN else between**2
+    elif kind < _OF_LEAST:
+        priorities.share[LEAST_FIRST, k] = 0.0 if draw < 0.5 else 1.0
+    elif kind < _OF_FILL and network.backfill_periods > 1:
+        priorities.share[FIRST_FILL, k] = 1.0 if priorities.share[FIRST_FILL, k] < 1 else least
+    elif priorities.share[MOST_FIRST, k] < 1 and draw < 0.5:
+        priorities.share[MOST_FIRST, k] = 1.0
+    else:
+        priorities.share[MOST_FIRST, k] = between if draw > _ANY_SPLIT else 1 - least
+
+
+@inlined
+def _requota(network: Network, pricing: Pricing, priorities: PriorityList, stream: Ints) -> None:
+    t = int(uniform(stream) * network.periods)
+    usual = min(pricing.most_feed_t[t], network.most_rock_t[t])
+    if priorities.quota_t[t] != usual and uniform(stream) < _USUAL_QUOTA:
+        priorities.quota_t[t] = usual
+    elif np.isfinite(usual):
+        step = (uniform(stream) - 0.5) * usual * _QUOTA_SCALES ** -uniform(stream)
+        priorities.quota_t[t] = min(max(priorities.quota_t[t] + step, 0.0), network.most_rock_t[t])
+
+
+@inlined
+def mutate(
+    network: Network, pricing: Pricing, priorities: PriorityList, timetable: Timetable, key: Floats, stream: Ints
+) -> tuple[int, int]:
+    """Make one random change, and give the first and last positions in the order that it touches.
+
+    The timetable of the unchanged priorities steers it toward stopes that are mined.
+    """
+    position = int(uniform(stream) * (network.stopes + 1))
+    for _ in range(_REDRAWS):
+        if priorities.order[position] < network.stopes and timetable.last[priorities.order[position]] == UNPLACED:
+            position = int(uniform(stream) * (network.stopes + 1))
+    kind = uniform(stream)
+    if kind < _QUOTA:
+        _requota(network, pricing, priorities, stream)
+        return 0, network.stopes
+    if kind < _SHARE and priorities.order[position] < network.stopes:
+        _reshare(network, priorities, stream, priorities.order[position])
+        return position, position
+    return _reorder(network, priorities, key, stream, position)

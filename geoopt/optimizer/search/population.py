@@ -1,0 +1,169 @@
+"""Population annealing (Hukushima and Iba, 2003): as several chains cool, copies of the strong replace the weak.
+
+It also makes the priority lists that chains start from: greedy ones, roundings of an LP solution by the time at which
+it has mined some share of each stope, and the list of a given schedule. A *sweep* is one move for each stope.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geoopt.arrays import Bools, Floats
+from geoopt.optimizer.budget import Budget
+from geoopt.optimizer.search.annealing import BEST, CURRENT, anneal, make_chain
+from geoopt.optimizer.search.appraisal import appraise
+from geoopt.optimizer.search.state import (
+    FIRST_FILL,
+    LEAST_FIRST,
+    MOST_FIRST,
+    OVERRUN,
+    USUAL_SHARES,
+    PriorityList,
+    make_network,
+    make_pricing,
+    margins,
+    to_schedule,
+)
+from geoopt.optimizer.search.surrogate import make_timetables
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.schedule import Schedule
+
+_HOT, _COLD = 0.012, 0.002  # Temperatures, as fractions of what is at stake in one stope.
+_MOST_CHAINS = 10
+_DOUBT = 0.03  # The least benefit of the doubt that a surrogate gets, as the same fraction.
+_SURROGATE_WORK = 0.25  # The work of a surrogate, in full generations.
+_STEP_WORK, _ACTIVITY_WORK, _GRADE_WORK = 2e-6, 7e-8, 1.5e-10  # Of one full generation: in all, and for each of those.
+_CALL_WORK, _SETTLING_WORK, _PYTHON_WORK = 2, 1.2, 2e-5  # Generations in a call and for each move; a call from Python.
+_LEAST_STAKE = 0.1  # of the cost of mining a stope, where margins are thin
+_NO_LOSS = 1e-4  # of the stake
+_SWEEPS_PER_CHAIN = 200  # With fewer, one chain does better than two.
+_SWEEPS_TO_COOL = 100  # With fewer, a hot start loses more than the cooling wins back.
+_TEMPERATURES = 30  # at the least, in a run
+_CULLS = 4  # for each chain, in a run
+_LEVELS, _WIDTHS = (0.1, 0.9), (0.05, 1.0)  # The share of a stope at which a rounding takes its time, and its blur.
+_SLICE = 0.02  # Units of work between two looks at the budget.
+
+
+class Search:
+    """The compiled search on one problem. Each thread needs its own."""
+
+    def __init__(self, problem: Problem, seed: Sequence[int]) -> None:
+        self.problem, self.network, self.pricing = problem, make_network(problem), make_pricing(problem)
+        self._timetables = make_timetables(self.network, self.pricing)
+        self._random = np.random.default_rng(list(seed))
+        self._rank = np.argsort(problem.mine.order)[: problem.stopes]
+        mine, prices = problem.mine, problem.prices
+        self._margin = margins(problem).mean(axis=1)
+        self._stake = float(
+            max(abs(self._margin).mean(), _LEAST_STAKE * prices.mining_t.mean() * mine.rock_t.mean(), 1.0)
+        )
+        self.step_work = _STEP_WORK + _ACTIVITY_WORK * len(mine.activity_ids) + _GRADE_WORK * self.pricing.head.size
+
+    def _priorities(self, key: Floats, wanted: Bools) -> PriorityList:
+        """Stopes in the order of a key, with the unwanted last, mended to obey precedence."""
+        key, before = np.where(wanted, key, np.inf), self.network.stopes_before
+        for k in np.argsort(-self._rank):
+            leaders = before.items[before.start[k] : before.start[k + 1]]
+            key[leaders] = np.minimum(key[leaders], key[k])
+        order = np.insert(np.lexsort((self._rank, key)), np.isfinite(key).sum(), len(key)).astype(np.uint32)
+        share = np.repeat(np.array(USUAL_SHARES)[:, None], len(key), axis=1)
+        return PriorityList(order, share, np.minimum(self.pricing.most_feed_t, self.network.most_rock_t))
+
+    def greedy(self) -> list[PriorityList]:
+        """Orders that need no relaxation: the richest first, and the nearest first."""
+        mine, stopes = self.problem.mine, self.problem.stopes
+        anyway = self._margin > 0 if (self._margin > 0).any() else np.ones(stopes, dtype=bool)
+        richest, nearest = -self._margin / mine.rock_t, mine.depth[:stopes].astype(float)
+        return [
+            self._priorities(richest, anyway),
+            self._priorities(nearest, anyway),
+            self._priorities(nearest, np.zeros(stopes, bool)),
+        ]
+
+    def rounded(self, reference: Schedule, count: int) -> list[PriorityList]:
+        """Orders by the time at which a fractional schedule has mined some share of each stope."""
+        mined, found = reference.extracted.cumsum(axis=1), []
+        for number in range(count):
+            level, width = (0.5, 1.0) if number == 0 else self._random.uniform(*zip(_LEVELS, _WIDTHS, strict=True))
+            key = (1 - np.clip((mined - level) / width + 0.5, 0, 1)).sum(axis=1)
+            found.append(self._priorities(key, mined[:, -1] > level))
+        return found
+
+    def encoded(self, schedule: Schedule) -> PriorityList:
+        """PriorityList that generate to a whole schedule, or nearly."""
+        mining, filling, rows = (schedule.extracted > 0, schedule.backfilled > 0, np.arange(self.problem.stopes))
+        first, opening = mining.argmax(axis=1), schedule.extracted[rows, mining.argmax(axis=1)]
+        priorities = self._priorities(first + 0.5 * (1 - opening), opening > 0)
+        priorities.share[MOST_FIRST] = np.where(opening > 0, opening, 1.0)
+        priorities.share[LEAST_FIRST] = opening * (1 - 1e-6)
+        priorities.share[FIRST_FILL] = np.where(
+            filling.any(axis=1), schedule.backfilled[rows, filling.argmax(axis=1)], 1
+        )
+        priorities.share[OVERRUN] = 1e-6
+        priorities.quota_t[:] = self.network.feed_t @ schedule.extracted
+        return priorities
+
+    def loosened(self, priorities: PriorityList, budget: Budget, until: float) -> PriorityList:
+        """Reset each quota and share that makes no difference, so that the annealing is free to move again."""
+        usual, value = (
+            self._priorities(np.zeros(self.problem.stopes), np.ones(self.problem.stopes, bool)),
+            self.value(priorities),
+        )
+        for own, plain in [
+            (priorities.quota_t, usual.quota_t),
+            *((priorities.share[row], usual.share[row]) for row in (LEAST_FIRST, MOST_FIRST, FIRST_FILL)),
+        ]:
+            for at in np.flatnonzero(own != plain):
+                if not budget.before(until):
+                    return priorities
+                kept, own[at] = own[at], plain[at]
+                budget.spend(self.step_work + _PYTHON_WORK)
+                if (trial := self.value(priorities)) < value - _NO_LOSS * self._stake:
+                    own[at] = kept
+                else:
+                    value = trial
+        return priorities
+
+    def value(self, priorities: PriorityList) -> float:
+        return appraise(self.network, self.pricing, priorities, self._timetables.full)
+
+    def schedule(self, priorities: PriorityList) -> Schedule:
+        self.value(priorities)
+        return to_schedule(self.network, self._timetables.full)
+
+    def cool(self, seeds: list[PriorityList], budget: Budget, until: float, warmth: float = 1.0) -> PriorityList:
+        """Anneal from the best of some seeds until a mark of the budget, and give the best priorities met."""
+        begun = budget.used
+        sweeps = max(until - begun, 0) * budget.total / self.step_work / self.problem.stopes
+        size = int(np.clip(sweeps / _SWEEPS_PER_CHAIN, 1, _MOST_CHAINS))
+        ranked = sorted(((self.value(priorities), priorities) for priorities in seeds), key=lambda seed: -seed[0])
+        budget.spend(len(seeds) * self.step_work)
+        streams = self._random.integers(2**63, size=(size, 1), dtype=np.uint64)
+        chains = [
+            make_chain(priorities, value, stream)
+            for (value, priorities), stream in zip(ranked * size, streams, strict=False)
+        ]
+        cold = _COLD * self._stake
+        hot = max(_HOT * warmth * min(sweeps / _SWEEPS_TO_COOL, 1) ** 0.5 * self._stake, cold)
+        steps, culled = (
+            int(min(_SLICE / self.step_work, sweeps * self.problem.stopes / size / _TEMPERATURES) / _SURROGATE_WORK)
+            + 1,
+            0,
+        )
+        best = max(chains, key=lambda chain: chain.value[BEST])
+        while budget.before(until):
+            done = (budget.used - begun) / (until - begun)
+            temperature = hot * (cold / hot) ** done
+            for chain in chains:
+                generated = anneal(
+                    self.network, self.pricing, chain, self._timetables, steps, temperature, _DOUBT * self._stake
+                )
+                budget.spend((_CALL_WORK + _SETTLING_WORK * generated + _SURROGATE_WORK * steps) * self.step_work)
+            best = max(best, *chains, key=lambda chain: chain.value[BEST])
+            if size > 1 and done * _CULLS * size > culled + 2:
+                chains.sort(key=lambda chain: -chain.value[CURRENT])
+                chains[-1], culled = (
+                    make_chain(chains[0].current, chains[0].value[CURRENT], chains[-1].stream),
+                    culled + 1,
+                )
+        return best.best

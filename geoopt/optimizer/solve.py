@@ -1,0 +1,261 @@
+"""Solve a scheduling problem within a budget: start the workers, wait for them, and conclude from their pool."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from geoopt.compiled import cores
+from geoopt.optimizer import diagnosis, history, reclaim
+from geoopt.optimizer.bound.relaxation import Relaxation
+from geoopt.optimizer.budget import Budget, Effort
+from geoopt.optimizer.pool import Pool, best_of
+from geoopt.optimizer.result import Interrupted, Result, Status, consistent_bound, relative_gap, status_at
+from geoopt.optimizer.search.population import Search
+from geoopt.optimizer.solvers.presolve import reduce
+from geoopt.optimizer.solvers.program import Program
+from geoopt.optimizer.workers import Shared, Worker
+from geoopt.progress import Progress, silent
+from geoopt.schedule.checker import check
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.schedule import Schedule
+
+_CHOSEN = "The reclaim grade was chosen by search; the bound holds for that grade only."
+_FIRST_RECLAIM_QUANTILE = 0.25  # A pile is for the poorer ore.
+_BEFORE_RECLAIM, _FOR_RECLAIM = 0.3, 0.2  # Shares of the budget: a first schedule, and the trials of the grade on it.
+_LONGEST_DIAGNOSIS_S, _DIAGNOSIS_MARK = 20.0, 1.05
+_LEAST_S = 0.3
+_COMPILED_S = 4.0  # Loading from the cache takes well under this, and compiling far more.
+_REPEATABLE_WORKERS = 2  # The same on every machine, so that the schedule is too.
+
+
+def _in_background(task: Callable[[], None]) -> "Future[None]":
+    """A daemon thread, since neither Numba's nor CVXPY's compiler can be interrupted."""
+    future: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            task()
+            future.set_result(None)
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+def _compile_kernels(problem: Problem) -> None:
+    search = Search(reclaim.with_grades(problem, dict.fromkeys(reclaim.automatic(problem), 1.0)), [0])
+    search.cool(search.greedy()[:1], Budget(Effort(work=2.5 * search.step_work), 0.0, threading.Event()), 1.0)
+    one = np.ones(1)
+    program = Program(sp.csr_array(np.ones((1, 1))), -np.inf * one, one, one, 0.0, 0 * one, one, one > 0)
+    reduce(program)
+    Relaxation(program).advance()
+
+
+def _start_clock(problem: Problem, effort: Effort, since: float | None, progress: Progress) -> float:
+    """Load the kernels, and give the time from which the budget counts. Compiling them is not charged to it."""
+    now, loading = time.monotonic(), _in_background(partial(_compile_kernels, problem))
+    while wait([loading], 1.0).not_done:
+        progress("Scheduling", 0.0, "compiling the search (first run only)")
+    loading.result()
+    if since is None or time.monotonic() - now > _COMPILED_S:
+        return time.monotonic()
+    # However slow the start, the search keeps a moment in which to find a first schedule.
+    return max(since, time.monotonic() - max(effort.time_limit_s - _LEAST_S, 0))
+
+
+def _remark(pool: Pool) -> str:
+    _, objective, bound = history.by_time(pool, 0.0)[-1]
+    incumbent = best_of([entry for entry in pool.published("schedule") if entry.item is not None])
+    if objective is None or incumbent is None or not incumbent.item.processed.any():
+        return "seeking a schedule that pays"
+    gap = relative_gap(objective, bound)
+    return f"{objective / 1e6:,.2f} M$" + ("" if gap is None else f", gap {gap:.1%}")
+
+
+def _run_workers(shared: Shared, progress: Progress) -> bool:
+    """Run until every worker ends or the time is up. True if Ctrl-C came first."""
+    pool, budget = shared.pool, shared.pool.budgets[0]
+    workers = [_in_background(partial(lambda n: Worker(shared, n).run(), n)) for n in range(len(pool.budgets))]
+    try:
+        while wait(workers, 0.1, "FIRST_EXCEPTION").not_done and not budget.stop.is_set():
+            if any(worker.done() and worker.exception() for worker in workers) or (budget.timed and budget.used >= 1):
+                break
+            progress("Scheduling", min(1.0, *(each.used for each in pool.budgets)), _remark(pool))
+    except KeyboardInterrupt:
+        return True
+    finally:
+        budget.stop.set()
+        for process in shared.processes:  # A worker that is compiling, or writing a request, cannot end its own.
+            process.kill()
+        wait(workers, 0.3)
+    for worker in workers:
+        if worker.done():
+            worker.result()
+    return False
+
+
+def _conclude(shared: Shared, interrupted: bool) -> Result:
+    problem, pool, budget = shared.problem, shared.pool, shared.pool.budgets[0]
+    found = [entry for entry in pool.published("schedule") if entry.item is not None]
+    proof = min(pool.published("bound"), key=lambda entry: entry.value, default=None)
+    notes, schedule, values, bound = list(diagnosis.misfits(problem)), None, None, None
+    status: Status
+    if found:
+        schedule = max(found, key=lambda entry: entry.value).item
+        values = check(problem, schedule).values
+        bound = consistent_bound(problem, proof.value, values.objective, proof.item) if proof else None
+        status = status_at(relative_gap(values.objective, bound), budget.effort.gap)
+        if not schedule.extracted.any() and not interrupted:
+            notes.append(diagnosis.idle_note(problem))
+    elif not interrupted:
+        status = "infeasible" if proof and proof.value == -np.inf else "no_solution"
+        notes += [
+            "No schedule meets all the limits."
+            if status == "infeasible"
+            else "No valid schedule was found in the budget."
+        ]
+        closest = [Schedule.empty(problem), *(entry.item for entry in pool.published("closest", np.inf) if entry.item)][
+            -1
+        ]
+        notes += diagnosis.conflicts(
+            problem, budget.effort, closest, min(budget.seconds_until(_DIAGNOSIS_MARK) or np.inf, _LONGEST_DIAGNOSIS_S)
+        )
+    seconds, source = time.monotonic() - budget.began, proof.item if proof and bound is not None else None
+    status = "interrupted" if interrupted else status
+    return Result(
+        problem=problem,
+        effort=budget.effort,
+        status=status,
+        schedule=schedule,
+        values=values,
+        bound=bound,
+        seconds=seconds,
+        bound_source=source,
+        history=history.by_time(pool, seconds),
+        notes=tuple(notes),
+        model_size=shared.model_size,
+        work_history=history.by_work(pool),
+    )
+
+
+def _solve(
+    problem: Problem,
+    effort: Effort,
+    starts: Sequence[Schedule],
+    progress: Progress,
+    began: float,
+    earlier: Result | None = None,
+) -> Result:
+    stop = threading.Event()
+    workers = max(cores(), 2) if effort.work is None else _REPEATABLE_WORKERS
+    pool = Pool([Budget(effort, began, stop) for _ in range(workers)])
+    for start in (Schedule.empty(problem), *starts):
+        if (verdict := check(problem, start)).feasible:
+            pool.publish(0, "schedule", verdict.values.objective, start)
+    proven = earlier is not None and earlier.bound is not None
+    if earlier is not None and earlier.bound is not None:
+        pool.publish(0, "bound", earlier.bound, earlier.bound_source)
+        for start in starts[::-1]:
+            pool.publish(0, "fractional", earlier.bound, start)
+    for budget in pool.budgets:
+        budget.spend(1e-6)
+    shared = Shared(problem, pool, starts, proven)
+    result = _conclude(shared, _run_workers(shared, progress))
+    if result.status == "interrupted":
+        raise Interrupted(result)
+    return result
+
+
+def optimize(
+    problem: Problem,
+    effort: Effort | None = None,
+    *,
+    starts: Sequence[Schedule] = (),
+    progress: Progress = silent,
+    since: float | None = None,
+) -> Result:
+    """Find a good schedule, check it, and prove how far it can be from the best.
+
+    Parameters
+    ----------
+    problem
+        What to schedule. The result's own problem has any ``reclaim_grade = "auto"`` settled.
+    effort
+        The solver and the budget.
+    starts
+        Schedules to start from. The result is never worse than one that is feasible.
+    since
+        The ``time.monotonic()`` from which the time limit counts; by default, now.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. Its ``result`` holds the best schedule so far.
+    """
+    effort = effort or Effort()
+    result = _with_reclaim_grades(problem, effort, starts, progress, _start_clock(problem, effort, since, progress))
+    fates = tuple(_fate(result, start) for start in starts)
+    notes = [f"Start {number} {fate}." for number, fate in enumerate(fates, 1)]
+    return replace(result, starts=fates, notes=(*result.notes, *notes))
+
+
+def _fate(result: Result, start: Schedule) -> str:
+    verdict = check(result.problem, start)
+    if not verdict.feasible:
+        return f"was not used, except for its order of stopes, since it breaks a rule ({verdict.violations[0]})"
+    gain = result.found()[1].objective - verdict.values.objective
+    return f"was used, and improved by {gain:,.0f} $" if gain > 0.5 else "was used, and nothing better was found"
+
+
+def _with_reclaim_grades(
+    problem: Problem, effort: Effort, starts: Sequence[Schedule], progress: Progress, began: float
+) -> Result:
+    """Solve, and on the way settle any automatic reclaim grades."""
+    if not (piles := reclaim.automatic(problem)):
+        return _solve(problem, effort, starts, progress, began)
+    grades = dict.fromkeys(piles, round(float(np.quantile(problem.mean_head, _FIRST_RECLAIM_QUANTILE)), 2))
+    first = _solve(reclaim.with_grades(problem, grades), effort.part(_BEFORE_RECLAIM), starts, progress, began)
+    base = first.schedule or Schedule.empty(problem)
+    try:
+        grades, tuned = reclaim.best_grades(problem, grades, base, effort.part(_FOR_RECLAIM))
+    except KeyboardInterrupt:
+        raise Interrupted(replace(first, status="interrupted")) from None
+    left = (
+        1 - _BEFORE_RECLAIM - _FOR_RECLAIM
+        if effort.work
+        else max(1 - (time.monotonic() - began) / effort.time_limit_s, 1e-3)
+    )
+    last = _solve(
+        reclaim.with_grades(problem, grades), effort.part(left), [*starts, base, tuned], progress, time.monotonic()
+    )
+    if first.values and (last.values is None or first.values.objective > last.values.objective):
+        last = first
+    return replace(last, effort=effort, seconds=time.monotonic() - began, notes=(*last.notes, _CHOSEN))
+
+
+def _joined(earlier: Result, later: Result) -> Result:
+    """The later result, with the time and the history of both."""
+    return replace(
+        later,
+        seconds=earlier.seconds + later.seconds,
+        history=history.joined(earlier.history, later.history),
+        work_history=history.joined(earlier.work_history, later.work_history),
+        notes=(*later.notes, *(note for note in earlier.notes if note == _CHOSEN)),
+        model_size=earlier.model_size,
+    )
+
+
+def improve(earlier: Result, effort: Effort, *, starts: Sequence[Schedule] = (), progress: Progress = silent) -> Result:
+    """Go on from an earlier result and some more starts. Its bound is kept, so all the effort goes to the search."""
+    starts, began = [*filter(None, [earlier.schedule]), *starts], _start_clock(earlier.problem, effort, None, progress)
+    try:
+        return _joined(earlier, _solve(earlier.problem, effort, starts, progress, began, earlier))
+    except Interrupted as interruption:
+        raise Interrupted(_joined(earlier, interruption.result)) from None

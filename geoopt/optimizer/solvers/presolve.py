@@ -1,0 +1,117 @@
+"""Shrink a program: tighten the bounds that its rows imply, then drop what is fixed or cannot bind."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geoopt.arrays import Bools, Floats, Ints
+from geoopt.compiled import inlined, lean
+from geoopt.optimizer.solvers.program import Program
+
+_TOLERANCE = 1e-6
+
+
+class _Rows(NamedTuple):
+    start: Ints
+    column: Ints
+    entry: Floats
+    low: Floats
+    high: Floats
+
+
+class _Box(NamedTuple):
+    low: Floats
+    high: Floats
+    integer: Bools
+
+
+@inlined
+def _activity(rows: _Rows, box: _Box, row: int) -> tuple[float, float]:
+    least = most = 0.0
+    for at in range(rows.start[row], rows.start[row + 1]):
+        a, b = rows.entry[at] * box.low[rows.column[at]], rows.entry[at] * box.high[rows.column[at]]
+        least, most = least + min(a, b), most + max(a, b)
+    return least, most
+
+
+@inlined
+def _squeeze(box: _Box, j: int, entry: float, slack: float) -> bool:
+    """Tighten column j of a row ``Σ entry·x ≤ limit`` whose least activity is ``slack`` below the limit."""
+    reach = max(slack, 0.0) / abs(entry)
+    if box.integer[j]:
+        reach = np.floor(reach + _TOLERANCE / min(abs(entry), 1.0))
+    if reach >= (box.high[j] - box.low[j]) * (1 if box.integer[j] else 0.9) - 1e-12 or abs(entry) < 1e-4:
+        return False
+    if not box.integer[j] and reach > 1e-12 and box.high[j] - box.low[j] < 1.5:
+        return False  # Creeping bounds on fractions gain little, and cost passes and accuracy.
+    if entry > 0:
+        box.high[j] = box.low[j] + reach
+    else:
+        box.low[j] = box.high[j] - reach
+    return True
+
+
+@lean
+def _propagate(rows: _Rows, box: _Box, binds: Bools) -> bool:
+    """Tighten the box in place and mark the rows that can still bind. False if no point is left."""
+    for sweep in range(60):
+        changed = False
+        for step in range(len(binds)):
+            row = step if sweep % 2 else len(binds) - 1 - step
+            if not binds[row]:
+                continue
+            least, most = _activity(rows, box, row)
+            room_up, room_down = rows.high[row] - least, most - rows.low[row]
+            if min(room_up, room_down) < -10 * _TOLERANCE * (1 + abs(least)):
+                return False
+            binds[row] = most > least and (most > rows.high[row] + 1e-10 or least < rows.low[row] - 1e-10)
+            if binds[row] and sweep < 59:
+                for at in range(rows.start[row], rows.start[row + 1]):
+                    j, entry = rows.column[at], rows.entry[at]
+                    if box.high[j] > box.low[j]:
+                        changed |= _squeeze(box, j, entry, room_up) or _squeeze(box, j, -entry, room_down)
+        if not changed:
+            break
+    return True
+
+
+class Reduced(NamedTuple):
+    """A smaller program with the same solutions, and where its rows and columns were."""
+
+    program: Program
+    rows: Ints
+    columns: Ints
+    fixed: Floats
+
+    def expand(self, point: Floats) -> Floats:
+        full = self.fixed.copy()
+        full[self.columns] = point
+        return full
+
+
+def reduce(program: Program, low: Floats | None = None, high: Floats | None = None) -> Reduced | None:
+    """The program within the given bounds, without its fixed columns and idle rows; None if it is infeasible."""
+    matrix = program.matrix
+    low, high = (program.low if low is None else low).copy(), (program.high if high is None else high).copy()
+    indices = matrix.indptr.astype(np.int64, copy=False), matrix.indices.astype(np.uint32, copy=False)
+    binds = np.ones(matrix.shape[0], dtype=bool)
+    if not _propagate(
+        _Rows(*indices, matrix.data, program.row_low, program.row_high), _Box(low, high, program.integer), binds
+    ):
+        return None
+    free = high > low + 1e-11
+    rows, columns, fixed = np.flatnonzero(binds), np.flatnonzero(free), np.where(free, 0.0, low)
+    kept = matrix[rows]
+    used, kept = kept @ fixed, kept[:, columns]
+    alive = np.diff(kept.indptr) > 0
+    smaller = Program(
+        kept[alive],
+        (program.row_low[rows] - used)[alive],
+        (program.row_high[rows] - used)[alive],
+        program.cost[columns],
+        program.value(fixed),
+        low[columns],
+        high[columns],
+        program.integer[columns],
+    )
+    return Reduced(smaller, rows[alive], columns, fixed)

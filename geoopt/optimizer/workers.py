@@ -1,0 +1,175 @@
+"""The work of one solve, split among workers that run side by side and share a pool of what they find.
+
+This is a matheuristic. The first worker proves a bound, by branching on the LP relaxation. The others round its
+fractional solutions into priority lists and anneal them: first in many short runs, and then in longer ones from the
+best so far. All end with large neighbourhood search on the MILP. The best valid schedule is the *incumbent*.
+"""
+
+import threading
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geoopt.optimizer.phases import TINY, Phases
+from geoopt.optimizer.pool import Pool, best_of
+from geoopt.optimizer.proving import LP_SOLUTIONS, Prover, build_model
+from geoopt.optimizer.result import relative_gap
+from geoopt.optimizer.search.neighbourhoods import Polisher
+from geoopt.optimizer.search.population import Search
+from geoopt.optimizer.search.state import PriorityList
+from geoopt.optimizer.solvers.process import SolverProcess
+from geoopt.schedule.checker import check
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.schedule import Schedule
+
+if TYPE_CHECKING:
+    from geoopt.optimizer.formulation.model import Model
+
+_WARMTHS = (
+    1.0,
+    1.0,
+    1.0,
+    3.0,
+)  # Multiples of the usual temperature: a good start is best kept cool, a poor one melted.
+_GREEDY_WARMTH, _GREEDY_RUN = 6.0, 5.0  # The same without an LP solution, and the most seconds of such a run.
+_SWEEPS_PER_SECOND, _SWEEPS = 2, (120, 600)  # Moves for each stope in a short run, by the budget and at the limits.
+_LONGEST_RUN = 0.1  # of the budget
+_NEWEST = 0.4  # The chance of rounding the newest LP solution, which is the least fractional; else so of the next.
+_FRUITFUL = 0.35  # The chance of going back to the LP solution that has led to the best run.
+_ROUNDINGS = 60  # of one LP solution, from which a run takes the best
+_ELITE = 10  # The best priority lists so far, from which a long run starts.
+_LOOSENING = 0.02  # of the budget, for each given start
+_KEPT = 2  # Schedules that the pool keeps whole.
+
+
+class Shared:
+    """What all the workers of a solve have in common. With ``proven``, an earlier solve has left a bound."""
+
+    def __init__(self, problem: Problem, pool: Pool, starts: Sequence[Schedule], proven: bool) -> None:
+        self.problem, self.pool, self.starts, self.proven = problem, pool, starts, proven
+        self.phases = Phases.of(problem, pool.budgets[0].total)
+        self.processes = [SolverProcess(budget.stop) for budget in pool.budgets]
+        self.model_size: dict[str, int] = {}
+        self._elastic: Model | None = None
+        self._lock = threading.Lock()
+
+    def elastic_model(self) -> "Model":
+        """The model that neighbourhoods are cut from, compiled once."""
+        with self._lock:
+            if self._elastic is None:
+                found = best_of(self.pool.published("priorities", self.phases.exploring))
+                reference = Search(self.problem, [0]).schedule(found.item) if found else None
+                groups = self.phases.neighbourhood_groups
+                self._elastic = build_model(self.problem, groups=groups, reference=reference, elastic="min")
+            return self._elastic
+
+
+class Worker:
+    """One thread of a solve, with its own search, solver process and share of the budget."""
+
+    def __init__(self, shared: Shared, number: int) -> None:
+        self.shared, self.number, self.problem, self.pool = shared, number, shared.problem, shared.pool
+        self.budget, self.phases = shared.pool.budgets[number], shared.phases
+        self.seed = [self.budget.effort.seed, number]
+        self.search = Search(shared.problem, self.seed)
+        self.process = shared.processes[number]
+        self._offered = -np.inf
+
+    def run(self) -> None:
+        with self.pool.running(self.number), self.process:
+            if self.number == 0 and not self.shared.proven:
+                self._prove()
+            self._explore()
+            self._anneal()
+            self._polish()
+
+    def offer(self, schedule: Schedule) -> None:
+        """Publish a schedule, if the checker passes it and it is this worker's best."""
+        verdict = check(self.problem, schedule)
+        if not verdict.feasible:
+            self.pool.publish(self.number, "closest", self.budget.used, schedule)
+            self.pool.forget("closest", _KEPT)
+        elif verdict.values.objective > self._offered:
+            self._offered = verdict.values.objective
+            self.pool.publish(self.number, "schedule", self._offered, schedule)
+            self.pool.forget("schedule", _KEPT)
+
+    def going(self, until: float) -> bool:
+        """Whether to go on. Ends the whole solve once the gap is reached or the model is proven infeasible."""
+        incumbent = best_of(self.pool.read(self.number, "schedule"))
+        bound = min((entry.value for entry in self.pool.read(self.number, "bound")), default=np.inf)
+        wanted = 0.0 if self.phases.size <= TINY else self.budget.effort.gap
+        gap = relative_gap(incumbent.value, bound) if incumbent else None
+        if bound == -np.inf or (gap is not None and gap <= wanted):
+            self.pool.close(self.number)
+        return self.budget.before(until)
+
+    def _publish(self, priorities: PriorityList) -> None:
+        self.pool.publish(self.number, "priorities", self.search.value(priorities), priorities)
+        self.offer(self.search.schedule(priorities))
+
+    def _prove(self) -> None:
+        until = self.budget.used + self.phases.first_schedule
+        first = self.search.schedule(self.search.cool(self.search.greedy(), self.budget, until))
+        self.offer(first)
+        Prover(self).prove(first)
+
+    def _explore(self) -> None:
+        """Many short runs, since a run settles early on the broad shape of the schedule."""
+        search, budget = self.search, self.budget
+        if self.number == 1:
+            for start in self.shared.starts:
+                self._publish(search.loosened(search.encoded(start), budget, budget.used + _LOOSENING))
+        sweeps = np.clip(_SWEEPS_PER_SECOND * budget.total, *_SWEEPS)
+        span = min(sweeps * self.problem.stopes * search.step_work / budget.total, _LONGEST_RUN)
+        random = np.random.default_rng([*self.seed, 1])
+        owes_a_run = self.number > 0 and not self.shared.proven  # However short the budget, there is one.
+        best_value, fruitful = -np.inf, None
+        while self.going(self.phases.exploring) or (owes_a_run and not budget.stop.is_set()):
+            owes_a_run = False
+            fractional = [each.item for each in self.pool.read(self.number, "fractional")[-LP_SOLUTIONS:] if each.item]
+            if fractional:
+                solution = fractional[-min(random.geometric(_NEWEST), len(fractional))]
+                if random.random() < _FRUITFUL and fruitful:
+                    solution = fruitful
+                warmth, length = random.choice(_WARMTHS), span
+                seeds = search.rounded(solution, _ROUNDINGS)
+            else:
+                solution, warmth, length = None, _GREEDY_WARMTH, min(span, _GREEDY_RUN / budget.total)
+                seeds = search.greedy()
+            priorities = search.cool(seeds, budget, min(budget.used + length, self.phases.end), warmth)
+            if (value := search.value(priorities)) > best_value:
+                best_value, fruitful = value, solution
+            self._publish(priorities)
+
+    def _anneal(self) -> None:
+        """Longer runs from the best that any worker has found. Workers meet between the rounds."""
+        for mark, warmth in self.phases.rounds:
+            # Without a valid schedule, the MILP needs the time to repair the lower limits.
+            if self.going(mark - self.phases.shortest_round) and self.pool.read(self.number, "schedule"):
+                found = sorted(self.pool.read(self.number, "priorities"), key=lambda entry: -entry.value)
+                seeds = [entry.item for entry in found[:_ELITE]] or self.search.greedy()
+                self._publish(self.search.cool(seeds, self.budget, mark, warmth))
+
+    def _polish(self) -> None:
+        budget, end = self.budget, self.phases.end
+        if not self.going(end):
+            return
+        self.process.start()
+        # Under a work budget, the model is built from what every worker has found by the end of exploring.
+        budget.spend(max(self.phases.exploring - budget.used, 0) * budget.total + 1e-9)
+        self.pool.read(self.number, "priorities")
+        polisher = Polisher(self.shared.elastic_model(), self.process, budget, self.seed, self.offer)
+        for start in self.shared.starts:  # A start that breaks a rule here still has a timing worth keeping.
+            polisher.adopt(self.search.schedule(self.search.encoded(start)))
+        while self.going(end):
+            listed, incumbent = (best_of(self.pool.read(self.number, topic)) for topic in ("priorities", "schedule"))
+            if incumbent is not None and incumbent.value > polisher.merit and incumbent.item is not None:
+                polisher.join(incumbent.item)
+            moved = False
+            if listed is None or listed.value > polisher.merit:
+                moved = polisher.adopt(self.search.schedule(listed.item if listed else self.search.greedy()[0]))
+            if moved or not polisher.completed:
+                polisher.complete(end)
+            polisher.improve(end)
