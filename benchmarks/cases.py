@@ -1,6 +1,9 @@
 """Synthetic scheduling cases of any size."""
 
+import tomllib
+
 import gstools
+import networkx as nx
 import numpy as np
 import pandas as pd
 import tomli_w
@@ -40,6 +43,42 @@ def write_case(
     folder.mkdir(parents=True, exist_ok=True)
     stopes.to_csv(folder / "stopes.csv", index=False)
     stopes[["id"]].join(grades).to_csv(folder / "realizations.csv", index=False)
+    (folder / "study.toml").write_text(tomli_w.dumps(study))
+    return folder
+
+
+def write_pillars(folder, seed, levels=6, per_level=16):
+    """Primary and secondary stopes, mined upward on three levels at a time, with a fill that takes two periods."""
+    write_case(folder, seed, levels, per_level, periods=20, sequence="primary-secondary")
+    study = tomllib.loads((folder / "study.toml").read_text())
+    study["layout"]["direction"] = "bottom-up"
+    study["limits"] |= {"active_extraction_levels": 3, "active_development_levels": 3, "backfill_periods": 2}
+    study["limits"]["backfill_m3"] *= 0.7
+    (folder / "study.toml").write_text(tomli_w.dumps(study))
+    return folder
+
+
+def write_quarters(network_folder, folder, share=1 / 3):
+    """The first part of a network that is given in years, by the planner's own dates, restated in quarters."""
+    study, tables = tomllib.loads((network_folder / "study.toml").read_text()), {}
+    began = pd.read_csv(network_folder / "reference-schedule.csv").groupby("id")["period"].min()
+    links = pd.read_csv(network_folder / "precedence.csv")
+    graph = nx.DiGraph(links[["before", "after"]].to_numpy().tolist())
+    graph.add_nodes_from(began.index)
+    kept = list(nx.lexicographical_topological_sort(graph, lambda name: (began.get(name, np.inf), name)))
+    kept = kept[: int(share * len(kept))]
+    for name in ("stopes", "developments", "realizations"):
+        table = pd.read_csv(network_folder / f"{name}.csv").query("id in @kept")
+        tables[name] = table.assign(**{rate: table[rate] / 4 for rate in ("rate_t", "rate_m") if rate in table})
+    tables |= {"precedence": links[links["after"].isin(kept)], "adjacency": pd.DataFrame(columns=["a", "b"])}
+    limits = study["limits"]
+    for section, key in ((limits, "mining_t"), (limits, "processing_t"), (limits["development_m"], "operational")):
+        section[key] = np.repeat(np.array(section[key][:34]) * share / 4, 4).tolist()
+    limits |= {"periods": 136, "period_months": 3}
+    study["economics"]["fixed_cost"] *= share / 4
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
     (folder / "study.toml").write_text(tomli_w.dumps(study))
     return folder
 

@@ -73,9 +73,9 @@ class Prover:
         return model
 
     def _branch(self, model: "Model", until: float) -> Schedule | None:
-        """Grow a tree, and give its last fractional schedule. The root may take longer, as no bound is worse."""
+        """Grow a tree, and give its last fractional schedule. The root may take longer, while it still gains."""
         tree, newest = Tree(model, self.budget), None
-        while tree.can_grow and self.budget.before(mark := until if tree.nodes else self.phases.annealing):
+        while tree.can_grow and self.budget.before(mark := self.phases.annealing if tree.at_root else until):
             tree.grow(mark)
             self.pool.publish(0, "bound", tree.bound, "first-order LP with branching")
             mature = tree.nodes >= _MATURE_NODES or model.plan.options.groups == COARSE_GROUPS

@@ -22,6 +22,7 @@ _STEP = 0.99  # of the longest that converges
 # growing again, or once this share of all the iterations have passed without one.
 _SUFFICIENT, _NECESSARY, _LONGEST = 0.2, 0.8, 0.36
 _WEIGHT_CHANGES = (0.3, 3.0)  # The most by which one restart moves the balance of primal and dual steps.
+_LONG_ROW, _LONG_ROW_WEIGHT = 12, 2.0  # Long rows are capacities, whose prices have the farthest to go.
 
 
 class _Side(NamedTuple):
@@ -73,6 +74,7 @@ def _equilibrate(matrix: sp.csr_array) -> tuple[Floats, Floats]:
     if not size.nnz:  # Presolve may leave no rows.
         return np.ones(size.shape[0]), np.ones(size.shape[1])
     rows = 1 / np.maximum(size.max(axis=1).toarray().ravel(), 1e-12)
+    rows *= np.where(np.diff(matrix.indptr) > _LONG_ROW, _LONG_ROW_WEIGHT, 1.0)
     size = sp.diags_array(rows) @ size
     return rows / np.sqrt(np.maximum(size.sum(axis=1), 1e-12)), 1 / np.sqrt(np.maximum(size.sum(axis=0), 1e-2))
 

@@ -13,15 +13,20 @@ import numpy as np
 from geoopt.arrays import Floats
 from geoopt.optimizer.bound.relaxation import ROUND, Relaxation
 from geoopt.optimizer.budget import Budget
-from geoopt.optimizer.solvers.presolve import reduce
+from geoopt.optimizer.solvers.presolve import Reduced, reduce
 from geoopt.schedule.schedule import Schedule
 
 if TYPE_CHECKING:
     from geoopt.optimizer.formulation.model import Model
 
 _WORK_PER_ENTRY = 1.5e-9
+_SETUP_ITERATIONS, _SETUP_WORK = 60, 0.005  # Presolve and scaling cost as much as this many iterations, and a little.
+_MOST_REPORT_WORK = 5e9  # Entries times iterations between reports: several seconds.
 _MOST_BYTES = 8e8
-_ROOT_ITERATIONS = 3000
+_ROOT_ITERATIONS, _ROOT_REPORT = 3000, 1000  # at the least, and between two reports of its bound
+_ROOT_SETTLED = 0.004  # A root whose bound fell by less in the last half of its iterations gains more from a split.
+_ORE_PRICE = 0.8  # The share of its margin that ore is first taken to be worth at the face; the mill has the rest.
+_ROUTING_ROW = 3  # entries, and one more for each pile
 _ITERATIONS = 800
 _VISITS = 2  # A leaf gets a second run of iterations only if it comes to the top.
 
@@ -37,6 +42,16 @@ class Leaf(NamedTuple):
     visits: int = 0
 
 
+def _first_prices(model: "Model") -> Floats:
+    """Prices that let the milling of ore pay for its extraction. From zero, they take thousands of iterations."""
+    matrix, cost = model.program.matrix, model.program.cost
+    margin = np.where(model.name == "processed", np.maximum(cost, 0), 0)
+    routing = np.diff(matrix.indptr) <= _ROUTING_ROW + len(model.problem.stockpiles)
+    routing &= (model.program.row_high == 0) & (matrix @ np.isin(model.name, ("ended", "mined", "driven")) <= 0)
+    routing &= (matrix @ (model.name == "processed") == 1) & (abs(matrix) @ (model.owner < 0) == 0)
+    return np.where(routing, _ORE_PRICE * (matrix @ margin), 0.0)
+
+
 class Tree:
     """The open leaves of one model."""
 
@@ -45,7 +60,11 @@ class Tree:
         self._size = abs(program.matrix)
         self._urgency = program.integer * np.exp(-model.period / model.problem.periods)
         self._worst = program.value(np.where(program.cost > 0, program.low, program.high))
-        self._leaves = [(-np.inf, 0, Leaf(np.inf, (), program.low, np.zeros(len(program.row_high))))]
+        reference = model.plan.options.reference
+        point = program.low if reference is None else model.point(reference)
+        self._leaves = [(-np.inf, 0, Leaf(np.inf, (), point, _first_prices(model)))]
+        self._root: tuple[Reduced, Relaxation] | None = None
+        self._root_bounds: list[float] = []
         self._closed, self.nodes = -np.inf, 0
 
     @property
@@ -63,19 +82,48 @@ class Tree:
             return None
         return self.model.schedule(leaf.point.astype(float))
 
-    def _relax(self, leaf: Leaf, iterations: int, until: float) -> None:
-        """Iterate on a leaf and put it among the open ones, unless its fixings are infeasible."""
-        program, budget = self.model.program, self._budget
+    @property
+    def at_root(self) -> bool:
+        """Whether the root's bound is still falling too fast for a split to be worth its cost."""
+        return not self.nodes or self._root is not None
+
+    def _relaxation(self, leaf: Leaf) -> tuple[Reduced, Relaxation] | None:
+        """None if the leaf's fixings are infeasible."""
+        program = self.model.program
         low, high = program.low.copy(), program.high.copy()
         for column, value in leaf.fixed:
             low[column] = high[column] = value
-        budget.spend(60 * _WORK_PER_ENTRY * program.matrix.nnz + 0.005)
+        self._budget.spend(_SETUP_ITERATIONS * _WORK_PER_ENTRY * program.matrix.nnz + _SETUP_WORK)
         if (part := reduce(program, low, high)) is None:
-            return
-        lp = Relaxation(part.program, leaf.point[part.columns], leaf.prices[part.rows], leaf.weight)
-        while lp.iterations < iterations and budget.before(until):
+            return None
+        return part, Relaxation(part.program, leaf.point[part.columns], leaf.prices[part.rows], leaf.weight)
+
+    def _iterate(self, lp: Relaxation, iterations: int, until: float) -> None:
+        goal = lp.iterations + iterations
+        while lp.iterations < goal and self._budget.before(until):
             lp.advance()
-            budget.spend(ROUND * _WORK_PER_ENTRY * part.program.matrix.nnz)
+            self._budget.spend(ROUND * _WORK_PER_ENTRY * lp.program.matrix.nnz)
+
+    def _relax(self, leaf: Leaf, until: float) -> None:
+        if found := self._relaxation(leaf):
+            self._iterate(found[1], _ITERATIONS, until)
+            self._open(leaf, *found)
+
+    def _relax_root(self, leaf: Leaf, until: float) -> None:
+        """The root keeps its iteration between reports, since a fresh one would lose its momentum."""
+        self._root = self._root or self._relaxation(leaf)
+        if self._root is None:
+            return
+        part, lp = self._root
+        self._iterate(lp, min(_ROOT_REPORT, max(int(_MOST_REPORT_WORK / (part.program.matrix.nnz + 1)), ROUND)), until)
+        self._root_bounds.append(lp.bound)
+        fallen = self._root_bounds[(len(self._root_bounds) - 1) // 2] - lp.bound
+        if lp.iterations >= _ROOT_ITERATIONS and fallen <= _ROOT_SETTLED * abs(lp.bound):
+            self._root = None
+        self._open(leaf._replace(weight=None, visits=0), part, lp)
+
+    def _open(self, leaf: Leaf, part: Reduced, lp: Relaxation) -> None:
+        """Put a leaf among the open ones, with its relaxation's last iterate."""
         prices = np.zeros(len(leaf.prices), dtype=np.float32)
         prices[part.rows] = lp.prices
         point, bound = part.expand(lp.point).astype(np.float32), min(leaf.bound, lp.bound)
@@ -93,17 +141,20 @@ class Tree:
         The split is on a fractional binary that is early, and on whose rows much money hangs.
         """
         leaf = heapq.heappop(self._leaves)[2]
+        if self.at_root:
+            self._relax_root(leaf, until)
+            return
         if leaf.visits < _VISITS:
-            self._relax(leaf, _ITERATIONS if self.nodes else _ROOT_ITERATIONS, until)
+            self._relax(leaf, until)
             return
         score = self._urgency * leaf.point * (1 - leaf.point) * (1 + abs(leaf.prices) @ self._size)
         score[[column for column, _ in leaf.fixed]] = 0
         column = int(score.argmax())
         if score[column] <= 0:
             if leaf.visits < 4 * _VISITS:
-                self._relax(leaf, _ITERATIONS, until)
+                self._relax(leaf, until)
             else:
                 self._closed = max(self._closed, leaf.bound)
             return
         for value in (0, 1):
-            self._relax(leaf._replace(fixed=(*leaf.fixed, (column, value)), visits=0), _ITERATIONS, until)
+            self._relax(leaf._replace(fixed=(*leaf.fixed, (column, value)), visits=0), until)

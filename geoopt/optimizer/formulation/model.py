@@ -50,7 +50,8 @@ class Model:
         self.cvxpy = cp.Problem(cp.Maximize(objective), rows)
 
     def _compile(self) -> None:
-        data, _, inverse = self.cvxpy.get_problem_data(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND)
+        # The SciPy backend forms Kronecker products, whose indices overflow on large mines, and it is slower.
+        data, _, inverse = self.cvxpy.get_problem_data(cp.HIGHS, canon_backend=cp.COO_CANON_BACKEND)
         self._offsets: dict[int, int] = data["param_prob"].var_id_to_col
         matrix = sp.csr_array(data["A"])
         matrix.eliminate_zeros()
