@@ -14,6 +14,8 @@ _EXPORTS = {
     "comparison.variants": ["risk_frontier", "solve_stockpiles", "stockpile_table"],
     "errors": ["GeooptError", "GeooptWarning", "InputError", "NoScheduleError", "SolverError"],
     "estimation.holdout": ["Holdout"],
+    "estimation.reconciliation": ["condition"],
+    "schedule.actuals": ["Actuals"],
     "estimation.model": ["GradeModel"],
     "mine.block_model": ["BlockModel"],
     "design.lattice": ["design_stopes"],

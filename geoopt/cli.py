@@ -118,9 +118,10 @@ def _load(study: Path, changes: list[str] | None, **effort: Any) -> Any:
 def _show_comparison(comparison: Any, out: Path) -> None:
     from geoopt.report.tables import headline
 
+    terminal.out.print(comparison.plan().sentence(), soft_wrap=False)
     terminal.show_table(headline(comparison))
     notes = [note for result in comparison.results.values() for note in result.notes]
-    for sentence in dict.fromkeys([*comparison.findings(), *notes]):
+    for sentence in dict.fromkeys([*([comparison.tie()] if comparison.tie() else comparison.findings()), *notes]):
         terminal.out.print(sentence, soft_wrap=False)
     terminal.out.print(f"Report: {out / 'report.html'}")
 
@@ -237,7 +238,7 @@ def schedule(
     terminal.show_values(result.summary())
     for note in result.notes:
         terminal.out.print(note)
-    terminal.out.print(f"Schedule: {out / 'schedule.csv'}")
+    terminal.out.print(f"Schedule: {out / 'schedule.csv'}\nReport: {out / 'report.html'}")
 
 
 @_command
@@ -251,12 +252,15 @@ def check(
     """Check and price any schedule, with no solver."""
     verdict = geoopt.check_file(_load(study, changes), schedule, model=str(model))
     if as_json:
-        violations = [vars(violation) for violation in verdict.violations]
-        print(json.dumps({"feasible": verdict.feasible, "violations": violations, **vars(verdict.values)}, indent=1))
+        found = {"feasible": verdict.feasible, "violations": [*map(vars, verdict.violations)], **vars(verdict.values)}
+        history = {"accepted": [*map(vars, verdict.accepted)]} if verdict.accepted else {}
+        print(json.dumps(found | history, indent=1))
     else:
         terminal.out.print("The schedule is feasible." if verdict.feasible else "The schedule breaks these rules:")
         for violation in verdict.violations:
             terminal.out.print(f"  {violation}")
+        for violation in verdict.accepted:
+            terminal.out.print(f"Accepted, since it is history: {violation}")
         terminal.show_values(vars(verdict.values))
     raise typer.Exit(0 if verdict.feasible else 1)
 

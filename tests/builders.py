@@ -2,12 +2,15 @@
 
 import subprocess
 import sys
+import threading
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 import geoopt
 from geoopt.mine.settings import GRAMS_PER_OUNCE
+from geoopt.optimizer.budget import Budget
 from geoopt.optimizer.formulation.model import Model
 from geoopt.optimizer.formulation.plan import Options
 from geoopt.optimizer.formulation.rules import RULES
@@ -39,13 +42,34 @@ def stope_table(places, ids=None, **columns):
 
 
 def tiny(
-    grades, segments=(), before=(), adjacent=(), levels=None, money=None, targets=None, piles=(), risk=None, **limits
+    grades,
+    segments=(),
+    before=(),
+    adjacent=(),
+    levels=None,
+    money=None,
+    targets=None,
+    piles=(),
+    risk=None,
+    terms=None,
+    **limits,
 ):
-    """A problem with stopes A, B, ... of 1,000 t, and three periods unless the limits say otherwise."""
+    """A problem with stopes A, B, ... of 1,000 t, and three periods unless the limits say otherwise.
+
+    ``terms`` gives optional columns: by id, or by a pair of ids for a link. Grades of segments in ore come last.
+    """
+    terms = terms or {}
+    stopes = len(grades) - sum("ore_t" in each for each in terms.values())
+
+    def with_terms(table, keys):
+        return table.join(pd.DataFrame([terms.get(key, {}) for key in keys]))
+
+    table = stope_table([(k, 0, levels[k] if levels else 0) for k in range(stopes)])
+    links = [tuple(pair) for pair in before]
     mine = geoopt.Mine(
-        stope_table([(k, 0, levels[k] if levels else 0) for k in range(len(grades))]),
-        pd.DataFrame(segments, columns=["id", "kind", "level", "length_m"]),
-        pd.DataFrame([tuple(pair) for pair in before], columns=["before", "after"]),
+        with_terms(table, table["id"]),
+        with_terms(pd.DataFrame(segments, columns=["id", "kind", "level", "length_m"]), [row[0] for row in segments]),
+        with_terms(pd.DataFrame(links, columns=["before", "after"]), links),
         pd.DataFrame([tuple(pair) for pair in adjacent], columns=["a", "b"]),
     )
     return geoopt.Problem(
@@ -76,6 +100,10 @@ def exact(problem, without=None, **options):
         return None
     assert answer.status == "optimal"
     return model.program.value(answer.point), model.schedule(answer.point)
+
+
+def work_budget(work):
+    return Budget(geoopt.Effort(work=work), 0.0, threading.Event())
 
 
 def random_problem(seed, stopes=4, periods=5, lower_limits=False):
@@ -144,6 +172,43 @@ def random_problem(seed, stopes=4, periods=5, lower_limits=False):
     grades = random.uniform(2, 4.5, (stopes, 1)) * random.lognormal(0, 0.25, (stopes, 6))
     return geoopt.Problem(
         mine, grades, money, limits, targets, piles, geoopt.Risk(cvar_weight=random.choice([0, 0.5]), cvar_tail=0.25)
+    )
+
+
+def working(problem, seed, rates=True):
+    """The same mine with every addition of a working mine, each on some of its rows."""
+    random, mine, periods = np.random.default_rng([seed, 1]), problem.mine, problem.periods
+
+    def some(table, chance, values):
+        return pd.Series(values, table.index).where(random.random(len(table)) < chance)
+
+    def dated(table):
+        count = len(table)
+        return table.assign(
+            earliest=some(table, 0.15, random.integers(1, 3, count)),
+            latest=some(table, 0.15, random.integers(periods - 1, periods + 1, count)),
+            decision=some(table, 0.7 / count, random.choice(["must", "must", "never"], count)),
+        )
+
+    stopes, segments, links = dated(mine.stopes), dated(mine.developments), mine.precedence
+    stopes["cost_per_t"] = some(stopes, 0.3, random.uniform(40, 120, len(stopes)))
+    segments["cost_per_m"] = some(segments, 0.3, random.uniform(100, 400, len(segments)))
+    if rates:
+        stopes["rate_t"] = some(stopes, 0.6, random.uniform(500, 3000, len(stopes)))
+        segments["rate_m"] = some(segments, 0.6, random.uniform(15, 80, len(segments)))
+        segments["ore_t"] = some(segments, 0.3, random.uniform(50, 300, len(segments)))
+    links = links.assign(lag=some(links, 0.2, np.ones(len(links))))
+    if rates:
+        links["share"] = some(links, 0.35, random.uniform(0, 1, len(links)))
+    mine = geoopt.Mine(stopes, segments, links, mine.adjacency)
+    in_ore = random.uniform(1, 5, (len(mine.sources) - len(stopes), problem.realizations))
+    money = {"fixed_cost": random.uniform(0, 2e4, periods).tolist(), "capital_cost": 1e3, "royalty": 0.02}
+    return replace(
+        problem,
+        mine=mine,
+        grades=np.vstack([problem.grades, in_ore]),
+        economics=geoopt.Economics(**problem.economics.model_dump() | money),
+        limits=geoopt.Limits(**problem.limits.model_dump() | {"period_months": int(random.choice([1, 3, 12]))}),
     )
 
 

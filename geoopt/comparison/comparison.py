@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geoopt.comparison import profiles
+from geoopt.comparison.plan import Plan
 from geoopt.comparison.statistics import Interval, distribution, mean_interval
 from geoopt.mine.estimate import LABELS, Estimate
 from geoopt.optimizer.result import Result
@@ -50,10 +51,19 @@ class Comparison:
     def schedule(self, model: str) -> Schedule:
         return self.results[model].found()[0]
 
+    @property
+    def lead(self) -> str:
+        """The model whose schedule is the plan: the stochastic one, unless another was solved alone."""
+        return "stochastic" if "stochastic" in self.results else next(iter(self.results))
+
+    def plan(self, model: str | None = None) -> Plan:
+        """A schedule's headline figures, cash flow, dates and binding limits, on the ``judged_on`` realizations."""
+        return Plan(self.problems[self.judged_on], self.schedule(model or self.lead))
+
     @cached_property
     def problems(self) -> dict[str, Problem]:
         """The same problem under each set of grades: "in_sample", and "validation" and "truth" where known."""
-        base, arrays = self.results["stochastic"].problem, self.grades.arrays
+        base, arrays = self.results[self.lead].problem, self.grades.arrays
         sets = {"in_sample": "realizations", "validation": "validation", "truth": "truth"}
         return {name: replace(base, grades=arrays[key]) for name, key in sets.items() if key in arrays}
 
@@ -160,11 +170,27 @@ class Comparison:
         text = f"Against the {LABELS[rival]} schedule, the stochastic one changes NPV by {told('npv')}."
         return text + f" With penalties counted, it gains {told('net')}." * bool(self.problems["in_sample"].targets)
 
+    def _doubt(self) -> float:
+        """The most by which a schedule may be short of optimal, in dollars."""
+        return max(np.inf if r.bound is None else r.bound - r.found()[1].objective for r in self.results.values())
+
+    def tie(self) -> str | None:
+        """One sentence, if no difference between the models stands out from both the noise and the solvers' gaps."""
+        found = [self.difference(*pair, "net") for pair in itertools.combinations(self.results, 2)]
+        if not found or not all(each.within_noise or abs(each.mean) <= max(self._doubt(), 1) for each in found):
+            return None
+        *others, last = (LABELS[model] for model in self.results)
+        most = millions(max(abs(each.mean) for each in found))
+        return (
+            f"The {', '.join(others)} and {last.lower()} models cannot be told apart: what their schedules earn "
+            f"differs by at most {most}, which is within the noise or the solvers' gaps."
+        )
+
     def findings(self) -> list[str]:
         """The conclusions, in plain words."""
         rivals, problem = [model for model in self.results if model != "stochastic"], self.problems["in_sample"]
         said = [self._verdict(rival) for rival in rivals]
-        short = max(np.inf if r.bound is None else r.bound - r.found()[1].objective for r in self.results.values())
+        short = self._doubt()
         if close := [LABELS[m] for m in rivals if short > max(abs(self.difference("stochastic", m, "net").mean), 1)]:
             doubt = f"up to {millions(short)}" if np.isfinite(short) else "an unknown amount"
             said.append(
@@ -200,6 +226,7 @@ class Comparison:
                 entry[name] = asdict(outcome.values) | {"npv": distribution(outcome.npv), "linear_pile_error": error}
             schedules[model] = entry
         return {
+            "plan": self.plan().figures(),
             "findings": self.findings(),
             "judged_on": self.judged_on,
             "schedules": schedules,

@@ -15,16 +15,19 @@ def _per(amount: Floats, tonnes: Floats) -> Floats:
     return np.where(tonnes > 1e-3, amount / np.maximum(tonnes, 1e-3), 0.0)
 
 
+def ounces(problem: Problem, outcome: Outcome) -> Floats:
+    """Realizations × periods: the gold recovered."""
+    return outcome.replayed_g * problem.each_period(problem.economics.processing_recovery) / GRAMS_PER_OUNCE
+
+
 def production(problem: Problem, schedule: Schedule, outcome: Outcome) -> pd.DataFrame:
     """Tonnes, metres and mean grades in each period. A grade is 0 in a period without tonnes."""
     mine, stopes = problem.mine, problem.mine.stopes
-    ore_t = stopes["ore_t"].to_numpy(dtype=float) @ schedule.extracted
-    mined_t, sent = mine.feed_t @ schedule.extracted, schedule.stockpiled.sum(axis=0)
-    direct_t, piled_t, reclaimed_t = (
-        mine.feed_t @ schedule.processed,
-        mine.feed_t @ sent,
-        schedule.reclaimed_t.sum(axis=0),
-    )
+    in_development_t, sent = mine.segment_ore_t @ schedule.developed, schedule.stockpiled.sum(axis=0)
+    ore_t = stopes["ore_t"].to_numpy(dtype=float) @ schedule.extracted + in_development_t
+    mined_t = mine.feed_t @ schedule.extracted + in_development_t
+    direct_t, piled_t = mine.source_feed_t @ schedule.processed, mine.source_feed_t @ sent
+    reclaimed_t = schedule.reclaimed_t.sum(axis=0)
     columns = {
         "period": np.arange(1, problem.periods + 1),
         "ore_t": ore_t,
@@ -36,7 +39,7 @@ def production(problem: Problem, schedule: Schedule, outcome: Outcome) -> pd.Dat
         "dumped_t": np.maximum(mined_t - direct_t - piled_t, 0),
         "inventory_t": np.maximum((piled_t - reclaimed_t).cumsum(), 0),
         "head_grade": _per(outcome.replayed_g.mean(axis=0), outcome.feed_t),
-        "inflow_grade": _per(mine.feed_t * problem.mean_head @ sent, piled_t),
+        "inflow_grade": _per(mine.source_feed_t * problem.mean_head @ sent, piled_t),
         "backfill_m3": mine.volume_m3 @ schedule.backfilled,
     }
     return pd.DataFrame(
@@ -51,11 +54,10 @@ def risk_profiles(problem: Problem, outcome: Outcome) -> pd.DataFrame:
     A measure without a target has chances of 0, and a period in which the mill stands still misses no grade.
     """
     ore, grade = problem.goals["ore_t"], problem.goals["head_grade"]
-    ounces = outcome.replayed_g * problem.each_period(problem.economics.processing_recovery) / GRAMS_PER_OUNCE
     measures = {
         "ore_t": (outcome.ore_t, ore, True),
         "head_grade": (_per(outcome.replayed_g, outcome.feed_t), grade, outcome.feed_t > 1e-3),
-        "ounces": (ounces, None, True),
+        "ounces": (ounces(problem, outcome), None, True),
         "cash_flow": (outcome.cash, None, True),
     }
     tables = []

@@ -21,7 +21,7 @@ from geoopt.schedule.valuation import play, tail_mean
 
 def _without_piles(schedule: Schedule, piles: int) -> Schedule:
     """The same mining with some number of unused piles. What went to a pile is dumped."""
-    shape = schedule.extracted.shape
+    shape = schedule.processed.shape
     return replace(schedule, stockpiled=np.zeros((piles, *shape)), reclaimed_t=np.zeros((piles, shape[1])))
 
 
@@ -65,7 +65,7 @@ def stockpile_table(results: Mapping[str, Result], validation: Floats | None = N
         gain = mean_interval(outcome.npv - outcomes["none"].npv)
         rows[name] = {
             "reclaim_grade": " / ".join(f"{grade:g}" for grade in problem.reclaim_grade),
-            "stockpiled_t": float((problem.mine.feed_t @ schedule.stockpiled).sum()),
+            "stockpiled_t": float((problem.mine.source_feed_t @ schedule.stockpiled).sum()),
             "npv": outcome.values.replayed_npv,
             "penalty": outcome.values.penalty,
             "npv_gain": gain.mean,

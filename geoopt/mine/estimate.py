@@ -1,7 +1,7 @@
 """A mine with the grades of its stopes under each model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 LABELS = {"ok": "OK", "etype": "E-type", "stochastic": "Stochastic"}
+DIGITS = 6  # Grades are rounded as they are saved, so that a resumed run equals an unbroken one.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,8 +26,8 @@ class Estimate:
     Attributes
     ----------
     arrays
-        Plain arrays in the order of the stope table: "realizations", and any of "validation", "ok",
-        "ok_variance", "ok_slope" and "truth". The E-type is added.
+        Plain arrays in the order of the stope table, and then of any segments in ore: "realizations", and any of
+        "validation", "ok", "ok_variance", "ok_slope" and "truth". The E-type is added.
     variograms
         Under "grade" and "score", where the grades came from samples. Of several domains, the main one's.
     checks, notes
@@ -54,7 +55,7 @@ class Estimate:
 
         if (values := self.arrays.get(name)) is None:
             return None
-        coords: dict[str, Any] = {"id": self.mine.stope_ids}
+        coords: dict[str, Any] = {"id": self.mine.source_ids[: len(values)]}
         if values.ndim == 2:
             coords["realization"] = np.arange(1, values.shape[1] + 1)
         return xr.DataArray(values, coords, list(coords), name)
@@ -96,6 +97,10 @@ class Estimate:
     def models(self) -> tuple[str, ...]:
         return tuple(model for model in LABELS if model != "ok" or "ok" in self.arrays)
 
+    def of_stopes(self) -> "Estimate":
+        """Without the rows of the segments in ore, for pictures of the stopes."""
+        return replace(self, arrays={name: values[: len(self.mine.stopes)] for name, values in self.arrays.items()})
+
     def grades_for(self, model: str) -> Floats:
         """The grades that a model is given."""
         if model not in LABELS:
@@ -109,7 +114,7 @@ class Estimate:
         low, high = np.quantile(self.arrays["realizations"], [0.1, 0.9], axis=1)
         known = {**self.arrays, "p10": low, "p90": high}
         columns = {name: known[name] for name in ("ok", "etype", "p10", "p90", "truth") if name in known}
-        return pd.DataFrame(columns, index=pd.Index(self.mine.stope_ids, name="id"))
+        return pd.DataFrame(columns, index=pd.Index(self.mine.source_ids[: len(low)], name="id"))
 
     def __repr__(self) -> str:
         stopes, count = self.arrays["realizations"].shape

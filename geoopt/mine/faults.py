@@ -8,6 +8,7 @@ import pandas as pd
 
 from geoopt.mine.geometry import SIZE_COLUMNS, overlapping_pairs
 from geoopt.mine.settings import KINDS
+from geoopt.mine.terms import activity_faults, link_faults
 from geoopt.rows import faults_where, missing_columns, source
 from geoopt.sizes import MOST_SEGMENTS, MOST_STOPES
 
@@ -27,7 +28,8 @@ def stope_faults(stopes: pd.DataFrame) -> list[str]:
     for column in SIZE_COLUMNS:
         shape += faults_where(stopes, name, column, stopes[column] <= 0, "should be above 0")
     faults = [*shape, *faults_where(stopes, name, "id", stopes["id"].duplicated(), "is repeated")]
-    for column in ("ore_t", "waste_t", "dilution"):
+    faults += activity_faults(stopes, name)
+    for column in ("waste_t", "dilution"):
         faults += faults_where(stopes, name, column, stopes[column] < 0, "should not be negative")
     empty = (stopes["ore_t"] == 0) & (stopes["waste_t"] == 0)
     faults += faults_where(stopes, name, "ore_t", empty, "with no waste leaves nothing to mine")
@@ -55,6 +57,7 @@ def _segment_faults(segments: pd.DataFrame, stope_ids: pd.Series) -> Iterator[st
     unknown = ~segments["kind"].isin(KINDS)
     yield from faults_where(segments, name, "kind", unknown, f"should be one of {', '.join(KINDS)}")
     yield from faults_where(segments, name, "length_m", ~length.between(0, 1e9), "should be 0 or more")
+    yield from activity_faults(segments, name)
 
 
 def _cycles(precedence: pd.DataFrame) -> Iterator[str]:
@@ -93,4 +96,4 @@ def mine_faults(
         unknown = ~adjacency[column].astype(str).isin(stope_ids)
         faults += faults_where(adjacency, "adjacency", column, unknown, "is not a stope")
     faults += faults_where(adjacency, "adjacency", "b", adjacency["a"] == adjacency["b"], "is paired with itself")
-    return [*faults, *_cycles(precedence)]
+    return [*faults, *link_faults(precedence), *_cycles(precedence)]

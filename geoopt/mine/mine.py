@@ -11,22 +11,25 @@ from geoopt.arrays import Bools, Floats, Ints
 from geoopt.errors import raise_any
 from geoopt.mine.faults import mine_faults
 from geoopt.mine.settings import KINDS
+from geoopt.mine.terms import NO_LIMIT, Links, decisions, numbers
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mine:
     """Four tables, checked against each other.
 
-    Arrays number the *activities* with the stopes first, in table order, and the segments after them.
+    Arrays number the *activities* with the stopes first, in table order, and the segments after them. The
+    *sources* of ore, which have grades, are the stopes and then the segments in ore.
 
     Parameters
     ----------
     stopes
-        Columns id, level, x, y, z, length_m, width_m, height_m, ore_t, waste_t, dilution; optional azimuth.
+        Columns id, level, x, y, z, length_m, width_m, height_m, ore_t, waste_t, dilution; optional azimuth, rate_t,
+        cost_per_t, earliest, latest, decision.
     developments
-        Columns id, kind, level, length_m.
+        Columns id, kind, level, length_m; optional rate_m, cost_per_m, ore_t, earliest, latest, decision.
     precedence
-        Columns before, after.
+        Columns before, after; optional share, lag.
     adjacency
         Columns a, b.
     """
@@ -100,6 +103,68 @@ class Mine:
         return np.asarray(self.kind == KINDS.index("operational"))
 
     @cached_property
+    def segment_ore_t(self) -> Floats:
+        return numbers(self.developments, "ore_t", 0.0)
+
+    @cached_property
+    def sources(self) -> Ints:
+        """The activities that break ore."""
+        stopes = len(self.stopes)
+        return np.concatenate([np.arange(stopes), stopes + np.flatnonzero(self.segment_ore_t > 0)])
+
+    @cached_property
+    def source_ids(self) -> list[str]:
+        return [self.activity_ids[activity] for activity in self.sources]
+
+    @cached_property
+    def source_feed_t(self) -> Floats:
+        return np.concatenate([self.feed_t, self.segment_ore_t])[self.sources]
+
+    @cached_property
+    def hoisted_t(self) -> Floats:
+        """What each activity counts toward the mining limit."""
+        return np.concatenate([self.rock_t, self.segment_ore_t])
+
+    @cached_property
+    def work(self) -> Floats:
+        """Each activity's tonnes of rock, or metres."""
+        return np.concatenate([self.rock_t, self.length_m])
+
+    def _optional(self, of_stopes: str, of_segments: str, blank: float) -> Floats:
+        return np.concatenate([numbers(self.stopes, of_stopes, blank), numbers(self.developments, of_segments, blank)])
+
+    @cached_property
+    def duration(self) -> Floats:
+        """The periods that each activity takes at its rate; 0 without one."""
+        return self.work / self._optional("rate_t", "rate_m", np.inf)
+
+    @cached_property
+    def own_cost(self) -> Floats:
+        """The dollars that each whole activity costs at its own price; NaN without one."""
+        return self.work * self._optional("cost_per_t", "cost_per_m", np.nan)
+
+    @cached_property
+    def earliest(self) -> Ints:
+        """The first period, from 0, in which each activity may be worked."""
+        return self._optional("earliest", "earliest", 1).astype(np.int64) - 1
+
+    @cached_property
+    def latest(self) -> Ints:
+        """The last such period."""
+        return self._optional("latest", "latest", NO_LIMIT).astype(np.int64) - 1
+
+    def _decided(self, word: str) -> Bools:
+        return np.concatenate([decisions(table) == word for table in (self.stopes, self.developments)]).astype(bool)
+
+    @cached_property
+    def must(self) -> Bools:
+        return self._decided("must")
+
+    @cached_property
+    def never(self) -> Bools:
+        return self._decided("never")
+
+    @cached_property
     def level(self) -> Ints:
         """A number for each activity's level, from 0 at the top."""
         of_stopes, of_segments = self.stopes["level"].astype(str), self.developments["level"].astype(str)
@@ -113,8 +178,24 @@ class Mine:
         return np.array(pairs, dtype=np.int64).reshape(-1, 2)
 
     @cached_property
+    def links(self) -> Links:
+        """Each link once. One with a share of 0 asks for nothing, and is left out."""
+        terms = numbers(self.precedence, "share", 1.0), numbers(self.precedence, "lag", 0.0)
+        rows = np.unique(np.column_stack([self._pairs(self.precedence, "before", "after"), *terms]), axis=0)
+        before, after, share, lag = rows[rows[:, 2] > 0].T
+        return Links(before.astype(np.int64), after.astype(np.int64), share, lag.astype(np.int64))
+
+    @cached_property
+    def links_to(self) -> list[list[int]]:
+        """For each activity, the positions of the links that it waits for."""
+        found: list[list[int]] = [[] for _ in self.activity_ids]
+        for link, after in enumerate(self.links.after.tolist()):
+            found[after].append(link)
+        return found
+
+    @cached_property
     def precedence_pairs(self) -> Ints:
-        return np.unique(self._pairs(self.precedence, "before", "after"), axis=0)
+        return np.unique(np.column_stack([self.links.before, self.links.after]), axis=0)
 
     @cached_property
     def adjacent_pairs(self) -> Ints:
@@ -138,9 +219,11 @@ class Mine:
         count = len(self.activity_ids)
         bits = np.zeros((count, -(-count // 8)), dtype=np.uint8)
         for after in self.order:
-            for before in self.graph.pred[after]:
+            for link in self.links_to[after]:
+                before = int(self.links.before[link])
                 bits[after] |= bits[before]
-                bits[after, before // 8] |= 128 >> before % 8
+                if self.links.share[link] == 1:
+                    bits[after, before // 8] |= 128 >> before % 8
         return bits
 
     @cached_property

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from geoopt.arrays import Floats
-from geoopt.settings import NonNegative, Number, Settings, Whole
+from geoopt.settings import NonNegative, Number, Positive, Settings, Whole
 from geoopt.sizes import MOST_PERIODS
 
 KINDS = ("capital", "ventilation", "operational", "orepass")
@@ -37,6 +37,11 @@ def _rate(value: float) -> float:
     if value == 1:
         raise ValueError("should be a fraction below 1, not a percentage; did you mean 0.01?")
     return float(_fraction(value))
+
+
+def _royalty(value: Any) -> Any:
+    _rate(float(np.max(value, initial=0)))
+    return value
 
 
 def _count(value: Any) -> float | tuple[float, ...]:
@@ -104,6 +109,9 @@ class Economics(Settings):
     processing_cost_per_t: PerPeriod = 15.21
     backfill_cost_per_t: PerPeriod = 15.0
     development_cost_per_m: DevelopmentCosts = DevelopmentCosts()
+    fixed_cost: PerPeriod = 0.0
+    capital_cost: PerPeriod = 0.0
+    royalty: Annotated[PerPeriod, AfterValidator(_royalty)] = 0.0
 
 
 class DevelopmentLimits(Settings):
@@ -119,6 +127,7 @@ class Limits(Settings):
     """The hard limits of each period."""
 
     periods: Annotated[Whole, Field(ge=1, le=MOST_PERIODS)] = 25
+    period_months: Annotated[Positive, Field(le=120)] = 12.0
     mining_t: Annotated[Range, _as_range(140_000)] = Range(max=140_000)
     processing_t: Annotated[Range, _as_range(110_000)] = Range(max=110_000)
     backfill_m3: Annotated[Range, _as_range(50_000)] = Range(max=50_000)

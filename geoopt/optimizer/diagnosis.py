@@ -6,11 +6,15 @@ from typing import Literal
 
 import numpy as np
 
+from geoopt.mine.terms import decisions
 from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.solvers.process import SolverProcess
 from geoopt.optimizer.solvers.program import Request
+from geoopt.optimizer.windows import critical_path
+from geoopt.rows import faults_where
 from geoopt.schedule.checker import check
 from geoopt.schedule.problem import Problem
+from geoopt.schedule.remaining import remaining
 from geoopt.schedule.schedule import Schedule
 
 _MOST_NAMED = 8
@@ -20,11 +24,11 @@ def misfits(problem: Problem) -> Iterator[str]:
     """Stopes that are too large for the mining or the backfill limit."""
     mine, limits = problem.mine, problem.limits
     tests = [
-        ("mining_t", mine.rock_t, "t of rock", limits.extraction_periods, "can never be mined"),
+        ("mining_t", mine.rock_t, "t of rock", int(problem.extraction.longest.max()), "can never be mined"),
         ("backfill_m3", mine.volume_m3, "m³", limits.backfill_periods, "can be mined only as the horizon ends"),
     ]
     for name, size, unit, longest, verdict in tests:
-        span = min(longest, problem.periods, int(1 / problem.min_fraction))
+        span = min(longest, problem.periods, int(1 / problem.extraction.least.min()))
         most = np.convolve(np.minimum(problem.bands[name].high, size.max()), np.ones(span), "valid").max()
         large = np.flatnonzero(size > most * (1 + 1e-9))
         for k in large[:_MOST_NAMED]:
@@ -36,6 +40,19 @@ def misfits(problem: Problem) -> Iterator[str]:
             yield f"{len(large) - _MOST_NAMED} more stopes do not fit {name} either."
 
 
+def impossible_musts(problem: Problem) -> Iterator[str]:
+    """A message for each ``must`` that the rates, links and dates rule out, whatever the capacities."""
+    if not problem.mine.must.any():
+        return
+    rest = remaining(problem) if problem.through else problem
+    late = rest.mine.must & (critical_path(rest).finish >= rest.periods)
+    ids = np.array(rest.mine.activity_ids)[late]
+    cause = "cannot be met: its rate and dates, and those of all that it waits for, leave no time to complete it"
+    for name, table in (("stopes", problem.mine.stopes), ("developments", problem.mine.developments)):
+        wrong = table["id"].astype(str).isin(ids) & (decisions(table) == "must")
+        yield from faults_where(table, name, "decision", wrong, cause)
+
+
 def break_even_grade(problem: Problem) -> float:
     """The in-situ g/t at which an average tonne pays for mining, milling and fill at the period-average prices."""
     mine, prices = problem.mine, problem.prices
@@ -45,7 +62,7 @@ def break_even_grade(problem: Problem) -> float:
 
 
 def idle_note(problem: Problem) -> str:
-    grades, needed = problem.grades.mean(axis=1), break_even_grade(problem)
+    grades, needed = problem.grades[: problem.stopes].mean(axis=1), break_even_grade(problem)
     return (
         f"The best plan found is to mine nothing. The break-even grade is {needed:.2f} g/t before development; "
         f"{(grades > needed).sum()} of {len(grades)} stopes exceed it, and the richest has {grades.max():.2f} g/t."
@@ -57,11 +74,15 @@ def _elastic(
 ) -> list[str]:
     """The least relative changes to one side of the limits that make the model feasible."""
     from geoopt.optimizer.formulation.model import Model
-    from geoopt.optimizer.formulation.plan import Options
+    from geoopt.optimizer.formulation.plan import MUST, Options
 
     model = Model(problem, Options(tighten=side == "min", groups=1, elastic=side))
     cost = np.zeros(len(model.program.cost))
-    for name, (slack, unit) in model.plan.slacks.items():
+    slacks = dict(model.plan.slacks)
+    undone, _ = slacks.pop(MUST, (None, 0.0))
+    if undone is not None:
+        cost[model.columns_of(undone)] = -1.0
+    for name, (slack, unit) in slacks.items():
         limit = getattr(problem.bands[name[:-4]], "low" if side == "min" else "high")
         cost[model.columns_of(slack)] = -unit / max(limit[np.isfinite(limit)].max(), 1.0)
     program = model.program._replace(cost=cost, offset=0.0)
@@ -70,20 +91,26 @@ def _elastic(
     if answer.point is None:
         return []
     changes = [
-        f"{name} in period {t + 1} by {amount:,.1f}"
-        for name, (slack, unit) in model.plan.slacks.items()
+        f"{name} in period {t + 1 + problem.limits.periods - problem.periods} by {amount:,.1f}"
+        for name, (slack, unit) in slacks.items()
         for t, amount in enumerate(answer.point[model.columns_of(slack)] * unit)
         if amount > 1e-5 * unit
     ]
     proven = "" if answer.status == "optimal" else " (smaller changes may do)"
     verb = "lower" if side == "min" else "raise"
-    return [f"To make it feasible, {verb} {'; '.join(changes)}{proven}."] if changes else []
+    advice = [f"{verb} {'; '.join(changes)}"] if changes else []
+    if undone is not None:
+        musts = np.concatenate([np.flatnonzero(problem.mine.must), np.flatnonzero(problem.due >= 0)])
+        if len(given_up := np.unique(musts[answer.point[model.columns_of(undone)] > 1e-5])):
+            names = ", ".join(problem.mine.activity_ids[activity] for activity in given_up[:_MOST_NAMED])
+            advice.append(f"do without {names}, which must be completed or must go on at once")
+    return [f"To make it feasible, {' and '.join(advice)}{proven}."] if advice else []
 
 
 def conflicts(problem: Problem, effort: Effort, closest: Schedule, seconds: float) -> list[str]:
     """Which limits conflict, in which periods and by how much.
 
-    Doing nothing meets every upper limit, so a lower limit is always involved. One elastic solve relaxes the
+    Doing nothing meets every upper limit, so a lower limit or a must is involved. One elastic solve relaxes the
     lower limits, and another finds the upper limits that stand in their way.
     """
     deadline, notes = time.monotonic() + seconds, []

@@ -9,9 +9,11 @@ import numpy as np
 from geoopt.optimizer.budget import Budget, Effort
 from geoopt.optimizer.search.population import Search
 from geoopt.schedule.problem import Problem
+from geoopt.schedule.remaining import remaining
 from geoopt.schedule.schedule import Schedule
 
 _CANDIDATES = 9
+_LOOSENING = 0.3  # of a trial's budget
 
 
 def automatic(problem: Problem) -> list[int]:
@@ -45,8 +47,12 @@ def best_grades(
     best, chosen, schedule = -np.inf, grades, base
     for p, grade in trials:
         budget = Budget(effort.part(1 / len(trials)), time.monotonic(), threading.Event())
-        search = Search(with_grades(problem, chosen | {p: grade}), [effort.seed])
-        priorities = search.cool([search.loosened(search.encoded(base), budget, 0.3)], budget, 1.0)
+        trial, start = with_grades(problem, chosen | {p: grade}), base
+        if trial.through:
+            trial = remaining(trial)
+            start = trial.part_of(base)
+        search = Search(trial, [effort.seed])
+        priorities = search.cool([search.loosened(search.encoded(start), budget, _LOOSENING)], budget, 1.0)
         if (value := search.value(priorities)) > best:
-            best, chosen, schedule = value, chosen | {p: grade}, search.schedule(priorities)
+            best, chosen, schedule = value, chosen | {p: grade}, trial.whole(search.schedule(priorities))[1]
     return chosen, schedule

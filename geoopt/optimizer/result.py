@@ -11,7 +11,7 @@ from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.history import Moment, WorkMoment
 from geoopt.schedule.problem import TOLERANCE, Problem
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.valuation import Values
+from geoopt.schedule.valuation import Values, play
 
 Status = Literal["optimal", "gap_reached", "time_limit", "interrupted", "infeasible", "no_solution"]
 
@@ -27,7 +27,7 @@ def relative_gap(objective: float, bound: float | None) -> float | None:
 
 def same_money(first: float, second: float, problem: Problem) -> bool:
     """Whether two amounts differ by no more than the checker's tolerance could add to a schedule's value."""
-    turnover = problem.mine.feed_t @ problem.mean_head * problem.prices.gram.max()
+    turnover = problem.mine.source_feed_t @ problem.mean_head * problem.prices.gram.max()
     return bool(abs(first - second) <= 10 * TOLERANCE * max(abs(turnover), abs(first)) + 0.5)
 
 
@@ -76,6 +76,15 @@ class Result:
     def gap(self) -> float | None:
         return None if self.values is None else relative_gap(self.values.objective, self.bound)
 
+    @property
+    def remaining_npv(self) -> float | None:
+        """The mean NPV of the periods after the actuals, discounted to their end."""
+        if self.schedule is None:
+            return None
+        now, discount = self.problem.through, self.problem.prices.discount
+        cash = play(self.problem, self.schedule).cash.mean(axis=0)
+        return float(cash[now:] @ discount[now:] / (discount[now - 1] if now else 1.0))
+
     def found(self) -> tuple[Schedule, Values]:
         """The schedule and its values. Raises NoScheduleError, with the reasons, if there is none."""
         if self.schedule is None or self.values is None:
@@ -90,6 +99,8 @@ class Result:
         """The status, the values in dollars, and the proof."""
         values = asdict(self.values) if self.values else dict.fromkeys(Values.__dataclass_fields__)
         proof = {"bound": self.bound, "gap": self.gap, "bound_source": self.bound_source}
+        if self.problem.actuals:
+            values["remaining_npv"] = self.remaining_npv
         return {"status": self.status, **values, **proof, "seconds": self.seconds, "solver": self.effort.solver}
 
     def __repr__(self) -> str:

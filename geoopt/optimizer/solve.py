@@ -8,9 +8,13 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
 from geoopt.compiled import cores
+from geoopt.errors import raise_any
+from geoopt.mine.faults import STOPE_NUMBERS
+from geoopt.mine.mine import Mine
 from geoopt.optimizer import diagnosis, history, reclaim
 from geoopt.optimizer.bound.relaxation import Relaxation
 from geoopt.optimizer.budget import Budget, Effort
@@ -21,8 +25,10 @@ from geoopt.optimizer.solvers.presolve import reduce
 from geoopt.optimizer.solvers.program import Program
 from geoopt.optimizer.workers import Shared, Worker
 from geoopt.progress import Progress, silent
-from geoopt.schedule.checker import check
+from geoopt.schedule.actuals import old_plan
+from geoopt.schedule.checker import broken_in_history, check
 from geoopt.schedule.problem import Problem
+from geoopt.schedule.remaining import remaining
 from geoopt.schedule.schedule import Schedule
 
 _CHOSEN = "The reclaim grade was chosen by search; the bound holds for that grade only."
@@ -30,6 +36,7 @@ _FIRST_RECLAIM_QUANTILE = 0.25  # A pile is for the poorer ore.
 _BEFORE_RECLAIM, _FOR_RECLAIM = 0.3, 0.2  # Shares of the budget: a first schedule, and the trials of the grade on it.
 _LONGEST_DIAGNOSIS_S, _DIAGNOSIS_MARK = 20.0, 1.05
 _LEAST_S = 0.3
+_MOST_NAMED = 10
 _COMPILED_S = 4.0  # Loading from the cache takes well under this, and compiling far more.
 _REPEATABLE_WORKERS = 2  # The same on every machine, so that the schedule is too.
 
@@ -49,8 +56,16 @@ def _in_background(task: Callable[[], None]) -> "Future[None]":
     return future
 
 
-def _compile_kernels(problem: Problem) -> None:
-    search = Search(reclaim.with_grades(problem, dict.fromkeys(reclaim.automatic(problem), 1.0)), [0])
+def _smallest_problem() -> Problem:
+    sizes = dict.fromkeys(STOPE_NUMBERS, 1.0)
+    tables = (["id", "kind", "level", "length_m"], ["before", "after"], ["a", "b"])
+    mine = Mine(pd.DataFrame([{"id": "A", "level": "1", **sizes}]), *(pd.DataFrame(columns=each) for each in tables))
+    return Problem(mine, np.ones(1))
+
+
+def compile_kernels() -> None:
+    """Compile the search and the bound, or load them from the cache. Every problem uses the same code."""
+    search = Search(_smallest_problem(), [0])
     search.cool(search.greedy()[:1], Budget(Effort(work=2.5 * search.step_work), 0.0, threading.Event()), 1.0)
     one = np.ones(1)
     program = Program(sp.csr_array(np.ones((1, 1))), -np.inf * one, one, one, 0.0, 0 * one, one, one > 0)
@@ -58,9 +73,9 @@ def _compile_kernels(problem: Problem) -> None:
     Relaxation(program).advance()
 
 
-def _start_clock(problem: Problem, effort: Effort, since: float | None, progress: Progress) -> float:
+def _start_clock(effort: Effort, since: float | None, progress: Progress) -> float:
     """Load the kernels, and give the time from which the budget counts. Compiling them is not charged to it."""
-    now, loading = time.monotonic(), _in_background(partial(_compile_kernels, problem))
+    now, loading = time.monotonic(), _in_background(compile_kernels)
     while wait([loading], 1.0).not_done:
         progress("Scheduling", 0.0, "compiling the search (first run only)")
     loading.result()
@@ -112,7 +127,7 @@ def _conclude(shared: Shared, interrupted: bool) -> Result:
         values = check(problem, schedule).values
         bound = consistent_bound(problem, proof.value, values.objective, proof.item) if proof else None
         status = status_at(relative_gap(values.objective, bound), budget.effort.gap)
-        if not schedule.extracted.any() and not interrupted:
+        if not problem.whole(schedule)[1].extracted.any() and not interrupted:
             notes.append(diagnosis.idle_note(problem))
     elif not interrupted:
         status = "infeasible" if proof and proof.value == -np.inf else "no_solution"
@@ -153,6 +168,8 @@ def _solve(
     began: float,
     earlier: Result | None = None,
 ) -> Result:
+    if problem.through:
+        return _solve_remaining(problem, effort, starts, progress, began, earlier)
     stop = threading.Event()
     workers = max(cores(), 2) if effort.work is None else _REPEATABLE_WORKERS
     pool = Pool([Budget(effort, began, stop) for _ in range(workers)])
@@ -173,6 +190,31 @@ def _solve(
     return result
 
 
+def _solve_remaining(
+    problem: Problem,
+    effort: Effort,
+    starts: Sequence[Schedule],
+    progress: Progress,
+    began: float,
+    earlier: Result | None,
+) -> Result:
+    """Solve the periods after the actuals, and give the result for the whole life."""
+    rest = remaining(problem)
+
+    def whole(result: Result) -> Result:
+        schedule = None if result.schedule is None else rest.whole(result.schedule)[1]
+        broken = broken_in_history(problem)
+        accepted = [f"History broke a rule, and is kept: {found}." for found in broken[:_MOST_NAMED]]
+        if len(broken) > _MOST_NAMED:
+            accepted.append(f"History broke rules {len(broken) - _MOST_NAMED} more times; geoopt check names them all.")
+        return replace(result, problem=problem, schedule=schedule, notes=(*result.notes, *accepted))
+
+    try:
+        return whole(_solve(rest, effort, [rest.part_of(start) for start in starts], progress, began, earlier))
+    except Interrupted as interruption:
+        raise Interrupted(whole(interruption.result)) from None
+
+
 def optimize(
     problem: Problem,
     effort: Effort | None = None,
@@ -190,7 +232,8 @@ def optimize(
     effort
         The solver and the budget.
     starts
-        Schedules to start from. The result is never worse than one that is feasible.
+        Schedules to start from. The result is never worse than one that is feasible. An old plan among the
+        problem's actuals is one more.
     since
         The ``time.monotonic()`` from which the time limit counts; by default, now.
 
@@ -199,14 +242,18 @@ def optimize(
     Interrupted
         On Ctrl-C. Its ``result`` holds the best schedule so far.
     """
-    effort = effort or Effort()
-    result = _with_reclaim_grades(problem, effort, starts, progress, _start_clock(problem, effort, since, progress))
+    raise_any(diagnosis.impossible_musts(problem))
+    effort, starts = effort or Effort(), [*starts, *filter(None, [old_plan(problem)])]
+    result = _with_reclaim_grades(problem, effort, starts, progress, _start_clock(effort, since, progress))
     fates = tuple(_fate(result, start) for start in starts)
     notes = [f"Start {number} {fate}." for number, fate in enumerate(fates, 1)]
     return replace(result, starts=fates, notes=(*result.notes, *notes))
 
 
 def _fate(result: Result, start: Schedule) -> str:
+    if result.problem.through:
+        rest = remaining(result.problem)
+        start = rest.whole(rest.part_of(start))[1]
     verdict = check(result.problem, start)
     if not verdict.feasible:
         return f"was not used, except for its order of stopes, since it breaks a rule ({verdict.violations[0]})"
@@ -254,7 +301,7 @@ def _joined(earlier: Result, later: Result) -> Result:
 
 def improve(earlier: Result, effort: Effort, *, starts: Sequence[Schedule] = (), progress: Progress = silent) -> Result:
     """Go on from an earlier result and some more starts. Its bound is kept, so all the effort goes to the search."""
-    starts, began = [*filter(None, [earlier.schedule]), *starts], _start_clock(earlier.problem, effort, None, progress)
+    starts, began = [*filter(None, [earlier.schedule]), *starts], _start_clock(effort, None, progress)
     try:
         return _joined(earlier, _solve(earlier.problem, effort, starts, progress, began, earlier))
     except Interrupted as interruption:

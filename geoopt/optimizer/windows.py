@@ -1,6 +1,8 @@
-"""The earliest period in which each activity can start and finish, from the capacity that its ancestors need."""
+"""The earliest period in which each activity can start and finish, from its dates, its links and the capacity."""
 
 import functools
+import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +10,9 @@ import numpy as np
 from geoopt.arrays import Floats, Ints
 from geoopt.mine.settings import KINDS
 from geoopt.schedule.problem import Problem
+
+_EARLY = 1e-4  # of a time: well above what the checker's tolerance could gain along a chain
+_COMPUTING = threading.Lock()
 
 
 class Earliest(NamedTuple):
@@ -21,7 +26,7 @@ def resources(problem: Problem) -> tuple[Ints, Floats, Floats]:
     """Each activity's resource (a kind of development, or else mining), its work, and capacity by period."""
     mine = problem.mine
     resource = np.concatenate([np.full(problem.stopes, len(KINDS)), mine.kind])
-    work = np.concatenate([mine.rock_t, mine.length_m])
+    work = mine.work
     names = [*(f"development_m.{kind}" for kind in KINDS), "mining_t"]
     return resource, work, np.minimum([problem.bands[name].high for name in names], 2 * work.sum())
 
@@ -38,31 +43,55 @@ def _done_by(released: Floats, supplied: Floats) -> int:
     return int(np.searchsorted(supplied[1:], needed))
 
 
-@functools.lru_cache(maxsize=4)  # Every worker and every model of a solve asks.
+def _period_of(time: float) -> int:
+    """The period in which, or at whose very end, a time falls. Period t runs from time t to t + 1."""
+    return max(math.ceil(time - _EARLY * (1 + time)) - 1, 0)
+
+
+def critical_path(problem: Problem) -> Earliest:
+    """From rates, links and dates alone, as if no capacity were shared."""
+    return _earliest(problem, capacities=False)
+
+
 def earliest(problem: Problem) -> Earliest:
-    mine, limits, periods, stopes = problem.mine, problem.limits, problem.periods, problem.stopes
+    """With the capacity that each activity's ancestors need, too."""
+    with _COMPUTING:  # Every worker and every model of a solve asks, and all at once.
+        return _earliest(problem, capacities=True)
+
+
+@functools.lru_cache(maxsize=4)
+def _earliest(problem: Problem, capacities: bool) -> Earliest:
+    mine, links, periods, stopes = problem.mine, problem.mine.links, problem.periods, problem.stopes
     resource, work, capacity = resources(problem)
-    supplied = np.pad(capacity.cumsum(axis=1), ((0, 0), (1, 0)))
-    filling = fewest_periods(mine.volume_m3, problem.bands["backfill_m3"].high.max())
+    supplied, paced = np.pad(capacity.cumsum(axis=1), ((0, 0), (1, 0))), links.paced
+    filling = fewest_periods(mine.volume_m3, problem.bands["backfill_m3"].high.max()) if capacities else np.ones(stopes)
     start, finish = np.full(len(work), periods), np.full(len(work), periods)
+    start_time, finish_time = np.full(len(work), periods + 1.0), np.full(len(work), periods + 1.0)
     for activity in mine.order:
-        ancestors = mine.ancestors(activity)
-        begin = max((finish[before] for before in mine.graph.pred[activity]), default=0)
+        ancestors, time = mine.ancestors(activity), 0.0
+        begin = periods if mine.never[activity] else mine.earliest[activity]
+        for link in mine.links_to[activity]:
+            before, share = links.before[link], links.share[link]
+            partly = max(_period_of(start_time[before] + share * problem.duration[before]), start[before])
+            begin = max(begin, (finish[before] if share == 1 else partly) + links.lag[link])
+            time = max(time, finish_time[before] * paced[link])
         for other in mine.neighbours[activity] if activity < stopes else ():
             if ancestors[other]:
-                begin = max(begin, finish[other] + filling[other] + limits.cure_periods + 1)
-        if begin >= periods:
-            continue
-        slots = resource[ancestors] * periods + start[ancestors]
-        released = np.bincount(slots, work[ancestors], capacity.size).reshape(capacity.shape).astype(float)
-        begin = max(begin, *map(_done_by, released, supplied))
-        if begin >= periods:
-            continue
-        own = resource[activity]
-        released[own, begin] += work[activity]
-        finish[activity] = max(begin, _done_by(released[own], supplied[own]))
+                begin = max(begin, finish[other] + int(filling[other]) + problem.limits.cure_periods + 1)
+        end, last = begin, min(mine.latest[activity], periods - 1)
+        if capacities and begin <= last:
+            earlier = np.flatnonzero(ancestors)
+            slots = resource[earlier] * periods + start[earlier]
+            released = np.bincount(slots, work[earlier], capacity.size).reshape(capacity.shape).astype(float)
+            begin, own = max(begin, *map(_done_by, released, supplied)), resource[activity]
+            released[own, min(begin, last)] += work[activity]
+            end = _done_by(released[own], supplied[own])
+        time = max(time, begin)
+        end = max(end, begin, _period_of(time + problem.duration[activity]))
         if activity < stopes:
-            begin = max(begin, finish[activity] - limits.extraction_periods + 1)
-        if finish[activity] < periods or activity >= stopes:
-            start[activity] = begin
+            begin = max(begin, end - problem.extraction.longest[activity] + 1)
+        if end <= last:
+            finish[activity], finish_time[activity] = end, max(time + problem.duration[activity], end)
+        if end <= last or (activity >= stopes and begin <= last):
+            start[activity], start_time[activity] = begin, max(time, begin)
     return Earliest(start, finish)

@@ -19,6 +19,7 @@ from geoopt.report.geology import (
     variograms,
 )
 from geoopt.report.left_out import left_out_coverage, left_out_errors, left_out_grades
+from geoopt.report.plan import cash_flow, limits_used, mined_grades, planned_against_actual
 from geoopt.report.production import development, mill_feed, mined_tonnes, stockpile_flows, stockpile_inventory
 from geoopt.report.risk import convergence, missed_targets, npv_distribution, paired_differences, risk_profiles
 from geoopt.report.sections import grade_sections, long_sections, stope_layout, stopes_3d
@@ -26,6 +27,7 @@ from geoopt.report.sequence import stope_sequence
 from geoopt.report.series import frontier
 
 __all__ = [
+    "cash_flow",
     "convergence",
     "coverage",
     "declustering",
@@ -41,12 +43,15 @@ __all__ = [
     "left_out_coverage",
     "left_out_errors",
     "left_out_grades",
+    "limits_used",
     "long_sections",
     "mill_feed",
+    "mined_grades",
     "mined_tonnes",
     "missed_targets",
     "npv_distribution",
     "paired_differences",
+    "planned_against_actual",
     "risk_profiles",
     "smoothing",
     "stockpile_flows",

@@ -59,7 +59,7 @@ class Chart:
             self.draw(table, np.ravel(ax))
             return ax
 
-    def files(self, result: Any) -> dict[str, bytes]:
+    def files(self, result: Any, pdf: bool = True) -> dict[str, bytes]:
         """The PNG, the PDF and the CSV; nothing if the result has nothing to show."""
         if (table := self.data(result)) is None or table.empty:
             return {}
@@ -67,7 +67,7 @@ class Chart:
         with matplotlib.rc_context(STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure = self._render(table, Figure)[0].figure
-            for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
+            for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None}))[: 1 + pdf]:
                 figure.savefig(buffer := io.BytesIO(), format=kind, metadata=metadata)
                 files[f"{self.name}.{kind}"] = buffer.getvalue()
                 figure.set_layout_engine("none")  # The first save settled the layout.

@@ -1,19 +1,25 @@
 """The report: one HTML file that needs no network, with every figure and table also as files of their own."""
 
 import base64
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import jinja2
+import pandas as pd
 
 from geoopt.comparison.comparison import Comparison, millions
 from geoopt.files.account import column_rows
 from geoopt.mine.estimate import LABELS
 from geoopt.progress import Progress, silent
-from geoopt.report import design, geology, production, risk, sections, sequence
+from geoopt.report import design, geology, plan, production, risk, sections, sequence
+from geoopt.report.chart import Chart
 from geoopt.report.scene import plotly_script, scene
 from geoopt.report.tables import all_tables, spreadsheet_csv, table_files
+from geoopt.report.workbook import workbook
 
 CHARTS = {
+    "plan": [plan.cash_flow, plan.limits_used],
+    "actuals": [plan.planned_against_actual, plan.mined_grades],
     "earnings": [risk.npv_distribution, risk.paired_differences],
     "risk": [risk.risk_profiles, risk.missed_targets],
     "schedules": [
@@ -43,6 +49,8 @@ CHARTS = {
         geology.coverage,
     ],
 }
+ALL_CHARTS = [chart for charts in CHARTS.values() for chart in charts]
+_OF_ONE_PLAN = (*CHARTS["plan"], *CHARTS["actuals"], production.mill_feed)
 
 
 def _mine_view(comparison: Comparison) -> dict[str, Any]:
@@ -50,7 +58,7 @@ def _mine_view(comparison: Comparison) -> dict[str, Any]:
     boxes = (
         sections.section_boxes(comparison.grades.mine.stopes)
         .round(2)
-        .assign(grade=comparison.grades.arrays["etype"].round(2))
+        .assign(grade=comparison.grades.of_stopes().arrays["etype"].round(2))
     )
     columns = ["extract_first", "extract_last", "backfill_last"]
     timing = {
@@ -64,37 +72,70 @@ def _mine_view(comparison: Comparison) -> dict[str, Any]:
     }
 
 
-def report_files(comparison: Comparison, progress: Progress = silent) -> dict[str, str | bytes]:
-    """report.html and the contents of figures/ and tables/, by path."""
-    files: dict[str, str | bytes] = {}
-    shown: dict[str, list[dict[str, str]]] = {section: [] for section in CHARTS}
-    charts = [(section, chart) for section, members in CHARTS.items() for chart in members]
-    for done, (section, chart) in enumerate(charts):
+def pages() -> jinja2.Environment:
+    """The templates of every report."""
+    loader = jinja2.PackageLoader("geoopt.report", ".")
+    found = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    found.filters["millions"] = lambda dollars: "an unknown amount" if dollars is None else millions(dollars, True)
+    found.filters["column_rows"] = column_rows
+    return found
+
+
+def embedded(charts: Iterable[Chart], drawn: Mapping[str, bytes]) -> list[dict[str, str]]:
+    """Those of some charts that were drawn, for a template."""
+    return [
+        {"name": chart.name, "caption": chart.caption, "image": base64.b64encode(drawn[f"{chart.name}.png"]).decode()}
+        for chart in charts
+        if f"{chart.name}.png" in drawn
+    ]
+
+
+def draw(
+    comparison: Comparison, charts: Sequence[Chart], progress: Progress = silent, pdf: bool = True
+) -> dict[str, bytes]:
+    """The files of some charts, by name."""
+    drawn: dict[str, bytes] = {}
+    for done, chart in enumerate(charts):
         progress("Drawing", done / len(charts), chart.name)
-        if drawn := chart.files(comparison):
-            files |= {f"figures/{name}": content for name, content in drawn.items()}
-            image = base64.b64encode(drawn[f"{chart.name}.png"]).decode()
-            shown[section].append({"name": chart.name, "caption": chart.caption, "image": image})
+        drawn |= chart.files(comparison, pdf)
+    return drawn
+
+
+def _page_and_workbook(
+    comparison: Comparison, drawn: Mapping[str, bytes], tables: dict[str, pd.DataFrame]
+) -> dict[str, str | bytes]:
+    page = (
+        pages()
+        .get_template("report.html")
+        .render(
+            comparison=comparison,
+            about=comparison.about,
+            figures={section: embedded(charts, drawn) for section, charts in CHARTS.items()},
+            tables=tables,
+            labels=LABELS,
+            view=_mine_view(comparison),
+            scene=scene(comparison),
+            plotly=plotly_script(),
+        )
+    )
+    return {"report.html": page, "plan.xlsx": workbook(comparison)}
+
+
+def plan_files(alone: Comparison, progress: Progress = silent) -> dict[str, str | bytes]:
+    """report.html and plan.xlsx of a single schedule. Few figures are drawn, since its user is waiting."""
+    return _page_and_workbook(alone, draw(alone, _OF_ONE_PLAN, progress, pdf=False), all_tables(alone))
+
+
+def report_files(
+    comparison: Comparison, progress: Progress = silent, drawn: Mapping[str, bytes] | None = None
+) -> dict[str, str | bytes]:
+    """report.html, plan.xlsx and the contents of figures/ and tables/, by path. The charts may be ``drawn`` already."""
+    drawn = draw(comparison, ALL_CHARTS, progress) if drawn is None else drawn
+    files: dict[str, str | bytes] = {f"figures/{name}": content for name, content in drawn.items()}
     tables = all_tables(comparison)
     for name, table in tables.items():
         files |= table_files(name, table)
     for model, result in comparison.results.items():
         files[f"tables/schedule_{model}.csv"] = spreadsheet_csv(result.to_frame())
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("geoopt.report", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
-    pages.filters["millions"] = lambda dollars: (
-        "an unknown amount" if dollars is None else millions(dollars, signed=True)
-    )
-    pages.filters["column_rows"] = column_rows
-    content = {
-        "comparison": comparison,
-        "about": comparison.about,
-        "figures": shown,
-        "tables": tables,
-        "labels": LABELS,
-        "scene": scene(comparison),
-        "plotly": plotly_script(),
-    }
     progress("Drawing", 1.0, "")
-    return files | {"report.html": pages.get_template("report.html").render(view=_mine_view(comparison), **content)}
+    return files | _page_and_workbook(comparison, drawn, tables)

@@ -23,7 +23,7 @@ def plotly_script() -> str:
 
 def scene(comparison: Comparison) -> dict[str, Any]:
     """Coordinates are from ``origin``, since a graphics card would round those of a map to half a metre."""
-    grades, mine = comparison.grades, comparison.grades.mine
+    grades, mine = comparison.grades.of_stopes(), comparison.grades.mine
     solids = solids_of(mine.stopes)
     origin = (np.min([solid.bounds[0] for solid in solids], axis=0) // 100 * 100) * [1, 1, 0]
 

@@ -21,7 +21,7 @@ _ELEVATION, _AZIMUTH = 22, -62
 
 
 def estimate_of(result: Comparison | Estimate) -> Estimate:
-    return result.grades if isinstance(result, Comparison) else result
+    return (result.grades if isinstance(result, Comparison) else result).of_stopes()
 
 
 def section_boxes(stopes: pd.DataFrame) -> pd.DataFrame:

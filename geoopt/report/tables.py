@@ -1,7 +1,7 @@
 """Tables for people: in the terminal, the report, spreadsheets and LaTeX."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,30 @@ import pandas as pd
 from geoopt.comparison.comparison import Comparison
 from geoopt.mine.estimate import LABELS
 
+
+class Row(NamedTuple):
+    """How one of the plan's figures is shown."""
+
+    label: str
+    scale: float = 1.0
+    digits: int = 0
+
+
+PLAN_ROWS = {
+    "stopes": Row("Stopes mined"),
+    "milled_t": Row("Ore milled (kt)", 1e-3),
+    "head_grade": Row("Head grade (g/t)", digits=2),
+    "ounces": Row("Gold recovered (oz)"),
+    "life_years": Row("Life (years)", digits=1),
+    "cost_per_oz": Row("All costs ($/oz)"),
+    "npv": Row("NPV, mean (M$)", 1e-6, 1),
+    "npv_p10": Row("NPV, P10 (M$)", 1e-6, 1),
+    "npv_p90": Row("NPV, P90 (M$)", 1e-6, 1),
+    "chance_of_loss": Row("Chance of a loss (%)", 100),
+    "irr": Row("IRR (% a year)", 100),
+    "payback_years": Row("Payback (years)", digits=1),
+    "remaining_npv": Row("NPV still to come (M$)", 1e-6, 1),
+}
 _ROWS = {
     "promised_npv": "NPV that its model promised",
     "npv_mean": "NPV earned: mean",
@@ -67,6 +91,17 @@ def _money(dollars: float | None, digits: int = 2) -> str:
     return "unknown" if dollars is None else f"{round(dollars / 1e6, digits) + 0.0:.{digits}f}"
 
 
+def plan_table(comparison: Comparison) -> pd.DataFrame:
+    """The plan's figures, as text."""
+    figures = comparison.plan().figures()
+    rows = [
+        (label, "none" if (value := figures[name]) is None else f"{value * scale:,.{digits}f}")
+        for name, (label, scale, digits) in PLAN_ROWS.items()
+        if name in figures
+    ]
+    return pd.DataFrame(rows, columns=["The plan", "Value"])
+
+
 def headline(comparison: Comparison) -> pd.DataFrame:
     """The main table, as text."""
     table = comparison.table().T.map(_money).rename(index=_ROWS)
@@ -116,11 +151,13 @@ def totals(comparison: Comparison) -> pd.DataFrame:
 def stope_table(comparison: Comparison) -> pd.DataFrame:
     """Each stope's grades, and the period in which each schedule starts it; 0 means never."""
     periods = comparison.stope_timing().pivot(index="id", columns="schedule", values="extract_first")
-    return comparison.grades.table().join(periods.add_prefix("period_"))
+    return comparison.grades.of_stopes().table().join(periods.add_prefix("period_"))
 
 
 def all_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
     tables = {
+        "plan": plan_table(comparison),
+        "binding_limits": comparison.plan().binding(),
         "comparison": headline(comparison).reset_index(),
         "differences": differences(comparison),
         "totals": totals(comparison),
@@ -128,6 +165,6 @@ def all_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
     tables["stopes"] = stope_table(comparison).reset_index()
     return tables | {
         name: comparison.grades.checks[name]
-        for name in ("statistics", "outliers", "design", "cutoffs")
+        for name in ("statistics", "outliers", "design", "cutoffs", "reconciliation")
         if name in comparison.grades.checks
     }

@@ -22,10 +22,12 @@ class Schedule:
     ----------
     developed
         Segments × periods.
-    extracted, processed, backfilled
+    extracted, backfilled
         Stopes × periods.
+    processed
+        Sources × periods: the stopes, and then any segments in ore.
     stockpiled
-        Piles × stopes × periods.
+        Piles × sources × periods.
     reclaimed_t
         Piles × periods, in tonnes.
     """
@@ -52,9 +54,19 @@ class Schedule:
         """The schedule that does nothing."""
         return cls(*_zeros(problem))
 
+    @property
+    def work(self) -> Floats:
+        """Activities × periods: the stopes' extraction, and then the segments' development."""
+        return np.vstack([self.extracted, self.developed])
+
+    def until(self, period: int) -> "Schedule":
+        """The same up to and including a period, counted from 1, and nothing after it."""
+        kept = np.arange(self.extracted.shape[1]) < period
+        return Schedule(*(getattr(self, part.name) * kept for part in fields(self)))
+
     def first_periods(self) -> Ints:
         """The period, from 1, in which each stope and then each segment is first worked; 0 if it never is."""
-        worked = np.vstack([self.extracted, self.developed]) > TOLERANCE
+        worked = self.work > TOLERANCE
         return np.asarray((worked.argmax(axis=1) + 1) * worked.any(axis=1))
 
     def to_frame(self, problem: Problem) -> pd.DataFrame:
@@ -63,8 +75,8 @@ class Schedule:
         blocks = [
             ("develop", mine.segment_ids, "", self.developed),
             ("extract", mine.stope_ids, "", self.extracted),
-            ("process", mine.stope_ids, "", self.processed),
-            *[("stockpile", mine.stope_ids, name, self.stockpiled[p]) for p, name in enumerate(piles)],
+            ("process", mine.source_ids, "", self.processed),
+            *[("stockpile", mine.source_ids, name, self.stockpiled[p]) for p, name in enumerate(piles)],
             ("backfill", mine.stope_ids, "", self.backfilled),
             *[("reclaim", [""], name, self.reclaimed_t[p : p + 1]) for p, name in enumerate(piles)],
         ]
@@ -84,19 +96,21 @@ class Schedule:
         activity, ids, piles = (table[column].fillna("").astype(str) for column in COLUMNS[1:4])
         segment = pd.Index(problem.mine.segment_ids).get_indexer(ids)
         stope = pd.Index(problem.mine.stope_ids).get_indexer(ids)
+        ore = pd.Index(problem.mine.source_ids).get_indexer(ids)
         pile = pd.Index([pile.name for pile in problem.stockpiles]).get_indexer(piles)
         amount = table["amount"].to_numpy(dtype=float)
         checks = [
             ("period", ~table["period"].isin(range(1, problem.periods + 1)), f"is not 1 to {problem.periods}"),
             ("activity", ~activity.isin(ACTIVITIES), f"should be one of {', '.join(ACTIVITIES)}"),
             ("id", (activity == "develop") & (segment < 0), "is not a development segment"),
-            ("id", activity.isin(ACTIVITIES[1:5]) & (stope < 0), "is not a stope"),
+            ("id", activity.isin(["extract", "backfill"]) & (stope < 0), "is not a stope"),
+            ("id", activity.isin(["process", "stockpile"]) & (ore < 0), "is not a stope, or a segment in ore"),
             ("stockpile", activity.isin(["stockpile", "reclaim"]) & (pile < 0), "is not a stockpile of the study"),
             ("amount", ~np.isfinite(amount), "is not a number"),
         ]
         raise_any(fault for check in checks for fault in faults_where(table, name, *check))
         period = table["period"].to_numpy(dtype=int) - 1
-        axes = [(segment,), (stope,), (stope,), (pile, stope), (stope,), (pile,)]
+        axes = [(segment,), (stope,), (ore,), (pile, ore), (stope,), (pile,)]
         parts = _zeros(problem)
         for kind, part, places in zip(ACTIVITIES, parts, axes, strict=True):
             rows = (activity == kind).to_numpy()
@@ -106,5 +120,6 @@ class Schedule:
 
 def _zeros(problem: Problem) -> list[Floats]:
     stopes, segments, piles = problem.stopes, len(problem.mine.segment_ids), len(problem.stockpiles)
-    shapes = [(segments,), (stopes,), (stopes,), (piles, stopes), (stopes,), (piles,)]
+    sources = len(problem.mine.sources)
+    shapes = [(segments,), (stopes,), (sources,), (piles, sources), (stopes,), (piles,)]
     return [np.zeros((*shape, problem.periods)) for shape in shapes]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoopt.arrays import Floats
-from geoopt.schedule.problem import Goal, Problem
+from geoopt.schedule.problem import SMALL_AMOUNT, TOLERANCE, Goal, Problem
 from geoopt.schedule.schedule import Schedule
 
 
@@ -67,21 +67,31 @@ def _mix(inflow_t: Floats, inflow_g: Floats, reclaimed_t: Floats) -> tuple[Float
     return yielded, grade
 
 
-def _costs(problem: Problem, schedule: Schedule, feed_t: Floats) -> Floats:
-    mine, prices = problem.mine, problem.prices
-    return np.asarray(
-        prices.processing_t * feed_t
-        + (prices.rehandling_t * schedule.reclaimed_t).sum(axis=0)
-        + prices.mining_t * (mine.rock_t @ schedule.extracted)
-        + prices.backfill_t * (mine.fill_t @ schedule.backfilled)
-        + (prices.development_m * (mine.metres_by_kind @ schedule.developed)).sum(axis=0)
-    )
+def life(schedule: Schedule) -> int:
+    """The last period, from 1, that has any development, extraction or mill feed; 0 if none has."""
+    amounts = np.vstack([schedule.work, schedule.processed, schedule.reclaimed_t / SMALL_AMOUNT])
+    return int(np.flatnonzero((amounts > TOLERANCE).any(axis=0)).max(initial=-1)) + 1
+
+
+def costs_by_kind(problem: Problem, schedule: Schedule, feed_t: Floats) -> dict[str, Floats]:
+    """Undiscounted dollars in each period."""
+    prices, paid = problem.prices, problem.work_cost * schedule.work
+    return {
+        "development": paid[problem.stopes :].sum(axis=0),
+        "mining": paid[: problem.stopes].sum(axis=0),
+        "backfill": prices.backfill_t * (problem.mine.fill_t @ schedule.backfilled),
+        "processing": prices.processing_t * feed_t,
+        "rehandling": (prices.rehandling_t * schedule.reclaimed_t).sum(axis=0),
+        "fixed": prices.fixed * (np.arange(problem.periods) < life(schedule)),
+        "capital": prices.capital,
+    }
 
 
 def play(problem: Problem, schedule: Schedule) -> Outcome:
     """Play a schedule out under every realization. This does not check that it is feasible."""
+    problem, schedule = problem.whole(schedule)
     prices, head = problem.prices, problem.head
-    direct_t = problem.mine.feed_t[:, None] * schedule.processed
+    direct_t = problem.mine.source_feed_t[:, None] * schedule.processed
     reclaimed_t = schedule.reclaimed_t.sum(axis=0)
     feed_t, direct_g = direct_t.sum(axis=0) + reclaimed_t, head.T @ direct_t
     ore_t = np.zeros_like(direct_g) + reclaimed_t
@@ -92,13 +102,13 @@ def play(problem: Problem, schedule: Schedule) -> Outcome:
 
     replayed_g, pile_grade = direct_g.copy(), np.zeros((len(problem.stockpiles), *direct_g.shape))
     for p, pile in enumerate(problem.stockpiles):
-        sent_t = problem.mine.feed_t[:, None] * schedule.stockpiled[p]
+        sent_t = problem.mine.source_feed_t[:, None] * schedule.stockpiled[p]
         inflow_t, inflow_g = sent_t.sum(axis=0), head.T @ sent_t
         penalty += _miss(inflow_g, inflow_t, problem.goals[f"stockpiles.{pile.name}.inflow_grade"])
         yielded_g, pile_grade[p] = _mix(inflow_t, inflow_g, schedule.reclaimed_t[p])
         replayed_g += yielded_g
 
-    costs = _costs(problem, schedule, feed_t)
+    costs = sum(costs_by_kind(problem, schedule, feed_t).values())
     cash = prices.gram * replayed_g - costs
     npv, planned = cash @ prices.discount, (prices.gram * planned_g - costs) @ prices.discount
     charge = problem.risk.cvar_weight * max(float(planned.mean()) - tail_mean(planned, problem.risk.cvar_tail), 0)

@@ -16,11 +16,12 @@ from geoopt.estimation.domain import INTERCEPT_M, Domain
 from geoopt.estimation.grouping import alike_walls
 from geoopt.estimation.holdout import Holdout, score_left_out
 from geoopt.estimation.model import SEEN, UNSEEN, GradeModel
+from geoopt.estimation.reconciliation import condition
 from geoopt.estimation.settings import DomainKriging, DomainSimulation
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.field import Batch
 from geoopt.geostats.kriging import Kriged
-from geoopt.mine.estimate import Estimate
+from geoopt.mine.estimate import DIGITS, Estimate
 from geoopt.mine.geometry import SOLID, centres
 from geoopt.mine.mine import Mine
 from geoopt.mine.solids import inside_any
@@ -28,7 +29,6 @@ from geoopt.progress import Progress, silent
 from geoopt.study import designing
 from geoopt.study.study import Study
 
-DIGITS = 6  # Grades are rounded as they are saved, so that a resumed run equals an unbroken one.
 _MOST_NAMED = 10
 _WALL_NEIGHBOURS = 64  # Wall rock only dilutes, so its neighbourhood is not worth a search.
 
@@ -187,7 +187,8 @@ def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) 
     for message in alerts:
         warnings.warn(message, GeooptWarning, 2)
     progress("Estimating", 1.0, "")
-    return replace(grades, notes=(*grades.notes, *(f"Warning: {message}." for message in alerts)))
+    grades = replace(grades, notes=(*grades.notes, *(f"Warning: {message}." for message in alerts)))
+    return grades if study.mined is None else condition(grades, study.mined)
 
 
 def holdout(

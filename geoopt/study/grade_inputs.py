@@ -5,23 +5,42 @@ import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.errors import InputError
+from geoopt.files.account import Account
 from geoopt.files.block_models import PURE_GOLD_G_T, block_model, widened
 from geoopt.files.tables import columns
 from geoopt.mine.block_model import BlockModel
 from geoopt.mine.faults import stope_faults
 from geoopt.mine.geometry import sizes
+from geoopt.mine.mine import Mine
 from geoopt.rows import faults_where, source
 from geoopt.study.inputs import Inputs
-from geoopt.study.settings import GradeFiles
+from geoopt.study.settings import GradeFiles, StudySettings
 
 _BLOCKS = "grades.block_model"
 _LAYER_M = 30.0  # The thickness of a single layer of blocks, where no stopes suggest one.
 
 
+def graded_segments(inputs: Inputs, settings: StudySettings, mine: Mine | None) -> pd.DataFrame | None:
+    """The segments in ore, which need rows of grades too; None if the mine is at fault and they are not known."""
+    if mine is None:
+        return None
+    in_ore = mine.developments[mine.segment_ore_t > 0]
+    if not (settings.grades and settings.grades.realizations):
+        cause = "needs a row of grades, which only a table under grades.realizations can give a segment"
+        inputs.faults += faults_where(mine.developments, "developments", "ore_t", mine.segment_ore_t > 0, cause)
+    return in_ore
+
+
 def stope_values(
-    inputs: Inputs, role: str, name: str | None, stopes: pd.DataFrame | None, chosen: columns.Chosen, many: bool
+    inputs: Inputs,
+    role: str,
+    name: str | None,
+    stopes: pd.DataFrame | None,
+    in_ore: pd.DataFrame | None,
+    chosen: columns.Chosen,
+    many: bool,
 ) -> pd.DataFrame | None:
-    """Columns of grades joined to the stopes by id: realizations, or else a grade and perhaps its variance."""
+    """Columns of grades joined by id to the stopes and the segments in ore: realizations, or else one grade."""
     table = inputs.table(role, name, [columns.ID] if many else columns.STOPE_GRADE, chosen, realizations=many)
     if table is None or stopes is None:
         return None
@@ -38,9 +57,14 @@ def stope_values(
             return None
     ids = table["id"]
     faults += faults_where(table, label, "id", ids.duplicated(), "is repeated")
-    faults += faults_where(table, label, "id", ~ids.isin(stopes["id"]), "is not a stope")
-    faults += faults_where(stopes, "stopes", "id", ~stopes["id"].isin(ids), f"has no grades in {label}")
-    return table.drop(columns="id").set_axis(ids)[~ids.duplicated().to_numpy()].reindex(stopes["id"]).astype(float)
+    sources = [stopes] if in_ore is None else [stopes, in_ore]
+    wanted = [name for each in sources for name in each["id"]]
+    if in_ore is not None or not inputs.accounts.get("mine.developments", Account("")).heading_of("ore_t"):
+        cause = "is not a stope" + ", or a segment in ore" * (len(wanted) > len(stopes))
+        faults += faults_where(table, label, "id", ~ids.isin(wanted), cause)
+    for each, kind in zip(sources, ("stopes", "developments"), strict=False):
+        faults += faults_where(each, kind, "id", ~each["id"].isin(ids), f"has no grades in {label}")
+    return table.drop(columns="id").set_axis(ids)[~ids.duplicated().to_numpy()].reindex(wanted).astype(float)
 
 
 def _for_realizations(named: GradeFiles) -> columns.Chosen:
@@ -82,18 +106,24 @@ def _from_blocks(inputs: Inputs, model: BlockModel, stopes: pd.DataFrame) -> Flo
 
 
 def given_grades(
-    inputs: Inputs, named: GradeFiles, stopes: pd.DataFrame | None, model: BlockModel | None
+    inputs: Inputs,
+    named: GradeFiles,
+    stopes: pd.DataFrame | None,
+    in_ore: pd.DataFrame | None,
+    model: BlockModel | None,
 ) -> dict[str, Floats]:
     """The arrays of an Estimate, as far as they could be read."""
     arrays = {}
     for name in ("realizations", "validation"):
-        table = stope_values(inputs, f"grades.{name}", getattr(named, name), stopes, _for_realizations(named), True)
+        table = stope_values(
+            inputs, f"grades.{name}", getattr(named, name), stopes, in_ore, _for_realizations(named), True
+        )
         if table is not None:
             arrays[name] = table.to_numpy()
     sound = stopes is not None and not inputs.faults and not stope_faults(stopes)
     if model and stopes is not None and sound and (grades := _from_blocks(inputs, model, stopes)) is not None:
         arrays["realizations"] = grades
-    kriged = stope_values(inputs, "grades.ok", named.ok, stopes, named.columns, many=False)
+    kriged = stope_values(inputs, "grades.ok", named.ok, stopes, in_ore, named.columns, many=False)
     for column, values in () if kriged is None else kriged.items():
         arrays["ok" if column == "grade" else f"ok_{column}"] = values.to_numpy()
     inputs.check_choices("grades", named.columns)

@@ -72,7 +72,7 @@ def _highest_reclaim_grades(problem: Problem, schedule: Schedule) -> Problem:
     """Set automatic reclaim grades to the highest that a schedule's inflows allow."""
     grades = {}
     for p in reclaim.automatic(problem):
-        sent_t = problem.mine.feed_t[:, None] * schedule.stockpiled[p]
+        sent_t = problem.mine.source_feed_t[:, None] * schedule.stockpiled[p]
         tonnes, grams = sent_t.sum(axis=0).cumsum(), (problem.mean_head @ sent_t).cumsum()
         grades[p] = float(np.min(grams[tonnes > 0] / tonnes[tonnes > 0])) if (tonnes > 0).any() else 0.0
     return reclaim.with_grades(problem, grades)

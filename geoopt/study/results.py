@@ -31,15 +31,17 @@ from geoopt.optimizer import reclaim
 from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.history import Moment, WorkMoment
 from geoopt.optimizer.result import Result
+from geoopt.schedule.actuals import Actuals
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import play
-from geoopt.study.settings import GradeFiles, MineFiles, StudySettings, TruthFile
+from geoopt.study.settings import ActualFiles, GradeFiles, MineFiles, StudySettings, TruthFile
 from geoopt.study.study import Study, load_study
 
 ESTIMATE_FILES = (
     *(f"{name}.csv" for name in (*MINE_TABLES, "ok", "etype", "realizations", "validation", "truth")),
     *("stope_shapes.csv", "stope_solids.obj", "centre_lines.csv", "design.csv", "cutoffs.csv", "estimate.json"),
+    *("actuals.csv", "old_plan.csv"),
 )
 _LIBRARIES = ("numpy", "scipy", "numba", "gstools", "cvxpy", "ortools", "highspy")
 
@@ -47,9 +49,17 @@ _LIBRARIES = ("numpy", "scipy", "numba", "gstools", "cvxpy", "ortools", "highspy
 def mine_tables(mine: Mine) -> list[pd.DataFrame]:
     """The four tables, with pairs in an order that does not depend on the files that they came from."""
     ids = np.array(mine.activity_ids, dtype=object)
-    pairs = [(mine.precedence_pairs, ["before", "after"]), (mine.adjacent_pairs, ["a", "b"])]
+    links = mine.links
+    precedence = pd.DataFrame({"before": ids[links.before], "after": ids[links.after]})
+    if not links.paced.all():
+        precedence = precedence.assign(share=links.share, lag=links.lag)
     plain = mine.stopes.drop(columns=SOLID, errors="ignore"), mine.developments.drop(columns=LINE, errors="ignore")
-    return [*plain, *(pd.DataFrame(ids[numbers], columns=names) for numbers, names in pairs)]
+    return [*plain, precedence, pd.DataFrame(ids[mine.adjacent_pairs], columns=["a", "b"])]
+
+
+def actual_files(actuals: Actuals | None) -> dict[str, str]:
+    tables = {"actuals.csv": actuals.table, "old_plan.csv": actuals.plan} if actuals else {}
+    return {name: as_csv(table) for name, table in tables.items() if table is not None}
 
 
 def shape_files(mine: Mine, designed: bool = False) -> dict[str, str]:
@@ -76,7 +86,7 @@ def provenance(study: Study) -> dict[str, Any]:
 
 
 def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[str, str]:
-    ids = pd.DataFrame({"id": grades.mine.stope_ids})
+    ids = pd.DataFrame({"id": grades.mine.source_ids})
     tables = dict(zip(MINE_TABLES, mine_tables(grades.mine), strict=True))
     for name, values in grades.arrays.items():
         if values.ndim == 2:
@@ -121,6 +131,9 @@ def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> 
         "samples": None,
         "truth": TruthFile(file="truth.csv") if "truth.csv" in written else None,
     }
+    if settings.actuals:  # The saved grades are conditioned already, so the mined ones are not named again.
+        plan = settings.actuals.plan and "old_plan.csv"
+        changes["actuals"] = ActualFiles(file="actuals.csv", through=settings.actuals.through, plan=plan)
     if used := record.get("settled"):
         changes |= {"kriging": Kriging(**used["kriging"]), "simulation": Simulation(**used["simulation"])}
     return settings.model_copy(update=changes)

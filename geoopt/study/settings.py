@@ -59,6 +59,8 @@ _GRADE_TABLES["block_model"] = (*columns.BLOCKS, columns.STOPE_GRADE[1])
 _MINE_HEADINGS, _SAMPLE_HEADINGS = _headings(columns.MINE_TABLES), _headings(SAMPLE_TABLES)
 _GRADE_HEADINGS, _TRUTH_HEADINGS = _headings(_GRADE_TABLES, *_GRADE_KEYS), _headings({"file": columns.STOPE_GRADE})
 
+_ACTUAL_HEADINGS = _headings({"file": columns.SCHEDULE, "plan": columns.SCHEDULE, "grades": columns.MINED_GRADE})
+
 
 class MineFiles(Settings):
     stopes: str | None = None
@@ -116,6 +118,14 @@ class TruthFile(Settings):
     columns: Annotated[dict[str, Any], _TRUTH_HEADINGS] = {}
 
 
+class ActualFiles(Settings):
+    file: str
+    through: Annotated[Whole, Field(ge=0)]
+    grades: str | None = None
+    plan: str | None = None
+    columns: Annotated[dict[str, Any], _ACTUAL_HEADINGS] = {}
+
+
 class StudySettings(Settings):
     """Everything in a study file."""
 
@@ -127,6 +137,7 @@ class StudySettings(Settings):
     grades: GradeFiles | None = None
     samples: SampleFiles | None = None
     truth: TruthFile | None = None
+    actuals: ActualFiles | None = None
     design: Design = Design()
     layout: Layout = Layout()
     discretization: Discretization = Discretization()
@@ -153,7 +164,7 @@ class StudySettings(Settings):
             "mine.stopes or mine.solids is required, since a table names stopes that are not designed yet": not (
                 mine.stopes or mine.solids
             )
-            and (by_stope or self.truth or mine.developments or mine.precedence or mine.adjacency),
+            and (by_stope or self.truth or self.actuals or mine.developments or mine.precedence or mine.adjacency),
             "mine.centre_lines needs mine.developments": mine.centre_lines and not mine.developments,
             "mine.developments needs mine.precedence, which ties them to the stopes": mine.developments
             and not mine.precedence,

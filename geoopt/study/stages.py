@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from geoopt.estimation.holdout import Holdout
 
 _DRAWING = "mine.dxf"
-_REPORT_FILES = ("report.html", "figures", "tables", "stopes.vtu", _DRAWING)
+_REPORT_FILES = ("report.html", "plan.xlsx", "figures", "tables", "stopes.vtu", _DRAWING)
 _RESULT_FILES = ("schedule.csv", "summary.json", "schedule.previous.csv")
 
 
@@ -50,7 +50,14 @@ def _estimate_key(study: Study) -> str:
     assert settings.samples is not None
     treatment = settings.samples.model_dump(include=set(Treatment.model_fields))
     return fingerprint(
-        samples, mine, study.truth, treatment, settings.discretization, settings.kriging, settings.simulation
+        samples,
+        mine,
+        study.truth,
+        study.mined,
+        treatment,
+        settings.discretization,
+        settings.kriging,
+        settings.simulation,
     )
 
 
@@ -65,13 +72,23 @@ def _estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimat
             grades = estimate(study, progress=progress)
         folder.finish("estimate", key, results.estimate_files(grades, study.reading))
     written = set(read_json(folder.path / ".stages" / "estimate.json")["files"])
+    folder.write(results.actual_files(study.actuals))
     folder.write({"study.toml": results.saved_settings(study.settings, written, folder.path).to_toml()})
     return grades or results.load_estimate(folder.path)
 
 
 def _turn_key(turn: Turn) -> str:
     problem = turn.problem
-    settings = (problem.economics, problem.limits, problem.targets, problem.stockpiles, problem.risk, turn.effort)
+    settings: tuple[Any, ...] = (
+        problem.economics,
+        problem.limits,
+        problem.targets,
+        problem.stockpiles,
+        problem.risk,
+        turn.effort,
+    )
+    if actuals := problem.actuals:
+        settings += (actuals.table, actuals.through, actuals.plan)
     given = [*turn.starts, *([turn.earlier.schedule] if turn.earlier and turn.earlier.schedule else [])]
     return fingerprint(
         results.mine_tables(problem.mine), problem.grades, settings, [each.to_frame(problem) for each in given]
@@ -160,7 +177,7 @@ def write_schedule(
     progress: Progress = silent,
     since: float | None = None,
 ) -> Result:
-    """What ``geoopt schedule`` does: solve one model, and save the result with a copy of its inputs.
+    """What ``geoopt schedule`` does: solve one model, and save the result with its report and a copy of its inputs.
 
     ``since`` is the ``time.monotonic()`` from which the time limit counts, if the study gives its grades.
     """
@@ -169,13 +186,16 @@ def write_schedule(
     if study.grades:
         study.grades.grades_for(model)
     copies = tuple(f"inputs/{name}" for name in (*results.ESTIMATE_FILES, "study.toml"))
-    with _opened(study, out, (*_RESULT_FILES, *copies, _DRAWING)) as folder:
+    with _opened(study, out, (*_RESULT_FILES, *copies, _DRAWING, "report.html", "plan.xlsx")) as folder:
         grades = _estimate_stage(study, Folder(folder.path / "inputs"), progress)
         keeper = _Keeper(study, folder, progress, nested=False, since=since if study.grades else None)
         result = keeper(Turn("first", model, study.problem(grades, model), effort or study.settings.solver))
         keeper.publish(result, model)
         if result.schedule is not None:
-            folder.write({_DRAWING: _drawing(result)})
+            from geoopt.report.page import plan_files
+
+            alone = Comparison(grades, {model: result}, about(study, result.effort))
+            folder.write({_DRAWING: _drawing(result)} | plan_files(alone, progress))
         return result
 
 
@@ -193,7 +213,7 @@ def _report_stage(comparison: Comparison, folder: Folder, progress: Progress) ->
 
 
 def _report_key(folder: Folder) -> str:
-    sources = [folder.path / "comparison.json", folder.path / ".stages" / "estimate.json"]
+    sources = [folder.path / "comparison.json", folder.path / "old_plan.csv", folder.path / ".stages" / "estimate.json"]
     return fingerprint([source.read_bytes() for source in sources if source.exists()])
 
 

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.errors import GeooptWarning, InputError, raise_any
+from geoopt.estimation.reconciliation import condition
 from geoopt.files.account import Account
 from geoopt.files.storage import file_hash
 from geoopt.geostats.blocks import Blocks, cell_counts
@@ -19,9 +21,11 @@ from geoopt.mine.estimate import Estimate
 from geoopt.mine.geometry import sizes
 from geoopt.mine.mine import Mine
 from geoopt.mine.solids import Solid
+from geoopt.schedule.actuals import Actuals
 from geoopt.schedule.problem import Problem
 from geoopt.sizes import MOST_STOPE_PERIODS, refuse_above
-from geoopt.study.grade_inputs import given_grades, read_block_model, stope_values
+from geoopt.study.actual_inputs import read_actuals
+from geoopt.study.grade_inputs import given_grades, graded_segments, read_block_model, stope_values
 from geoopt.study.inputs import Inputs
 from geoopt.study.mine_inputs import read_mine, read_stopes
 from geoopt.study.sample_inputs import read_samples
@@ -46,6 +50,8 @@ class Study:
         How each file was read.
     block_model
         Kept only if stopes are to be designed from it.
+    actuals, mined
+        The mine's history, and the table of its reconciled grades. Given ``grades`` are conditioned on these.
     """
 
     path: Path
@@ -64,6 +70,8 @@ class Study:
     reading: tuple[Account, ...] = ()
     wireframes: Mapping[str, list[Solid]] = field(default_factory=dict)
     block_model: BlockModel | None = None
+    actuals: Actuals | None = None
+    mined: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         source = self.samples or self.grades or self.block_model
@@ -92,6 +100,7 @@ class Study:
             settings.targets,
             settings.stockpiles,
             settings.risk,
+            self.actuals,
         )
 
 
@@ -133,17 +142,19 @@ def _read(path: Path, settings: StudySettings, inputs: Inputs) -> dict[str, Any]
         stopes = stopes.assign(ore_t=model.tonnes(stopes, model.shares(stopes)).round(1))
     mine = read_mine(inputs, settings.mine, settings.layout, stopes)
     found: dict[str, Any] = {"mine": mine, "truth": None, "notes": ()}
+    in_ore = graded_segments(inputs, settings, mine)
     if named := settings.truth:
-        truth = stope_values(inputs, "truth.file", named.file, stopes, named.columns, many=False)
+        truth = stope_values(inputs, "truth.file", named.file, stopes, in_ore, named.columns, many=False)
         inputs.check_choices("truth", named.columns)
         found["truth"] = None if truth is None else truth["grade"].to_numpy()
     arrays = {}
     if settings.grades:
         found["block_model"] = None if mine else model
-        arrays = given_grades(inputs, settings.grades, stopes, model)
+        arrays = given_grades(inputs, settings.grades, stopes, in_ore, model)
     if settings.samples and (drilled := read_samples(inputs, settings.samples, mine.stopes if mine else None)):
         found |= drilled._asdict()
         inputs.faults += _unknown_domains(settings, found, path)
+    found |= read_actuals(inputs, settings, mine)
     inputs.check_units()
     with inputs.gathering():
         refuse_above(len(mine.stopes) * settings.limits.periods if mine else 0, MOST_STOPE_PERIODS, "stopes × periods")
@@ -204,6 +215,8 @@ def load_study(path: str | Path, changes: Mapping[str, Any] | None = None) -> St
     path, settings, inputs = _opened(path, changes)
     found = _read(path, settings, inputs)
     raise_any(inputs.faults)
+    if found.get("grades") and found["mined"] is not None:
+        found["grades"] = condition(found["grades"], found["mined"])
     hashes = {name: file_hash(source) for name, source in inputs.paths.items()}
     paths = {name: source.resolve() for name, source in inputs.paths.items()}
     return Study(path.resolve(), settings, dict(changes or {}), paths, hashes, **found)

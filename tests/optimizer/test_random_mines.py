@@ -1,24 +1,25 @@
 """The MILP, the search, the bound and the checker against each other, and against enumeration."""
 
 import itertools
-import threading
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 import pytest
 
 import geoopt
 from geoopt import Effort, Schedule, check, optimize
 from geoopt.optimizer.bound.tree import Tree
-from geoopt.optimizer.budget import Budget
 from geoopt.optimizer.formulation.model import Model
 from geoopt.optimizer.formulation.plan import Options
 from geoopt.optimizer.search.population import Search
-from tests.builders import exact, random_problem
+from tests.builders import exact, random_problem, work_budget, working
 
 
-def work_budget(work):
-    return Budget(Effort(work=work), 0.0, threading.Event())
+def any_problem(seed, **sizes):
+    """From seed 1000 on, a working mine."""
+    problem = random_problem(seed, **sizes)
+    return working(problem, seed) if seed >= 1000 else problem
 
 
 def discrete_problem(seed):
@@ -33,7 +34,15 @@ def discrete_problem(seed):
     targets = geoopt.Targets(
         head_grade={"min": 2.8, "max": 3.2}, ore_t={"min": 900}, cutoff_grade=2.5, grade_penalty_per_g=5
     )
-    return replace(problem, limits=geoopt.Limits(**limits), targets=targets, stockpiles=(), risk=geoopt.Risk())
+    problem = replace(problem, limits=geoopt.Limits(**limits), targets=targets, stockpiles=(), risk=geoopt.Risk())
+    if seed < 1000:
+        return problem
+    # Segments stay plain, so that driving each when it is first needed is still the best.
+    varied, mine = working(problem, seed, rates=False), problem.mine
+    links, stopes = varied.mine.precedence, varied.mine.stopes
+    of_stopes = links["before"].isin(mine.stope_ids) & links["after"].isin(mine.stope_ids)
+    links = links.assign(lag=links["lag"].where(of_stopes), share=np.where(of_stopes & (links.index % 2 == 0), 0.5, 1))
+    return replace(varied, mine=geoopt.Mine(stopes, mine.developments, links, mine.adjacency))
 
 
 def every_schedule(problem):
@@ -49,7 +58,8 @@ def every_schedule(problem):
         extracted, backfilled = np.stack(choice, axis=1)
         developed = np.zeros((len(mine.segment_ids), periods))
         for a, row in enumerate(developed):  # Each segment is driven just when it is first needed.
-            row[np.flatnonzero(extracted[mine.descendants(problem.stopes + a)[: problem.stopes]].any(axis=0))[:1]] = 1
+            waiting = [k for k in nx.descendants(mine.graph, problem.stopes + a) if k < problem.stopes]
+            row[np.flatnonzero(extracted[waiting].any(axis=0))[:1]] = 1
         yield replace(
             Schedule.empty(problem),
             developed=developed,
@@ -59,17 +69,17 @@ def every_schedule(problem):
         )
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(6), *range(1000, 1006)])
 def test_milp_agrees_with_enumeration(seed):
     problem = discrete_problem(seed)
     verdicts = (check(problem, schedule) for schedule in every_schedule(problem))
-    best = max(verdict.values.objective for verdict in verdicts if verdict.feasible)
-    assert exact(problem, tighten=True)[0] == pytest.approx(best, abs=0.01)
+    best = max((verdict.values.objective for verdict in verdicts if verdict.feasible), default=None)
+    assert (exact(problem, tighten=True) or [None])[0] == pytest.approx(best, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(16), *range(1000, 1024)])
 def test_tightening_keeps_the_optimum_and_the_bound_stays_above_it(seed):
-    problem = random_problem(seed, lower_limits=seed % 3 == 0)
+    problem = any_problem(seed, lower_limits=seed % 3 == 0)
     plain, tight = exact(problem), exact(problem, tighten=True)
     if plain is None:
         assert tight is None
@@ -86,9 +96,9 @@ def test_tightening_keeps_the_optimum_and_the_bound_stays_above_it(seed):
         assert tree.bound < optimum + 2e5
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [*range(20), *range(1000, 1040)])
 def test_search_obeys_every_rule_and_prices_like_the_checker(seed):
-    problem = random_problem(seed, stopes=12, periods=9)
+    problem = any_problem(seed, stopes=12, periods=9)
     search, model = Search(problem, [seed]), Model(problem)
     for warmth, work in ((1, 1e-4), (30, 3e-3), (1, 0.02)):
         priorities = search.cool(search.greedy(), work_budget(work), 1.0, warmth)
@@ -98,14 +108,16 @@ def test_search_obeys_every_rule_and_prices_like_the_checker(seed):
             assert search.value(priorities) == pytest.approx(verdict.values.objective, abs=2)
             assert model.program.admits(point := model.point(schedule))
             assert model.program.value(point) == pytest.approx(verdict.values.objective, abs=0.01)
-        else:  # A pile whose capacity shrinks may overflow, and the search then pays for it.
-            assert all("capacity" in found.message for found in verdict.violations)
+        else:  # A pile whose capacity shrinks may overflow, or a must be missed, and the search then pays for it.
+            assert all("its capacity" in found.message or "must be" in found.message for found in verdict.violations)
             assert search.value(priorities) < verdict.values.objective
 
 
-@pytest.mark.parametrize(("seed", "solver"), list(zip(range(100, 109), itertools.cycle(["scip", "cbc", "highs"]))))
+@pytest.mark.parametrize(
+    ("seed", "solver"), list(zip([*range(100, 106), *range(1100, 1106)], itertools.cycle(["scip", "cbc", "highs"])))
+)
 def test_small_mines_are_solved_to_proven_optimality(seed, solver):
-    problem = random_problem(seed, lower_limits=seed % 2 == 0)
+    problem = any_problem(seed, lower_limits=seed % 2 == 0)
     known, result = exact(problem), optimize(problem, Effort(solver=solver))
     if known is None:
         assert (result.status, result.schedule) == ("infeasible", None)

@@ -56,7 +56,7 @@ def test_every_figure_comes_as_png_pdf_and_its_numbers(redrawn, tmp_path):
     (tmp_path / "study.toml").write_text('grades.block_model = "blocks.csv"')
     designed = geoopt.estimate(geoopt.load_study(tmp_path))
     files |= {name: content for chart in CHARTS["design"] for name, content in chart.files(designed).items()}
-    for chart in (chart for charts in CHARTS.values() for chart in charts):
+    for chart in (chart for charts in CHARTS.values() for chart in charts if charts is not CHARTS["actuals"]):
         assert files[f"{chart.name}.png"].startswith(b"\x89PNG")
         assert files[f"{chart.name}.pdf"].startswith(b"%PDF")
         assert len(pd.read_csv(io.BytesIO(files[f"{chart.name}.csv"]))) > 0
@@ -69,10 +69,18 @@ def test_figure_numbers_are_those_of_the_comparison(redrawn, comparison):
     assert means.tolist() == pytest.approx(comparison.table()["npv_mean"].tolist())
 
 
-def test_report_is_self_contained_with_the_finding_first(redrawn):
+def test_report_is_self_contained_with_the_plan_first(redrawn):
     page = (redrawn / "report.html").read_text(encoding="utf-8")
     assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]*)"', page))
-    assert re.findall(r'<h2 id="(\w+)"', page) == ["finding", "evidence", "schedules", "data", "assumptions", "repeat"]
+    assert re.findall(r'<h2 id="(\w+)"', page) == [
+        "plan",
+        "finding",
+        "evidence",
+        "schedules",
+        "data",
+        "assumptions",
+        "repeat",
+    ]
     assert not re.search(r"\b(nan|None)\b", re.sub(r"base64,[^\"]*", "", page))
 
 

@@ -14,6 +14,21 @@ from tests.builders import exact, tiny, written
 DRIVE = [("d", "operational", "1", 100.0)]
 DRIVES = [*DRIVE, ("e", "operational", "2", 100.0)]
 SLOW_MILL = {"processing_t": 500, "extraction_periods": 1}
+WHOLE = {"extraction_periods": 1}
+
+
+def paced(*grades):
+    """A drive that takes half a period, before a stope that takes a whole one."""
+    return tiny(grades, DRIVE, [("d", "A")], terms={"d": {"rate_m": 200}, "A": {"rate_t": 1000}})
+
+
+def linked(**link):
+    return tiny([1], DRIVE, [("d", "A")], terms={("d", "A"): link}, development_m={"operational": 40})
+
+
+def in_ore(**limits):
+    return tiny([1, 4], DRIVE, terms={"d": {"ore_t": 500}}, **WHOLE | limits)
+
 
 OPTIMA = [
     # Without the rule, the drive could be undone for a refund.
@@ -51,10 +66,26 @@ OPTIMA = [
     ("stockpile", tiny([1], piles=[{"reclaim_grade": 1, "capacity_t": 100}], **SLOW_MILL), 400 + 64),
     ("stockpile", tiny([1], piles=[{"reclaim_grade": 1, "inflow_t": 200}], **SLOW_MILL), 400 + 128),
     ("stockpile", tiny([1], piles=[{"reclaim_grade": 1.1}], **SLOW_MILL), 400),
+    ("precedence", linked(share=0.7), 640),
+    ("precedence", linked(share=0.3, lag=2), 512),
+    ("rates", tiny([1], terms={"A": {"rate_t": 400}}), 320 + 256 + 102.4),
+    ("rates", tiny([1], DRIVE, [("d", "A")], terms={"d": {"rate_m": 40}, ("d", "A"): {"share": 0.9}}), 512),
+    ("pace", paced(1), 400 + 320),
+    ("dates", tiny([1], terms={"A": {"earliest": 2}}), 640),
+    ("dates", tiny([2, 1], terms={"B": {"latest": 1}}, mining_t=1000), 800 + 1280),
+    ("dates", tiny([1], terms={"A": {"decision": "never"}}), 0),
+    ("dates", tiny([1], terms={"A": {"decision": "must", "cost_per_t": 2}}), -512),
+    ("dates", tiny([1], DRIVE, terms={"d": {"decision": "must", "cost_per_m": 1}}), 800 - 51.2),
+    ("mining_capacity", in_ore(mining_t=1000), 1600 + 640),
+    ("routing", in_ore(), 1600 + 800),
 ]
 
 ONCE = {"periods": 1}
 PENALISED = [
+    # The second stope would earn 1,000 in a period that costs 1,500, so the mine closes after the first.
+    ("fixed_cost", tiny([2, 1], mining_t=1000, money={"fixed_cost": 1500}), 400),
+    ("fixed_cost", tiny([1], terms={"A": {"earliest": 2}}, money={"fixed_cost": 100}), 640 - 80 - 64),
+    ("fixed_cost", tiny([1], piles=[{"reclaim_grade": 1}], money={"fixed_cost": 100}, **SLOW_MILL), 720 - 144),
     ("mill_grade", tiny([[1, 3]], targets={"head_grade": {"min": 2}, "grade_penalty_per_g": 0.5}, **ONCE), 1600 - 200),
     (
         "mill_grade",
@@ -124,6 +155,17 @@ BROKEN = [
     ("stockpile", tiny([1], **PILE), MINED + "; 1 stockpile A 0.5 p; 1 reclaim - 100 p", ("p",), 1),
     ("stockpile", tiny([1], **PILE), MINED + "; 1 stockpile A 0.65 p; 2 reclaim - 650 p", ("p",), 1),
     ("stockpile", tiny([0.9], **PILE), "3 extract A 1; 3 stockpile A 0.5 p", ("p",), 3),
+    ("precedence", linked(share=0.5), MINED + "; 1 develop d 0.4", ("d", "A"), 1),
+    ("precedence", linked(share=0.4, lag=1), MINED + "; 1 develop d 0.4", ("d", "A"), 1),
+    ("rates", tiny([1], terms={"A": {"rate_t": 900}}), MINED, ("A",), 1),
+    ("rates", tiny([1], DRIVE, terms={"d": {"rate_m": 50}}), "2 develop d 0.6", ("d",), 2),
+    ("pace", paced(1), MINED + "; 1 develop d 1", ("d", "A"), 1),
+    ("dates", tiny([1], terms={"A": {"earliest": 2}}), MINED, ("A",), 1),
+    ("dates", tiny([1], DRIVE, terms={"d": {"latest": 1}}), "2 develop d 0.5", ("d",), 2),
+    ("dates", tiny([1], terms={"A": {"decision": "never"}}), MINED, ("A",), 1),
+    ("dates", tiny([1], terms={"A": {"decision": "must"}}), "", ("A",), 3),
+    ("mining_capacity", in_ore(mining_t=1400), MINED + "; 1 develop d 1", (), 1),
+    ("routing", in_ore(), "1 develop d 0.5; 1 process d 0.6", ("d",), 1),
 ]
 
 
@@ -160,6 +202,21 @@ def test_cost_lowers_the_optimum(family, problem, optimum, monkeypatch):
 def test_checker_names_the_broken_rule(family, problem, rows, ids, period):
     violations = check(problem, written(problem, rows)).violations
     assert [(found.rule, found.ids, found.period) for found in violations] == [(family, ids, period)]
+
+
+@pytest.mark.parametrize(
+    ("problem", "value"),
+    [
+        (tiny([1], money={"royalty": 0.1, "capital_cost": [0, 0, 1000]}), 720 - 512),
+        (tiny([1], money={"mining_cost_per_t": 9}, terms={"A": {"cost_per_t": 0.5}}), 400),
+        (tiny([1], period_months=6), 1000 / 1.25**0.5),
+        # Ore in development is neither diluted nor lost, and pays no mining cost.
+        (in_ore(money={"mining_recovery": 0.5, "mining_cost_per_t": 0.25}), 200 + 1600),
+    ],
+)
+def test_prices_of_a_working_mine(problem, value):
+    optimum, schedule = exact(problem)
+    assert optimum == pytest.approx(value) == check(problem, schedule).values.objective
 
 
 def test_horizon_may_cut_a_fill_short():

@@ -48,6 +48,13 @@ _INTERVAL = (
 )
 _ASSAY = (Column("grade", "assay", GOLD, blank=True), Column("domain", "label", "zone domaincode", False, True))
 
+
+def _term(name: str, kind: Kind = "number") -> Column:
+    """An optional column that changes the rules, so that only its own name is taken for it."""
+    return Column(name, kind, required=False, blank=True)
+
+
+_DATES = (_term("earliest"), _term("latest"), _term("decision", "word"))
 STOPES = (
     ID,
     Column("level", "label", "lvl levelid levelname", required=False),
@@ -59,16 +66,28 @@ STOPES = (
     Column("waste_t", "mass", "waste wastetonnes", required=False),
     Column("dilution", "fraction", "dil", required=False),
     Column("azimuth", "angle", "az azi strike", required=False),
+    _term("rate_t", "mass"),
+    _term("cost_per_t"),
+    *_DATES,
 )
 DEVELOPMENTS = (
     Column("id", "text", "segment segmentid name"),
     Column("kind", "word", "type"),
     STOPES[1]._replace(required=True),
     Column("length_m", "length", "length len metres meters"),
+    _term("rate_m", "length"),
+    _term("cost_per_m"),
+    _term("ore_t", "mass"),
+    *_DATES,
 )
 CORNERS = (ID, Column("corner", "number"), *POSITION)
 CENTRE_LINES = (DEVELOPMENTS[0], Column("point", "number"), *POSITION)
-PRECEDENCE = (Column("before", "text", "predecessor"), Column("after", "text", "successor"))
+PRECEDENCE = (
+    Column("before", "text", "predecessor"),
+    Column("after", "text", "successor"),
+    _term("share", "fraction"),
+    _term("lag"),
+)
 ADJACENCY = (Column("a", "text", "stopea stope1 id1"), Column("b", "text", "stopeb stope2 id2"))
 STOPE_GRADE = (
     ID,
@@ -76,6 +95,7 @@ STOPE_GRADE = (
     Column("variance", "number", "var kv", False),
     Column("slope", "number", required=False),
 )
+MINED_GRADE = (ID, Column("grade", "grade", GOLD), Column("sd", "grade", "stdev std error", required=False))
 SCHEDULE = (
     Column("period", "number"),
     Column("activity", "word"),

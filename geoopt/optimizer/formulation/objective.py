@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from geoopt.arrays import Floats
 from geoopt.optimizer.formulation.plan import Plan
 from geoopt.schedule.problem import Goal, Problem
+from geoopt.schedule.valuation import life
 
 _QUIET = 3e-4  # of the revenue of a full mill
 _FEW = 3
@@ -26,15 +27,33 @@ def planned_npv(problem: Problem, plan: Plan) -> cp.Expression:
     """The mean discounted cash flow, with piles reclaimed at their stated grades (Eqs. 2-10)."""
     mine, prices = problem.mine, problem.prices
     cash = (
-        cp.multiply(prices.gram, mine.feed_t * problem.mean_head @ plan.processed)
+        cp.multiply(prices.gram, mine.source_feed_t * problem.mean_head @ plan.processed)
         - cp.multiply(prices.processing_t * plan.unit_t, plan.mill_feed)
-        - cp.multiply(prices.mining_t, mine.rock_t @ plan.extracted)
         - cp.multiply(prices.backfill_t, mine.fill_t @ plan.backfilled)
-        - cp.sum(cp.multiply(prices.development_m, plan.metres), axis=0)
     )
     for grade, rehandling, reclaimed in zip(problem.reclaim_grade, prices.rehandling_t, plan.reclaimed, strict=True):
         cash += cp.multiply((prices.gram * grade - rehandling) * plan.unit_t, reclaimed)
-    return cash @ prices.discount
+    working = (problem.work_cost * prices.discount).ravel("F") @ cp.vec(plan.work, "F")
+    return cash @ prices.discount - working + problem.carried.dollars
+
+
+def fixed_cost(problem: Problem, plan: Plan) -> Iterator[Cost]:
+    """The overheads of each period up to the last in which the mine works."""
+    if not (price := problem.prices.fixed * problem.prices.discount).any():
+        return
+    working = plan.variable(
+        "open", np.ones(problem.periods), lambda s: np.arange(problem.periods) < life(s), whole=True
+    )
+    # All that is done from a period on needs the mine open then, which is tighter than saying so of one period.
+    later = sp.csc_array(np.eye(problem.periods)[:, [-1] * problem.periods] - np.eye(problem.periods, k=1))
+    each = np.ones((len(problem.mine.work), 1)) @ cp.reshape(working, (1, problem.periods), "F")
+    rows = [plan.done @ later <= each, plan.mill_feed <= cp.multiply(plan.most_feed, working)]
+    if problem.periods > 1:
+        rows.append(working[1:] <= working[:-1])
+    if plan.options.tighten:
+        most = np.minimum(problem.bands["mining_t"].high, problem.mine.hoisted_t.sum()) / plan.unit_t
+        rows.append(problem.mine.hoisted_t / plan.unit_t @ plan.work <= cp.multiply(most, working))
+    yield Cost(price @ working, rows)
 
 
 def _group_count(plan: Plan, reference_miss: Floats, price: Floats) -> int:
@@ -127,9 +146,10 @@ def downside(problem: Problem, plan: Plan) -> Iterator[Cost]:
     if weight == 0 or problem.realizations == 1 or not (unit := abs(worth).max()):
         return
     spread = (problem.head - problem.mean_head[:, None]).T * plan.feed
-    reach = abs(spread).sum(axis=1).max()
+    carried = problem.carried.deviation / unit / plan.unit_t
+    reach = abs(spread).sum(axis=1).max() + abs(carried).max()
     sold, row = plan.named("cvar_sold", plan.processed @ (worth / unit), -1, 1)
-    deviation = spread @ sold
+    deviation = spread @ sold + carried
     quantile = lambda _: np.quantile(deviation.value, [tail], method="inverted_cdf")  # noqa: E731
     level = plan.variable("cvar_level", [reach], quantile, least=-reach)
     most = np.full(problem.realizations, 2 * reach)
@@ -138,4 +158,4 @@ def downside(problem: Problem, plan: Plan) -> Iterator[Cost]:
     yield Cost(charge, [row, below >= level[0] - deviation])
 
 
-COSTS = (mill_grade, pile_inflow_grade, ore_tonnes, downside)
+COSTS = (fixed_cost, mill_grade, pile_inflow_grade, ore_tonnes, downside)

@@ -12,7 +12,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from geoopt.arrays import Bools, Floats
+from geoopt.arrays import Bools, Floats, Ints
+from geoopt.mine.settings import KINDS
 from geoopt.optimizer.windows import Earliest, earliest
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
@@ -21,6 +22,7 @@ Rule = Callable[..., Any]
 """Gives the value that a variable takes in a schedule."""
 
 NO_OWNER = -1
+MUST = "slack_must"
 _DUST = 1e-7
 
 
@@ -68,12 +70,27 @@ def earlier(cumulative: cp.Expression, periods: int = 1) -> cp.Expression:
     return cumulative @ (sp.eye_array(count, k=periods, format="csc") if periods < count else np.zeros((count, count)))
 
 
+def earlier_each(cumulative: cp.Expression, periods: Ints) -> cp.Expression:
+    """The same with a number of periods for each row."""
+    if (periods == periods[0]).all():
+        return earlier(cumulative, int(periods[0]))
+    rows, count = cumulative.shape
+    row, period = np.nonzero(np.arange(count) >= periods[:, None])
+    places = row + rows * period, row + rows * (period - periods[row])
+    shift = sp.csc_array((np.ones(len(row)), places), shape=(rows * count, rows * count))
+    return cp.reshape(shift @ cp.vec(cumulative, "F"), (rows, count), "F")
+
+
 def in_period(cumulative: cp.Expression) -> cp.Expression:
     return cumulative - earlier(cumulative)
 
 
 def _whole(amounts: Floats) -> Bools:
     return np.asarray(amounts.cumsum(axis=1) > 1 - 1e-6)
+
+
+def _begun(amounts: Floats) -> Bools:
+    return np.asarray(amounts.cumsum(axis=1) > 1e-6)
 
 
 class Plan:
@@ -85,13 +102,13 @@ class Plan:
         self.blocks: list[Block] = []
         self.slacks: dict[str, tuple[cp.Variable, float]] = {}
         self.unit_t = float(problem.mine.rock_t.mean())
-        self.feed = problem.mine.feed_t / self.unit_t
+        self.feed = problem.mine.source_feed_t / self.unit_t
         never_late = np.zeros(len(problem.mine.activity_ids), dtype=np.int64)
         self.earliest = earliest(problem) if options.tighten else Earliest(never_late, never_late)
         start, finish = (np.arange(problem.periods) >= period[:, None] for period in self.earliest)
         self._add_stopes(start[: problem.stopes], finish[: problem.stopes])
         self._add_development(start, finish)
-        self._add_routing(start[: problem.stopes])
+        self._add_routing(start[problem.mine.sources])
 
     def variable(
         self, name: str, most: Any, value: Rule, *, least: Any = 0.0, owner: Any = NO_OWNER, whole: bool = False
@@ -99,7 +116,7 @@ class Plan:
         """Add a variable with the shape of ``most``. Every variable is bounded, as the proof of a bound needs."""
         most = np.asarray(most, dtype=float)
         variable = cp.Variable(most.shape, name, bounds=[np.zeros_like(most) + least, most], integer=whole)
-        timed = most.shape[-1] == self.problem.periods and not name.startswith("cvar")
+        timed = most.shape[-1] == self.problem.periods and not name.startswith(("cvar", MUST))
         period = np.arange(self.problem.periods) if timed else -1
         self.blocks.append(Block(name, variable, value, np.asarray(owner)[..., None], period))
         self.blocks[-1].set_to(self._reference)
@@ -110,9 +127,8 @@ class Plan:
         self.ended = self.variable("ended", finish, lambda s: _whole(s.extracted), owner=own, whole=True)
         self.started: cp.Expression = self.ended
         self.mined: cp.Expression = self.ended
-        if limits.extraction_periods > 1:
-            begun: Rule = lambda s: s.extracted.cumsum(axis=1) > 1e-6  # noqa: E731
-            self.started = self.variable("started", start, begun, owner=own, whole=True)
+        if self.problem.extraction.longest.max() > 1:
+            self.started = self.variable("started", start, lambda s: _begun(s.extracted), owner=own, whole=True)
             self.mined = self.variable("mined", start, lambda s: s.extracted.cumsum(axis=1), owner=own)
         self.filling = self.filled = self.fill = earlier(self.ended)
         if limits.backfill_periods > 1:
@@ -124,33 +140,47 @@ class Plan:
         self.closed = earlier(self.filled, limits.cure_periods + 1)
 
     def _add_development(self, start: Bools, finish: Bools) -> None:
-        mine, stopes = self.problem.mine, self.problem.stopes
-        before, after = mine.precedence_pairs.T
+        """Over all activities, ``done`` is the fraction so far and ``work`` that of a period.
+
+        ``progress`` is at least ``done``, and ``finished`` at most. Each is a binary wherever a link needs it to be.
+        """
+        mine, stopes, links = self.problem.mine, self.problem.stopes, self.problem.mine.links
         # A stope's start is binary, so a segment that leads only to stopes needs no binary of its own.
-        self.gates = np.unique(before[(before >= stopes) & (after >= stopes)]) - stopes
-        segments = np.arange(len(mine.segment_ids))
-        self.progress: cp.Expression = self.started
-        self.finished: cp.Expression = self.ended
+        gated = (links.share == 1) & ((links.after >= stopes) | (links.paced & mine.duration.any()))
+        self.gates = np.unique(links.before[gated & (links.before >= stopes)]) - stopes
+        ends = np.concatenate([links.before[links.share < 1], links.after[links.share < 1]])
+        self.openers = np.unique(ends[ends >= stopes]) - stopes
+        self.done, self.progress, self.finished = self.mined, self.started, self.ended
         self.driven: cp.Expression = cp.Constant(np.zeros((0, self.problem.periods)))
-        self.complete: cp.Expression = self.driven
-        if len(segments):
-            done: Rule = lambda s: s.developed.cumsum(axis=1)  # noqa: E731
-            self.driven = self.variable("driven", start[stopes:], done, owner=stopes + segments)
-            finished = sp.diags_array(np.isin(segments, self.gates, invert=True) * 1.0) @ self.driven
-            if len(self.gates):
-                owner, whole = stopes + self.gates, lambda s: _whole(s.developed[self.gates])
-                self.complete = self.variable("complete", finish[owner], whole, owner=owner, whole=True)
-                finished += sp.eye_array(len(segments), format="csc")[:, self.gates] @ self.complete
-            self.progress, self.finished = (cp.vstack([self.started, self.driven]), cp.vstack([self.ended, finished]))
-        nothing = cp.Constant(np.zeros((1, self.problem.periods)))
-        self.developed = in_period(self.driven) if len(segments) else self.driven
-        self.metres = mine.metres_by_kind @ self.developed if len(segments) else np.zeros((4, 1)) @ nothing
+        self.developed = self.complete = self.begun = self.driven
+        self.metres = cp.Constant(np.zeros((len(KINDS), self.problem.periods)))
+        if len(mine.segment_ids):
+            owner = np.arange(stopes, len(start))
+            self.driven = self.variable("driven", start[owner], lambda s: s.developed.cumsum(axis=1), owner=owner)
+            self.complete, finished = self._binaries("complete", self.gates, finish, _whole)
+            self.begun, progress = self._binaries("begun", self.openers, start, _begun)
+            self.done = cp.vstack([self.mined, self.driven])
+            self.progress, self.finished = cp.vstack([self.started, progress]), cp.vstack([self.ended, finished])
+            self.developed = in_period(self.driven)
+            self.metres = mine.metres_by_kind @ self.developed
+        self.work = in_period(self.done)
+        self.broken = self.extracted if len(mine.sources) == stopes else self.work[mine.sources]
+
+    def _binaries(self, name: str, segments: Ints, allowed: Bools, test: Rule) -> tuple[cp.Expression, cp.Expression]:
+        """Binaries for some segments, and the fractions driven of all, with these in the place of theirs."""
+        if not len(segments):
+            return cp.Constant(np.zeros((0, self.problem.periods))), self.driven
+        count, owner = self.driven.shape[0], self.problem.stopes + segments
+        binary = self.variable(name, allowed[owner], lambda s: test(s.developed[segments]), owner=owner, whole=True)
+        others = sp.diags_array(np.isin(np.arange(count), segments, invert=True) * 1.0)
+        return binary, others @ self.driven + sp.eye_array(count, format="csc")[:, segments] @ binary
 
     def _add_routing(self, start: Bools) -> None:
-        problem, own = self.problem, np.arange(self.problem.stopes)
-        self.most_feed = np.minimum(problem.bands["processing_t"].high / self.unit_t, self.feed.sum())
+        problem, own = self.problem, self.problem.mine.sources
+        self.all_feed = self.feed.sum() + problem.carried.held_t.sum() / self.unit_t
+        self.most_feed = np.minimum(problem.bands["processing_t"].high / self.unit_t, self.all_feed)
         if self.options.elastic == "max":
-            self.most_feed = np.full(problem.periods, self.feed.sum())
+            self.most_feed = np.full(problem.periods, self.all_feed)
         self.processed = self.variable("processed", start, lambda s: s.processed, owner=own)
         self.stockpiled, self.reclaimed = [], []
         for p in range(len(problem.stockpiles)):
@@ -189,12 +219,12 @@ class Plan:
             amounts = np.reshape(amounts, (*shape, self.problem.periods))
             return np.where(amounts > _DUST, amounts, 0.0).round(12)
 
-        stopes, piles = (self.problem.stopes,), (len(self.reclaimed),)
+        stopes, sources, piles = (self.problem.stopes,), self.feed.shape, (len(self.reclaimed),)
         return Schedule(
             clean(self.developed.value, self.developed.shape[:1]),
             clean(self.extracted.value, stopes),
-            clean(self.processed.value, stopes),
-            clean([sent.value for sent in self.stockpiled], piles + stopes),
+            clean(self.processed.value, sources),
+            clean([sent.value for sent in self.stockpiled], piles + sources),
             clean(self.backfilled.value, stopes),
             clean([taken.value for taken in self.reclaimed], piles) * self.unit_t,
         )

@@ -54,6 +54,10 @@ def _copy(source: PriorityList, target: PriorityList) -> None:
 @inlined
 def _settle(network: Network, pricing: Pricing, priorities: PriorityList, timetables: Timetables) -> float:
     """Make the priorities that were last generated in full the ones that surrogates are compared with."""
+    if not network.plain:
+        for k in range(network.listed):
+            timetables.kept.last[k] = timetables.full.last[k]
+        return 0.0
     for k in range(network.stopes):
         timetables.kept.ready[k] = timetables.full.ready[k]
     for position in range(network.stopes + 1):
@@ -84,7 +88,9 @@ def anneal(
         if first > last:
             continue
         least = temperature * np.log(1 - uniform(chain.stream))
-        hoped = surrogate(network, pricing, chain.trial, timetables, timetables.rough, first, last) - approximate
+        hoped = np.inf
+        if network.plain:
+            hoped = surrogate(network, pricing, chain.trial, timetables, timetables.rough, first, last) - approximate
         if not hoped >= least - max(doubt, _ERRORS * chain.value[_USUAL_ERROR]) and uniform(chain.stream) > (
             _DRIFT if np.isnan(hoped) else _CHANCE
         ):

@@ -8,20 +8,33 @@ import numpy as np
 
 from geoopt.arrays import Floats
 from geoopt.compiled import inlined, lean
-from geoopt.optimizer.search.generation import generate
-from geoopt.optimizer.search.state import HEAD_GOAL, ORE_GOAL, PILE_GOALS, Network, Pricing, PriorityList, Timetable
+from geoopt.optimizer.search.generation import generate, last_worked
+from geoopt.optimizer.search.state import (
+    HEAD_GOAL,
+    ORE_GOAL,
+    PILE_GOALS,
+    UNPLACED,
+    Network,
+    Pricing,
+    PriorityList,
+    Timetable,
+)
+from geoopt.schedule.problem import SMALL_AMOUNT, TOLERANCE
 
 _TRACE_T = 1.0  # Less ore than this is not worth a trip to a pile.
 
 
 @inlined
 def _list_active(network: Network, pricing: Pricing, timetable: Timetable, count: int) -> float:
-    """List each period's stopes, richest first. Gives the cost of backfill."""
+    """List each period's sources of ore, richest first. Gives the cost of backfill, and any surcharges."""
     timetable.actives[:] = 0
     cost = 0.0
     for position in range(count):
         k = timetable.placed[position]
-        if k >= network.stopes:
+        if len(pricing.surcharge):
+            for t in range(timetable.first[k], timetable.last[k] + 1):
+                cost += pricing.surcharge[k, t] * timetable.amount[k, t]
+        if k >= network.sources:
             continue
         for t in range(timetable.first[k], timetable.last[k] + 1):
             slot = timetable.actives[t]
@@ -30,6 +43,8 @@ def _list_active(network: Network, pricing: Pricing, timetable: Timetable, count
                 slot -= 1
             timetable.active[t, slot] = k
             timetable.actives[t] += 1
+        if k >= network.stopes:
+            continue
         for t in range(timetable.last[k] + 1, timetable.filled[k] + 1):
             cost += pricing.backfill_t[t] * pricing.fill_t[k] * timetable.fill[k, t]
     return cost
@@ -122,8 +137,13 @@ def _inflow_miss(pricing: Pricing, timetable: Timetable, p: int, t: int, inflow_
 
 
 @inlined
-def _run_period(network: Network, pricing: Pricing, timetable: Timetable, t: int) -> float:
-    """Route the period's ore, top the mill up from the piles, and give the revenue less penalties."""
+def _run_period(
+    network: Network, pricing: Pricing, timetable: Timetable, t: int, overhead: float
+) -> tuple[float, float]:
+    """Route the period's ore, and top the mill up from any pile that pays the overhead of staying open.
+
+    Gives the revenue less penalties, and the mill's feed.
+    """
     feed_t, cutoff = _route(network, pricing, timetable, t), pricing.cutoff_grade[t]
     grams = reclaimed_t = reclaimed_g = value = 0.0
     for slot in range(timetable.actives[t]):
@@ -137,7 +157,8 @@ def _run_period(network: Network, pricing: Pricing, timetable: Timetable, t: int
     for p in pricing.pile_order:
         margin = pricing.gram[t] * pricing.reclaim_grade[p] - pricing.rehandling_t[p, t]
         held_t, inflow_t = timetable.pile_held_t[p], timetable.pile_inflow_t[p]
-        tonnes_out = min(held_t, max(pricing.most_feed_t[t] - feed_t, 0.0)) * (margin > pricing.processing_t[t])
+        tonnes_out = min(held_t, max(pricing.most_feed_t[t] - feed_t, 0.0))
+        tonnes_out *= (margin - pricing.processing_t[t]) * tonnes_out > (0.0 if reclaimed_t > 0 else overhead)
         timetable.reclaimed_t[p, t] = tonnes_out
         timetable.pile_held_t[p], timetable.pile_inflow_t[p] = held_t + inflow_t - tonnes_out, 0.0
         feed_t, reclaimed_t = feed_t + tonnes_out, reclaimed_t + tonnes_out
@@ -152,12 +173,12 @@ def _run_period(network: Network, pricing: Pricing, timetable: Timetable, t: int
     value -= _miss(pricing, HEAD_GOAL, t, timetable.milled_g, reclaimed_g, feed_t)
     value -= _miss(pricing, ORE_GOAL, t, timetable.ore_t, reclaimed_t, 1.0)
     value -= pricing.shortfall_cost * max(pricing.least_feed_t[t] - feed_t, 0.0)
-    return value + pricing.gram[t] * grams - pricing.processing_t[t] * feed_t
+    return value + pricing.gram[t] * grams - pricing.processing_t[t] * feed_t, feed_t
 
 
 @inlined
 def _tail_deviation(pricing: Pricing, timetable: Timetable) -> float:
-    """The mean of the lowest deviations from the mean NPV. Resets the deviations."""
+    """The mean of the lowest deviations from the mean NPV. Spoils the deviations."""
     deviation, share = timetable.deviation, pricing.cvar_tail * pricing.realizations
     left, total = share, 0.0
     while left > 1e-9:
@@ -166,17 +187,34 @@ def _tail_deviation(pricing: Pricing, timetable: Timetable) -> float:
             lowest = s if deviation[s] < deviation[lowest] else lowest
         total += min(left, 1.0) * deviation[lowest]
         deviation[lowest], left = np.inf, left - 1
-    deviation[:] = 0.0
     return total / share
+
+
+@inlined
+def standing_costs(network: Network, pricing: Pricing, timetable: Timetable, closing: int) -> float:
+    """The fixed cost up to a closing period, and the price of each must that is not met."""
+    cost = 0.0
+    for t in range(closing + 1):
+        cost += pricing.fixed[t]
+    for a in network.musts:
+        cost += pricing.must_cost * (timetable.last[a] == UNPLACED)
+    return cost
 
 
 @lean
 def appraise(network: Network, pricing: Pricing, priorities: PriorityList, timetable: Timetable) -> float:
-    """Decode priorities into the timetable, and give the objective less the price of any lower limit that is missed."""
-    value = -_list_active(network, pricing, timetable, generate(network, priorities, timetable))
-    timetable.pile_held_t[:], timetable.pile_surplus_g[:], timetable.pile_inflow_t[:] = 0.0, 0.0, 0.0
+    """Generate a priority list's timetable, and give its objective less the price of any lower limit that it misses."""
+    count, carried = generate(network, priorities, timetable), pricing.carried
+    value, closing = carried.dollars - _list_active(network, pricing, timetable, count), last_worked(timetable, count)
+    for p in range(len(carried.held_t)):
+        timetable.pile_held_t[p], timetable.pile_surplus_g[p] = carried.held_t[p], carried.surplus_g[p]
+        timetable.pile_inflow_t[p] = 0.0
+    for s in range(pricing.realizations if pricing.cvar_weight > 0 else 0):
+        timetable.deviation[s] = carried.deviation[s]
     for t in range(network.periods):
-        value += _run_period(network, pricing, timetable, t) - pricing.mining_t[t] * timetable.rock_t[t]
+        earned, feed_t = _run_period(network, pricing, timetable, t, pricing.fixed[t] if t > closing else 0.0)
+        closing = max(closing, t) if feed_t > TOLERANCE * SMALL_AMOUNT else closing
+        value += earned - pricing.mining_t[t] * timetable.rock_t[t]
         for kind in range(len(timetable.metres)):
             value -= pricing.development_m[kind, t] * timetable.metres[kind, t]
         short = max(pricing.least_rock_t[t] - timetable.rock_t[t], 0.0) + max(
@@ -185,4 +223,4 @@ def appraise(network: Network, pricing: Pricing, priorities: PriorityList, timet
         value -= pricing.shortfall_cost * short
     if pricing.cvar_weight > 0:
         value += pricing.cvar_weight * _tail_deviation(pricing, timetable)
-    return value
+    return value - standing_costs(network, pricing, timetable, closing)

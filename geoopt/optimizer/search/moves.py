@@ -40,18 +40,18 @@ def uniform(stream: Ints) -> float:
 @inlined
 def _push_followers(network: Network, priorities: PriorityList, key: Floats) -> None:
     for k in priorities.order:
-        if k < network.stopes:
-            for edge in range(network.stopes_before.start[k], network.stopes_before.start[k + 1]):
-                key[k] = max(key[k], key[network.stopes_before.items[edge]] + _JUST)
+        if k < network.listed:
+            for edge in range(network.leaders.start[k], network.leaders.start[k + 1]):
+                key[k] = max(key[k], key[network.leaders.items[edge]] + _JUST)
 
 
 @inlined
 def _pull_leaders(network: Network, priorities: PriorityList, key: Floats) -> None:
-    for position in range(network.stopes, -1, -1):
+    for position in range(network.listed, -1, -1):
         k = priorities.order[position]
-        if k < network.stopes:
-            for edge in range(network.stopes_before.start[k], network.stopes_before.start[k + 1]):
-                before = network.stopes_before.items[edge]
+        if k < network.listed:
+            for edge in range(network.leaders.start[k], network.leaders.start[k + 1]):
+                before = network.leaders.items[edge]
                 key[before] = min(key[before], key[k] - _JUST)
 
 
@@ -74,17 +74,17 @@ def _sort(priorities: PriorityList, key: Floats) -> tuple[int, int]:
 def _shift_followers(network: Network, priorities: PriorityList, key: Floats, position: int, jump: float) -> None:
     """Move a stope and all that follow from it by the same distance."""
     key[priorities.order[position]] += jump
-    for later in range(position + 1, network.stopes + 1):
+    for later in range(position + 1, network.listed + 1):
         k = priorities.order[later]
-        if k < network.stopes:
-            for edge in range(network.stopes_before.start[k], network.stopes_before.start[k + 1]):
-                if key[network.stopes_before.items[edge]] % 1.0 != 0:
+        if k < network.listed:
+            for edge in range(network.leaders.start[k], network.leaders.start[k + 1]):
+                if key[network.leaders.items[edge]] % 1.0 != 0:
                     key[k] = later + jump
 
 
 @inlined
 def _reorder(network: Network, priorities: PriorityList, key: Floats, stream: Ints, position: int) -> tuple[int, int]:
-    count = network.stopes + 1
+    count = network.listed + 1
     for slot in range(count):
         key[priorities.order[slot]] = slot
     # Distances are log-uniform, so that every scale is tried whatever the size of the mine.
@@ -97,12 +97,12 @@ def _reorder(network: Network, priorities: PriorityList, key: Floats, stream: In
         _pull_leaders(network, priorities, key)
         key[priorities.order[early]] = late
         jump = 1.0
-    elif kind < _JUMP or k == network.stopes:
+    elif kind < _JUMP or k == network.listed:
         key[k] += jump
     elif kind < _WITH_FOLLOWERS:
         _shift_followers(network, priorities, key, position, jump)
     else:
-        for other in range(network.stopes):
+        for other in range(network.listed):
             key[other] += jump * (network.level[other] == network.level[k])
     if jump > 0:
         _push_followers(network, priorities, key)
@@ -146,14 +146,14 @@ def mutate(
 
     The timetable of the unchanged priorities steers it toward stopes that are mined.
     """
-    position = int(uniform(stream) * (network.stopes + 1))
+    position = int(uniform(stream) * (network.listed + 1))
     for _ in range(_REDRAWS):
-        if priorities.order[position] < network.stopes and timetable.last[priorities.order[position]] == UNPLACED:
-            position = int(uniform(stream) * (network.stopes + 1))
+        if priorities.order[position] < network.listed and timetable.last[priorities.order[position]] == UNPLACED:
+            position = int(uniform(stream) * (network.listed + 1))
     kind = uniform(stream)
     if kind < _QUOTA:
         _requota(network, pricing, priorities, stream)
-        return 0, network.stopes
+        return 0, network.listed
     if kind < _SHARE and priorities.order[position] < network.stopes:
         _reshare(network, priorities, stream, priorities.order[position])
         return position, position

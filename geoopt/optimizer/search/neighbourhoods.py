@@ -48,7 +48,7 @@ class Polisher:
         self.model, self._process, self._budget, self._offer = model, process, budget, offer
         problem = model.problem
         self._random = np.random.default_rng(list(seed))
-        self._slack = model.name == "slack"
+        self._slack = np.char.startswith(model.name.astype(str), "slack")
         self._ended, self._piled = model.name == "ended", model.name == "stockpiled"
         self._level = np.where(model.owner >= 0, model.problem.mine.level[model.owner], -1)
         self._size = dict.fromkeys(_SHAPES, _FIRST_SIZE)

@@ -32,6 +32,7 @@ _HOT, _COLD = 0.012, 0.002  # Temperatures, as fractions of what is at stake in 
 _MOST_CHAINS = 10
 _DOUBT = 0.03  # The least benefit of the doubt that a surrogate gets, as the same fraction.
 _SURROGATE_WORK = 0.25  # The work of a surrogate, in full generations.
+_UNSCREENED_WORK = 0.05  # The same of a move that has no surrogate.
 _STEP_WORK, _ACTIVITY_WORK, _GRADE_WORK = 2e-6, 7e-8, 1.5e-10  # Of one full generation: in all, and for each of those.
 _CALL_WORK, _SETTLING_WORK, _PYTHON_WORK = 2, 1.2, 2e-5  # Generations in a call and for each move; a call from Python.
 _LEAST_STAKE = 0.1  # of the cost of mining a stope, where margins are thin
@@ -51,29 +52,36 @@ class Search:
         self.problem, self.network, self.pricing = problem, make_network(problem), make_pricing(problem)
         self._timetables = make_timetables(self.network, self.pricing)
         self._random = np.random.default_rng(list(seed))
-        self._rank = np.argsort(problem.mine.order)[: problem.stopes]
+        self._rank = np.argsort(problem.mine.order)[self.network.activity[: self.network.listed]]
         mine, prices = problem.mine, problem.prices
-        self._margin = margins(problem).mean(axis=1)
+        self._listed = self.network.activity[: self.network.listed]
+        self._margin = np.pad(margins(problem).mean(axis=1), (0, self.network.listed - self.network.sources))
         self._stake = float(
             max(abs(self._margin).mean(), _LEAST_STAKE * prices.mining_t.mean() * mine.rock_t.mean(), 1.0)
         )
         self.step_work = _STEP_WORK + _ACTIVITY_WORK * len(mine.activity_ids) + _GRADE_WORK * self.pricing.head.size
+        self._trial_work = _SURROGATE_WORK if self.network.plain else _UNSCREENED_WORK
 
     def _priorities(self, key: Floats, wanted: Bools) -> PriorityList:
-        """Stopes in the order of a key, with the unwanted last, mended to obey precedence."""
-        key, before = np.where(wanted, key, np.inf), self.network.stopes_before
+        """The listed activities in the order of a key, with the unwanted last, mended to obey precedence."""
+        network, must = self.network, self.problem.mine.must[self._listed]
+        key, before = np.where(wanted | must, key, np.inf), network.leaders
+        key[: network.stopes][network.due >= 0] = key.min(initial=0) - 1
         for k in np.argsort(-self._rank):
             leaders = before.items[before.start[k] : before.start[k + 1]]
             key[leaders] = np.minimum(key[leaders], key[k])
         order = np.insert(np.lexsort((self._rank, key)), np.isfinite(key).sum(), len(key)).astype(np.uint32)
-        share = np.repeat(np.array(USUAL_SHARES)[:, None], len(key), axis=1)
+        share = np.repeat(np.array(USUAL_SHARES)[:, None], network.stopes, axis=1)
         return PriorityList(order, share, np.minimum(self.pricing.most_feed_t, self.network.most_rock_t))
 
     def greedy(self) -> list[PriorityList]:
         """Orders that need no relaxation: the richest first, and the nearest first."""
-        mine, stopes = self.problem.mine, self.problem.stopes
+        mine, stopes = self.problem.mine, self.network.listed
         anyway = self._margin > 0 if (self._margin > 0).any() else np.ones(stopes, dtype=bool)
-        richest, nearest = -self._margin / mine.rock_t, mine.depth[:stopes].astype(float)
+        richest, nearest = (
+            -self._margin / np.maximum(mine.hoisted_t[self._listed], 1e-9),
+            mine.depth[self._listed].astype(float),
+        )
         return [
             self._priorities(richest, anyway),
             self._priorities(nearest, anyway),
@@ -82,7 +90,7 @@ class Search:
 
     def rounded(self, reference: Schedule, count: int) -> list[PriorityList]:
         """Orders by the time at which a fractional schedule has mined some share of each stope."""
-        mined, found = reference.extracted.cumsum(axis=1), []
+        mined, found = reference.work[self._listed].cumsum(axis=1), []
         for number in range(count):
             level, width = (0.5, 1.0) if number == 0 else self._random.uniform(*zip(_LEVELS, _WIDTHS, strict=True))
             key = (1 - np.clip((mined - level) / width + 0.5, 0, 1)).sum(axis=1)
@@ -90,23 +98,24 @@ class Search:
         return found
 
     def encoded(self, schedule: Schedule) -> PriorityList:
-        """PriorityList that generate to a whole schedule, or nearly."""
-        mining, filling, rows = (schedule.extracted > 0, schedule.backfilled > 0, np.arange(self.problem.stopes))
-        first, opening = mining.argmax(axis=1), schedule.extracted[rows, mining.argmax(axis=1)]
-        priorities = self._priorities(first + 0.5 * (1 - opening), opening > 0)
+        """A priority list that generates a given schedule, or nearly."""
+        work, filling, rows = schedule.work[self._listed], schedule.backfilled > 0, np.arange(self.problem.stopes)
+        first = (work > 0).argmax(axis=1)
+        opening = work[np.arange(len(work)), first]
+        priorities, opening = self._priorities(first + 0.5 * (1 - opening), opening > 0), opening[rows]
         priorities.share[MOST_FIRST] = np.where(opening > 0, opening, 1.0)
         priorities.share[LEAST_FIRST] = opening * (1 - 1e-6)
         priorities.share[FIRST_FILL] = np.where(
             filling.any(axis=1), schedule.backfilled[rows, filling.argmax(axis=1)], 1
         )
         priorities.share[OVERRUN] = 1e-6
-        priorities.quota_t[:] = self.network.feed_t @ schedule.extracted
+        priorities.quota_t[:] = self.network.feed_t @ work[: self.network.sources]
         return priorities
 
     def loosened(self, priorities: PriorityList, budget: Budget, until: float) -> PriorityList:
         """Reset each quota and share that makes no difference, so that the annealing is free to move again."""
         usual, value = (
-            self._priorities(np.zeros(self.problem.stopes), np.ones(self.problem.stopes, bool)),
+            self._priorities(np.zeros(self.network.listed), np.ones(self.network.listed, bool)),
             self.value(priorities),
         )
         for own, plain in [
@@ -145,11 +154,8 @@ class Search:
         ]
         cold = _COLD * self._stake
         hot = max(_HOT * warmth * min(sweeps / _SWEEPS_TO_COOL, 1) ** 0.5 * self._stake, cold)
-        steps, culled = (
-            int(min(_SLICE / self.step_work, sweeps * self.problem.stopes / size / _TEMPERATURES) / _SURROGATE_WORK)
-            + 1,
-            0,
-        )
+        full_steps = min(_SLICE / self.step_work, sweeps * self.problem.stopes / size / _TEMPERATURES)
+        steps, culled = int(full_steps / (_SURROGATE_WORK if self.network.plain else 1.0)) + 1, 0
         best = max(chains, key=lambda chain: chain.value[BEST])
         while budget.before(until):
             done = (budget.used - begun) / (until - begun)
@@ -158,7 +164,7 @@ class Search:
                 generated = anneal(
                     self.network, self.pricing, chain, self._timetables, steps, temperature, _DOUBT * self._stake
                 )
-                budget.spend((_CALL_WORK + _SETTLING_WORK * generated + _SURROGATE_WORK * steps) * self.step_work)
+                budget.spend((_CALL_WORK + _SETTLING_WORK * generated + self._trial_work * steps) * self.step_work)
             best = max(best, *chains, key=lambda chain: chain.value[BEST])
             if size > 1 and done * _CULLS * size > culled + 2:
                 chains.sort(key=lambda chain: -chain.value[CURRENT])

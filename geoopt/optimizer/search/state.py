@@ -1,4 +1,8 @@
-"""The arrays that the compiled search works on: the problem, a priority list, and the timetable generated from it."""
+"""The arrays that the compiled search works on: the problem, a priority list, and the timetable generated from it.
+
+The search numbers the activities in its own order: stopes, segments in ore, segments that must be driven, and the
+rest. The first three kinds are *listed*, since they are wanted for their own sake. The rest are driven when needed.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +12,7 @@ from geoopt.arrays import Bools, Floats, Ints
 from geoopt.mine.mine import Mine
 from geoopt.mine.settings import KINDS
 from geoopt.optimizer.windows import earliest
-from geoopt.schedule.problem import Problem
+from geoopt.schedule.problem import Carried, Problem, Runs
 from geoopt.schedule.schedule import Schedule
 
 UNPLACED = -1
@@ -33,15 +37,26 @@ class Network(NamedTuple):
     """The physical rules."""
 
     stopes: int
+    sources: int
+    listed: int
+    plain: bool  # no rates, no shares or lags, and no listed segments
     periods: int
-    extraction_periods: int
+    extraction: Runs
+    filling: Runs
     backfill_periods: int
     cure_periods: int
     min_fraction: float
+    activity: Ints  # each one's number in the mine
     before: Lists  # of each activity
-    stopes_before: Lists  # of each stope, looking through segments
+    link_share: Floats  # in step with the items of those lists, as is the next
+    link_lag: Ints
+    leaders: Lists  # the listed activities before each listed one, looking through the rest
     neighbours: Lists
     earliest: Ints
+    latest: Ints
+    due: Ints
+    musts: Ints
+    duration: Floats
     level: Ints
     kind: Ints  # of each activity; meaningless for stopes
     operational: Bools
@@ -77,8 +92,12 @@ class Pricing(NamedTuple):
     development_m: Floats
     rehandling_t: Floats
     fill_t: Floats
-    margin: Floats  # stopes × periods: roughly what mining and milling a whole stope then is worth
-    head: Floats  # stopes × realizations, padded so that loops vectorise
+    surcharge: Floats  # activities × periods: the whole of each, over the usual prices; no rows if there is none
+    fixed: Floats
+    carried: Carried
+    must_cost: float  # of each activity that must be completed and is not
+    margin: Floats  # sources × periods: roughly what mining and milling the whole of one then is worth
+    head: Floats  # sources × realizations, padded so that loops vectorise
     weight: Floats  # of each realization; zero on the padding
     realizations: int
     mean_head: Floats
@@ -99,7 +118,7 @@ class Pricing(NamedTuple):
 
 
 class PriorityList(NamedTuple):
-    """A candidate. Stopes are placed in ``order`` until the number that equals the count of stopes."""
+    """A candidate. Listed activities are placed in ``order``, until the number that equals their count."""
 
     order: Ints
     share: Floats  # (MOST_FIRST, FIRST_FILL, OVERRUN, LEAST_FIRST) × stopes
@@ -114,6 +133,7 @@ class Timetable(NamedTuple):
     filled: Ints  # the last period of each stope's fill
     ready: Ints  # when each stope's development is done, if that is what it waits for; else 0
     deadline: Ints
+    clock: Floats  # the part of its last period that each activity's chain has used; later, of its deadline
     placed: Ints  # activities, in the order of their placing
     stack: Ints
     amount: Floats
@@ -124,7 +144,7 @@ class Timetable(NamedTuple):
     metres: Floats
     jobs: Ints  # extraction and development × levels × periods
     levels: Ints  # extraction and development × periods
-    active: Ints  # periods × stopes: those extracted, richest first
+    active: Ints  # periods × sources: those worked, richest first
     actives: Ints
     processed_t: Floats
     stockpiled_t: Floats
@@ -143,48 +163,83 @@ def _lists(members: list[list[int]]) -> Lists:
     return Lists(start, np.array([item for items in members for item in items], dtype=np.uint32))
 
 
-def _stopes_before(mine: Mine) -> list[list[int]]:
-    stopes = len(mine.stope_ids)
+def _numbering(mine: Mine) -> tuple[Ints, int]:
+    """The mine's activities in the search's order, and how many are listed."""
+    others = np.setdiff1d(np.arange(len(mine.activity_ids)), mine.sources)
+    wanted = mine.must[others]
+    return np.concatenate([mine.sources, others[wanted], others[~wanted]]), len(mine.sources) + int(wanted.sum())
+
+
+def _leaders(mine: Mine, number: Ints, listed: int) -> list[list[int]]:
     nearest: dict[int, set[int]] = {}
     for after in mine.order:
-        nearest[after] = set().union(*({b} if b < stopes else nearest[b] for b in mine.graph.pred[after]))
-    return [sorted(nearest[k]) for k in range(stopes)]
+        before = number[list(mine.graph.pred[after])].tolist()
+        nearest[number[after]] = set().union(*({b} if b < listed else nearest[b] for b in before))
+    return [sorted(nearest[k]) for k in range(listed)]
 
 
 def make_network(problem: Problem) -> Network:
-    mine, limits, stopes = problem.mine, problem.limits, problem.stopes
-    most_levels = [limits.active_extraction_levels, limits.active_development_levels]
+    mine, limits, stopes, links = problem.mine, problem.limits, problem.stopes, problem.mine.links
+    activity, listed = _numbering(mine)
+    number, waited_for = np.argsort(activity), [link for a in activity for link in mine.links_to[a]]
+
+    def of_segments(values: np.ndarray) -> np.ndarray:
+        return np.pad(values, (stopes, 0))[activity]
+
     return Network(
         stopes=stopes,
+        sources=len(mine.sources),
+        listed=listed,
+        plain=bool(listed == stopes and links.paced.all() and not mine.duration.any()),
         periods=problem.periods,
-        extraction_periods=limits.extraction_periods,
+        extraction=problem.extraction,
+        filling=problem.filling,
         backfill_periods=limits.backfill_periods,
         cure_periods=limits.cure_periods,
         min_fraction=problem.min_fraction,
-        before=_lists([sorted(mine.graph.pred[a]) for a in range(len(mine.activity_ids))]),
-        stopes_before=_lists(_stopes_before(mine)),
+        activity=activity,
+        before=_lists([number[links.before[mine.links_to[a]]].tolist() for a in activity]),
+        link_share=links.share[waited_for],
+        link_lag=links.lag[waited_for],
+        leaders=_lists(_leaders(mine, number, listed)),
         neighbours=_lists(mine.neighbours),
-        earliest=earliest(problem).start,
-        level=mine.level.astype(np.uint32),
-        kind=np.pad(mine.kind, (stopes, 0)).astype(np.uint32),
-        operational=np.pad(mine.operational, (stopes, 0)),
-        length_m=np.pad(mine.length_m, (stopes, 0)),
-        feed_t=np.maximum(mine.feed_t, 1e-9),
-        rock_t=mine.rock_t,
+        earliest=earliest(problem).start[activity],
+        latest=np.minimum(mine.latest, problem.periods - 1)[activity],
+        due=problem.due,
+        musts=np.flatnonzero(mine.must[activity]),
+        duration=problem.duration[activity],
+        level=mine.level[activity].astype(np.uint32),
+        kind=of_segments(mine.kind).astype(np.uint32),
+        operational=of_segments(mine.operational),
+        length_m=of_segments(mine.length_m),
+        feed_t=np.maximum(mine.source_feed_t, 1e-9),
+        rock_t=mine.hoisted_t[activity],
         volume_m3=mine.volume_m3,
         most_rock_t=problem.bands["mining_t"].high,
         most_volume_m3=problem.bands["backfill_m3"].high,
         most_m=np.array([problem.bands[f"development_m.{kind}"].high for kind in KINDS]),
-        most_levels=np.array([problem.each_period(most) for most in most_levels]),
+        most_levels=problem.most_levels,
     )
 
 
 def margins(problem: Problem) -> Floats:
-    """Stopes × periods: a stope's undiscounted cash, less an equal share of the drives and crosscuts."""
+    """Sources × periods: undiscounted cash. A stope bears an equal share of the drives and crosscuts."""
     mine, prices = problem.mine, problem.prices
-    milled = np.maximum(np.outer(problem.mean_head, prices.gram) - prices.processing_t, 0) * mine.feed_t[:, None]
+    margin = np.maximum(np.outer(problem.mean_head, prices.gram) - prices.processing_t, 0) * mine.source_feed_t[:, None]
+    margin -= problem.work_cost[mine.sources]
     driving = prices.development_m[KINDS.index("operational")] * (mine.length_m @ mine.operational) / problem.stopes
-    return milled - np.outer(mine.rock_t, prices.mining_t) - np.outer(mine.fill_t, prices.backfill_t) - driving
+    margin[: problem.stopes] -= np.outer(mine.fill_t, prices.backfill_t) + driving
+    return margin
+
+
+def _surcharge(problem: Problem) -> Floats:
+    """The search prices all hoisted tonnes, and all metres of a kind, alike. This puts the exceptions right."""
+    mine, prices = problem.mine, problem.prices
+    if np.isnan(mine.own_cost).all() and not mine.segment_ore_t.any():
+        return np.zeros((0, problem.periods))
+    usual = np.outer(mine.hoisted_t, prices.mining_t)
+    usual[problem.stopes :] += mine.length_m[:, None] * prices.development_m[mine.kind]
+    return (prices.discount * (problem.work_cost - usual))[_numbering(mine)[0]]
 
 
 def make_pricing(problem: Problem) -> Pricing:
@@ -199,6 +254,10 @@ def make_pricing(problem: Problem) -> Pricing:
         development_m=prices.discount * prices.development_m,
         rehandling_t=prices.discount * prices.rehandling_t,
         fill_t=problem.mine.fill_t,
+        surcharge=_surcharge(problem),
+        fixed=prices.discount * prices.fixed,
+        carried=problem.carried._replace(dollars=float(problem.carried.dollars)),
+        must_cost=problem.shortfall_cost * float(problem.mine.rock_t.mean()),
         margin=prices.discount * margins(problem),
         head=np.pad(problem.head, ((0, 0), (0, padding))).astype(np.float32),
         weight=np.pad(np.full(count, 1 / count), (0, padding)).astype(np.float32),
@@ -225,6 +284,7 @@ def make_pricing(problem: Problem) -> Pricing:
 
 def make_timetable(network: Network, pricing: Pricing) -> Timetable:
     stopes, periods, activities, piles = network.stopes, network.periods, len(network.level), len(pricing.pile_order)
+    sources = network.sources
 
     def whole(*shape: int) -> Ints:
         return np.zeros(shape, dtype=np.int32)
@@ -238,6 +298,7 @@ def make_timetable(network: Network, pricing: Pricing) -> Timetable:
         filled=whole(stopes),
         ready=whole(stopes),
         deadline=whole(activities),
+        clock=np.zeros(activities),
         placed=np.zeros(activities, dtype=np.uint32),
         stack=np.zeros(activities, dtype=np.uint32),
         amount=np.zeros((activities, periods)),
@@ -248,10 +309,10 @@ def make_timetable(network: Network, pricing: Pricing) -> Timetable:
         metres=np.zeros((len(KINDS), periods)),
         jobs=whole(2, int(network.level.max()) + 1, periods),
         levels=whole(2, periods),
-        active=np.zeros((periods, stopes), dtype=np.uint32),
+        active=np.zeros((periods, sources), dtype=np.uint32),
         actives=whole(periods),
-        processed_t=np.zeros((stopes, periods)),
-        stockpiled_t=np.zeros((piles, stopes, periods)),
+        processed_t=np.zeros((sources, periods)),
+        stockpiled_t=np.zeros((piles, sources, periods)),
         reclaimed_t=np.zeros((piles, periods)),
         pile_held_t=np.zeros(piles),
         pile_surplus_g=np.zeros(piles),
@@ -268,6 +329,9 @@ def to_schedule(network: Network, timetable: Timetable) -> Schedule:
     first, last = timetable.first[:, None], timetable.last[:, None]
     working = (last != UNPLACED) & (first <= period) & (period <= last)
     filling = (last[:stopes] != UNPLACED) & (last[:stopes] < period) & (period <= timetable.filled[:, None])
-    work, per_tonne = timetable.amount * working, working[:stopes] / network.feed_t[:, None]
+    work, per_tonne = (
+        (timetable.amount * working)[np.argsort(network.activity)],
+        working[: network.sources] / network.feed_t[:, None],
+    )
     routed = timetable.processed_t * per_tonne, timetable.stockpiled_t * per_tonne
     return Schedule(work[stopes:], work[:stopes], *routed, timetable.fill * filling, timetable.reclaimed_t)

@@ -1,7 +1,7 @@
 """A surrogate: a quick, rough value of a changed priority list, which says whether to generate it in full.
 
 Only the stopes from the first change on are placed again. Development is taken to be ready when it was before,
-and grades are taken at their means.
+and grades are taken at their means. It serves plain networks only, where the list holds nothing but stopes.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,8 @@ import numpy as np
 
 from geoopt.arrays import Ints
 from geoopt.compiled import inlined
-from geoopt.optimizer.search.generation import book_stope, clear, first_unfilled, leaders_done, place_stope
+from geoopt.optimizer.search.appraisal import standing_costs
+from geoopt.optimizer.search.generation import clear, first_unfilled, leaders_done
 from geoopt.optimizer.search.state import (
     ORE_GOAL,
     UNPLACED,
@@ -20,12 +21,13 @@ from geoopt.optimizer.search.state import (
     Timetable,
     make_timetable,
 )
+from geoopt.optimizer.search.stoping import book_stope, place_stope
 
 _OVERFLOW = 0.2  # The share of its revenue that ore is taken to lose when the mill cannot take it at once.
 
 
 class Timetables(NamedTuple):
-    """The last full generation, the surrogate of the current priorities with each stope's position, and a trial's surrogate."""
+    """The last full generation, the current list's surrogate with each stope's position, and a trial's surrogate."""
 
     full: Timetable
     kept: Timetable
@@ -35,7 +37,7 @@ class Timetables(NamedTuple):
 
 def make_timetables(network: Network, pricing: Pricing) -> Timetables:
     full, kept, rough = (make_timetable(network, pricing) for _ in range(3))
-    return Timetables(full, kept, np.zeros(network.stopes + 1, dtype=np.int32), rough)
+    return Timetables(full, kept, np.zeros(network.listed + 1, dtype=np.int32), rough)
 
 
 @inlined
@@ -57,8 +59,9 @@ def _unmoved(kept: Timetable, timetable: Timetable, k: int) -> bool:
 
 @inlined
 def _worth(network: Network, pricing: Pricing, timetable: Timetable) -> float:
-    value = 0.0
+    value, closing = 0.0, UNPLACED
     for k in range(network.stopes):
+        closing = max(closing, timetable.last[k])
         if timetable.last[k] != UNPLACED:
             for t in range(timetable.first[k], timetable.last[k] + 1):
                 value += timetable.amount[k, t] * pricing.margin[k, t]
@@ -68,7 +71,7 @@ def _worth(network: Network, pricing: Pricing, timetable: Timetable) -> float:
         value -= pricing.goals.under[ORE_GOAL, t] * max(pricing.goals.low[ORE_GOAL, t] - feed_t, 0.0)
         short = max(pricing.least_rock_t[t] - timetable.rock_t[t], 0.0) + max(pricing.least_feed_t[t] - feed_t, 0.0)
         value -= pricing.shortfall_cost * (short + max(pricing.least_volume_m3[t] - timetable.volume_m3[t], 0.0))
-    return value
+    return value - standing_costs(network, pricing, timetable, closing)
 
 
 @inlined
@@ -100,6 +103,6 @@ def surrogate(
             network.earliest[k] if timetables.position[k] > position + 1 else max(kept.ready[k], network.earliest[k])
         )
         unfilled = first_unfilled(network, priorities, timetable, unfilled)
-        place_stope(network, priorities, timetable, k, max(ready, unfilled, leaders_done(network, timetable, k)))
+        place_stope(network, priorities, timetable, k, max(ready, leaders_done(network, timetable, k)), 0.0, unfilled)
         same = same and _unmoved(kept, timetable, k)
     return np.nan if same else _worth(network, pricing, timetable)

@@ -1,0 +1,97 @@
+"""An estimate brought up to date with the reconciled grades of what has been mined."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geoopt.arrays import Floats
+from geoopt.errors import GeooptWarning, raise_any
+from geoopt.estimation.updating import FEWEST_REALIZATIONS, Conditioner, Measured
+from geoopt.files.block_models import PURE_GOLD_G_T
+from geoopt.mine.estimate import DIGITS, Estimate
+from geoopt.mine.geometry import centres
+from geoopt.mine.mine import Mine
+from geoopt.rows import faults_where, missing_columns
+
+_SURPRISE = 5.0  # Standard deviations from the plan, past which a wrong unit or id is likelier than the grade.
+_NAME = "mined grades"
+
+
+def source_places(mine: Mine) -> Floats:
+    """Where each source of ore lies. A segment's place is not known."""
+    return np.vstack([centres(mine.stopes), np.full((len(mine.sources) - len(mine.stopes), 3), np.nan)])
+
+
+def measured(mine: Mine, mined: pd.DataFrame) -> Measured:
+    """A table of id, grade and perhaps sd, checked."""
+    raise_any(missing_columns(mined, _NAME, ("id", "grade")))
+    mined = mined if "sd" in mined else mined.assign(sd=0.0)
+    rows = pd.Index(mine.source_ids).get_indexer(mined["id"].astype(str))
+    checks = [
+        ("id", rows < 0, "is not a stope, or a segment in ore"),
+        ("id", mined["id"].duplicated(), "is repeated"),
+        ("grade", ~mined["grade"].between(0, PURE_GOLD_G_T), "is negative, or a sentinel for no value"),
+        ("sd", ~mined["sd"].between(0, PURE_GOLD_G_T), "should be 0 or more"),
+    ]
+    raise_any(fault for check in checks for fault in faults_where(mined, _NAME, *check))
+    order = np.argsort(rows)
+    return Measured(rows[order], *(mined[name].to_numpy(dtype=float)[order] for name in ("grade", "sd")))
+
+
+def _notes(table: pd.DataFrame, tonnes: Floats, prior: Floats, conditioner: Conditioner) -> list[str]:
+    planned, actual = (np.average(table[name], weights=tonnes + 1e-9) for name in ("planned", "actual"))
+    notes = [f"{len(table)} mined grades average {actual:.2f} g/t, where {planned:.2f} was expected."]
+    if prior.shape[1] < FEWEST_REALIZATIONS:
+        return [
+            *notes,
+            "There are too few realizations to carry them to other stopes, so only their own grades changed.",
+        ]
+    notes.append(
+        "The realizations are conditioned on them. "
+        f"Correlations fitted to distance have a weight of {conditioner.shrinkage:.0%} beside the realizations' own."
+    )
+    far = abs(table["actual"] - table["planned"]) > _SURPRISE * np.hypot(prior.std(axis=1), table["sd"]) + 1e-6
+    if far.any():
+        message = (
+            f"{far.sum()} mined grades are far outside their realizations, such as that of {table['id'][far].iloc[0]}; "
+            "check that they are in-situ g/t, and that their errors are not understated"
+        )
+        warnings.warn(message, GeooptWarning, 3)
+        notes.append(f"Warning: {message}.")
+    return notes
+
+
+def condition(grades: Estimate, mined: pd.DataFrame) -> Estimate:
+    """The estimate given the grades of some stopes, with planned against actual under ``checks["reconciliation"]``.
+
+    Parameters
+    ----------
+    mined
+        Columns id, grade (in situ, g/t) and perhaps sd, the standard deviation of its error.
+    """
+    found, mine, arrays = measured(grades.mine, mined), grades.mine, dict(grades.arrays)
+    if not len(found.rows):
+        return grades
+    prior, places = arrays["realizations"], source_places(mine)
+    conditioner = Conditioner(prior, places)
+    arrays["realizations"] = conditioner.updated(prior, found)
+    if "validation" in arrays:  # It may learn from both sets, but the optimizer's set learns nothing from it.
+        pooled = Conditioner(np.hstack([prior, arrays["validation"]]), places)
+        arrays["validation"] = pooled.updated(arrays["validation"], found, seed=1)
+    if "ok" in arrays:
+        arrays["ok"] = conditioner.updated(arrays["ok"], found)
+    if "ok_variance" in arrays:
+        kept = (arrays["realizations"].var(axis=1) + 1e-12) / (prior.var(axis=1) + 1e-12)
+        arrays["ok_variance"] = arrays["ok_variance"] * np.minimum(kept, 1)
+    own = prior[found.rows]
+    low, high = np.quantile(own, [0.1, 0.9], axis=1)
+    columns = {"planned": own.mean(axis=1), "p10": low, "p90": high, "actual": found.grade, "sd": found.sd}
+    table = pd.DataFrame({"id": np.array(mine.source_ids)[found.rows], **columns})
+    return replace(
+        grades,
+        arrays={name: values if name == "truth" else values.round(DIGITS) for name, values in arrays.items()},
+        checks=grades.checks | {"reconciliation": table},
+        notes=(*grades.notes, *_notes(table, mine.source_feed_t[found.rows], own, conditioner)),
+    )

@@ -1,0 +1,163 @@
+"""Condition realizations on measured grades, by an ensemble Kalman update (Evensen, 1994; Burgers and others, 1998).
+
+Each realization moves by a gain times its own misfit to the measurements, which are perturbed by their errors. For
+Gaussian grades and many realizations this is the exact posterior. Two things make it hold on real ones:
+
+- Skewed grades are updated after a power transform.
+- With few realizations, their correlations are mostly noise, and would move stopes far from any measurement. So they
+  are shrunk toward a function of distance that is fitted to them, by as much as their noise explains of the
+  difference (Schäfer and Strimmer, 2005).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+from scipy.optimize import least_squares
+from scipy.spatial import KDTree
+
+from geoopt.arrays import Floats, Ints
+
+FEWEST_REALIZATIONS = 3
+"""With fewer there is no correlation to speak of, and a measurement changes only its own grade."""
+
+_POWERS = (1.0, 0.5, 0.0)  # Of the transform; 0 is the logarithm.
+_SHIFT = 0.05  # of the mean grade, so that barren rock has a logarithm
+_ANCHORS, _NEAR, _FAR = 150, 20, 20  # The fit sees so many places, each paired with its nearest and with any others.
+_JITTER = 1e-6  # of a variance, so that exact measurements of twin stopes leave a system that can be solved
+_REACH = 4.0  # Standard deviations past all that was simulated or measured, beyond which no grade is moved.
+
+
+class Measured(NamedTuple):
+    """Grades in g/t of some rows, and the standard deviations of their errors."""
+
+    rows: Ints
+    grade: Floats
+    sd: Floats
+
+
+class _Decay(NamedTuple):
+    """Correlation by distance: a part that the whole mine shares, and one that fades at its own pace on each axis."""
+
+    shared: float
+    fading: float
+    power: float
+    axes: Floats
+
+    @classmethod
+    def of(cls, numbers: Floats) -> "_Decay":
+        axes = np.zeros((3, 3))
+        axes[np.triu_indices(3)] = numbers[3:]
+        return cls(numbers[0], numbers[1] * (1 - numbers[0]), numbers[2], axes)
+
+    def at(self, lags: Floats) -> Floats:
+        """A lag is NaN where a place is unknown."""
+        distance = np.nan_to_num(np.sqrt(np.square(lags @ self.axes.T).sum(axis=-1)), nan=np.inf)
+        return np.asarray(self.shared + self.fading * np.exp(-(distance**self.power)))
+
+
+def _fitted_decay(places: Floats, unit: Floats, random: np.random.Generator) -> _Decay:
+    """``unit`` has a row of length 1 for each place, so that products of rows are correlations."""
+    known = np.flatnonzero(np.isfinite(places).all(axis=1) & unit.any(axis=1))
+    if len(known) < 2:
+        return _Decay(0.0, 0.0, 1.0, np.eye(3))
+    anchors = random.permutation(known)[:_ANCHORS]
+    apart, nearest = KDTree(places[known]).query(places[anchors], min(_NEAR + 1, len(known)))
+    others = np.hstack([known[nearest], random.choice(known, (len(anchors), _FAR))])
+    distinct, step = others != anchors[:, None], max(float(np.median(apart[:, 1])), 1e-6)
+    seen = np.array([unit[row] @ unit[anchor] for anchor, row in zip(anchors, others, strict=True)])[distinct]
+    lags = (places[others] - places[anchors, None])[distinct] / step
+    first = np.array([0.05, 0.8, 1.3, 0.4, 0.0, 0.0, 0.4, 0.0, 0.4])
+    bounds = [0, 0, 1, *[-20] * 6], [0.99, 1, 2, *[20] * 6]
+    decay = _Decay.of(least_squares(lambda x: _Decay.of(x).at(lags) - seen, first, bounds=bounds, max_nfev=40).x)
+    return decay._replace(axes=decay.axes / step)
+
+
+class Conditioner:
+    """What an ensemble says of how grades go together, ready to carry any measurements to the other rows.
+
+    Parameters
+    ----------
+    ensemble
+        Rows × realizations, in g/t.
+    places
+        Each row's x, y and z, or NaN.
+
+    Attributes
+    ----------
+    power, shrinkage
+        Of the transform; and the weight of the fitted correlations against the ensemble's own.
+    """
+
+    def __init__(self, ensemble: Floats, places: Floats) -> None:
+        self._places, self._mean = places, ensemble.mean(axis=1)
+        self._shift, count = _SHIFT * float(self._mean.mean()) + 1e-9, ensemble.shape[1]
+        self._varies = (np.ptp(ensemble, axis=1) > 1e-9) & (count >= FEWEST_REALIZATIONS)
+        self.power = min(_POWERS, key=lambda power: abs((self._unit(self._to(ensemble, power)) ** 3).sum()))
+        scores, random = self._to(ensemble, self.power), np.random.default_rng(0)
+        self._sd = scores.std(axis=1, ddof=min(count - 1, 1)) * self._varies
+        self._own = self._unit(scores)
+        self._decay = _fitted_decay(places, self._own, random)
+        self.shrinkage = self._shrinkage(random.permutation(np.flatnonzero(self._varies))[:_ANCHORS])
+
+    def _to(self, grades: Floats, power: float) -> Floats:
+        shifted = grades + self._shift
+        if power == 1:
+            return shifted
+        shifted = np.maximum(shifted, self._shift / 2)  # A perturbed grade may be negative.
+        return shifted**power / power if power else np.log(shifted)
+
+    def _back(self, scores: Floats) -> Floats:
+        shifted = (np.maximum(scores, 0) * self.power) ** (1 / self.power) if self.power else np.exp(scores)
+        return np.asarray(np.maximum(shifted - self._shift, 0))
+
+    def _unit(self, scores: Floats) -> Floats:
+        centred = scores - scores.mean(axis=1, keepdims=True)
+        return centred * (self._varies / np.maximum(np.linalg.norm(centred, axis=1), 1e-300))[:, None]
+
+    def _correlations(self, rows: Ints) -> tuple[Floats, Floats]:
+        """All rows × these rows: the ensemble's own, and the fitted."""
+        fitted = np.empty((len(self._places), len(rows)))
+        for column, row in enumerate(rows):
+            fitted[:, column] = self._decay.at(self._places - self._places[row])
+            fitted[row, column] = 1.0
+        return self._own @ self._own[rows].T, fitted
+
+    def _shrinkage(self, rows: Ints) -> float:
+        own, fitted = self._correlations(rows)
+        pairs = self._varies[:, None] & (np.arange(len(own))[:, None] != rows)
+        noise = ((1 - own[pairs] ** 2) ** 2).sum() / max(self._own.shape[1] - 1, 1)
+        return float(min(noise / max(((own - fitted)[pairs] ** 2).sum(), 1e-300), 1.0))
+
+    def covariance(self, rows: Ints) -> Floats:
+        """All rows × these rows, after the transform."""
+        own, fitted = self._correlations(rows)
+        return (own + self.shrinkage * (fitted - own)) * np.outer(self._sd, self._sd[rows])
+
+    def slope(self, rows: Ints) -> Floats:
+        """Of the transform, at the mean grades of some rows."""
+        return np.asarray((self._mean[rows] + self._shift) ** (self.power - 1))
+
+    def updated(self, grades: Floats, measured: Measured, seed: int = 0) -> Floats:
+        """Grades given the measurements: rows × realizations, or a single estimate for each row.
+
+        A row whose grade the ensemble does not vary takes its measurement as it is.
+        """
+        prior = grades.reshape(len(grades), -1)
+        varies = self._varies[measured.rows]
+        rows, grade, sd = (part[varies] for part in measured)
+        posterior = prior.copy()
+        if len(rows):
+            # Each row has its own draws, whatever else is measured. Centred, they leave the mean exact.
+            errors = np.random.default_rng([seed, prior.shape[1]]).normal(size=prior.shape)[rows]
+            errors = (errors - errors.mean(axis=1, keepdims=True)) * sd[:, None]
+            scores, wanted = self._to(prior, self.power), self._to(grade, self.power)
+            misfit = wanted[:, None] - self._to(prior[rows] + errors, self.power)
+            covariance = self.covariance(rows)
+            system = covariance[rows] + np.diag((sd * self.slope(rows)) ** 2 + _JITTER * self._sd[rows] ** 2)
+            most = max(scores.max(), wanted.max()) + _REACH * self._sd.max()
+            posterior = self._back(np.minimum(scores + covariance @ scipy.linalg.solve(system, misfit), most))
+            posterior[~self._varies] = prior[~self._varies]
+        exact = ~varies | (measured.sd == 0)
+        posterior[measured.rows[exact]] = measured.grade[exact, None]
+        return posterior.reshape(grades.shape)

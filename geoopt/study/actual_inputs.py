@@ -1,0 +1,58 @@
+"""Read what a study's mine has done already."""
+
+from typing import Any
+
+import numpy as np
+
+from geoopt.estimation.reconciliation import measured
+from geoopt.files.tables import columns
+from geoopt.mine.mine import Mine
+from geoopt.optimizer.diagnosis import impossible_musts
+from geoopt.schedule.actuals import Actuals, old_plan
+from geoopt.schedule.problem import TOLERANCE, Problem
+from geoopt.study.inputs import Inputs
+from geoopt.study.settings import StudySettings
+
+_FILE, _GRADES = "actuals.file", "actuals.grades"
+
+
+def _tell(inputs: Inputs, problem: Problem, found: dict[str, Any]) -> None:
+    """Say how the tables were understood, where a user may have meant something else."""
+    actuals, mined = found["actuals"], found["mined"]
+    if later := int((actuals.table["period"] > actuals.through).sum()):
+        use = "were left out" if actuals.plan is not None else "are not history, and serve only as a plan to start from"
+        inputs.accounts[_FILE].note(f"{later} rows after period {actuals.through} {use}.")
+    if problem.history.extracted.any() and not problem.history.processed.any():
+        inputs.accounts[_FILE].warn("stopes are extracted, but none is processed, so history earns nothing")
+    if mined is None:
+        return
+    if "sd" not in mined:
+        inputs.accounts[_GRADES].note("There is no column sd, so the grades were taken as exact.")
+    worked = np.array(problem.mine.activity_ids)[problem.history.work.sum(axis=1) > TOLERANCE]
+    if early := int((~mined["id"].isin(worked)).sum()):
+        inputs.accounts[_GRADES].note(f"{early} grades are of stopes that are not mined yet. They were used too.")
+
+
+def read_actuals(inputs: Inputs, settings: StudySettings, mine: Mine | None) -> dict[str, Any]:
+    """A study's fields ``actuals`` and ``mined``. A must that they leave no time for is a fault."""
+    found: dict[str, Any] = {"actuals": None, "mined": None}
+    if named := settings.actuals:
+        table = inputs.table(_FILE, named.file, columns.SCHEDULE, named.columns)
+        plan = inputs.table("actuals.plan", named.plan, columns.SCHEDULE, named.columns)
+        found["mined"] = inputs.table(_GRADES, named.grades, columns.MINED_GRADE, named.columns)
+        inputs.check_choices("actuals", named.columns)
+        found["actuals"] = None if table is None else Actuals(table, named.through, plan=plan)
+    if mine is None or inputs.faults or not (named or mine.must.any()):
+        return found
+    if found["mined"] is not None:
+        with inputs.gathering():
+            measured(mine, found["mined"])
+    with inputs.gathering():
+        # The rules that are tested here need no grades.
+        piles, ones = settings.stockpiles, np.ones(len(mine.sources))
+        problem = Problem(mine, ones, limits=settings.limits, stockpiles=piles, actuals=found["actuals"])
+        if named:
+            _tell(inputs, problem, found)
+            old_plan(problem)
+        inputs.faults += impossible_musts(problem)
+    return found
