@@ -51,6 +51,9 @@ Gap = Annotated[float | None, typer.Option(metavar="FRACTION", help="Stop at thi
 Seed = Annotated[
     int | None, typer.Option(metavar="N", help="The search's seed; the simulation's is in the study.  [default: 0]")
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of a local cluster.")
+]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, as economics.price_per_oz=1800."),
@@ -103,7 +106,7 @@ def _assignments(texts: list[str] | None, many: bool = False) -> dict[str, Any]:
     return found
 
 
-def _load(study: Path, changes: list[str] | None, **effort: Any) -> Any:
+def _load(study: Path, changes: list[str] | None, more: dict[str, Any] | None = None, **effort: Any) -> Any:
     flags = {
         f"solver.{name}": str(value) if name == "solver" else value
         for name, value in effort.items()
@@ -112,7 +115,7 @@ def _load(study: Path, changes: list[str] | None, **effort: Any) -> Any:
     if "solver.time_limit_s" in flags and "solver.work" in flags:
         raise InputError("give either --time-limit or --work")
     timed = {"solver.work": None} if "solver.time_limit_s" in flags else {}
-    return geoopt.load_study(study, _assignments(changes) | timed | flags)
+    return geoopt.load_study(study, _assignments(changes) | (more or {}) | timed | flags)
 
 
 def _show_comparison(comparison: Any, out: Path) -> None:
@@ -121,9 +124,7 @@ def _show_comparison(comparison: Any, out: Path) -> None:
     terminal.out.print(comparison.plan().sentence(), soft_wrap=False)
     terminal.show_table(headline(comparison))
     notes = [note for result in comparison.results.values() for note in result.notes]
-    for sentence in dict.fromkeys([*([comparison.tie()] if comparison.tie() else comparison.findings()), *notes]):
-        terminal.out.print(sentence, soft_wrap=False)
-    terminal.out.print(f"Report: {out / 'report.html'}")
+    terminal.show_findings([*([comparison.tie()] if comparison.tie() else comparison.findings()), *notes], out)
 
 
 def _print_version(asked: bool) -> None:
@@ -280,9 +281,7 @@ def sweep(
         list[str] | None, typer.Option(metavar="KEY=A,B,C", help="A setting and its values. Repeat it for a grid.")
     ] = None,
     out: Out = Path("results"),
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of a local cluster.")
-    ] = None,
+    scheduler: Scheduler = None,
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Local workers.  [default: half the cores]")
     ] = None,
@@ -307,6 +306,55 @@ def sweep(
                 f"the run with {where} failed: {why}" for where, why in zip(settings, failed["error"], strict=True)
             )
         )
+
+
+@_command
+def backtest(
+    study: StudyFile,
+    out: Out = Path("results"),
+    scheduler: Scheduler = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Local workers.  [default: the cores]")
+    ] = None,
+    solver: UseSolver = None,
+    time_limit: TimeLimit = None,
+    work: Work = None,
+    gap: Gap = None,
+    seed: Seed = None,
+    changes: Set = None,
+) -> None:
+    """Play a fixed plan, re-planning and foresight against the truth, or against validation realizations."""
+    loaded = _load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
+    with terminal.progress() as progress:
+        found = geoopt.write_backtest(loaded, out, scheduler=scheduler, workers=workers, progress=progress)
+    terminal.show_table(
+        found.table()[["npv", "penalty", "gain"]].div(1e6).map("{:.2f}".format), "M$, on the true grades"
+    )
+    terminal.show_findings(found.findings(), out)
+
+
+@_command
+def drill(
+    study: StudyFile,
+    out: Out = Path("results"),
+    spacing: Annotated[float | None, typer.Option(metavar="METRES", help="Of a grid.  [default: two stopes]")] = None,
+    holes: Annotated[Path | None, typer.Option(metavar="FILE", help="Planned holes, in place of a grid.")] = None,
+    cost_per_m: Annotated[float | None, typer.Option(metavar="DOLLARS", help="Of drilling.  [default: 200]")] = None,
+    solver: UseSolver = None,
+    time_limit: TimeLimit = None,
+    work: Work = None,
+    gap: Gap = None,
+    seed: Seed = None,
+    changes: Set = None,
+) -> None:
+    """Value more drilling, and propose holes."""
+    asked: dict[str, Any] = {} if cost_per_m is None else {"drilling.cost_per_m": cost_per_m}
+    if spacing is not None or holes:
+        asked |= {"drilling.spacing_m": spacing, "drilling.holes": holes and str(holes.resolve())}
+    loaded = _load(study, changes, asked, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
+    with terminal.progress() as progress:
+        found = geoopt.write_drilling(loaded, out, progress=progress)
+    terminal.show_findings([*found.findings(), *found.notes], out)
 
 
 def _on_interrupt(*signal_and_frame: Any) -> None:

@@ -4,6 +4,7 @@ import contextlib
 import time
 import warnings
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
@@ -75,6 +76,12 @@ def show_values(values: dict[str, Any]) -> None:
         if isinstance(value, float):
             value = f"{value:.2%}" if name == "gap" else f"{value:.1f}" if name == "seconds" else f"{value:,.2f} $"
         out.print(f"{name:<13} {'unknown' if value is None else value}")
+
+
+def show_findings(sentences: Iterable[str], folder: Path) -> None:
+    for sentence in dict.fromkeys(sentences):
+        out.print(sentence, soft_wrap=False)
+    out.print(f"Report: {folder / 'report.html'}")
 
 
 def show_guesses(reading: Iterable[Account]) -> None:

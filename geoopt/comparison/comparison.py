@@ -20,9 +20,9 @@ from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import Outcome, play
 
 
-def millions(dollars: float, signed: bool = False) -> str:
+def millions(dollars: float, signed: bool = False, digits: int | None = None) -> str:
     """Signed amounts are differences, which are small and get another digit."""
-    return f"{dollars / 1e6:{'+,.3f' if signed else ',.2f'}} M$".replace("-", "−")
+    return f"{dollars / 1e6:{'+' * signed},.{digits or 2 + signed}f} M$".replace("-", "−")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

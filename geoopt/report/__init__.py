@@ -2,7 +2,8 @@
 
 Each takes a result and an optional ``ax`` (as many axes as it has panels), and returns the axes. Its numbers
 are ``figure.data(result)``. All take a Comparison; those of grades also take an Estimate, and those of
-production a single Result. Those of left-out holes take a Holdout instead.
+production a single Result. Those of left-out holes take a Holdout instead, and those of learning a Backtest
+or a Drilling.
 """
 
 from geoopt.report.design import design_chances, design_cutoffs, design_sections
@@ -18,6 +19,7 @@ from geoopt.report.geology import (
     variogram_reproduction,
     variograms,
 )
+from geoopt.report.learning import drilling_targets, drilling_value, played_lives, policy_gains
 from geoopt.report.left_out import left_out_coverage, left_out_errors, left_out_grades
 from geoopt.report.plan import cash_flow, limits_used, mined_grades, planned_against_actual
 from geoopt.report.production import development, mill_feed, mined_tonnes, stockpile_flows, stockpile_inventory
@@ -35,6 +37,8 @@ __all__ = [
     "design_cutoffs",
     "design_sections",
     "development",
+    "drilling_targets",
+    "drilling_value",
     "frontier",
     "grade_sections",
     "grade_tonnage",
@@ -52,6 +56,8 @@ __all__ = [
     "npv_distribution",
     "paired_differences",
     "planned_against_actual",
+    "played_lives",
+    "policy_gains",
     "risk_profiles",
     "smoothing",
     "stockpile_flows",

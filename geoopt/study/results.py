@@ -31,7 +31,6 @@ from geoopt.optimizer import reclaim
 from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.history import Moment, WorkMoment
 from geoopt.optimizer.result import Result
-from geoopt.schedule.actuals import Actuals
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import play
@@ -41,7 +40,7 @@ from geoopt.study.study import Study, load_study
 ESTIMATE_FILES = (
     *(f"{name}.csv" for name in (*MINE_TABLES, "ok", "etype", "realizations", "validation", "truth")),
     *("stope_shapes.csv", "stope_solids.obj", "centre_lines.csv", "design.csv", "cutoffs.csv", "estimate.json"),
-    *("actuals.csv", "old_plan.csv"),
+    *("actuals.csv", "old_plan.csv", "planned_holes.csv"),
 )
 _LIBRARIES = ("numpy", "scipy", "numba", "gstools", "cvxpy", "ortools", "highspy")
 
@@ -57,8 +56,11 @@ def mine_tables(mine: Mine) -> list[pd.DataFrame]:
     return [*plain, precedence, pd.DataFrame(ids[mine.adjacent_pairs], columns=["a", "b"])]
 
 
-def actual_files(actuals: Actuals | None) -> dict[str, str]:
-    tables = {"actuals.csv": actuals.table, "old_plan.csv": actuals.plan} if actuals else {}
+def copied_files(study: Study) -> dict[str, str]:
+    """The tables that a saved study needs, beside the estimate's."""
+    tables = {"planned_holes.csv": study.planned_holes}
+    if study.actuals:
+        tables |= {"actuals.csv": study.actuals.table, "old_plan.csv": study.actuals.plan}
     return {name: as_csv(table) for name, table in tables.items() if table is not None}
 
 
@@ -134,6 +136,8 @@ def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> 
     if settings.actuals:  # The saved grades are conditioned already, so the mined ones are not named again.
         plan = settings.actuals.plan and "old_plan.csv"
         changes["actuals"] = ActualFiles(file="actuals.csv", through=settings.actuals.through, plan=plan)
+    if settings.drilling.holes:
+        changes["drilling"] = settings.drilling.model_copy(update={"holes": "planned_holes.csv"})
     if used := record.get("settled"):
         changes |= {"kriging": Kriging(**used["kriging"]), "simulation": Simulation(**used["simulation"])}
     return settings.model_copy(update=changes)

@@ -13,6 +13,7 @@ from geoopt.arrays import Floats
 from geoopt.errors import GeooptWarning, InputError
 from geoopt.estimation.grouping import UNLABELLED, by_domain, pooling_warning
 from geoopt.files.solids import read_meshes
+from geoopt.files.tables.columns import PLANNED_HOLES
 from geoopt.geostats.assays import clean_grades
 from geoopt.geostats.collars import looks_like_degrees
 from geoopt.geostats.drillholes import METRES_PER, Drilling, drillholes, evened, located_samples
@@ -21,9 +22,9 @@ from geoopt.geostats.repeats import without_repeats
 from geoopt.geostats.samples import Samples
 from geoopt.mine.geometry import centres, sizes
 from geoopt.mine.solids import Solid, inside_any
-from geoopt.rows import source
+from geoopt.rows import faults_where, source
 from geoopt.study.inputs import Inputs
-from geoopt.study.settings import SAMPLE_TABLES, SampleFiles
+from geoopt.study.settings import SAMPLE_TABLES, SampleFiles, StudySettings
 
 _OUTSIDE = "outside"
 _BONANZA_G_T = 100.0  # No gold deposit has a median above this.
@@ -169,3 +170,17 @@ def read_samples(inputs: Inputs, named: SampleFiles, stopes: pd.DataFrame | None
             )
         return drilled
     return None
+
+
+def read_planned_holes(inputs: Inputs, settings: StudySettings) -> pd.DataFrame | None:
+    """The holes that are to be valued."""
+    table = inputs.table("drilling.holes", settings.drilling.holes, PLANNED_HOLES, {})
+    if table is not None:
+        checks = [
+            ("hole", table["hole"].duplicated(), "is repeated"),
+            ("dip", table["dip"].abs() > 90, "should be from -90 to 90"),
+            ("length_m", table["length_m"] <= 0, "should be above 0"),
+        ]
+        inputs.faults += [fault for check in checks for fault in faults_where(table, "holes", *check)]
+        inputs.accounts["drilling.holes"].note("Holes are straight, and a negative dip is downward.")
+    return table

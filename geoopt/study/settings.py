@@ -20,6 +20,7 @@ from geoopt.files.tables.options import Files
 from geoopt.geostats.assays import Unsampled
 from geoopt.geostats.drillholes import Units
 from geoopt.geostats.surveys import DipDown, DipFrom
+from geoopt.learning.settings import Programme, Reviews
 from geoopt.mine.sequence import Layout
 from geoopt.mine.settings import Economics, Limits, Risk, Stockpile, Targets, wrong_lengths
 from geoopt.optimizer.budget import Effort
@@ -149,6 +150,8 @@ class StudySettings(Settings):
     stockpiles: Annotated[tuple[Stockpile, ...], Field(max_length=50)] = ()
     risk: Risk = Risk()
     solver: Effort = Effort()
+    backtest: Reviews = Reviews()
+    drilling: Programme = Programme()
     sweep: dict[str, Any] = {}
 
     def faults(self) -> list[str]:
@@ -168,6 +171,9 @@ class StudySettings(Settings):
             "mine.centre_lines needs mine.developments": mine.centre_lines and not mine.developments,
             "mine.developments needs mine.precedence, which ties them to the stopes": mine.developments
             and not mine.precedence,
+            f"backtest.reviews should be periods before the last, which is {self.limits.periods}": any(
+                period >= self.limits.periods for period in self.backtest.reviews or ()
+            ),
             "two stockpiles have the same name": len(set(names)) < len(names),
             "simulation.variogram is in normal scores, so its nugget and sills should add up to about 1": scores
             and not (scores.bounded and (0.5 <= scores.sill <= 2 or self.simulation.even_holes is not None)),

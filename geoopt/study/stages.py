@@ -15,6 +15,7 @@ from geoopt.mine.estimate import LABELS, Estimate
 from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.result import Interrupted, Result
 from geoopt.progress import Progress, silent
+from geoopt.schedule.problem import Problem
 from geoopt.study import results
 from geoopt.study.in_memory import about
 from geoopt.study.study import Study
@@ -61,7 +62,7 @@ def _estimate_key(study: Study) -> str:
     )
 
 
-def _estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimate:
+def estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimate:
     key, grades = _estimate_key(study), study.grades
     if folder.finished("estimate", key):
         progress("Estimating", 1.0, "kept from an earlier run")
@@ -72,36 +73,36 @@ def _estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimat
             grades = estimate(study, progress=progress)
         folder.finish("estimate", key, results.estimate_files(grades, study.reading))
     written = set(read_json(folder.path / ".stages" / "estimate.json")["files"])
-    folder.write(results.actual_files(study.actuals))
+    folder.write(results.copied_files(study))
     folder.write({"study.toml": results.saved_settings(study.settings, written, folder.path).to_toml()})
     return grades or results.load_estimate(folder.path)
 
 
+def problem_key(problem: Problem) -> str:
+    settings = problem.economics, problem.limits, problem.targets, problem.stockpiles, problem.risk
+    actuals = problem.actuals and (problem.actuals.table, problem.actuals.through, problem.actuals.plan)
+    return fingerprint(results.mine_tables(problem.mine), problem.grades, settings, actuals)
+
+
 def _turn_key(turn: Turn) -> str:
-    problem = turn.problem
-    settings: tuple[Any, ...] = (
-        problem.economics,
-        problem.limits,
-        problem.targets,
-        problem.stockpiles,
-        problem.risk,
-        turn.effort,
-    )
-    if actuals := problem.actuals:
-        settings += (actuals.table, actuals.through, actuals.plan)
     given = [*turn.starts, *([turn.earlier.schedule] if turn.earlier and turn.earlier.schedule else [])]
-    return fingerprint(
-        results.mine_tables(problem.mine), problem.grades, settings, [each.to_frame(problem) for each in given]
-    )
+    return fingerprint(problem_key(turn.problem), turn.effort, [each.to_frame(turn.problem) for each in given])
 
 
-class _Keeper:
+class Keeper:
     """Plays turns, keeping each result, and skipping those that an earlier run finished."""
 
     def __init__(
-        self, study: Study, folder: Folder, progress: Progress, nested: bool, since: float | None = None
+        self,
+        study: Study,
+        folder: Folder,
+        progress: Progress,
+        nested: bool,
+        since: float | None = None,
+        published: bool = True,
     ) -> None:
         self.study, self.folder, self.progress, self.nested, self.since = study, folder, progress, nested, since
+        self.published = published
 
     def _files(self, result: Result, model: str, place: str) -> dict[str, str]:
         study = "../" * place.count("/") + ("study.toml" if self.nested else "inputs/study.toml")
@@ -109,6 +110,8 @@ class _Keeper:
 
     def publish(self, result: Result, model: str) -> None:
         """Write a result where the user looks for it."""
+        if not self.published:
+            return
         place = f"{model}/" * self.nested
         if result.schedule is None and (stale := self.folder.path / place / "schedule.csv").exists():
             stale.replace(stale.with_name("schedule.previous.csv"))
@@ -143,7 +146,7 @@ def _drawing(result: Result) -> bytes:
     return dxf_bytes(mine, dict(zip(mine.activity_ids, result.found()[0].first_periods().tolist(), strict=True)))
 
 
-def _opened(study: Study, out: str | Path, names: tuple[str, ...]) -> "contextlib.AbstractContextManager[Folder]":
+def opened(study: Study, out: str | Path, names: tuple[str, ...]) -> "contextlib.AbstractContextManager[Folder]":
     folder = Folder(Path(out), study.inputs.values())
     folder.guard((*names, ".stages"))
     return folder.locked()
@@ -151,8 +154,8 @@ def _opened(study: Study, out: str | Path, names: tuple[str, ...]) -> "contextli
 
 def write_estimate(study: Study, out: str | Path, *, progress: Progress = silent) -> Estimate:
     """What ``geoopt estimate`` does: estimate the grades, and save them with a study that names them."""
-    with _opened(study, out, (*results.ESTIMATE_FILES, "study.toml", _DRAWING)) as folder:
-        grades = _estimate_stage(study, folder, progress)
+    with opened(study, out, (*results.ESTIMATE_FILES, "study.toml", _DRAWING)) as folder:
+        grades = estimate_stage(study, folder, progress)
         folder.write({_DRAWING: dxf_bytes(grades.mine)})
         return grades
 
@@ -162,7 +165,7 @@ def write_holdout(study: Study, out: str | Path, *, progress: Progress = silent,
     from geoopt.report.left_out import holdout_files
     from geoopt.study.estimation import holdout
 
-    with _opened(study, out, ("holdout.json", "figures")) as folder:
+    with opened(study, out, ("holdout.json", "figures")) as folder:
         scored = holdout(study, progress=progress, **options)
         folder.write({"holdout.json": as_json(scored.summary() | results.provenance(study))} | holdout_files(scored))
         return scored
@@ -186,9 +189,9 @@ def write_schedule(
     if study.grades:
         study.grades.grades_for(model)
     copies = tuple(f"inputs/{name}" for name in (*results.ESTIMATE_FILES, "study.toml"))
-    with _opened(study, out, (*_RESULT_FILES, *copies, _DRAWING, "report.html", "plan.xlsx")) as folder:
-        grades = _estimate_stage(study, Folder(folder.path / "inputs"), progress)
-        keeper = _Keeper(study, folder, progress, nested=False, since=since if study.grades else None)
+    with opened(study, out, (*_RESULT_FILES, *copies, _DRAWING, "report.html", "plan.xlsx")) as folder:
+        grades = estimate_stage(study, Folder(folder.path / "inputs"), progress)
+        keeper = Keeper(study, folder, progress, nested=False, since=since if study.grades else None)
         result = keeper(Turn("first", model, study.problem(grades, model), effort or study.settings.solver))
         keeper.publish(result, model)
         if result.schedule is not None:
@@ -226,8 +229,8 @@ def run(study: Study, out: str | Path, *, effort: Effort | None = None, progress
     study = replace(study, settings=study.settings.model_copy(update={"solver": effort}))
     solved_files = (f"{model}/{name}" for model in LABELS for name in _RESULT_FILES)
     names = (*results.ESTIMATE_FILES, "study.toml", "comparison.json", *solved_files, *_REPORT_FILES)
-    with _opened(study, out, names) as folder:
-        grades, keeper = _estimate_stage(study, folder, progress), _Keeper(study, folder, progress, nested=True)
+    with opened(study, out, names) as folder:
+        grades, keeper = estimate_stage(study, folder, progress), Keeper(study, folder, progress, nested=True)
         solved = contest({model: study.problem(grades, model) for model in grades.models}, effort, keeper)
         for model, result in solved.items():
             keeper.publish(result, model)

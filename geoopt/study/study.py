@@ -28,7 +28,7 @@ from geoopt.study.actual_inputs import read_actuals
 from geoopt.study.grade_inputs import given_grades, graded_segments, read_block_model, stope_values
 from geoopt.study.inputs import Inputs
 from geoopt.study.mine_inputs import read_mine, read_stopes
-from geoopt.study.sample_inputs import read_samples
+from geoopt.study.sample_inputs import read_planned_holes, read_samples
 from geoopt.study.settings import StudySettings, read_toml, with_changes
 
 
@@ -52,6 +52,8 @@ class Study:
         Kept only if stopes are to be designed from it.
     actuals, mined
         The mine's history, and the table of its reconciled grades. Given ``grades`` are conditioned on these.
+    planned_holes
+        The table that ``[drilling]`` names.
     """
 
     path: Path
@@ -72,6 +74,7 @@ class Study:
     block_model: BlockModel | None = None
     actuals: Actuals | None = None
     mined: pd.DataFrame | None = None
+    planned_holes: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         source = self.samples or self.grades or self.block_model
@@ -155,6 +158,7 @@ def _read(path: Path, settings: StudySettings, inputs: Inputs) -> dict[str, Any]
         found |= drilled._asdict()
         inputs.faults += _unknown_domains(settings, found, path)
     found |= read_actuals(inputs, settings, mine)
+    found["planned_holes"] = read_planned_holes(inputs, settings)
     inputs.check_units()
     with inputs.gathering():
         refuse_above(len(mine.stopes) * settings.limits.periods if mine else 0, MOST_STOPE_PERIODS, "stopes × periods")

@@ -1,11 +1,10 @@
 """Repeat a study over values of its settings, on Dask."""
 
-import contextlib
 import itertools
 import json
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +12,12 @@ import pandas as pd
 
 from geoopt.comparison.statistics import distribution
 from geoopt.compiled import cores
-from geoopt.errors import GeooptError, InputError, raise_any
-from geoopt.files.storage import Folder, as_json, fingerprint, read_json
+from geoopt.errors import InputError, raise_any
+from geoopt.files.storage import Folder, fingerprint
 from geoopt.progress import Progress, silent
 from geoopt.report.tables import spreadsheet_csv
 from geoopt.sizes import MOST_SWEEP_RUNS, refuse_above
+from geoopt.study.cluster import dask_client, kept, run_all
 from geoopt.study.in_memory import compare
 from geoopt.study.study import Study
 
@@ -67,61 +67,6 @@ def _studies(study: Study, vary: dict[str, Any]) -> list[tuple[dict[str, Any], S
     return found
 
 
-@contextlib.contextmanager
-def _client(scheduler: str | None, workers: int | None) -> Iterator[Any]:
-    try:
-        from distributed import Client, LocalCluster
-    except ImportError:
-        raise InputError(
-            'sweeps need Dask: install geoopt with its sweep extra, as in pip install ".[sweep]"'
-        ) from None
-    with contextlib.ExitStack() as stack:
-        address: Any = scheduler
-        if scheduler is None:
-            count = workers or max(cores() // 2, 1)  # A solve keeps two cores busy.
-            options = {
-                "dashboard_address": None,
-                "silence_logs": logging.CRITICAL,
-                "host": "127.0.0.1",
-                "memory_limit": 0,
-            }
-            environment = {"GEOOPT_THREADS": str(max(cores() // count, 1))}
-            address = stack.enter_context(
-                LocalCluster(n_workers=count, threads_per_worker=1, env=environment, **options)
-            )
-        try:
-            client = Client(address, timeout=10)
-        except (OSError, ValueError) as error:
-            raise InputError(f"no Dask scheduler answers at {scheduler} ({error})") from None
-        yield stack.enter_context(client)
-
-
-def _run_all(pending: dict[str, Study], client: Any, folder: Folder, progress: Progress) -> dict[str, str]:
-    """Save each run as it ends. Gives the errors of those that failed."""
-    from distributed import as_completed
-
-    futures, errors = {client.submit(_run_one, study, pure=False): key for key, study in pending.items()}, {}
-    progress("Sweep", 0.0, f"{len(pending)} runs to do")
-    for done, future in enumerate(as_completed(futures), 1):
-        try:
-            rows = future.result()
-        except Exception as error:  # Whatever stopped this run must not lose the others.
-            errors[futures[future]] = str(error) if isinstance(error, GeooptError) else repr(error)
-        else:
-            folder.write({f"runs/{futures[future]}.json": as_json({"rows": rows})})
-        progress(
-            "Sweep", done / len(pending), f"{done} of {len(pending)} runs" + f", {len(errors)} failed" * bool(errors)
-        )
-    return errors
-
-
-def _kept(folder: Folder, key: str) -> list[dict[str, Any]] | None:
-    try:
-        return list(read_json(folder.path / "runs" / f"{key}.json")["rows"])
-    except (InputError, KeyError):
-        return None
-
-
 def sweep(
     study: Study,
     out: str | Path,
@@ -165,14 +110,14 @@ def sweep(
     folder.guard(["sweep.csv", "runs", "figures"])
     with folder.locked():
         errors: dict[str, str] = {}
-        if pending := {key: each for _, each, key in runs if _kept(folder, key) is None}:
-            with _client(scheduler, workers) as client:
-                errors = _run_all(pending, client, folder, progress)
+        if pending := {key: partial(_run_one, each) for _, each, key in runs if kept(folder, key) is None}:
+            with dask_client(scheduler, workers or max(cores() // 2, 1)) as client:  # A solve keeps two cores busy.
+                errors = run_all("Sweep", pending, client, folder, progress)
         rows = [
             {name: json.dumps(value) if isinstance(value, list | dict) else value for name, value in changes.items()}
             | {"schedule": "", **row, "error": errors.get(key, "")}
             for changes, _, key in runs
-            for row in _kept(folder, key) or [{"status": "failed"}]
+            for row in kept(folder, key) or [{"status": "failed"}]
         ]
         table = pd.DataFrame(rows)
         table["error"] = table.pop("error")

@@ -121,6 +121,7 @@ COLLAR = (
     _spare("max_depth", "length", "eoh totaldepth td depth length holelength holedepth finaldepth enddepth"),
     *(_spare(*column[:3]) for column in _ANGLES),
 )
+PLANNED_HOLES = (HOLE, *POSITION, *_ANGLES, Column("length_m", "length", "maxdepth " + COLLAR[4].aliases))
 SURVEY = (HOLE, Column("depth", "length", "at distance md measureddepth surveydepth"), *_ANGLES)
 ASSAY = (HOLE, *_INTERVAL, *_ASSAY)
 MINE_TABLES = {"stopes": STOPES, "developments": DEVELOPMENTS, "precedence": PRECEDENCE, "adjacency": ADJACENCY}

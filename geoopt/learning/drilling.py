@@ -1,0 +1,184 @@
+"""What more drilling is worth: draw its assays from a truth, update, plan again, and price that plan on the truth.
+
+Holes are chosen, and plans made, on the optimizer's realizations. The truths are others.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geoopt.arrays import Floats
+from geoopt.comparison.comparison import millions
+from geoopt.comparison.statistics import Interval, mean_interval
+from geoopt.compiled import in_parallel
+from geoopt.errors import InputError
+from geoopt.estimation.updating import Measured
+from geoopt.learning.backtest import scores, told
+from geoopt.learning.holes import Orebody
+from geoopt.learning.life import Start
+from geoopt.learning.proposals import plan_sensitivity, propose
+from geoopt.learning.settings import Programme
+from geoopt.progress import Progress, silent
+from geoopt.schedule.schedule import Schedule
+
+NAMES = {
+    "planned": "Planned holes",
+    "grid": "Regular grid",
+    "proposed": "Proposed holes",
+    "perfect": "Perfect information",
+}
+
+_SENSING_PLANS = 10
+_MOST_CANDIDATES = 1000
+_CONTROLS = 4  # Searches that learn nothing, dealt out to the truths in turn.
+
+Error = Callable[[Floats], Floats]
+"""The standard deviation of intercepts of some lengths about their stopes' grades."""
+
+
+class Holes(NamedTuple):
+    """A table of holes, and their intercepts with the ``sd`` of each."""
+
+    table: pd.DataFrame
+    intercepts: pd.DataFrame
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, body: Orebody, error: Error) -> "Holes":
+        found = body.intercepts(table)
+        return cls(table, found.assign(sd=error(found["length_m"].to_numpy()) if len(found) else 0.0))
+
+    def assayed(self, truth: Floats, seed: list[int]) -> Measured:
+        """Each pierced stope's grade as these holes would show it. Intercepts in one stope are weighed together."""
+        precision = np.bincount(self.intercepts["stope"], 1 / self.intercepts["sd"] ** 2, len(truth))
+        rows, errors = np.flatnonzero(precision), np.random.default_rng(seed).normal(size=len(truth))
+        return Measured(rows, truth[rows] + errors[rows] / np.sqrt(precision[rows]), 1 / np.sqrt(precision[rows]))
+
+
+def programmes(
+    start: Start, body: Orebody, error: Error, planned: pd.DataFrame | None, settings: Programme
+) -> tuple[dict[str, Holes], Floats]:
+    """The planned holes, a grid and a proposal, all of about the same metres; and each source's sensitivity."""
+    found = {} if planned is None else {"planned": Holes.of(planned, body, error)}
+    if planned is not None and found["planned"].intercepts.empty:
+        raise InputError(
+            f"{settings.holes}: no hole meets a stope; check the coordinates, and that downward dips are negative"
+        )
+    grid = (
+        body.grid(settings.spacing_m or body.usual_spacing_m)
+        if planned is None
+        else body.grid_of(planned["length_m"].sum())
+    )
+    if planned is None and grid.empty:
+        raise InputError("no hole of the grid meets a stope; lower drilling.spacing_m")
+    found["grid"] = Holes.of(grid, body, error)
+    grades = start.prior.grades.T[:_SENSING_PLANS]
+    plans = in_parallel(lambda truth: start.foresight(truth, [], settings.seed, rounds=1), grades)
+    sensitivity = plan_sensitivity(start, plans)
+    at_stake = (sensitivity * start.prior.grades.var(axis=1))[: start.prior.stopes]
+    candidates = Holes.of(body.through_stopes(np.sort(np.argsort(-at_stake)[:_MOST_CANDIDATES])), body, error)
+    metres = (grid if planned is None else planned)["length_m"].sum()
+    found["proposed"] = Holes.of(propose(start, sensitivity, *candidates, metres), body, error)
+    return found, sensitivity
+
+
+def outcomes(
+    start: Start,
+    holes: Mapping[str, Holes],
+    truths: Floats,
+    seed: int,
+    progress: Progress = silent,
+    perfect: bool = True,
+) -> pd.DataFrame:
+    """What the plan made after each programme earns on each truth, beside a control that has no new holes."""
+    count, done = truths.shape[1], []
+    controls = in_parallel(lambda n: start.replanned(start.prior, start.fixed, seed + n), range(min(_CONTROLS, count)))
+
+    def on_truth(number: int) -> list[dict[str, Any]]:
+        truth, turn = truths[:, number], number % len(controls)
+        plans: dict[str, Schedule] = {"control": controls[turn]}
+        for name, own in holes.items():
+            belief = start.belief("stochastic", own.assayed(truth, [seed, number]))
+            plans[name] = start.replanned(belief, start.fixed, seed + turn)
+        if perfect:
+            plans["perfect"] = start.foresight(truth, list(plans.values()), seed + turn, rounds=1)
+        done.append(number)
+        progress("Valuing", len(done) / count, f"{len(done)} of {count} truths")
+        return [{"truth": number + 1, **row} for row in scores(start, truth, plans)]
+
+    rows = [row for rows in in_parallel(on_truth, range(count)) for row in rows]
+    return pd.DataFrame(rows).rename(columns={"policy": "programme"})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Drilling:
+    """The value of some programmes of holes: "grid", "proposed", and "planned" if the study has a table of them.
+
+    Attributes
+    ----------
+    holes
+        The table of each programme. The proposed holes are in their order of merit.
+    outcomes
+        One row for each truth and programme, with the true ``npv``, the ``penalty``, and ``net``, their difference.
+    stopes
+        Each stope's ``sensitivity``: the dollars by which the plan's reliance on a g/t of it moves, for each g/t.
+    """
+
+    holes: Mapping[str, pd.DataFrame]
+    outcomes: pd.DataFrame
+    stopes: pd.DataFrame
+    cost_per_m: float
+    notes: tuple[str, ...] = ()
+    about: Mapping[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return "\n".join(self.findings())
+
+    def metres(self, programme: str) -> float:
+        return float(self.holes[programme]["length_m"].sum()) if programme in self.holes else 0.0
+
+    def gain(self, programme: str, against: str = "control", after_cost: bool = False) -> Interval:
+        """The paired gain in NPV less penalties, with its 95% interval. The cost is paid before the first period."""
+        wide = self.outcomes.pivot(index="truth", columns="programme", values="net")
+        cost = self.cost_per_m * (self.metres(programme) - self.metres(against)) * after_cost
+        return mean_interval((wide[programme] - wide[against]).to_numpy() - cost)
+
+    def table(self) -> pd.DataFrame:
+        """For each programme and for perfect information: holes, metres, cost, gain, and the gain less the cost."""
+        rows = {}
+        for name in (*self.holes, "perfect"):
+            size = {"holes": len(self.holes.get(name, ())), "metres": self.metres(name)}
+            net = dict(zip(("net", "net_low", "net_high"), self.gain(name, after_cost=True), strict=True))
+            rows[name] = {**size, "cost": self.cost_per_m * self.metres(name), "gain": self.gain(name).mean, **net}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("programme")
+
+    def findings(self) -> list[str]:
+        """The conclusions, in plain words."""
+        said = []
+        for name in self.holes:
+            net = self.gain(name, after_cost=True)
+            verdict = "may or may not pay" if net.within_noise else "pays" if net.mean > 0 else "does not pay"
+            said.append(
+                f"{NAMES[name]} ({len(self.holes[name])} holes, {self.metres(name):,.0f} m, "
+                f"{millions(self.cost_per_m * self.metres(name))}): the drilling {verdict}. "
+                f"Its gain less its cost is {told(net)}."
+            )
+        better = self.gain("proposed", "grid", after_cost=True)
+        doubt = ", which is within the noise" * better.within_noise
+        said.append(f"Against the grid, the proposed holes gain {told(better)}{doubt}.")
+        return [*said, f"Perfect information would gain {told(self.gain('perfect'))}."]
+
+    def summary(self) -> dict[str, Any]:
+        """The content of drilling.json."""
+        return {
+            "findings": self.findings(),
+            "notes": self.notes,
+            "truths": int(self.outcomes["truth"].nunique()),
+            "cost_per_m": self.cost_per_m,
+            "programmes": self.table().drop("perfect").to_dict("index"),
+            "value_of_perfect_information": self.gain("perfect")._asdict(),
+            "proposed_against_grid": self.gain("proposed", "grid", after_cost=True)._asdict(),
+            "outcomes": self.outcomes.to_dict("records"),
+        }

@@ -1,0 +1,120 @@
+"""Play one mine's life against a truth: mine a period, observe, update the grades, and at a review plan again."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from geoopt.arrays import Floats
+from geoopt.estimation.reconciliation import source_places
+from geoopt.estimation.updating import Conditioner, Measured
+from geoopt.learning.routing import reroute
+from geoopt.learning.settings import Reviews
+from geoopt.mine.mine import Mine
+from geoopt.optimizer.quick import replan
+from geoopt.schedule.actuals import Actuals
+from geoopt.schedule.checker import check
+from geoopt.schedule.problem import TOLERANCE, Problem
+from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.valuation import play
+
+_FORESIGHT_ROUNDS = 2  # Knowing the truth changes a plan the most, so it gets more search.
+
+
+def drives(mine: Mine) -> sp.csr_array:
+    """Sources × activities: the drive beside each stope, which leads to its own crosscut if it has one."""
+    stopes, graph = len(mine.stopes), mine.graph
+
+    def operational_before(activity: int) -> list[int]:
+        return [before for before in graph.pred[activity] if before >= stopes and mine.operational[before - stopes]]
+
+    found = sp.lil_array((len(mine.sources), len(mine.work)))
+    for k in range(stopes):
+        for access in operational_before(k):
+            is_crosscut = graph.out_degree[access] == 1 and operational_before(access)
+            found[k, operational_before(access) if is_crosscut else [access]] = 1
+    return sp.csr_array(found)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Start:
+    """All that is known before mining: the problem with its realizations, any kriged grades, and the fixed plan."""
+
+    prior: Problem
+    kriged: Floats | None
+    fixed: Schedule
+    work: float
+
+    @cached_property
+    def conditioner(self) -> Conditioner:
+        return Conditioner(self.prior.grades, source_places(self.prior.mine))
+
+    def belief(self, model: str, measured: Measured) -> Problem:
+        """The problem under one model's grades, given some measurements."""
+        grades = self.kriged if model == "ok" and self.kriged is not None else self.prior.grades
+        grades = self.conditioner.updated(grades, measured)
+        return replace(self.prior, grades=grades.mean(axis=1) if model == "etype" else grades)
+
+    def valid(self, *schedules: Schedule) -> Schedule:
+        """The first of some schedules that passes the study's checker. The last is known to."""
+        return next((each for each in schedules[:-1] if check(self.prior, each).feasible), schedules[-1])
+
+    def replanned(self, belief: Problem, old: Schedule, seed: int, kept: int = 0) -> Schedule:
+        """A new plan that keeps some first periods of the old."""
+        if kept > belief.through:
+            actuals = Actuals(old.until(kept).to_frame(belief), kept, fresh_runs=False)
+            belief = replace(belief, actuals=actuals)
+        new = replan(belief, old, self.work, seed)
+        if check(self.prior, new).feasible:
+            return new
+        return self.valid(reroute(belief, self.prior, new, belief.through), old)
+
+    def foresight(self, truth: Floats, played: list[Schedule], seed: int, rounds: int = _FORESIGHT_ROUNDS) -> Schedule:
+        """The best plan found for known grades. It starts from the best that any policy played."""
+        known = replace(self.prior, grades=truth)
+        schedule = max([self.fixed, *played], key=lambda each: play(known, each).values.objective)
+        for number in range(rounds):
+            schedule = self.replanned(known, schedule, seed + number)
+        return schedule
+
+
+def observer(start: Start, truth: Floats, settings: Reviews, number: int) -> Callable[[Schedule, int], Measured]:
+    """What a schedule has shown of a truth by the end of a period. Nothing else in a life is given the truth."""
+    mine, now = start.prior.mine, start.prior.through
+    in_stope, in_drive = np.random.default_rng([settings.seed, number]).normal(size=(2, len(truth)))
+    beside = drives(mine) if settings.observe == "developed" else sp.csr_array((len(truth), len(mine.work)))
+
+    def observed(schedule: Schedule, period: int) -> Measured:
+        done, before = schedule.work[:, :period].sum(axis=1), schedule.work[:, :now].sum(axis=1)
+        mined = (done - before)[mine.sources] > TOLERANCE
+        # What history showed is in the realizations already.
+        sampled = (beside @ (done < 1 - TOLERANCE) == 0) & (beside @ (before < 1 - TOLERANCE) > 0)
+        rows = np.flatnonzero(mined | sampled)
+        sd = np.where(mined, settings.error_sd, settings.drive_sd)
+        grade = np.maximum(truth + sd * np.where(mined, in_stope, in_drive), 0)
+        return Measured(rows, grade[rows], sd[rows])
+
+    return observed
+
+
+def live(start: Start, observed: Callable[[Schedule, int], Measured], policy: str, settings: Reviews) -> Schedule:
+    """What is really mined under a policy.
+
+    A stope's grade is known from the period in which it is first mined, in time to route its ore. A review at the end
+    of a period changes the mining after the frozen periods. The control re-plans and learns nothing, and "routing"
+    learns and never re-plans.
+    """
+    prior, schedule = start.prior, start.fixed
+    reviews, belief = [] if policy == "routing" else settings.periods(prior), prior
+    if policy != "routing":  # Each model first makes the plan its own.
+        belief = prior if policy == "control" else start.belief(policy, observed(schedule, prior.through))
+        schedule = start.replanned(belief, schedule, settings.seed)
+    for period in range(prior.through + 1, prior.periods + 1):
+        if policy != "control":
+            belief = start.belief(policy, observed(schedule, period))
+            schedule = start.valid(reroute(belief, prior, schedule, period - 1), schedule)
+        if period in reviews:
+            schedule = start.replanned(belief, schedule, settings.seed + period, period + settings.frozen)
+    return schedule

@@ -1,0 +1,64 @@
+"""Re-plan from a good schedule: on one thread, with no proof, and the same on every run.
+
+A backtest or a valuation of drilling makes hundreds of plans, each from the one before. They need the search and the
+LP that guides it, but not the bound or the MILP solver.
+"""
+
+import threading
+
+import numpy as np
+
+from geoopt.optimizer.bound.tree import Tree
+from geoopt.optimizer.budget import Budget, Effort
+from geoopt.optimizer.phases import COARSE_GROUPS
+from geoopt.optimizer.proving import build_model
+from geoopt.optimizer.search.population import Search
+from geoopt.optimizer.solvers import highs
+from geoopt.optimizer.solvers.presolve import reduce
+from geoopt.optimizer.solvers.program import Request
+from geoopt.schedule.checker import check
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.remaining import remaining
+from geoopt.schedule.schedule import Schedule
+
+# The marks at which each step ends: freeing the old plan, the root LP, and annealing from the old plan and from the
+# LP's roundings. The better of those two has the rest.
+_LOOSENED, _RELAXED, _FROM_OLD, _FROM_LP = 0.03, 0.25, 0.45, 0.75
+_ROUNDINGS = 40
+_LAST_WARMTH = 0.8
+
+
+def _merit(problem: Problem, schedule: Schedule) -> float:
+    verdict = check(problem, schedule)
+    return verdict.values.objective if verdict.feasible else -np.inf
+
+
+def _improved(problem: Problem, old: Schedule, work: float, seed: int) -> Schedule:
+    budget, search = Budget(Effort(work=work), 0.0, threading.Event()), Search(problem, [seed])
+    kept = search.loosened(search.encoded(old), budget, _LOOSENED)
+    model = build_model(problem, groups=COARSE_GROUPS, reference=old)
+    tree = Tree(model, budget)
+    while tree.can_grow and tree.at_root and budget.before(_RELAXED):
+        tree.grow(_RELAXED)
+    fractional = tree.solution() if tree.nodes else None
+    found = [search.cool([kept], budget, _FROM_OLD)]
+    found.append(
+        search.cool(search.rounded(fractional, _ROUNDINGS) if fractional else search.greedy(), budget, _FROM_LP)
+    )
+    schedules = [old, search.schedule(search.cool(found, budget, 1.0, _LAST_WARMTH))]
+    program = model.program
+    for schedule in schedules[:]:  # With its timing fixed, an LP sets each one's amounts at their best.
+        point = model.point(schedule)
+        if part := reduce(program, *(np.where(program.integer, point, side) for side in (program.low, program.high))):
+            answer = highs.solve(Request(part.program, "highs"), lambda answer: None)
+            if answer.point is not None:
+                schedules.append(model.schedule(part.expand(answer.point)))
+    return max(schedules, key=lambda schedule: _merit(problem, schedule))
+
+
+def replan(problem: Problem, old: Schedule, work: float, seed: int = 0) -> Schedule:
+    """The best valid schedule found in some units of work. It is the old one unless another is better."""
+    if not problem.through:
+        return _improved(problem, old, work, seed)
+    rest = remaining(problem)
+    return rest.whole(_improved(rest, rest.part_of(old), work, seed))[1]
