@@ -1,138 +1,141 @@
-"""What stochastic scheduling gains against the truth, and how many realizations are enough.
+"""What a stochastic schedule, re-planning and more drilling are each worth, on the true grades.
 
-    python -m benchmarks.gain [--truths N] [--work UNITS] [--processes N] [--out DIR]
+    python -m benchmarks.gain [--truths N] [--first-seed N] [--processes N] [--out DIR]
 
-Each synthetic truth is drilled at three spacings. Every model is scheduled with the same effort, is offered the
-others' schedules, and is scored on the true grades. Finished deposits are kept, so the command resumes.
+Each synthetic truth is drilled at three spacings, and a more erratic one at one. Grades are estimated with the
+defaults, so every variogram is fitted. Finished deposits are kept, so the command resumes.
 """
 
 import argparse
+import os
 import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 import pandas as pd
 
 import geoopt
 from benchmarks.harness import save
-from geoopt.comparison.contest import best_offered, contest
 from geoopt.comparison.statistics import mean_interval
-from geoopt.optimizer.solve import improve
+from geoopt.geostats import Structure, Variogram
+from geoopt.learning.backtest import play_policies, scores
+from geoopt.learning.drilling import Holes, outcomes
+from geoopt.learning.holes import Orebody
+from geoopt.learning.life import Start
+from geoopt.mine.synthetic import TABLE_1
 from geoopt.report.tables import latex
-from geoopt.schedule.valuation import play
+from geoopt.study.learning import intercept_error
 
-FIRST_SEED = 201
-SPACINGS_M = (25, 50, 100)
-COUNTS = (5, 15, 50, 150)
-PAIRS = {
-    "gain": [
-        ("50 realizations", "ok"),
-        ("50 realizations", "etype"),
-        ("50 realizations, fitted", "ok"),
-        ("50 realizations, fitted", "etype, fitted"),
-        ("50 realizations", "50 realizations, fitted"),
-        ("true grades", "50 realizations"),
-    ],
-    "realizations": [
-        *[(f"{count} realizations", "etype") for count in COUNTS],
-        *[(f"{count} realizations", f"{COUNTS[-1]} realizations") for count in COUNTS[:-1]],
-    ],
-}
-
-
-def grade_models(study):
-    """Simulation is given the truth's own variogram, or ("fitted") has to find one as kriging does."""
-    known = geoopt.estimate(study.changed({"simulation.realizations": max(COUNTS)}), checks=False)
-    unknown = {"simulation.variogram": None, "simulation.validation_realizations": 0}
-    fitted, realizations = geoopt.estimate(study.changed(unknown), checks=False), known.arrays["realizations"]
-    return known, {
-        "ok": fitted.arrays["ok"],
-        "etype, fitted": fitted.arrays["etype"],
-        "etype": realizations[:, :50].mean(axis=1),
-        "50 realizations, fitted": fitted.arrays["realizations"],
-        **{f"{count} realizations": realizations[:, :count] for count in COUNTS},
-    }
+FIRST_SEED = 201  # The policies were developed on seeds below 20.
+ERRATIC = Variogram(
+    nugget=0.65, structures=[Structure(model="spherical", sill=0.35, ranges=(90, 25, 60), angles=(90, 0, 0))]
+)
+VARIOGRAMS = {"paper": TABLE_1, "erratic": ERRATIC}
+CASES = [("paper", 100), ("paper", 50), ("paper", 25), ("erratic", 50)]
+INFILLED = [("paper", 100), ("paper", 50)]  # These get more holes, at half their spacing.
+FIXED_WORK, REVIEW_WORK, DRILLED_TRUTHS = 3.0, 1.5, 6
+PAIRS = [
+    ("fixed", "fixed from OK"),
+    ("fixed", "fixed from E-type"),
+    ("routing", "fixed"),
+    ("control", "fixed"),
+    ("stochastic", "fixed"),
+    *((policy, "control") for policy in ("ok", "etype", "stochastic", "foresight")),
+    ("infill, predicted", "no infill, predicted"),
+    ("infill, realised", "no infill, realised"),
+]
 
 
-def schedules(results):
-    return [result.schedule for result in results.values()]
-
-
-def solved(problems, work):
-    """A contest, and one more round in which each model fits the best shape that any has found to its own grades."""
-    # The models differ by less than the usual gap of 1%, so no solve may stop there.
-    results = contest(problems, geoopt.Effort(work=work * 4 / 7, gap=0))
-    again = geoopt.Effort(work=work * 3 / 7, gap=0, seed=1)
-    results = {name: improve(result, again, starts=schedules(results)) for name, result in results.items()}
-    return {name: best_offered(result, schedules(results)) for name, result in results.items()}
-
-
-def one_deposit(seed, spacing_m, work):
+def estimated(deposit, seed, *spacings_m):
+    """A study with the holes of all these spacings, and its grades."""
+    drilled = [geoopt.synthetic_deposit(seed, each, variogram=VARIOGRAMS[deposit]) for each in spacings_m]
+    samples = pd.concat([each.samples.assign(hole=f"{n}-" + each.samples["hole"]) for n, each in enumerate(drilled)])
     with tempfile.TemporaryDirectory() as folder:
-        study = geoopt.load_study(geoopt.write_example(folder, seed=seed, spacing_m=spacing_m))
-        known, models = grade_models(study)
-    problem = study.problem(known)
-    judges = {name: replace(problem, grades=known.arrays[name]) for name in ("truth", "validation")}
-    results = solved({name: replace(problem, grades=grades) for name, grades in models.items()}, work)
-    # The model that knows the truth comes afterwards, so that no other can start from its schedule.
-    effort = geoopt.Effort(work=work, gap=0)
-    results["true grades"] = geoopt.optimize(judges["truth"], effort, starts=schedules(results))
-    for name, result in results.items():
-        row = {"seed": seed, "spacing_m": spacing_m, "schedule": name, "gap": result.gap}
-        row["promised_net"] = result.values.objective
-        for grades, judge in judges.items():
-            values = play(judge, result.schedule).values
-            row |= {f"{grades}_npv": values.replayed_npv, f"{grades}_net": values.replayed_npv - values.penalty}
-        yield row
+        path = geoopt.write_example(folder, seed=seed)
+        samples.to_csv(path.with_name("samples.csv"), index=False)
+        drilled[0].truth.to_csv(path.with_name("truth.csv"), index=False)
+        study = geoopt.load_study(
+            path, {"simulation.variogram": None, "simulation.validation_realizations": DRILLED_TRUTHS}
+        )
+    return study, geoopt.estimate(study, checks=False)
 
 
-def kept_deposit(deposit, work, folder):
-    seed, spacing_m = deposit
-    path = folder / "deposits" / f"seed-{seed}-spacing-{spacing_m}-work-{work:g}.csv"
+def infill(deposit, seed, spacing_m, study, grades, start):
+    """What ``drill`` predicts that a finer grid gains, and what such holes gain when drilled in the truth."""
+    body = Orebody(grades.mine.stopes, study.settings.drilling.stand_off_m)
+    holes = Holes.of(body.grid(spacing_m / 2), body, intercept_error(study, grades, body)[0])
+    predicted = outcomes(start, {"grid": holes}, grades.arrays["validation"], 0, perfect=False)
+    for name, policy in (("control", "no infill, predicted"), ("grid", "infill, predicted")):
+        means = predicted[predicted["programme"] == name].drop(columns=["truth", "programme"]).mean()
+        yield {
+            "policy": policy,
+            **means,
+            "cost": holes.table["length_m"].sum() * study.settings.drilling.cost_per_m * (name == "grid"),
+        }
+    known = replace(start.prior, grades=estimated(deposit, seed, spacing_m, spacing_m / 2)[1].arrays["realizations"])
+    beliefs = {"no infill, realised": start.prior, "infill, realised": known}
+    plans = {name: start.replanned(belief, start.fixed, 0) for name, belief in beliefs.items()}
+    yield from scores(start, grades.arrays["truth"], plans)
+
+
+def one_deposit(deposit, spacing_m, seed):
+    study, grades = estimated(deposit, seed, spacing_m)
+    # The models differ by less than the usual gap of 1%, so no solve may stop there.
+    fixed = geoopt.compare(study, grades, effort=geoopt.Effort(work=FIXED_WORK, gap=0))
+    start = Start(fixed.problems["in_sample"], grades.arrays["ok"], fixed.schedule("stochastic"), REVIEW_WORK)
+    plans = {"fixed from OK": fixed.schedule("ok"), "fixed from E-type": fixed.schedule("etype")}
+    plans |= play_policies(start, grades.arrays["truth"], study.settings.backtest, seed)
+    yield from scores(start, grades.arrays["truth"], plans)
+    if (deposit, spacing_m) in INFILLED:
+        yield from infill(deposit, seed, spacing_m, study, grades, start)
+
+
+def kept_deposit(case, folder):
+    path = folder / "deposits" / "{}-{}-{}.csv".format(*case)
     if not path.exists():
         warnings.simplefilter("ignore", geoopt.GeooptWarning)
-        save(pd.DataFrame(one_deposit(seed, spacing_m, work)), path.parent, path.stem)
-    return pd.read_csv(path)
+        save(pd.DataFrame(one_deposit(*case)).round(), path.parent, path.stem)
+    labels = dict(zip(("deposit", "spacing_m", "seed"), case, strict=True))
+    return pd.read_csv(path).assign(**labels).set_index(list(labels)).reset_index()
 
 
-def differences(runs, pairs):
-    """Intervals are over truths, which are independent; the spacings of one truth are averaged first."""
-    wide = runs.pivot(index=["spacing_m", "seed"], columns="schedule") / 1e6
-    for (first, second), measure in product(pairs, ("truth_npv", "truth_net", "validation_net")):
-        gain = wide[measure][first] - wide[measure][second]
-        for spacing, values in [*gain.groupby("spacing_m"), ("all", gain.groupby("seed").mean())]:
-            row = {"schedule": first, "against": second, "M$ of": measure, "spacing_m": spacing}
-            yield row | mean_interval(values.to_numpy())._asdict()
+def differences(runs):
+    """Paired over the truths, in M$."""
+    for (deposit, spacing_m), own in runs.groupby(["deposit", "spacing_m"], sort=False):
+        for measure in ("net", "npv"):
+            wide = own.pivot(index="seed", columns="policy", values=measure) / 1e6
+            for first, second in (pair for pair in PAIRS if pair[0] in wide):
+                gain = (wide[first] - wide[second]).to_numpy()
+                row = {"case": f"{deposit}, {spacing_m} m", "measure": measure, "policy": first, "against": second}
+                yield row | mean_interval(gain)._asdict() | {"truths": len(gain), "won": int((gain > 0).sum())}
 
 
-def by_spacing(table):
-    """The same differences as text, with one column for each spacing."""
+def by_case(table):
+    """The same differences as text, with one column for each case."""
     shown = table["mean"].map("{:+.2f} ± ".format) + (table["high"] - table["mean"]).map("{:.2f}".format)
-    rows = [table[name] for name in ("M$ of", "schedule", "against", "spacing_m")]
-    return shown.groupby(rows, sort=False).first().unstack(sort=False).reset_index()
+    rows = [table[name] for name in ("measure", "policy", "against", "case")]
+    return shown.groupby(rows, sort=False).first().unstack(sort=False).fillna("").reset_index()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--truths", type=int, default=10)
-    parser.add_argument("--work", type=float, default=7)
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--processes", type=int, default=2)
     parser.add_argument("--out", type=Path, default=Path("results/gain"))
     asked = parser.parse_args()
-    deposits = product(range(FIRST_SEED, FIRST_SEED + asked.truths), SPACINGS_M)
+    os.environ["GEOOPT_THREADS"] = "1"
+    cases = [(*case, seed) for case in CASES for seed in range(asked.first_seed, asked.first_seed + asked.truths)]
     with ProcessPoolExecutor(asked.processes) as pool:
-        runs = pd.concat(pool.map(partial(kept_deposit, work=asked.work, folder=asked.out), deposits))
-    means = runs.groupby(["spacing_m", "schedule"], sort=False).mean().drop(columns="seed")
-    save(means.reset_index(), asked.out, "means")
-    for name, pairs in PAIRS.items():
-        table = pd.DataFrame(differences(runs, pairs))
-        table.to_csv(asked.out / f"{name}.csv", index=False)
-        save(shown := by_spacing(table), asked.out, f"{name}_by_spacing")
-        (asked.out / f"{name}_by_spacing.tex").write_text(latex(shown), encoding="utf-8")
+        runs = pd.concat(pool.map(partial(kept_deposit, folder=asked.out), cases))
+    runs.to_csv(asked.out / "gain_runs.csv", index=False, float_format="%.0f")
+    table = pd.DataFrame(differences(runs))
+    table.round(3).to_csv(asked.out / "gain_differences.csv", index=False)
+    save(shown := by_case(table), asked.out, "gain_by_case")
+    (asked.out / "gain_by_case.tex").write_text(latex(shown), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -21,11 +21,12 @@ from geoopt.schedule.problem import Problem
 from geoopt.schedule.remaining import remaining
 from geoopt.schedule.schedule import Schedule
 
-# The marks at which each step ends: freeing the old plan, the root LP, and annealing from the old plan and from the
-# LP's roundings. The better of those two has the rest.
-_LOOSENED, _RELAXED, _FROM_OLD, _FROM_LP = 0.03, 0.25, 0.45, 0.75
-_ROUNDINGS = 40
-_LAST_WARMTH = 0.8
+# The marks at which steps end: freeing the old plan, and the root LP. A run of annealing settles early on the broad
+# shape of a schedule, so several short ones follow, in turn from the old plan and from the LP. The best has the rest.
+_LOOSENED, _RELAXED = 0.02, 0.16
+_RUNS = (0.27, 0.38, 0.49, 0.6, 0.7)
+_ROUNDINGS = 20
+_WARMTH, _LAST_WARMTH = 2.5, 1.0
 
 
 def _merit(problem: Problem, schedule: Schedule) -> float:
@@ -41,10 +42,10 @@ def _improved(problem: Problem, old: Schedule, work: float, seed: int) -> Schedu
     while tree.can_grow and tree.at_root and budget.before(_RELAXED):
         tree.grow(_RELAXED)
     fractional = tree.solution() if tree.nodes else None
-    found = [search.cool([kept], budget, _FROM_OLD)]
-    found.append(
-        search.cool(search.rounded(fractional, _ROUNDINGS) if fractional else search.greedy(), budget, _FROM_LP)
-    )
+    found = [kept]
+    for number, mark in enumerate(_RUNS):
+        seeds = [kept] if number % 2 else search.rounded(fractional, _ROUNDINGS) if fractional else search.greedy()
+        found.append(search.cool(seeds, budget, mark, _WARMTH))
     schedules = [old, search.schedule(search.cool(found, budget, 1.0, _LAST_WARMTH))]
     program = model.program
     for schedule in schedules[:]:  # With its timing fixed, an LP sets each one's amounts at their best.
@@ -57,8 +58,11 @@ def _improved(problem: Problem, old: Schedule, work: float, seed: int) -> Schedu
 
 
 def replan(problem: Problem, old: Schedule, work: float, seed: int = 0) -> Schedule:
-    """The best valid schedule found in some units of work. It is the old one unless another is better."""
+    """The best valid schedule found. It is the old one unless another is better.
+
+    ``work`` is the units that a whole life would get, of which the periods that are left have their share.
+    """
     if not problem.through:
         return _improved(problem, old, work, seed)
     rest = remaining(problem)
-    return rest.whole(_improved(rest, rest.part_of(old), work, seed))[1]
+    return rest.whole(_improved(rest, rest.part_of(old), work * (1 - problem.through / problem.periods), seed))[1]

@@ -118,7 +118,8 @@ class Tree:
         self._iterate(lp, min(_ROOT_REPORT, max(int(_MOST_REPORT_WORK / (part.program.matrix.nnz + 1)), ROUND)), until)
         self._root_bounds.append(lp.bound)
         fallen = self._root_bounds[(len(self._root_bounds) - 1) // 2] - lp.bound
-        if lp.iterations >= _ROOT_ITERATIONS and fallen <= _ROOT_SETTLED * abs(lp.bound):
+        apart = abs(lp.bound - part.program.value(lp.point))  # Prices that swing may leave the bound still for long.
+        if lp.iterations >= _ROOT_ITERATIONS and max(fallen, apart / 2) <= _ROOT_SETTLED * abs(lp.bound):
             self._root = None
         self._open(leaf._replace(weight=None, visits=0), part, lp)
 
