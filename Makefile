@@ -28,6 +28,8 @@ gain: .venv/test
 benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks.scheduling
 	$(BIN)/python -m benchmarks.geostatistics
+	$(BIN)/python -m benchmarks.left_out
+	$(BIN)/python -m benchmarks.design
 
 benchmark-quick: .venv/test
 	$(BIN)/python -m benchmarks.scheduling --quick

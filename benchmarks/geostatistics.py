@@ -1,8 +1,8 @@
-"""Measure the geostatistics: speed beside its peers, accuracy, coverage, and the loading of tables.
+"""Measure the geostatistics: speed beside its peers, accuracy, and the loading of tables.
 
-    python -m benchmarks.geostatistics [--parts speed accuracy coverage loading] [--out DIR]
+    python -m benchmarks.geostatistics [--parts speed accuracy loading] [--out DIR]
 
-The peers come with the benchmark extra. Walker Lake needs GEOOPT_REFERENCE. Run it on an idle machine.
+The peers come with the benchmark extra. Run it on an idle machine.
 """
 
 import argparse
@@ -16,11 +16,9 @@ import numpy as np
 import pandas as pd
 
 import geoopt
-import geoopt.geostats as gs
 from benchmarks.accuracy import CASES, errors_against_exact, plain_sequential_errors
 from benchmarks.cases import write_case
-from benchmarks.harness import measure, reference_folder, save
-from geoopt.comparison.statistics import mean_interval
+from benchmarks.harness import measure, save
 
 # Job, library, layers of 10,000 nodes, realizations, holes of 20 samples. The slowest peers get only a part
 # of the job.
@@ -69,37 +67,6 @@ def accuracy():
             }
 
 
-def _walker_lake(folder):
-    """Blocks of 10 × 10 m, simulated on the exhaustive set's own points with a fitted variogram."""
-    data, truth = (
-        geoopt.read_gslib(folder / "walker.dat"),
-        pd.read_csv(folder / "Exhaustive_set.csv").set_index(["X", "Y"])["V"],
-    )
-    samples = gs.Samples(data.iloc[:, 1:3], data.iloc[:, 3])
-    transform = gs.normal_scores(samples, gs.decluster(samples).weights)
-    blocks = gs.Blocks.boxes([(x + 5.5, y + 5.5) for x in range(0, 260, 10) for y in range(0, 300, 10)], [10, 10], 1)
-    grades = gs.simulate(transform, blocks, gs.fit_variogram(transform.scores, sill=1).variogram, 128)
-    true = blocks.average(truth.loc[list(map(tuple, blocks.nodes[:, :2].round().astype(int)))].to_numpy())
-    return gs.coverage(grades, true, [0.8])["covered"].iloc[0]
-
-
-def coverage():
-    found = {"given": [], "fitted": []}
-    for seed in range(101, 121):
-        with tempfile.TemporaryDirectory() as folder:
-            study = geoopt.load_study(
-                geoopt.write_example(folder, seed=seed),
-                {"simulation.realizations": 128, "simulation.validation_realizations": 0},
-            )
-            for name, each in (("given", study), ("fitted", study.changed({"simulation.variogram": None}))):
-                grades = geoopt.estimate(each, checks=False)
-                found[name].append(gs.coverage(grades.realizations.values, study.truth, [0.8])["covered"].iloc[0])
-    for name, shares in found.items():
-        yield {"truth": "20 synthetic", "variogram": name, **mean_interval(np.array(shares))._asdict()}
-    if reference := reference_folder():
-        yield {"truth": "Walker Lake", "variogram": "fitted", "mean": _walker_lake(reference / "data/walker-lake")}
-
-
 def loading():
     with tempfile.TemporaryDirectory() as scratch:
         for levels, per_level, realizations in ((8, 15, 50), (8, 15, 500), (40, 30, 50), (100, 100, 50)):
@@ -126,7 +93,7 @@ def _seconds_to_load(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (speed, accuracy, coverage, loading)}
+    parts = {part.__name__: part for part in (speed, accuracy, loading)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--out", type=Path, default=Path("results/benchmarks"))

@@ -1,34 +1,54 @@
 """Time geoopt's scheduling, beside the whole MILP on SCIP, CBC and HiGHS.
 
-    python -m benchmarks.scheduling [--quick] [--parts targets peers growth] [--out DIR]
+    python -m benchmarks.scheduling [--quick] [--parts PART ...] [--out DIR]
 
 The targets need the reference cases, which GEOOPT_REFERENCE names. Run it on an idle machine.
 """
 
 import argparse
 import json
+import resource
 import shutil
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.cases import with_more_realizations, write_case
+import geoopt
+from benchmarks.cases import with_more_realizations, write_case, write_pillars, write_quarters
 from benchmarks.harness import measure, reference_folder, save
 from geoopt.optimizer.result import relative_gap
 from geoopt.report.chart import Chart, grid
 from geoopt.report.style import shared_legend
 
 SOLVERS = ("scip", "cbc", "highs")
+PARTS = ("targets", "whole_milp", "replan", "corners", "lp", "peers", "growth")
 # Case, seconds and number of seeds.
 TARGETS = [
-    ("stopes-120", 10, 5),
     ("stopes-120", 60, 5),
     ("pillars-60", 60, 5),
-    ("stopes-120-x500", 60, 5),
-    ("stopes-120", 300, 1),
-    ("stopes-1200", 600, 1),
+    ("pillars-96", 60, 5),
+    ("three-rows-with-gaps", 60, 5),
+    ("periods-120", 60, 5),
+    ("planner-network", 300, 1),
+    ("planner-quarters", 300, 1),
+    ("stopes-9990", 600, 1),
 ]
+
+
+GENERATED = {
+    "pillars-96": lambda folder: write_pillars(folder, 3),
+    "three-rows-with-gaps": lambda folder: write_case(folder, 6, 5, 10, 20, rows=3, gaps=0.2, sequence="from-start"),
+    "planner-quarters": lambda folder: write_quarters(reference_folder() / "cases/planner-network", folder),
+    "stopes-9990": lambda folder: write_case(folder, 1, 333, 30),
+    "periods-500": lambda folder: write_case(folder, 1, periods=500),
+    "stope-periods-1000000": lambda folder: write_case(folder, 1, 100, 50, 200),
+    "realizations-10000": lambda folder: with_more_realizations(write_case(folder / "few", 1), folder, 10_000),
+}
+CORNERS = [("periods-500", 30), ("realizations-10000", 30), ("stope-periods-1000000", 150)]
+MOST_BYTES = 16 * 2**30  # of address space for each process at the corners of the limits
+PEER_S = 60  # The whole MILP gets the cases of this limit.
 
 
 class Bench:
@@ -73,31 +93,71 @@ class Bench:
         for file, content in Chart(name, "", lambda table: table, panels, draw).files(table).items():
             (self.out / file).write_bytes(content)
 
+    def case(self, name):
+        folder = self.scratch / name
+        if name not in GENERATED:
+            return reference_folder() / "cases" / name
+        return folder if folder.exists() else GENERATED[name](folder)
+
+    def _chosen(self, cases, quick):
+        if quick or not reference_folder():
+            print("A part is skipped: it needs a full run, and GEOOPT_REFERENCE.")
+            return []
+        return [case for case in cases if not self.only or case[0] in self.only]
+
     def targets(self, quick):
-        if quick or not (reference := reference_folder()):
-            print("The targets are skipped: they need a full run, and GEOOPT_REFERENCE.")
-            return
-        cases = {path.name: path for path in (reference / "cases").iterdir()}
-        cases["stopes-120-x500"] = with_more_realizations(cases["stopes-120"], self.scratch / "stopes-120-x500", 500)
-        chosen = [target for target in TARGETS if not self.only or f"{target[0]}@{target[1]}" in self.only]
-        rows = [
-            self.geoopt(cases[name], limit_s, seed) for name, limit_s, seeds in chosen for seed in range(1, seeds + 1)
+        rows = []
+        for name, limit_s, seeds in self._chosen(TARGETS, quick):
+            rows += [self.geoopt(self.case(name), limit_s, seed) for seed in range(1, seeds + 1)]
+            save(pd.DataFrame(rows).round(4), self.out, "targets")
+
+    def whole_milp(self, quick):
+        """SCIP and HiGHS each use one core, so they run side by side."""
+        names = [name for name, limit_s, _ in self._chosen(TARGETS, quick) if limit_s == PEER_S]
+        jobs = [(self.case(name), PEER_S, solver) for name in names for solver in ("scip", "highs")]
+        with ThreadPoolExecutor(2) as pool:
+            if rows := list(pool.map(lambda job: self.whole(*job), jobs)):
+                save(pd.DataFrame(rows).round(4), self.out, "whole_milp")
+
+    def replan(self, quick):
+        """From the reference schedule, after its eighth period."""
+        for name, limit_s in self._chosen([("stopes-120", 10)], quick):
+            case = shutil.copytree(self.case(name), self.scratch / "replanned", copy_function=shutil.copyfile)
+            old = geoopt.check_file(geoopt.load_study(case), case / "reference-schedule.csv").values.objective
+            with (case / "study.toml").open("a") as study:
+                study.write('\n[actuals]\nfile = "reference-schedule.csv"\nthrough = 8\n')
+            rows = [self.geoopt(case, limit_s, seed) | {"old_plan": old} for seed in range(1, 4)]
+            save(pd.DataFrame(rows).round(4), self.out, "replan")
+
+    def corners(self, quick):
+        usual, rows = resource.getrlimit(resource.RLIMIT_AS), []
+        for name, limit_s in self._chosen(CORNERS, quick):
+            case = self.case(name)
+            resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, usual[1]))
+            rows.append(self.geoopt(case, limit_s))
+            resource.setrlimit(resource.RLIMIT_AS, usual)
+            save(pd.DataFrame(rows).round(4), self.out, "corners")
+
+    def lp(self, quick):
+        """The bound that each first-order method proves of the root LP, in the same seconds."""
+        jobs = [
+            (name, seconds, method)
+            for name, seconds in self._chosen([("stopes-120", 3), ("periods-120", 20)], quick)
+            for method in ("geoopt", "ortools", "highs")
         ]
-        save(pd.DataFrame(rows), self.out, "targets")
+        rows = [
+            {"case": name, "method": method}
+            | json.loads(measure("-m", "benchmarks.root_lp", self.case(name), method, seconds)[0].splitlines()[-1])
+            for name, seconds, method in jobs
+        ]
+        if rows:
+            save(pd.DataFrame(rows).round(1), self.out, "root_lp")
 
     def peers(self, quick):
         if quick:
             cases, limit_s = [write_case(self.scratch / "vein-32", 5, 4, 8, 12)], 3
         else:
-            cases, limit_s = (
-                [
-                    write_case(
-                        self.scratch / "three-rows-with-gaps", 6, 5, 10, 20, rows=3, gaps=0.2, sequence="from-start"
-                    )
-                ],
-                20,
-            )
-            cases += [reference / "cases/stopes-120" for reference in filter(None, [reference_folder()])]
+            cases, limit_s = [self.case("three-rows-with-gaps")], 20
         self.histories = []
         rows = [
             run(case, limit_s, solver=solver)
@@ -157,10 +217,8 @@ def _draw_growth(table, axes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument(
-        "--parts", nargs="+", choices=["targets", "peers", "growth"], default=["targets", "peers", "growth"]
-    )
-    parser.add_argument("--only", nargs="+", metavar="CASE@SECONDS", help="repeat some of the targets")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--only", nargs="+", metavar="CASE", help="repeat some of the cases")
     parser.add_argument("--out", type=Path, default=Path("results/benchmarks"))
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

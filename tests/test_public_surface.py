@@ -1,4 +1,4 @@
-"""Every released name, parameter, setting and flag is still there. Add to the recorded lists; never take from them."""
+"""Every released name, parameter, setting and flag is still there. The recorded lists only ever grow."""
 
 import dataclasses
 import inspect

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -52,7 +52,7 @@ def _rules(raster: Raster, design: Design) -> Rules:
     veer = np.tan(np.radians(_STEEPEST_FLOOR if raster.flat else _MOST_VEER)) * design.section_m
     widest = max(design.level_m, design.width_m.min) if raster.flat else design.width_m.max
     pillar = design.pillar_m + design.overbreak_m.hanging + design.overbreak_m.foot
-    return Rules(*(np.array([design.width_m.min, widest, pillar, slope * up_m, veer]) / cell_m), raster.barren)
+    return Rules._make([*np.array([design.width_m.min, widest, pillar, slope * up_m, veer]) / cell_m, raster.barren])
 
 
 def _panels(raster: Raster, origin: Panel) -> Iterator[Panel]:
@@ -126,7 +126,8 @@ def _fitted(raster: Raster, rules: Rules, design: Design, hanging_side: float, p
     gridded = _gridded(raster, rules, panel, 1)[1]
     if not len(gridded):
         return []
-    listed, flags = [], []
+    listed: list[Any] = []
+    flags: list[Any] = []
     for near, far in np.repeat(gridded.reshape(-1, 2, 2), 2, axis=2):
         if listed and (listed[-1] == near).all():
             listed.pop(), flags.pop()

@@ -89,7 +89,7 @@ def left_out_coverage(domain: Domain) -> pd.DataFrame:
 
 
 def statistics(domains: Mapping[str, Domain | UniformDomain]) -> pd.DataFrame:
-    rows = {}
+    rows: dict[str, object] = {}
     for name, domain in domains.items():
         if not len(domain.drilled):
             continue

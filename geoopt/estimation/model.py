@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -138,7 +139,7 @@ class GradeModel:
             if not chances[number].any():
                 continue
             parts, present = self._part(name, blocks, chances[number])
-            shown = watch and (lambda parts, batch, name=name: watch(name, parts, batch))
+            shown = partial(watch, name) if watch else None
             for stream, grades in domain.simulate(parts, counts, shown).items():
                 sets[stream][present] += shares[stream][number, present] * grades
         return dict(sets)

@@ -30,7 +30,7 @@ class Skill(NamedTuple):
 def skill_of(actual: Floats, estimate: Floats, plain_mean: Floats, lengths: Floats) -> Skill:
     """``promised_over_found`` is the metal of the intercepts that were estimated to be above the mean."""
 
-    def over(first: float, second: float) -> float:
+    def over(first: Floats | float, second: Floats | float) -> float:
         return float(first / second) if second > 0 else 1.0
 
     rmse, of_mean = (float(np.sqrt(np.mean((guess - actual) ** 2))) for guess in (estimate, plain_mean))

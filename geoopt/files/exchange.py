@@ -98,13 +98,9 @@ def write_vtk(stopes: pd.DataFrame, path: str | Path, values: pd.DataFrame | Non
 
 def vtk_text(stopes: pd.DataFrame, values: pd.DataFrame | None) -> str:
     solids = solids_of(stopes)
-    if all(solid.corners is not None for solid in solids):
-        points, owner, shape, size = (
-            np.vstack([each.corners for each in solids]),
-            np.arange(len(solids)),
-            _HEXAHEDRON,
-            8,
-        )  # type: ignore[misc]
+    corners = [solid.corners for solid in solids if solid.corners is not None]
+    if len(corners) == len(solids):
+        points, owner, shape, size = np.vstack(corners), np.arange(len(solids)), _HEXAHEDRON, 8
     else:
         points, shape, size = np.vstack([each.vertices[each.faces].reshape(-1, 3) for each in solids]), _TRIANGLE, 3
         owner = np.repeat(np.arange(len(solids)), [len(each.faces) for each in solids])

@@ -145,7 +145,8 @@ def read_meshes(path: Path, account: Account, scale: float = 1.0) -> dict[str, S
         raise
     except Exception as error:  # The two libraries raise many types for a damaged file.
         raise InputError(f"{path}: is damaged ({error})") from None
-    solids, faults = {}, [] if named else [f"{path}: holds no faces, and so no solids"]
+    solids: dict[str, Solid] = {}
+    faults = [] if named else [f"{path}: holds no faces, and so no solids"]
     for name, polygons in named.items():
         try:
             shells = _closed(path, name, polygons, scale, account)

@@ -39,7 +39,7 @@ def _runs(points: Floats, length_m: float) -> list[Ints]:
     order = np.argsort(centred @ (heading * np.sign(heading[abs(heading).argmax()])), kind="stable")
     steps = np.linalg.norm(np.diff(points[order], axis=0), axis=1)
     usual = float(np.median(steps)) if len(steps) else length_m
-    runs = []
+    runs: list[Ints] = []
     for unbroken in np.split(order, np.flatnonzero(steps > usual + length_m / 4) + 1):
         count = np.clip(round(len(unbroken) * usual / length_m), 1, len(unbroken))
         runs += np.array_split(unbroken, count)

@@ -67,7 +67,8 @@ class Orebody:
 
     def _through(self, places: Floats, prefix: str) -> pd.DataFrame:
         """Holes through places in the body's plane. Those that would meet no stope are left out."""
-        (near, far), through, rows = self._extent[:, 2], self.axes[2], []
+        (near, far), through = self._extent[:, 2], self.axes[2]
+        rows: list[tuple[object, ...]] = []
         azimuth, dip = np.degrees([np.arctan2(*through[:2]), np.arcsin(np.clip(through[2], -1, 1))])
         reach = KDTree(self._centres @ self.axes[:2].T).query(places)[0] < self._radius.max()
         for origin in np.column_stack([places, np.full(len(places), near)])[reach] @ self.axes:

@@ -33,7 +33,7 @@ class _Bins(NamedTuple):
     """The triangles over each square of a grid in plan: ``triangles[start[square]:start[square + 1]]``."""
 
     side: Floats
-    count: int
+    squares: int  # along each side
     start: Ints
     triangles: Ints
 
@@ -45,9 +45,9 @@ def _inside(triangles: Floats, bins: _Bins, points: Floats) -> Bools:
     for p in range(len(points)):
         x, y, z = points[p, 0], points[p, 1], points[p, 2]
         column, row = np.floor(x / bins.side[0]), np.floor(y / bins.side[1])
-        if not (0 <= column < bins.count and 0 <= row < bins.count):
+        if not (0 <= column < bins.squares and 0 <= row < bins.squares):
             continue
-        square = int(column) * bins.count + int(row)
+        square = int(column) * bins.squares + int(row)
         for at in range(bins.start[square], bins.start[square + 1]):
             t = triangles[bins.triangles[at]]
             a = (t[1, 0] - x) * (t[2, 1] - y) - (t[2, 0] - x) * (t[1, 1] - y)

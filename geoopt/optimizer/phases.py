@@ -27,6 +27,8 @@ _PROVING = 0.5  # Past this the bound falls more slowly than the schedule rises.
 _ANNEALING = 0.88
 _ROUNDS = ((0.68, 1.5), (0.76, 0.8))  # With time to spare: a warm round and a cool one, and then more of the MILP.
 _LAST_WARMTH = 0.8
+# With a period to every two stopes or fewer, blending them by amounts gains more than their order, and takes the MILP.
+_SHORT_PERIODS, _MANY_PERIODS = 0.5, 50
 _SHORTEST_ROUND = 0.03
 _FALLBACK_MILP = 0.85  # A whole MILP that is only seeking a first schedule leaves time to polish it.
 _END = 0.985  # The rest is for the last solver to answer, and for checking.
@@ -61,6 +63,9 @@ class Phases:
         """For a budget of so many seconds, or units of work."""
         size = problem.stopes * problem.periods
         exploring = float(np.clip(size * _EXPLORING_COST / total, *_EXPLORING_SHARES))
+        rounds: tuple[tuple[float, float], ...] = _ROUNDS if exploring < _PROVING else ((_ANNEALING, _LAST_WARMTH),)
+        if problem.periods >= max(_SHORT_PERIODS * problem.stopes, _MANY_PERIODS):
+            exploring, rounds = _EXPLORING_SHARES[0], ((_PROVING, _LAST_WARMTH),)
         most = _MOST_EXACT_GROUPS if problem.realizations <= _MOST_EXACT_GROUPS else _MOST_GROUPS
         affordable = min(total * _ENTRIES_PER_SECOND / size - _OTHER_ENTRIES, _MOST_GROUP_ENTRIES / size, most)
         return cls(
@@ -70,7 +75,7 @@ class Phases:
             proving=_PROVING,
             only_tree=max(_PROVING, exploring - _ROUNDING_SHARE),
             exploring=exploring,
-            rounds=_ROUNDS if exploring < _PROVING else ((_ANNEALING, _LAST_WARMTH),),
+            rounds=rounds,
             groups=int(max(affordable, COARSE_GROUPS)),
             neighbourhood_groups=int(np.clip(_NEIGHBOURHOOD_ENTRIES / size, COARSE_GROUPS, _MOST_NEIGHBOURHOOD_GROUPS)),
         )

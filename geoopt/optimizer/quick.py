@@ -50,10 +50,14 @@ def _improved(problem: Problem, old: Schedule, work: float, seed: int) -> Schedu
     program = model.program
     for schedule in schedules[:]:  # With its timing fixed, an LP sets each one's amounts at their best.
         point = model.point(schedule)
-        if part := reduce(program, *(np.where(program.integer, point, side) for side in (program.low, program.high))):
-            answer = highs.solve(Request(part.program, "highs"), lambda answer: None)
-            if answer.point is not None:
-                schedules.append(model.schedule(part.expand(answer.point)))
+        part = reduce(program, *(np.where(program.integer, point, side) for side in (program.low, program.high)))
+        if part is None:
+            continue
+        amounts = (
+            highs.solve(Request(part.program, "highs"), lambda answer: None).point if len(part.columns) else point[:0]
+        )
+        if amounts is not None:
+            schedules.append(model.schedule(part.expand(amounts)))
     return max(schedules, key=lambda schedule: _merit(problem, schedule))
 
 

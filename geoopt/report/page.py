@@ -1,7 +1,8 @@
 """The report: one HTML file that needs no network, with every figure and table also as files of their own."""
 
 import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import jinja2
@@ -9,7 +10,7 @@ import pandas as pd
 
 from geoopt.comparison.comparison import Comparison, millions
 from geoopt.files.account import column_rows
-from geoopt.mine.estimate import LABELS
+from geoopt.mine.estimate import LABELS, Estimate
 from geoopt.progress import Progress, silent
 from geoopt.report import design, geology, plan, production, risk, sections, sequence
 from geoopt.report.chart import Chart
@@ -49,8 +50,17 @@ CHARTS = {
         geology.coverage,
     ],
 }
-ALL_CHARTS = [chart for charts in CHARTS.values() for chart in charts]
+OF_GRADES = [*CHARTS["design"], *CHARTS["data"]]
+_OF_SCHEDULES = [chart for charts in CHARTS.values() for chart in charts if chart not in OF_GRADES]
 _OF_ONE_PLAN = (*CHARTS["plan"], *CHARTS["actuals"], production.mill_feed)
+
+
+Helper = Callable[[], AbstractContextManager[Callable[[], dict[str, bytes]]]]
+"""Starts drawing the figures of the grades elsewhere, and gives a function that waits for their files."""
+
+
+def _no_helper() -> AbstractContextManager[Callable[[], dict[str, bytes]]]:
+    return nullcontext(dict)
 
 
 def _mine_view(comparison: Comparison) -> dict[str, Any]:
@@ -91,13 +101,13 @@ def embedded(charts: Iterable[Chart], drawn: Mapping[str, bytes]) -> list[dict[s
 
 
 def draw(
-    comparison: Comparison, charts: Sequence[Chart], progress: Progress = silent, pdf: bool = True
+    result: Comparison | Estimate, charts: Sequence[Chart], progress: Progress = silent, pdf: bool = True
 ) -> dict[str, bytes]:
     """The files of some charts, by name."""
     drawn: dict[str, bytes] = {}
     for done, chart in enumerate(charts):
         progress("Drawing", done / len(charts), chart.name)
-        drawn |= chart.files(comparison, pdf)
+        drawn |= chart.files(result, pdf)
     return drawn
 
 
@@ -127,10 +137,12 @@ def plan_files(alone: Comparison, progress: Progress = silent) -> dict[str, str 
 
 
 def report_files(
-    comparison: Comparison, progress: Progress = silent, drawn: Mapping[str, bytes] | None = None
+    comparison: Comparison, progress: Progress = silent, helper: Helper = _no_helper
 ) -> dict[str, str | bytes]:
-    """report.html, plan.xlsx and the contents of figures/ and tables/, by path. The charts may be ``drawn`` already."""
-    drawn = draw(comparison, ALL_CHARTS, progress) if drawn is None else drawn
+    """report.html, plan.xlsx and the contents of figures/ and tables/, by path."""
+    with helper() as of_grades:
+        drawn = draw(comparison, _OF_SCHEDULES, progress)
+        drawn |= of_grades() or draw(comparison, OF_GRADES, progress)
     files: dict[str, str | bytes] = {f"figures/{name}": content for name, content in drawn.items()}
     tables = all_tables(comparison)
     for name, table in tables.items():

@@ -28,7 +28,7 @@ def scene(comparison: Comparison) -> dict[str, Any]:
     origin = (np.min([solid.bounds[0] for solid in solids], axis=0) // 100 * 100) * [1, 1, 0]
 
     def placed(points: Any) -> list[list[float]]:
-        return (np.asarray(points) - origin).round(2).tolist()  # type: ignore[no-any-return]
+        return (np.asarray(points) - origin).round(2).tolist()
 
     halves = np.vstack([QUADS[:, :3], QUADS[:, [0, 2, 3]]])
     meshes = [(each.vertices, each.faces) if each.corners is None else (each.corners, halves) for each in solids]

@@ -53,7 +53,7 @@ class _State:
     def __init__(self, problem: Problem) -> None:
         self.problem, history, stopes = problem, problem.history, problem.stopes
         self.left, self.unfilled = _left(history.work), _left(history.backfilled)
-        self.begun = (history.work > TOLERANCE).any(axis=1)
+        self.begun = np.asarray((history.work > TOLERANCE).any(axis=1))
         self.half_mined = self.begun[:stopes] & (self.left[:stopes] > 0)
         self.only_fill = (self.left[:stopes] == 0) & (self.unfilled > 0)
         kept = self.left > 0
@@ -144,7 +144,7 @@ class Remaining(Problem):
 
     @cached_property
     def prices(self) -> Prices:
-        prices, full = Problem.prices.func(self), self._full.prices
+        prices, full = super().prices, self._full.prices
         # Periods in which the mine has lately stood idle are paid for only if it goes on.
         idle = slice(life(self._full.history), self._full.through)
         prices.fixed[NEXT] += full.fixed[idle] @ full.discount[idle] / prices.discount[NEXT]
@@ -155,23 +155,23 @@ class Remaining(Problem):
         room = {"mining_t": 2 * self.mine.rock_t.sum()}
         return {
             name: Band(self._from_past(band.low, 0.0), self._from_past(band.high, room.get(name, 0.0)))
-            for name, band in Problem.bands.func(self).items()
+            for name, band in super().bands.items()
         }
 
     @cached_property
     def goals(self) -> dict[str, Goal]:
         return {
             name: goal._replace(under=self._from_past(goal.under, 0.0), over=self._from_past(goal.over, 0.0))
-            for name, goal in Problem.goals.func(self).items()
+            for name, goal in super().goals.items()
         }
 
     @cached_property
     def pile_capacity_t(self) -> Floats:
-        return self._from_past(Problem.pile_capacity_t.func(self), np.inf)
+        return self._from_past(super().pile_capacity_t, np.inf)
 
     @cached_property
     def most_levels(self) -> Floats:
-        return self._from_past(Problem.most_levels.func(self), np.inf)
+        return self._from_past(super().most_levels, np.inf)
 
     @cached_property
     def carried(self) -> Carried:
@@ -181,7 +181,7 @@ class Remaining(Problem):
         surplus_g = sent_t @ full.mean_head - sent_t.sum(axis=1) * full.reclaim_grade
         # Doing nothing more misses the later targets too, which this problem charges for itself.
         outcome, ore = play(full, history), full.goals["ore_t"]
-        penalty = outcome.values.penalty - ore.low[full.through :] @ ore.under[full.through :]
+        penalty = outcome.values.penalty - float(ore.low[full.through :] @ ore.under[full.through :])
         npv = outcome.values.planned_npv
         return Carried(np.maximum(held_t, 0), np.maximum(surplus_g, 0), npv - penalty, outcome.planned_npv - npv)
 
@@ -247,4 +247,5 @@ def remaining(problem: Problem) -> Remaining:
     mine = state.mine()
     grades = problem.grades[np.searchsorted(problem.mine.sources, state.kept[mine.sources])]
     settings = {part.name: getattr(problem, part.name) for part in fields(Problem)}
-    return Remaining(**settings | {"mine": mine, "grades": grades, "actuals": None}, state=state)
+    settings |= {"mine": mine, "grades": grades, "actuals": None}
+    return Remaining(**settings, state=state)

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -79,10 +79,10 @@ def _drilling(inputs: Inputs, named: SampleFiles, tables: dict[str, pd.DataFrame
     assay = tables["assay"]
     lengths = (assay["to"] - assay["from"])[clean_grades(assay, "skip", Findings()).notna()]
     length = named.composite_m or (round(float(lengths[lengths > 0].median()), 6) if (lengths > 0).any() else 1.0)
-    angles = {"dip_down": named.dip_down, "dip_from": named.dip_from}
+    angles: dict[str, Any] = {"dip_down": named.dip_down, "dip_from": named.dip_from}
     found = drillholes(
         tables["collar"], tables.get("survey"), assay, composite_m=length, unsampled=named.unsampled, **angles
-    )  # type: ignore[arg-type]
+    )
     return Drilling(found.table, [f"Assays were composited to {length:g} m.", *found.notes])
 
 

@@ -55,7 +55,9 @@ def _headings(tables: Mapping[str, Sequence[columns.Column]], *more: str) -> Any
 
 
 SAMPLE_TABLES = {"file": columns.SAMPLES, "collar": columns.COLLAR, "survey": columns.SURVEY, "assay": columns.ASSAY}
-_GRADE_TABLES = dict.fromkeys(("realizations", "validation", "ok"), columns.STOPE_GRADE)
+_GRADE_TABLES: dict[str, Sequence[columns.Column]] = dict.fromkeys(
+    ("realizations", "validation", "ok"), columns.STOPE_GRADE
+)
 _GRADE_TABLES["block_model"] = (*columns.BLOCKS, columns.STOPE_GRADE[1])
 _MINE_HEADINGS, _SAMPLE_HEADINGS = _headings(columns.MINE_TABLES), _headings(SAMPLE_TABLES)
 _GRADE_HEADINGS, _TRUTH_HEADINGS = _headings(_GRADE_TABLES, *_GRADE_KEYS), _headings({"file": columns.STOPE_GRADE})

@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,7 @@ from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.result import Interrupted, Result
 from geoopt.progress import Progress, silent
 from geoopt.schedule.problem import Problem
-from geoopt.study import results
+from geoopt.study import results, second_core
 from geoopt.study.in_memory import about
 from geoopt.study.study import Study
 
@@ -208,10 +209,8 @@ def _report_stage(comparison: Comparison, folder: Folder, progress: Progress) ->
     from geoopt.report.tables import stope_table
 
     boxes = vtk_text(comparison.grades.mine.stopes, stope_table(comparison))
-    files = report_files(comparison, progress) | {
-        "stopes.vtu": boxes,
-        _DRAWING: _drawing(comparison.results["stochastic"]),
-    }
+    files = report_files(comparison, progress, partial(second_core.drawing_grades, folder.path))
+    files["stopes.vtu"], files[_DRAWING] = boxes, _drawing(comparison.results["stochastic"])
     folder.finish("report", _report_key(folder), files)
 
 
@@ -230,7 +229,9 @@ def run(study: Study, out: str | Path, *, effort: Effort | None = None, progress
     solved_files = (f"{model}/{name}" for model in LABELS for name in _RESULT_FILES)
     names = (*results.ESTIMATE_FILES, "study.toml", "comparison.json", *solved_files, *_REPORT_FILES)
     with opened(study, out, names) as folder:
-        grades, keeper = estimate_stage(study, folder, progress), Keeper(study, folder, progress, nested=True)
+        with second_core.compiling_search():
+            grades = estimate_stage(study, folder, progress)
+        keeper = Keeper(study, folder, progress, nested=True)
         solved = contest({model: study.problem(grades, model) for model in grades.models}, effort, keeper)
         for model, result in solved.items():
             keeper.publish(result, model)

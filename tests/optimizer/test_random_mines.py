@@ -96,6 +96,25 @@ def test_tightening_keeps_the_optimum_and_the_bound_stays_above_it(seed):
         assert tree.bound < optimum + 2e5
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_no_bound_is_below_the_optimum_in_short_periods_with_odd_limits(seed):
+    problem, random = random_problem(seed, stopes=3, periods=12), np.random.default_rng(seed)
+    # Each period takes a part of a stope, and some take none at all.
+    odd = {
+        name: random.choice([0, 350, 600.5, 1e9], 12, p=[0.2, 0.4, 0.3, 0.1]).tolist()
+        for name in ("mining_t", "processing_t")
+    }
+    limits = problem.limits.model_dump() | odd | {"extraction_periods": 4, "min_fraction": [0, 0.05, 0.34][seed % 3]}
+    problem = replace(problem, limits=geoopt.Limits(**limits | {"period_months": 1}))
+    optimum, best = exact(problem)
+    budget = work_budget(0.3)
+    tree = Tree(Model(problem.widened, Options(groups=2, reference=best)), budget)
+    while tree.can_grow and budget.before(1):
+        tree.grow(1)
+        assert tree.bound >= optimum - 0.5
+    assert np.isfinite(tree.bound)
+
+
 @pytest.mark.parametrize("seed", [*range(20), *range(1000, 1040)])
 def test_search_obeys_every_rule_and_prices_like_the_checker(seed):
     problem = any_problem(seed, stopes=12, periods=9)

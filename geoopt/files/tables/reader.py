@@ -176,7 +176,8 @@ def read_columns(
     if sheet.above:
         account.note(f"{sheet.above} rows above the header were left out.")
     headings = Headings((column.name, sheet.headings[at]) for column, at in places.items())
-    table, found = _in_bulk(path, sheet, rows, places, factors) if large else None, []
+    table = _in_bulk(path, sheet, rows, places, factors) if large else None
+    found: list[str] = []
     if table is None:
         if large:
             sheet = read_cells(path, recognise, files, account)

@@ -150,9 +150,12 @@ class Plan:
         self.gates = np.unique(links.before[gated & (links.before >= stopes)]) - stopes
         ends = np.concatenate([links.before[links.share < 1], links.after[links.share < 1]])
         self.openers = np.unique(ends[ends >= stopes]) - stopes
-        self.done, self.progress, self.finished = self.mined, self.started, self.ended
+        self.done, self.progress = self.mined, self.started
+        self.finished: cp.Expression = self.ended
         self.driven: cp.Expression = cp.Constant(np.zeros((0, self.problem.periods)))
-        self.developed = self.complete = self.begun = self.driven
+        self.developed: cp.Expression = self.driven
+        self.complete: cp.Expression = self.driven
+        self.begun: cp.Expression = self.driven
         self.metres = cp.Constant(np.zeros((len(KINDS), self.problem.periods)))
         if len(mine.segment_ids):
             owner = np.arange(stopes, len(start))

@@ -92,7 +92,9 @@ class Search:
         """Orders by the time at which a fractional schedule has mined some share of each stope."""
         mined, found = reference.work[self._listed].cumsum(axis=1), []
         for number in range(count):
-            level, width = (0.5, 1.0) if number == 0 else self._random.uniform(*zip(_LEVELS, _WIDTHS, strict=True))
+            level, width = (
+                (0.5, 1.0) if number == 0 else (self._random.uniform(*_LEVELS), self._random.uniform(*_WIDTHS))
+            )
             key = (1 - np.clip((mined - level) / width + 0.5, 0, 1)).sum(axis=1)
             found.append(self._priorities(key, mined[:, -1] > level))
         return found
