@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import geoopt
 from geoopt.mine.settings import GRAMS_PER_OUNCE
@@ -100,6 +101,12 @@ def exact(problem, without=None, **options):
         return None
     assert answer.status == "optimal"
     return model.program.value(answer.point), model.schedule(answer.point)
+
+
+def seeds(*ranges):
+    """A third of some seeds for every run of the tests, and the rest among the slow ones."""
+    every = [seed for each in ranges for seed in each]
+    return [pytest.param(seed, marks=[pytest.mark.slow] * (place % 3 > 0)) for place, seed in enumerate(every)]
 
 
 def work_budget(work):

@@ -125,11 +125,13 @@ def test_ctrl_c_keeps_the_best_schedule_and_leaves_no_process(tmp_path):
     assert (kept.status, kept.values.objective > 0) == ("interrupted", True)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(study_file, tmp_path, monkeypatch):
     process = started_until("Drawing", "run", study_file, "--out", tmp_path / "out")
     process.kill()
     process.wait()
     monkeypatch.setattr(Turn, "play", None)
-    monkeypatch.setattr("geoopt.report.page.CHARTS", {"earnings": []})
+    monkeypatch.setattr("geoopt.report.page.draw", lambda *_: {})
+    monkeypatch.setenv("GEOOPT_THREADS", "1")
     assert invoke("run", study_file, "--out", tmp_path / "out").exit_code == 0
     assert (tmp_path / "out/report.html").exists()

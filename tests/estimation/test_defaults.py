@@ -198,6 +198,7 @@ def test_warnings_fire_only_when_they_should():
     assert "disagree" in next(verdict.disagreement(actual, np.tile(0.8 * actual[:, None], 9), lengths))
 
 
+@pytest.mark.slow
 def test_holdout_finds_no_skill_where_each_hole_has_a_grade_of_its_own(tmp_path):
     table, random = holes(), np.random.default_rng(10)
     table["au"] = np.repeat(random.lognormal(size=36), 12) * random.uniform(0.95, 1.05, 432)

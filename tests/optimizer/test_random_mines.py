@@ -13,7 +13,7 @@ from geoopt.optimizer.bound.tree import Tree
 from geoopt.optimizer.formulation.model import Model
 from geoopt.optimizer.formulation.plan import Options
 from geoopt.optimizer.search.population import Search
-from tests.builders import exact, random_problem, work_budget, working
+from tests.builders import exact, random_problem, seeds, work_budget, working
 
 
 def any_problem(seed, **sizes):
@@ -69,7 +69,7 @@ def every_schedule(problem):
         )
 
 
-@pytest.mark.parametrize("seed", [*range(6), *range(1000, 1006)])
+@pytest.mark.parametrize("seed", seeds(range(6), range(1000, 1006)))
 def test_milp_agrees_with_enumeration(seed):
     problem = discrete_problem(seed)
     verdicts = (check(problem, schedule) for schedule in every_schedule(problem))
@@ -77,7 +77,7 @@ def test_milp_agrees_with_enumeration(seed):
     assert (exact(problem, tighten=True) or [None])[0] == pytest.approx(best, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", [*range(16), *range(1000, 1024)])
+@pytest.mark.parametrize("seed", seeds(range(16), range(1000, 1024)))
 def test_tightening_keeps_the_optimum_and_the_bound_stays_above_it(seed):
     problem = any_problem(seed, lower_limits=seed % 3 == 0)
     plain, tight = exact(problem), exact(problem, tighten=True)
@@ -96,7 +96,7 @@ def test_tightening_keeps_the_optimum_and_the_bound_stays_above_it(seed):
         assert tree.bound < optimum + 2e5
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(range(8)))
 def test_no_bound_is_below_the_optimum_in_short_periods_with_odd_limits(seed):
     problem, random = random_problem(seed, stopes=3, periods=12), np.random.default_rng(seed)
     # Each period takes a part of a stope, and some take none at all.
@@ -115,7 +115,7 @@ def test_no_bound_is_below_the_optimum_in_short_periods_with_odd_limits(seed):
     assert np.isfinite(tree.bound)
 
 
-@pytest.mark.parametrize("seed", [*range(20), *range(1000, 1040)])
+@pytest.mark.parametrize("seed", seeds(range(20), range(1000, 1040)))
 def test_search_obeys_every_rule_and_prices_like_the_checker(seed):
     problem = any_problem(seed, stopes=12, periods=9)
     search, model = Search(problem, [seed]), Model(problem)

@@ -8,7 +8,7 @@ import pytest
 from geoopt import Actuals, Effort, InputError, check, optimize
 from geoopt.optimizer.search.population import Search
 from geoopt.schedule.remaining import remaining
-from tests.builders import exact, random_problem, tiny, work_budget, working, written
+from tests.builders import exact, random_problem, seeds, tiny, work_budget, working, written
 
 DRIVE = [("d", "operational", "1", 100.0)]
 A_MILLED = "1 extract A 1; 1 process A 1"
@@ -75,7 +75,7 @@ def test_a_stope_mined_twice_is_refused():
         optimize(after(tiny([1]), "1 extract A 1; 2 extract A 0.5", 2))
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(range(16)))
 def test_replanning_an_optimum_from_its_own_first_periods_gives_the_same_value(seed):
     problem = random_problem(seed)
     problem = working(problem, seed) if seed % 2 else problem
@@ -88,7 +88,7 @@ def test_replanning_an_optimum_from_its_own_first_periods_gives_the_same_value(s
         assert replanned(replace(problem, actuals=Actuals(table, through))) >= best[0] - 1
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(range(16)))
 def test_search_goes_on_from_any_history(seed):
     problem = random_problem(seed, stopes=12, periods=9)
     problem = working(problem, seed) if seed % 2 else problem

@@ -89,6 +89,7 @@ def test_results_reopen_whole_and_hold_no_pickles(study_file, tmp_path, done):
     assert geoopt.load_run(moved).summary() == first.summary()
     assert {path.suffix for path in moved.rglob("*") if path.is_file()} <= {
         ".csv",
+        ".dxf",
         ".json",
         ".toml",
         ".html",
@@ -148,6 +149,7 @@ def test_convergence_is_drawn_against_work_where_that_is_the_budget(study_file, 
     assert "seconds" in geoopt.report.convergence.data(comparison)
 
 
+@pytest.mark.slow
 def test_an_automatic_reclaim_grade_is_saved_and_checked(study_file, tmp_path, done):
     study = load_study(
         study_file, {"stockpiles": [{"reclaim_grade": "auto"}], "limits.processing_t": 20_000, "solver.work": 1}
