@@ -8,9 +8,7 @@ import signal
 import sys
 import threading
 import time
-import tomllib
 from collections.abc import Callable
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +16,23 @@ import typer
 
 import geoopt
 from geoopt import terminal
+from geoopt.arguments import (
+    Example,
+    Gap,
+    Model,
+    Out,
+    Scheduler,
+    Seed,
+    Set,
+    Split,
+    StudyFile,
+    TimeLimit,
+    UseSolver,
+    Which,
+    Work,
+    assignments,
+    load,
+)
 from geoopt.errors import GeooptError, InputError, NoScheduleError, raise_any
 
 _FREE_START_S = 1.2  # Start-up beyond this is charged to the time limit.
@@ -32,32 +47,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-Solver = StrEnum("Solver", ["scip", "cbc", "highs"])
-Example = StrEnum("Example", ["gold", "vein"])
-Split = StrEnum("Split", ["holes", "clusters"])
-Model = StrEnum("Model", ["stochastic", "etype", "ok"])
-
-StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
-Which = Annotated[Model, typer.Option("--model", help="Whose grades to use.")]
-UseSolver = Annotated[Solver | None, typer.Option(help="The MILP solver.  [default: scip]")]
-TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Wall time for each schedule.  [default: 60]")]
-Work = Annotated[
-    float | None,
-    typer.Option(metavar="UNITS", help="A repeatable budget in place of the time limit; a unit is about a second."),
-]
-Gap = Annotated[float | None, typer.Option(metavar="FRACTION", help="Stop at this proven gap.  [default: 0.01]")]
-Seed = Annotated[
-    int | None, typer.Option(metavar="N", help="The search's seed; the simulation's is in the study.  [default: 0]")
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of a local cluster.")
-]
-Set = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, as economics.price_per_oz=1800."),
-]
 
 
 def _leave(status: int) -> None:
@@ -85,37 +74,6 @@ def _command(function: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(status) from None
 
     return guarded
-
-
-def _assignments(texts: list[str] | None, many: bool = False) -> dict[str, Any]:
-    """KEY=VALUE pairs. Values are TOML, or else plain words."""
-
-    def value(text: str) -> Any:
-        try:
-            return tomllib.loads(f"v = {text}")["v"]
-        except tomllib.TOMLDecodeError:
-            return text.strip()
-
-    found = {}
-    for text in texts or []:
-        key, equals, rest = text.partition("=")
-        if not equals:
-            raise InputError(f'"{text}" should be KEY=VALUE')
-        listed = value(f"[{rest}]") if many else value(rest)
-        found[key.strip()] = [value(word) for word in rest.split(",")] if many and isinstance(listed, str) else listed
-    return found
-
-
-def _load(study: Path, changes: list[str] | None, more: dict[str, Any] | None = None, **effort: Any) -> Any:
-    flags = {
-        f"solver.{name}": str(value) if name == "solver" else value
-        for name, value in effort.items()
-        if value is not None
-    }
-    if "solver.time_limit_s" in flags and "solver.work" in flags:
-        raise InputError("give either --time-limit or --work")
-    timed = {"solver.work": None} if "solver.time_limit_s" in flags else {}
-    return geoopt.load_study(study, _assignments(changes) | (more or {}) | timed | flags)
 
 
 def _show_comparison(comparison: Any, out: Path) -> None:
@@ -163,7 +121,7 @@ def run(
     changes: Set = None,
 ) -> None:
     """Estimate, schedule three ways, compare and report."""
-    loaded = _load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
+    loaded = load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
     with terminal.progress() as progress:
         comparison = geoopt.run(loaded, out, progress=progress)
     _show_comparison(comparison, out)
@@ -172,7 +130,7 @@ def run(
 @_command
 def estimate(study: StudyFile, out: Out = Path("results"), changes: Set = None) -> None:
     """Turn samples into stope grades, designing stopes if there are none."""
-    loaded = _load(study, changes)
+    loaded = load(study, changes)
     with terminal.progress() as progress:
         grades = geoopt.write_estimate(loaded, out, progress=progress)
     terminal.show_guesses(loaded.reading)
@@ -188,7 +146,7 @@ def inspect(
     study: StudyFile, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False, changes: Set = None
 ) -> None:
     """Show how every file is read: each column's meaning and unit, every guess, and the rows left out."""
-    found = geoopt.inspect(study, _assignments(changes))
+    found = geoopt.inspect(study, assignments(changes))
     if as_json:
         print(json.dumps(found, indent=1))
     else:
@@ -206,7 +164,7 @@ def holdout(
     changes: Set = None,
 ) -> None:
     """Score kriging and simulation on left-out holes."""
-    loaded = _load(study, changes)
+    loaded = load(study, changes)
     with terminal.progress() as progress:
         scored = geoopt.write_holdout(loaded, out, folds=folds, split=str(split), length_m=length, progress=progress)
     scores = scored.scores()
@@ -231,7 +189,7 @@ def schedule(
 ) -> None:
     """Find one schedule."""
     since = time.monotonic() + _FREE_START_S
-    loaded = _load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
+    loaded = load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
     with terminal.progress() as progress:
         result = geoopt.write_schedule(loaded, out, model=str(model), progress=progress, since=since)
     result.found()
@@ -251,7 +209,7 @@ def check(
     changes: Set = None,
 ) -> None:
     """Check and price any schedule, with no solver."""
-    verdict = geoopt.check_file(_load(study, changes), schedule, model=str(model))
+    verdict = geoopt.check_file(load(study, changes), schedule, model=str(model))
     if as_json:
         found = {"feasible": verdict.feasible, "violations": [*map(vars, verdict.violations)], **vars(verdict.values)}
         history = {"accepted": [*map(vars, verdict.accepted)]} if verdict.accepted else {}
@@ -293,10 +251,10 @@ def sweep(
     changes: Set = None,
 ) -> None:
     """Repeat a study over values of its settings."""
-    loaded = _load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
+    loaded = load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
     with terminal.progress() as progress:
         table = geoopt.sweep(
-            loaded, out, _assignments(vary, many=True), scheduler=scheduler, workers=workers, progress=progress
+            loaded, out, assignments(vary, many=True), scheduler=scheduler, workers=workers, progress=progress
         )
     terminal.out.print(f"Table: {out / 'sweep.csv'}")
     if len(failed := table[table["status"] == "failed"]):
@@ -324,7 +282,7 @@ def backtest(
     changes: Set = None,
 ) -> None:
     """Play a fixed plan, re-planning and foresight against the truth, or against validation realizations."""
-    loaded = _load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
+    loaded = load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
     with terminal.progress() as progress:
         found = geoopt.write_backtest(loaded, out, scheduler=scheduler, workers=workers, progress=progress)
     terminal.show_table(
@@ -351,7 +309,7 @@ def drill(
     asked: dict[str, Any] = {} if cost_per_m is None else {"drilling.cost_per_m": cost_per_m}
     if spacing is not None or holes:
         asked |= {"drilling.spacing_m": spacing, "drilling.holes": holes and str(holes.resolve())}
-    loaded = _load(study, changes, asked, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
+    loaded = load(study, changes, asked, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
     with terminal.progress() as progress:
         found = geoopt.write_drilling(loaded, out, progress=progress)
     terminal.show_findings([*found.findings(), *found.notes], out)
