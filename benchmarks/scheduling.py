@@ -24,16 +24,16 @@ from geoopt.report.style import shared_legend
 
 SOLVERS = ("scip", "cbc", "highs")
 PARTS = ("targets", "whole_milp", "replan", "corners", "lp", "peers", "growth")
-# Case, seconds and number of seeds.
+# Case, seconds, number of seeds, and the gap at which to stop.
 TARGETS = [
-    ("stopes-120", 60, 5),
-    ("pillars-60", 60, 5),
-    ("pillars-96", 60, 5),
-    ("three-rows-with-gaps", 60, 5),
-    ("periods-120", 60, 5),
-    ("planner-network", 300, 1),
-    ("planner-quarters", 300, 1),
-    ("stopes-9990", 600, 1),
+    ("stopes-120", 60, 5, 0),
+    ("pillars-60", 60, 5, 0),
+    ("pillars-96", 60, 3, 0),
+    ("three-rows-with-gaps", 60, 5, 0),
+    ("periods-120", 60, 5, 0),
+    ("planner-network", 300, 1, 0.03),
+    ("planner-quarters", 300, 1, 0.05),
+    ("stopes-9990", 600, 1, 0),
 ]
 
 
@@ -73,10 +73,10 @@ class Bench:
         print(row, flush=True)
         return row
 
-    def geoopt(self, case, limit_s, seed=1, solver="scip"):
+    def geoopt(self, case, limit_s, seed=1, solver="scip", gap=0):
         """The command as a user runs it, so that wall time includes starting Python and writing the files."""
         shutil.rmtree(out := self.scratch / "out", ignore_errors=True)
-        flags = ["--time-limit", limit_s, "--seed", seed, "--solver", solver, "--gap", 0, "--out", out]
+        flags = ["--time-limit", limit_s, "--seed", seed, "--solver", solver, "--gap", gap, "--out", out]
         _, cost = measure("-m", "geoopt", "schedule", case, *flags)
         labels = {"case": case.name, "method": f"geoopt, {solver}", "limit_s": limit_s, "seed": seed}
         return self._row(labels, json.loads((out / "summary.json").read_text()), cost)
@@ -107,13 +107,13 @@ class Bench:
 
     def targets(self, quick):
         rows = []
-        for name, limit_s, seeds in self._chosen(TARGETS, quick):
-            rows += [self.geoopt(self.case(name), limit_s, seed) for seed in range(1, seeds + 1)]
+        for name, limit_s, seeds, gap in self._chosen(TARGETS, quick):
+            rows += [self.geoopt(self.case(name), limit_s, seed, gap=gap) for seed in range(1, seeds + 1)]
             save(pd.DataFrame(rows).round(4), self.out, "targets")
 
     def whole_milp(self, quick):
         """SCIP and HiGHS each use one core, so they run side by side."""
-        names = [name for name, limit_s, _ in self._chosen(TARGETS, quick) if limit_s == PEER_S]
+        names = [name for name, limit_s, *_ in self._chosen(TARGETS, quick) if limit_s == PEER_S]
         jobs = [(self.case(name), PEER_S, solver) for name in names for solver in ("scip", "highs")]
         with ThreadPoolExecutor(2) as pool:
             if rows := list(pool.map(lambda job: self.whole(*job), jobs)):

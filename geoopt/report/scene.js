@@ -4,6 +4,19 @@ const columns = points => ({x: points.map(p => p && p[0]), y: points.map(p => p 
 const BOX_EDGES = [[0, 1, 2, 3, 0, 4, 5, 6, 7, 4], [1, 5], [2, 6], [3, 7]];
 const escaped = text => String(text).replace(/[&<>]/g, sign => `&#${sign.charCodeAt(0)};`);
 
+// One true-scale box for every period. A thin vein gets some room, and the longest side sets the zoom.
+const LONGEST_SIDE = 1.2, THINNEST = 0.25;
+const everything = [...scene.stopes.flatMap(stope => stope.points), ...scene.lines.flat(), ...scene.holes];
+const ends = [0, 1, 2].map(n => everything.reduce(([low, high], p) => [Math.min(low, p[n]), Math.max(high, p[n])], [Infinity, -Infinity]));
+const longest = Math.max(...ends.map(([low, high]) => high - low));
+const sides = ends.map(([low, high]) => Math.max(high - low, THINNEST * longest));
+const aspectratio = Object.fromEntries(sides.map((side, n) => ["xyz"[n], LONGEST_SIDE * side / longest]));
+
+function axis(n, name) {
+  const middle = (ends[n][0] + ends[n][1]) / 2, from = scene.origin[n];
+  return {range: [middle - sides[n] / 2, middle + sides[n] / 2], title: {text: from ? `${name} of ${from.toLocaleString("en")} (m)` : `${name} (m)`}};
+}
+
 function mesh(chosen, value, style) {
   const points = [], faces = [], values = [], labels = [];
   for (const k of chosen) {
@@ -42,10 +55,9 @@ function turn() {
     {type: "scatter3d", mode: "markers", name: "Samples", hoverinfo: "skip", marker: {size: 1.2, color: "#0072b2"},
      ...columns(showHoles.checked ? scene.holes : [])},
   ].filter(trace => trace.x.length);
-  const axis = (name, from) => ({title: {text: from ? `${name} of ${from.toLocaleString("en")} (m)` : `${name} (m)`}});
   return Plotly.react(turnable, traces, {
     uirevision: "kept", margin: {l: 0, r: 0, t: 0, b: 0}, legend: {x: 0, y: 1}, showlegend: true,
-    scene: {aspectmode: "data", camera: {eye: scene.eye}, xaxis: axis("East", scene.origin[0]), yaxis: axis("North", scene.origin[1]), zaxis: axis("Elevation", 0)},
+    scene: {aspectmode: "manual", aspectratio, camera: {eye: scene.eye}, xaxis: axis(0, "East"), yaxis: axis(1, "North"), zaxis: axis(2, "Elevation")},
   }, {displaylogo: false, responsive: true});
 }
 for (const control of [menu, slider, colouring, showHoles]) control.addEventListener("input", turn);
