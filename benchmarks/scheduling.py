@@ -42,11 +42,11 @@ GENERATED = {
     "three-rows-with-gaps": lambda folder: write_case(folder, 6, 5, 10, 20, rows=3, gaps=0.2, sequence="from-start"),
     "planner-quarters": lambda folder: write_quarters(reference_folder() / "cases/planner-network", folder),
     "stopes-9990": lambda folder: write_case(folder, 1, 333, 30),
-    "periods-500": lambda folder: write_case(folder, 1, periods=500),
+    "periods-500": lambda folder: write_case(folder, 1, 20, 25, 500),
     "stope-periods-1000000": lambda folder: write_case(folder, 1, 100, 50, 200),
     "realizations-10000": lambda folder: with_more_realizations(write_case(folder / "few", 1), folder, 10_000),
 }
-CORNERS = [("periods-500", 30), ("realizations-10000", 30), ("stope-periods-1000000", 150)]
+CORNERS = [("periods-500", 60), ("realizations-10000", 30), ("stope-periods-1000000", 40)]
 MOST_BYTES = 16 * 2**30  # of address space for each process at the corners of the limits
 PEER_S = 60  # The whole MILP gets the cases of this limit.
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from geoopt.mine.terms import decisions
 from geoopt.optimizer.budget import Effort
+from geoopt.optimizer.phases import LARGEST_MODEL
 from geoopt.optimizer.solvers.process import SolverProcess
 from geoopt.optimizer.solvers.program import Request
 from geoopt.optimizer.windows import critical_path
@@ -115,6 +116,6 @@ def conflicts(problem: Problem, effort: Effort, closest: Schedule, seconds: floa
     """
     deadline, notes = time.monotonic() + seconds, []
     for side, share in (("min", 0.5), ("max", 0.9)):
-        if (left := deadline - time.monotonic()) > 0.5:
+        if (left := deadline - time.monotonic()) > 0.5 and problem.stopes * problem.periods <= LARGEST_MODEL:
             notes += _elastic(problem, effort, side, closest, left * share)  # type: ignore[arg-type]
     return notes or [f"The closest schedule breaks {fault}" for fault in check(problem, closest).violations]

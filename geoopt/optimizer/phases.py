@@ -15,6 +15,9 @@ TINY = 100
 SMALL = 300
 """The size up to which the whole MILP goes to the solver after a first tree."""
 
+LARGEST_MODEL = 400_000
+"""The size past which the MILP is not built, and only the search runs. Each 50,000 takes about a gigabyte."""
+
 COARSE_GROUPS = 6
 """Groups of realizations in the first model. Fewer give poor LP solutions, and more give them late."""
 
@@ -66,6 +69,8 @@ class Phases:
         rounds: tuple[tuple[float, float], ...] = _ROUNDS if exploring < _PROVING else ((_ANNEALING, _LAST_WARMTH),)
         if problem.periods >= max(_SHORT_PERIODS * problem.stopes, _MANY_PERIODS):
             exploring, rounds = _EXPLORING_SHARES[0], ((_PROVING, _LAST_WARMTH),)
+        if size > LARGEST_MODEL:
+            exploring, rounds = _EXPLORING_SHARES[0], ((_ANNEALING, _LAST_WARMTH), (_END, _LAST_WARMTH))
         most = _MOST_EXACT_GROUPS if problem.realizations <= _MOST_EXACT_GROUPS else _MOST_GROUPS
         affordable = min(total * _ENTRIES_PER_SECOND / size - _OTHER_ENTRIES, _MOST_GROUP_ENTRIES / size, most)
         return cls(

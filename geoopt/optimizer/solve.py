@@ -18,6 +18,7 @@ from geoopt.mine.mine import Mine
 from geoopt.optimizer import diagnosis, history, reclaim
 from geoopt.optimizer.bound.relaxation import Relaxation
 from geoopt.optimizer.budget import Budget, Effort
+from geoopt.optimizer.phases import LARGEST_MODEL
 from geoopt.optimizer.pool import Pool, best_of
 from geoopt.optimizer.result import Interrupted, Result, Status, consistent_bound, relative_gap, status_at
 from geoopt.optimizer.search.population import Search
@@ -121,6 +122,8 @@ def _conclude(shared: Shared, interrupted: bool) -> Result:
     found = [entry for entry in pool.published("schedule") if entry.item is not None]
     proof = min(pool.published("bound"), key=lambda entry: entry.value, default=None)
     notes, schedule, values, bound = list(diagnosis.misfits(problem)), None, None, None
+    if shared.phases.size > LARGEST_MODEL:
+        notes.append(f"With over {LARGEST_MODEL:,} stopes × periods only the search runs, so no bound is proven.")
     status: Status
     if found:
         schedule = max(found, key=lambda entry: entry.value).item

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geoopt.optimizer.phases import TINY, Phases
+from geoopt.optimizer.phases import LARGEST_MODEL, TINY, Phases
 from geoopt.optimizer.pool import Pool, best_of
 from geoopt.optimizer.proving import LP_SOLUTIONS, Prover, build_model
 from geoopt.optimizer.result import relative_gap
@@ -78,11 +78,13 @@ class Worker:
 
     def run(self) -> None:
         with self.pool.running(self.number), self.process:
-            if self.number == 0 and not self.shared.proven:
+            modelled = self.phases.size <= LARGEST_MODEL
+            if self.number == 0 and not self.shared.proven and modelled:
                 self._prove()
             self._explore()
             self._anneal()
-            self._polish()
+            if modelled:
+                self._polish()
 
     def offer(self, schedule: Schedule) -> None:
         """Publish a schedule, if the checker passes it and it is this worker's best."""

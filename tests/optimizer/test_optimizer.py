@@ -162,3 +162,12 @@ def test_bad_grades_never_reach_the_optimizer():
         replace(problem, grades=[1, np.nan, 1, 1])
     with pytest.raises(geoopt.InputError, match="the mine has 4 stopes"):
         replace(problem, grades=[1, 1])
+
+
+def test_a_mine_too_large_for_the_milp_is_searched_and_says_that_nothing_is_proven(monkeypatch):
+    for module in ("workers", "phases", "solve"):
+        monkeypatch.setattr(f"geoopt.optimizer.{module}.LARGEST_MODEL", 5)
+    monkeypatch.setattr("geoopt.optimizer.formulation.model.Model", None)
+    result = optimize(tiny([2, 1], mining_t=1000), Effort(work=0.05))
+    assert (result.values.objective, result.bound) == (pytest.approx(1600 + 640), None)
+    assert "only the search runs" in result.notes[0]
