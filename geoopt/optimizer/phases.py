@@ -15,8 +15,8 @@ TINY = 100
 SMALL = 300
 """The size up to which the whole MILP goes to the solver after a first tree."""
 
-LARGEST_MODEL = 400_000
-"""The size past which the MILP is not built, and only the search runs. Each 50,000 takes about a gigabyte."""
+LARGEST_MODEL = 300_000
+"""The size past which the MILP is not built, and only the search runs. Each 50,000 takes up to 1.5 GB."""
 
 COARSE_GROUPS = 6
 """Groups of realizations in the first model. Fewer give poor LP solutions, and more give them late."""
