@@ -27,6 +27,7 @@ def started_until(text, *arguments):
     return process
 
 
+@pytest.mark.slow
 def test_run_writes_what_the_interface_lists(tmp_path):
     out, ended = tmp_path / "out", run_command("run", write_sample_study(tmp_path / "study"), "--out", tmp_path / "out")
     assert (ended.returncode, "NPV earned: mean" in ended.stdout) == (0, True)
@@ -99,6 +100,7 @@ def test_public_names_resolve_and_compare_stays_a_function():
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_best_schedule_and_leaves_no_process(tmp_path):
     # Small enough that CBC gets the whole MILP, and too hard for it to finish.
     study = write_small_study(tmp_path / "study", 4, 6)

@@ -173,6 +173,7 @@ def test_unlike_domains_are_never_pooled_silently(tmp_path):
 
 
 @pytest.mark.parametrize("case", ["few holes", "domains"])
+@pytest.mark.slow
 def test_the_saved_settings_give_the_same_grades(tmp_path, case):
     table, stopes = two_domains()
     if case == "few holes":

@@ -84,6 +84,7 @@ def test_a_drive_is_the_segment_before_a_stopes_own_crosscut():
 QUICK = {"backtest.work": LITTLE_WORK, "backtest.reviews": [2], "solver.work": 0.1}
 
 
+@pytest.mark.slow
 def test_with_a_truth_what_was_mined_is_saved_and_passes_the_checker(tmp_path):
     study, out = geoopt.load_study(write_sample_study(tmp_path / "study"), QUICK), tmp_path / "out"
     found = geoopt.write_backtest(study, out)

@@ -63,6 +63,7 @@ def test_the_first_hole_goes_to_the_marginal_stope_and_not_to_the_most_variable(
     assert holes["proposed"].intercepts["stope"].iloc[0] == 1
 
 
+@pytest.mark.slow
 def test_the_commands_files_and_its_proposal_read_back(tmp_path):
     changes = {"drilling.work": 0.01, "drilling.truths": 2, "drilling.cost_per_m": 100, "solver.work": 0.1}
     study, out = geoopt.load_study(write_small_study(tmp_path), changes | {"drilling.spacing_m": 10}), tmp_path / "out"

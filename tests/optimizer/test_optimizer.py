@@ -49,6 +49,7 @@ def test_every_solver_proves_the_small_reference_case(reference, solver):
     assert (result.values.objective, result.bound) == pytest.approx((-229_995.17, -229_995.17), abs=1)
 
 
+@pytest.mark.slow
 def test_pillars_get_a_good_schedule_and_a_bound_above_the_reference(reference):
     result = geoopt.solve(geoopt.load_study(reference / "cases/pillars-60"), effort=Effort(work=4))
     assert result.values.objective > 16e6
@@ -61,6 +62,7 @@ def test_result_is_checked_and_bounded(medium, solved):
     assert solved.history[-1][1:] == (solved.values.objective, solved.bound)
 
 
+@pytest.mark.slow
 def test_a_work_budget_repeats_exactly_on_any_number_of_threads(medium, solved, monkeypatch):
     monkeypatch.setenv("GEOOPT_THREADS", "5")
     again = optimize(medium, Effort(work=3, gap=0))

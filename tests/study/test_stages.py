@@ -38,6 +38,7 @@ def done(monkeypatch):
     return stages
 
 
+@pytest.mark.slow
 def test_a_changed_input_redoes_exactly_the_stages_that_depend_on_it(tmp_path, done):
     study, out = load_study(write_sample_study(tmp_path / "study")), tmp_path / "out"
 
