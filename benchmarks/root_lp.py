@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import geoopt
-from geoopt.optimizer.bound.relaxation import Relaxation
+from geoopt.optimizer.bound.relaxation import Prepared, Relaxation
 from geoopt.optimizer.formulation.model import Model
 from geoopt.optimizer.formulation.plan import Options
 from geoopt.optimizer.phases import COARSE_GROUPS
@@ -19,7 +19,8 @@ from geoopt.optimizer.solvers.presolve import reduce
 
 
 def ours(program, seconds):
-    lp, began = Relaxation(program), time.monotonic()
+    began = time.monotonic()
+    lp = Relaxation(Prepared(program))
     while time.monotonic() - began < seconds:
         lp.advance()
     return lp.prices
@@ -54,7 +55,7 @@ def highs(program, seconds):
 
 def main(study, method, seconds):
     program = reduce(Model(geoopt.load_study(study).problem(), Options(groups=COARSE_GROUPS)).program).program
-    (judge := Relaxation(program)).advance()  # This also loads the kernels.
+    (judge := Relaxation(Prepared(program))).advance()  # This also loads the kernels.
     began = time.monotonic()
     prices = {"geoopt": ours, "ortools": ortools, "highs": highs}[method](program, float(seconds))
     print(json.dumps({"seconds": time.monotonic() - began, "bound": judge.prove(prices)}))

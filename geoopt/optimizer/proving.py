@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from geoopt.optimizer.formulation.model import Model
     from geoopt.optimizer.workers import Worker
 
-LP_SOLUTIONS = 8
+LP_SOLUTIONS = 30
 """The newest fractional schedules that the pool keeps."""
 
 _BUILDING_WORK, _BUILDING_WORK_PER_ENTRY = 0.1, 1e-6
@@ -54,7 +54,7 @@ class Prover:
         refine = small or min(phases.groups, self.problem.realizations) >= 2 * COARSE_GROUPS
         if phases.size > TINY:
             coarse = self._build(COARSE_GROUPS, reference)
-            until = min(phases.coarse_tree_limit, self.budget.used + phases.coarse_tree) if refine else phases.only_tree
+            until = min(phases.coarse_tree_limit, self.budget.used + phases.coarse_tree) if refine else phases.proving
             reference = self._branch(coarse, until) or reference
         if small or not self.pool.read(0, "schedule"):
             self._solve_whole(None if small else COARSE_GROUPS, reference)
@@ -75,7 +75,9 @@ class Prover:
     def _branch(self, model: "Model", until: float) -> Schedule | None:
         """Grow a tree, and give its last fractional schedule. The root may take longer, while it still gains."""
         tree, newest = Tree(model, self.budget), None
-        while tree.can_grow and self.budget.before(mark := self.phases.annealing if tree.at_root else until):
+        while tree.can_grow and self.budget.before(
+            mark := max(self.phases.annealing, until) if tree.at_root else until
+        ):
             tree.grow(mark)
             self.pool.publish(0, "bound", tree.bound, "first-order LP with branching")
             mature = tree.nodes >= _MATURE_NODES or model.plan.options.groups == COARSE_GROUPS

@@ -16,7 +16,7 @@ from geoopt.errors import raise_any
 from geoopt.mine.faults import STOPE_NUMBERS
 from geoopt.mine.mine import Mine
 from geoopt.optimizer import diagnosis, history, reclaim
-from geoopt.optimizer.bound.relaxation import Relaxation
+from geoopt.optimizer.bound.relaxation import Prepared, Relaxation
 from geoopt.optimizer.budget import Budget, Effort
 from geoopt.optimizer.phases import LARGEST_MODEL
 from geoopt.optimizer.pool import Pool, best_of
@@ -71,7 +71,7 @@ def compile_kernels() -> None:
     one = np.ones(1)
     program = Program(sp.csr_array(np.ones((1, 1))), -np.inf * one, one, one, 0.0, 0 * one, one, one > 0)
     reduce(program)
-    Relaxation(program).advance()
+    Relaxation(Prepared(program)).advance()
 
 
 def _start_clock(effort: Effort, since: float | None, progress: Progress) -> float:

@@ -27,17 +27,15 @@ if TYPE_CHECKING:
     from geoopt.optimizer.formulation.model import Model
 
 _WARMTHS = (
+    0.5,
+    0.5,
     1.0,
-    1.0,
-    1.0,
-    3.0,
+    2.0,
 )  # Multiples of the usual temperature: a good start is best kept cool, a poor one melted.
 _GREEDY_WARMTH, _GREEDY_RUN = 6.0, 5.0  # The same without an LP solution, and the most seconds of such a run.
-_SWEEPS_PER_SECOND, _SWEEPS = 2, (120, 600)  # Moves for each stope in a short run, by the budget and at the limits.
+_SWEEPS_PER_SECOND, _SWEEPS = 7, (120, 600)  # Moves for each stope in a short run, by the budget and at the limits.
 _LONGEST_RUN = 0.1  # of the budget
-_NEWEST = 0.4  # The chance of rounding the newest LP solution, which is the least fractional; else so of the next.
-_FRUITFUL = 0.35  # The chance of going back to the LP solution that has led to the best run.
-_ROUNDINGS = 60  # of one LP solution, from which a run takes the best
+_LAST_WARMTH = 0.6
 _ELITE = 10  # The best priority lists so far, from which a long run starts.
 _LOOSENING = 0.02  # of the budget, for each given start
 _KEPT = 2  # Schedules that the pool keeps whole.
@@ -127,32 +125,24 @@ class Worker:
         span = min(sweeps * self.problem.stopes * search.step_work / budget.total, _LONGEST_RUN)
         random = np.random.default_rng([*self.seed, 1])
         owes_a_run = self.number > 0 and not self.shared.proven  # However short the budget, there is one.
-        best_value, fruitful = -np.inf, None
         while self.going(self.phases.exploring) or (owes_a_run and not budget.stop.is_set()):
             owes_a_run = False
             fractional = [each.item for each in self.pool.read(self.number, "fractional")[-LP_SOLUTIONS:] if each.item]
             if fractional:
-                solution = fractional[-min(random.geometric(_NEWEST), len(fractional))]
-                if random.random() < _FRUITFUL and fruitful:
-                    solution = fruitful
-                warmth, length = random.choice(_WARMTHS), span
-                seeds = search.rounded(solution, _ROUNDINGS)
+                until = min(budget.used + span, self.phases.end)
+                self._publish(search.race(fractional, budget, until, random.choice(_WARMTHS)))
             else:
-                solution, warmth, length = None, _GREEDY_WARMTH, min(span, _GREEDY_RUN / budget.total)
-                seeds = search.greedy()
-            priorities = search.cool(seeds, budget, min(budget.used + length, self.phases.end), warmth)
-            if (value := search.value(priorities)) > best_value:
-                best_value, fruitful = value, solution
-            self._publish(priorities)
+                until = min(budget.used + min(span, _GREEDY_RUN / budget.total), self.phases.end)
+                self._publish(search.cool(search.greedy(), budget, until, _GREEDY_WARMTH))
 
     def _anneal(self) -> None:
-        """Longer runs from the best that any worker has found. Workers meet between the rounds."""
-        for mark, warmth in self.phases.rounds:
-            # Without a valid schedule, the MILP needs the time to repair the lower limits.
-            if self.going(mark - self.phases.shortest_round) and self.pool.read(self.number, "schedule"):
-                found = sorted(self.pool.read(self.number, "priorities"), key=lambda entry: -entry.value)
-                seeds = [entry.item for entry in found[:_ELITE]] or self.search.greedy()
-                self._publish(self.search.cool(seeds, self.budget, mark, warmth))
+        """A long run from the best that any worker has found."""
+        mark = self.phases.annealing
+        # Without a valid schedule, the MILP needs the time to repair the lower limits.
+        if self.going(mark - self.phases.shortest_round) and self.pool.read(self.number, "schedule"):
+            found = sorted(self.pool.read(self.number, "priorities"), key=lambda entry: -entry.value)
+            seeds = [entry.item for entry in found[:_ELITE]] or self.search.greedy()
+            self._publish(self.search.cool(seeds, self.budget, mark, _LAST_WARMTH))
 
     def _polish(self) -> None:
         budget, end = self.budget, self.phases.end

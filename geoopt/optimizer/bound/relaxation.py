@@ -8,152 +8,190 @@ The iterates are those of restarted Halpern PDHG with reflection (Lu and Yang, 2
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from geoopt.arrays import Floats, Ints
-from geoopt.compiled import lean
+from geoopt.arrays import Floats
+from geoopt.compiled import inlined, lean
+from geoopt.optimizer.bound.diagonals import LANES, Diagonals, by_diagonals, multiply, padded
+from geoopt.optimizer.solvers.presolve import Tightened
 from geoopt.optimizer.solvers.program import Program
 
 ROUND = 100
 """Iterations between two looks at the bound."""
 
 _STEP = 0.99  # of the longest that converges
+_LEAST_STEP, _STILL = 1e-12, 1e-6
 # PDLP's rules (Applegate and others, 2021): restart once the steps have shrunk this much, or that much and are
 # growing again, or once this share of all the iterations have passed without one.
-_SUFFICIENT, _NECESSARY, _LONGEST = 0.2, 0.8, 0.36
+_SUFFICIENT, _NECESSARY, _LONGEST = 0.2, 0.8, 0.25
 _WEIGHT_CHANGES = (0.3, 3.0)  # The most by which one restart moves the balance of primal and dual steps.
 _LONG_ROW, _LONG_ROW_WEIGHT = 12, 2.0  # Long rows are capacities, whose prices have the farthest to go.
+_MEMORY = 0.5  # The weight of all earlier restarts in a variable's travel.
+_LEAST_TRAVEL = 0.1  # of the mean: a variable that has been still may yet need to move
+_PRICE_TRAVEL = 0.03  # A price that has been still is taken to have moved by this share of itself.
+_PRIMAL_POWER = 0.75  # Fractions all lie between 0 and 1, so their travels are trusted less than the prices'.
 
 
 class _Side(NamedTuple):
     """The primal or the dual half of the iteration: a step along ``gain − matrix·other``, kept in a box."""
 
-    start: Ints
-    column: Ints
-    entry: Floats
+    matrix: Diagonals
     gain: Floats
+    step: Floats  # the size of each variable's, which is zero if it cannot move
     low: Floats
     high: Floats
     anchor: Floats
     current: Floats
     stepped: Floats
-    reflected: Floats
+
+
+@inlined
+def _step(side: _Side, other: Floats, size: float, pull: float) -> None:
+    """One projected step, reflected and pulled toward the anchor. Leaves the reflected point in ``stepped``."""
+    size32, pull32 = np.float32(size), np.float32(pull)
+    multiply(side.matrix, other, side.stepped)
+    for i in range(len(side.gain)):
+        free = side.current[i] + size32 * side.step[i] * (side.gain[i] - side.stepped[i])
+        stepped = min(max(free, side.low[i]), side.high[i])
+        reflected = stepped + stepped - side.current[i]
+        side.stepped[i], side.current[i] = reflected, reflected + pull32 * (side.anchor[i] - reflected)
 
 
 @lean
-def _step(side: _Side, other: Floats, size: float, pull: float) -> float:
-    """One projected step, reflected and pulled toward the anchor. Gives its squared length."""
-    moved, size32, pull32 = np.float32(0.0), np.float32(size), np.float32(pull)
-    for i in range(len(side.gain)):
-        slope, at = side.gain[i], side.start[i]
-        while at < side.start[i + 1]:
-            slope -= side.entry[at] * other[side.column[at]]
-            at += np.uint32(1)
-        side.stepped[i] = slope
-    for i in range(len(side.gain)):
-        stepped = min(max(side.current[i] + size32 * side.stepped[i], side.low[i]), side.high[i])
-        moved += (stepped - side.current[i]) ** 2
-        side.stepped[i], side.reflected[i] = stepped, stepped + stepped - side.current[i]
-        side.current[i] = side.reflected[i] + pull32 * (side.anchor[i] - side.reflected[i])
-    return float(moved)
-
-
-@lean
-def _iterate(primal: _Side, dual: _Side, weight: float, age: int, count: int) -> float:
-    """Take some iterations, and give the length of the last."""
-    moved = 0.0
+def _iterate(primal: _Side, dual: _Side, weight: float, age: int, count: int) -> None:
     for k in range(age, age + count):
-        moved = weight * _step(primal, dual.current, _STEP / weight, 1 / (k + 2))
-        moved += _step(dual, primal.reflected, _STEP * weight, 1 / (k + 2)) / weight
-    return np.sqrt(moved)
+        _step(primal, dual.current, _STEP / weight, 1 / (k + 2))
+        _step(dual, primal.stepped, _STEP * weight, 1 / (k + 2))
 
 
-def _equilibrate(matrix: sp.csr_array) -> tuple[Floats, Floats]:
-    """Row and column factors that bring the matrix's norm to at most 1 (Pock and Chambolle, 2011)."""
-    size = abs(matrix)
-    if not size.nnz:  # Presolve may leave no rows.
-        return np.ones(size.shape[0]), np.ones(size.shape[1])
-    rows = 1 / np.maximum(size.max(axis=1).toarray().ravel(), 1e-12)
-    rows *= np.where(np.diff(matrix.indptr) > _LONG_ROW, _LONG_ROW_WEIGHT, 1.0)
-    size = sp.diags_array(rows) @ size
-    return rows / np.sqrt(np.maximum(size.sum(axis=1), 1e-12)), 1 / np.sqrt(np.maximum(size.sum(axis=0), 1e-2))
+def _side(matrix: Diagonals, gain: Floats, step: Floats, low: Floats, high: Floats, start: Floats) -> _Side:
+    return _Side(matrix, *map(padded, (gain, step, low, high, *[np.clip(start, low, high)] * 3)))
 
 
-def _side(matrix: sp.csr_array, gain: Floats, low: Floats, high: Floats, start: Floats) -> _Side:
-    indices = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
-    vectors = (matrix.data, gain, low, high, *[np.clip(start, low, high)] * 4)
-    return _Side(*indices, *(np.array(vector, dtype=np.float32) for vector in vectors))
+def _inner(vector: Floats, like: Floats) -> Floats:
+    """A view of a padded vector without its padding."""
+    return vector[LANES : LANES + len(like)]
+
+
+def _length(side: _Side, change: Floats) -> float:
+    """In the norm in which all steps are equally large."""
+    return float(np.sqrt((change * change / np.maximum(side.step, _LEAST_STEP)).sum(dtype=float)))
+
+
+class Prepared:
+    """What the relaxations of all parts of a program share. Its rows are equalities, or have only an upper limit."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, matrix = program, program.matrix
+        self.by_column, self.by_row = by_diagonals(matrix.T), by_diagonals(-matrix)
+        self.size = abs(matrix)
+        largest = self.size.max(axis=1).toarray().ravel() if matrix.nnz else np.ones(matrix.shape[0])
+        self.largest = np.maximum(largest, 1e-12)
+        self.row_weight = np.where(np.diff(matrix.indptr) > _LONG_ROW, _LONG_ROW_WEIGHT, 1.0) / self.largest
+
+
+class Scales(NamedTuple):
+    """How far each column and each price has lately moved between restarts, over the mean of them.
+
+    ``weight`` is the size of the dual steps over that of the primal ones.
+    """
+
+    column_travel: Floats
+    row_travel: Floats
+    weight: float
+
+
+def _blended(travel: Floats, latest: Floats) -> Floats:
+    return _MEMORY * travel + (1 - _MEMORY) * latest / float(latest.mean())
 
 
 class Relaxation:
-    """The LP of a program whose rows are equalities or have only an upper limit."""
+    """The LP of a program, or of a part of it, with the iteration's last ``point`` and ``prices``."""
 
     def __init__(
-        self, program: Program, point: Floats | None = None, prices: Floats | None = None, weight: float | None = None
+        self,
+        prepared: Prepared,
+        part: Tightened | None = None,
+        point: Floats | None = None,
+        prices: Floats | None = None,
+        scales: Scales | None = None,
     ) -> None:
-        self.program = program
-        # Rows and columns of equal length lie together, so that the processor foresees the end of each loop.
-        self._rows = np.argsort(np.diff(program.matrix.indptr), kind="stable")
-        self._columns = np.argsort(np.bincount(program.matrix.indices, minlength=len(program.cost)), kind="stable")
-        rows, columns = self._rows, self._columns
-        matrix = program.matrix[rows][:, columns]
-        self._row_scale, self._scale = _equilibrate(matrix)
-        matrix = sp.csr_array(sp.diags_array(self._row_scale) @ matrix @ sp.diags_array(self._scale))
-        point = program.low if point is None else point
-        prices = np.zeros(len(rows)) if prices is None else prices
-        box = (vector[columns] / self._scale for vector in (program.low, program.high, point))
-        self._primal = _side(matrix.T.tocsr(), program.cost[columns] * self._scale, *box)
-        least = np.where(np.isfinite(program.row_low[rows]), -np.inf, 0.0)
-        limit = program.row_high[rows] * self._row_scale
-        self._dual = _side(-matrix, -limit, least, np.full(len(rows), np.inf), prices[rows] / self._row_scale)
-        self.weight = (
-            weight or float(np.linalg.norm(self._primal.gain.astype(float)) / max(len(columns), 1) ** 0.5) or 1.0
-        )
+        self._prepared, self.program = prepared, prepared.program
+        program, (rows, columns) = self.program, self.program.matrix.shape
+        self._part = part = part or Tightened(program.low, program.high, np.ones(len(program.row_low), dtype=bool))
+        self.scales = scales or Scales(np.ones(columns, dtype=np.float32), np.ones(rows, dtype=np.float32), 1.0)
+        column_step, row_step = self._steps()
+        self.point = np.clip(part.low if point is None else point, part.low, part.high)
+        self.prices = np.zeros(len(row_step)) if prices is None else prices * (row_step > 0)
+        self._least_price = np.where(np.isfinite(program.row_low), -np.inf, 0.0)
+        most_price = np.full(len(row_step), np.inf)
+        self._primal = _side(prepared.by_column, program.cost, column_step, part.low, part.high, self.point)
+        self._dual = _side(prepared.by_row, -program.row_high, row_step, self._least_price, most_price, self.prices)
+        if scales is None and (weight := float(np.sqrt((program.cost**2 * column_step).sum() / max(columns, 1)))):
+            self.scales = self.scales._replace(weight=weight)
         self.iterations = self._age = 0
         self._first = self._previous = np.inf
-        self.bound = self.prove(prices)
+        self.bound = self.prove(self.prices)
 
-    @property
-    def point(self) -> Floats:
-        point = np.empty(len(self._columns))
-        point[self._columns] = self._primal.stepped * self._scale
-        return point
+    def _steps(self) -> tuple[Floats, Floats]:
+        """Steps for each column and each row, in proportion to their travels.
 
-    @property
-    def prices(self) -> Floats:
-        prices = np.empty(len(self._rows))
-        prices[self._rows] = self._dual.stepped * self._row_scale
-        return prices
+        Whatever the proportions, these are the longest with which the iteration converges (Pock and Chambolle, 2011).
+        """
+        size, part = self._prepared.size, self._part
+        column = (self.scales.column_travel + _LEAST_TRAVEL) ** _PRIMAL_POWER * (part.high > part.low)
+        row = (self.scales.row_travel + _LEAST_TRAVEL) * self._prepared.row_weight * part.binds
+        row_sum, column_sum = size @ column, row @ size
+        return column / np.maximum(column_sum, 1e-3), row * (row_sum > 0) / np.maximum(row_sum, 1e-12)
 
     def prove(self, prices: Floats) -> float:
-        """The bound that some row prices prove, in double precision on the unscaled program."""
-        program = self.program
-        prices = np.where(np.isfinite(program.row_low), prices, np.maximum(prices, 0))
+        """The bound that some row prices prove, in double precision."""
+        program, prices = self.program, np.maximum(prices, self._least_price, dtype=float)
         reduced = program.cost - prices @ program.matrix
-        best = np.where(reduced > 0, program.high, program.low)
+        best = np.where(reduced > 0, self._part.high, self._part.low)
         bound = float((prices * program.row_high).sum() + (reduced * best).sum() + program.offset)
         return bound if np.isfinite(bound) else np.inf
+
+    def _run(self, count: int) -> float:
+        """Take some iterations, and give the length of the last."""
+        sides, weight = (self._primal, self._dual), self.scales.weight
+        _iterate(*sides, weight, self._age, count - 1)
+        before = [side.current.copy() for side in sides]
+        _iterate(*sides, weight, self._age + count - 1, 1)
+        self._age, lengths = self._age + count, []
+        for side, old in zip(sides, before, strict=True):  # The step itself ended halfway to its reflection.
+            side.stepped[:] = 0.5 * (old + side.stepped)
+            lengths.append(_length(side, side.stepped - old))
+        self.point = _inner(self._primal.stepped, self.point).copy()
+        self.prices = _inner(self._dual.stepped, self.prices).copy()
+        return float(np.sqrt(weight * lengths[0] ** 2 + lengths[1] ** 2 / weight))
 
     def advance(self) -> None:
         """Take one round of iterations, and lower the bound if they allow."""
         if self._age == 0:
-            self._first = _iterate(self._primal, self._dual, self.weight, 0, 1)
-            self._age = 1
-        moved = _iterate(self._primal, self._dual, self.weight, self._age, ROUND)
-        self._age, self.iterations = self._age + ROUND, self.iterations + ROUND
+            self._first = self._run(1)
+        moved = self._run(ROUND)
+        self.iterations += ROUND
         self.bound = min(self.bound, self.prove(self.prices))
         stalled = self._previous < moved < _NECESSARY * self._first
         self._previous = moved
         if moved < _SUFFICIENT * self._first or stalled or self._age > _LONGEST * self.iterations:
             self._restart()
 
+    def _rescale(self) -> None:
+        """Give longer steps to the variables that have been moving most, and balance the two sides' moves."""
+        primal, dual = (abs(side.stepped - side.anchor) for side in (self._primal, self._dual))
+        if min(primal.max(), dual.max()) < _STILL:
+            return
+        priced = (_inner(dual, self.prices) + _PRICE_TRAVEL * abs(self.prices)) * self._prepared.largest
+        column_travel, row_travel, weight = self.scales
+        travels = _blended(column_travel, _inner(primal, self.point)), _blended(row_travel, priced.astype(np.float32))
+        self.scales = Scales(*travels, weight)
+        _inner(self._primal.step, self.point)[:], _inner(self._dual.step, self.prices)[:] = self._steps()
+        balanced = _length(self._dual, dual) / _length(self._primal, primal)
+        self.scales = Scales(*travels, weight * float(np.clip(np.sqrt(balanced / weight), *_WEIGHT_CHANGES)))
+
     def _restart(self) -> None:
-        primal, dual = (
-            float(np.sqrt(np.square(side.stepped - side.anchor, dtype=float).sum()))
-            for side in (self._primal, self._dual)
-        )
-        if primal > 1e-6 and dual > 1e-6:
-            self.weight *= float(np.clip(np.sqrt(dual / primal / self.weight), *_WEIGHT_CHANGES))
+        self._rescale()
         for side in (self._primal, self._dual):
             side.anchor[:] = side.current[:] = side.stepped
         self._age, self._previous = 0, np.inf

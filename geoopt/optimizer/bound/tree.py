@@ -11,23 +11,24 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from geoopt.arrays import Floats
-from geoopt.optimizer.bound.relaxation import ROUND, Relaxation
+from geoopt.optimizer.bound.relaxation import ROUND, Prepared, Relaxation, Scales
 from geoopt.optimizer.budget import Budget
-from geoopt.optimizer.solvers.presolve import Reduced, reduce
+from geoopt.optimizer.solvers.presolve import Propagator, reduce
 from geoopt.schedule.schedule import Schedule
 
 if TYPE_CHECKING:
     from geoopt.optimizer.formulation.model import Model
 
-_WORK_PER_ENTRY = 1.5e-9
-_SETUP_ITERATIONS, _SETUP_WORK = 60, 0.005  # Presolve and scaling cost as much as this many iterations, and a little.
+_WORK_PER_ENTRY = 4e-10
+_SETUP_ITERATIONS, _SETUP_WORK = 40, 0.001  # Presolve and scaling cost as much as this many iterations, and a little.
 _MOST_REPORT_WORK = 5e9  # Entries times iterations between reports: several seconds.
 _MOST_BYTES = 8e8
-_ROOT_ITERATIONS, _ROOT_REPORT = 3000, 1000  # at the least, and between two reports of its bound
+_ROOT_ITERATIONS, _ROOT_REPORT = 1500, 500  # at the least, and between two reports of its bound
 _ROOT_SETTLED = 0.004  # A root whose bound fell by less in the last half of its iterations gains more from a split.
 _ORE_PRICE = 0.8  # The share of its margin that ore is first taken to be worth at the face; the mill has the rest.
 _ROUTING_ROW = 3  # entries, and one more for each pile
-_ITERATIONS = 800
+_ITERATIONS = 400
+_URGENCY = 5.0  # The weight of a split falls by e to this power over the horizon: the ramp-up decides most.
 _VISITS = 2  # A leaf gets a second run of iterations only if it comes to the top.
 
 
@@ -38,7 +39,7 @@ class Leaf(NamedTuple):
     fixed: tuple[tuple[int, int], ...]
     point: Floats
     prices: Floats
-    weight: float | None = None
+    scales: Scales | None = None
     visits: int = 0
 
 
@@ -56,16 +57,20 @@ class Tree:
     """The open leaves of one model."""
 
     def __init__(self, model: "Model", budget: Budget) -> None:
-        self.model, self._budget, program = model, budget, model.program
-        self._size = abs(program.matrix)
-        self._urgency = program.integer * np.exp(-model.period / model.problem.periods)
-        self._worst = program.value(np.where(program.cost > 0, program.low, program.high))
-        reference = model.plan.options.reference
-        point = program.low if reference is None else model.point(reference)
-        self._leaves = [(-np.inf, 0, Leaf(np.inf, (), point, _first_prices(model)))]
-        self._root: tuple[Reduced, Relaxation] | None = None
+        self.model, self._budget = model, budget
+        self._leaves: list[tuple[float, int, Leaf]] = []
+        self._root: Relaxation | None = None
         self._root_bounds: list[float] = []
         self._closed, self.nodes = -np.inf, 0
+        if (reduced := reduce(model.program)) is None:
+            return
+        self._reduced, self._prepared, program = reduced, Prepared(reduced.program), reduced.program
+        self._propagator = Propagator(program)
+        self._urgency = program.integer * np.exp(-_URGENCY * model.period[reduced.columns] / model.problem.periods)
+        self._worst = program.value(np.where(program.cost > 0, program.low, program.high))
+        reference = model.plan.options.reference
+        point = program.low if reference is None else model.point(reference)[reduced.columns]
+        self._leaves.append((-np.inf, 0, Leaf(np.inf, (), point, _first_prices(model)[reduced.rows])))
 
     @property
     def bound(self) -> float:
@@ -80,60 +85,58 @@ class Tree:
         """The fractional schedule of the leaf with the highest bound, if that leaf is the root or is refined."""
         if not self._leaves or ((leaf := self._leaves[0][2]).visits < _VISITS and leaf.fixed):
             return None
-        return self.model.schedule(leaf.point.astype(float))
+        return self.model.schedule(self._reduced.expand(leaf.point))
 
     @property
     def at_root(self) -> bool:
         """Whether the root's bound is still falling too fast for a split to be worth its cost."""
         return not self.nodes or self._root is not None
 
-    def _relaxation(self, leaf: Leaf) -> tuple[Reduced, Relaxation] | None:
+    def _relaxation(self, leaf: Leaf) -> Relaxation | None:
         """None if the leaf's fixings are infeasible."""
-        program = self.model.program
+        program = self._prepared.program
         low, high = program.low.copy(), program.high.copy()
         for column, value in leaf.fixed:
             low[column] = high[column] = value
         self._budget.spend(_SETUP_ITERATIONS * _WORK_PER_ENTRY * program.matrix.nnz + _SETUP_WORK)
-        if (part := reduce(program, low, high)) is None:
+        if (part := self._propagator.tighten(low, high)) is None:
             return None
-        return part, Relaxation(part.program, leaf.point[part.columns], leaf.prices[part.rows], leaf.weight)
+        return Relaxation(self._prepared, part, leaf.point, leaf.prices, leaf.scales)
 
     def _iterate(self, lp: Relaxation, iterations: int, until: float) -> None:
         goal = lp.iterations + iterations
         while lp.iterations < goal and self._budget.before(until):
             lp.advance()
             self._budget.spend(ROUND * _WORK_PER_ENTRY * lp.program.matrix.nnz)
+            if lp.bound < self._worst:
+                break
 
     def _relax(self, leaf: Leaf, until: float) -> None:
-        if found := self._relaxation(leaf):
-            self._iterate(found[1], _ITERATIONS, until)
-            self._open(leaf, *found)
+        if lp := self._relaxation(leaf):
+            self._iterate(lp, _ITERATIONS, until)
+            self._open(leaf, lp)
 
     def _relax_root(self, leaf: Leaf, until: float) -> None:
         """The root keeps its iteration between reports, since a fresh one would lose its momentum."""
         self._root = self._root or self._relaxation(leaf)
         if self._root is None:
             return
-        part, lp = self._root
-        self._iterate(lp, min(_ROOT_REPORT, max(int(_MOST_REPORT_WORK / (part.program.matrix.nnz + 1)), ROUND)), until)
+        lp = self._root
+        self._iterate(lp, min(_ROOT_REPORT, max(int(_MOST_REPORT_WORK / (lp.program.matrix.nnz + 1)), ROUND)), until)
         self._root_bounds.append(lp.bound)
         fallen = self._root_bounds[(len(self._root_bounds) - 1) // 2] - lp.bound
-        apart = abs(lp.bound - part.program.value(lp.point))  # Prices that swing may leave the bound still for long.
+        apart = abs(lp.bound - lp.program.value(lp.point))  # Prices that swing may leave the bound still for long.
         if lp.iterations >= _ROOT_ITERATIONS and max(fallen, apart / 2) <= _ROOT_SETTLED * abs(lp.bound):
             self._root = None
-        self._open(leaf._replace(weight=None, visits=0), part, lp)
+        self._open(leaf._replace(visits=0), lp)
 
-    def _open(self, leaf: Leaf, part: Reduced, lp: Relaxation) -> None:
+    def _open(self, leaf: Leaf, lp: Relaxation) -> None:
         """Put a leaf among the open ones, with its relaxation's last iterate."""
-        prices = np.zeros(len(leaf.prices), dtype=np.float32)
-        prices[part.rows] = lp.prices
-        point, bound = part.expand(lp.point).astype(np.float32), min(leaf.bound, lp.bound)
-        # Near a solution the prices should move in smaller steps than they did from a cold start.
-        weight = leaf.weight or lp.weight / 4
+        point, prices, bound = lp.point, lp.prices, min(leaf.bound, lp.bound)
         self.nodes += 1
         if bound >= self._worst - 1.0:  # A bound below every point of the box proves that the leaf is empty.
             heapq.heappush(
-                self._leaves, (-bound, self.nodes, Leaf(bound, leaf.fixed, point, prices, weight, leaf.visits + 1))
+                self._leaves, (-bound, self.nodes, Leaf(bound, leaf.fixed, point, prices, lp.scales, leaf.visits + 1))
             )
 
     def grow(self, until: float) -> None:
@@ -148,7 +151,7 @@ class Tree:
         if leaf.visits < _VISITS:
             self._relax(leaf, until)
             return
-        score = self._urgency * leaf.point * (1 - leaf.point) * (1 + abs(leaf.prices) @ self._size)
+        score = self._urgency * leaf.point * (1 - leaf.point) * (1 + abs(leaf.prices) @ self._prepared.size)
         score[[column for column, _ in leaf.fixed]] = 0
         column = int(score.argmax())
         if score[column] <= 0:

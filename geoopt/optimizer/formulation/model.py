@@ -1,5 +1,6 @@
 """Build the model in CVXPY, and compile it once to the sparse matrices that every solver takes."""
 
+import math
 import threading
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -8,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from geoopt.arrays import Floats
+from geoopt.arrays import Floats, Ints
 from geoopt.optimizer.formulation.objective import COSTS, planned_npv
 from geoopt.optimizer.formulation.plan import Options, Plan
 from geoopt.optimizer.formulation.rules import RULES, Rows
@@ -17,6 +18,13 @@ from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 
 _CVXPY = threading.Lock()  # CVXPY keeps global state while it builds.
+
+
+def _by_period(shapes: list[tuple[int, ...]]) -> Ints:
+    """CVXPY lays each matrix out column by column. This order is row by row, so that an activity's periods adjoin."""
+    starts = np.cumsum([0, *map(math.prod, shapes)])
+    places = [np.arange(math.prod(shape)).reshape(shape, order="F").ravel() for shape in shapes]
+    return np.concatenate([start + place for start, place in zip(starts, places, strict=False)])
 
 
 class Model:
@@ -53,13 +61,16 @@ class Model:
         # The SciPy backend forms Kronecker products, whose indices overflow on large mines, and it is slower.
         data, _, inverse = self.cvxpy.get_problem_data(cp.HIGHS, canon_backend=cp.COO_CANON_BACKEND)
         self._offsets: dict[int, int] = data["param_prob"].var_id_to_col
-        matrix = sp.csr_array(data["A"])
+        rows = _by_period([row.shape for row in data["param_prob"].constraints])
+        variables = sorted(self.cvxpy.variables(), key=lambda variable: self._offsets[variable.id])
+        columns = _by_period([variable.shape for variable in variables])
+        matrix = sp.csr_array(sp.csc_array(data["A"])[:, columns])[rows]
         matrix.eliminate_zeros()
-        integer = np.zeros(matrix.shape[1], dtype=bool)
-        integer[data["int_vars_idx"]] = True
-        row_low = np.where(np.arange(matrix.shape[0]) < data["dims"].zero, data["b"], -np.inf)
-        bounds = data["lower_bounds"], data["upper_bounds"]
-        self.program = Program(matrix, row_low, data["b"], -data["c"], -float(inverse[-1]["offset"]), *bounds, integer)
+        integer, row_high = np.isin(columns, data["int_vars_idx"]), data["b"][rows]
+        row_low = np.where(rows < data["dims"].zero, row_high, -np.inf)
+        cost, offset = -data["c"][columns], -float(inverse[-1]["offset"])
+        bounds = data["lower_bounds"][columns], data["upper_bounds"][columns]
+        self.program = Program(matrix, row_low, row_high, cost, offset, *bounds, integer)
         self.name = self._columns(lambda block: block.name, object)
         self.owner = self._columns(lambda block: block.owner, int)
         self.period = self._columns(lambda block: block.period, int)
@@ -72,7 +83,7 @@ class Model:
         values = np.zeros(len(self.program.cost), dtype=kind)
         for block in self.plan.blocks:
             if block.variable.id in self._offsets:
-                values[self.columns_of(block.variable)] = np.broadcast_to(entry(block), block.variable.shape).ravel("F")
+                values[self.columns_of(block.variable)] = np.broadcast_to(entry(block), block.variable.shape).ravel()
         return values
 
     def point(self, schedule: Schedule) -> Floats:
@@ -87,5 +98,5 @@ class Model:
         with self._values:
             for block in self.plan.blocks:
                 values, shape = point[self.columns_of(block.variable)], block.variable.shape
-                block.variable.save_value(values.reshape(shape, order="F") if len(values) else np.zeros(shape))
+                block.variable.save_value(values.reshape(shape) if len(values) else np.zeros(shape))
             return self.plan.schedule()

@@ -42,6 +42,10 @@ def _segment_room(network: Network, timetable: Timetable, a: int, t: int, spent:
 def _spread_segment(network: Network, timetable: Timetable, a: int, origin: int, spent: float, step: int) -> bool:
     """Use the spare capacity from period ``origin``, of which a part is spent, onward (step 1) or backward (−1)."""
     left, begun, t = 1.0, UNPLACED, origin
+    if step > 0 and network.length_m[a] > 0:  # A short cut past the periods that the crews have filled.
+        kind, sliver_m = network.kind[a], _SLIVER * network.length_m[a]
+        while t <= network.latest[a] and network.most_m[kind, t] - timetable.metres[kind, t] <= sliver_m:
+            t, spent = t + 1, 0.0
     while 0 <= t <= network.latest[a]:
         room, share = _segment_room(network, timetable, a, t, spent), 0.0
         fits = room >= left - NOTHING

@@ -8,7 +8,9 @@ from geoopt.optimizer.search.state import (
     FIRST_FILL,
     LEAST_FIRST,
     MOST_FIRST,
+    MOST_OVERRUN,
     OVERRUN,
+    PACE,
     UNPLACED,
     Network,
     Pricing,
@@ -19,11 +21,13 @@ from geoopt.optimizer.search.state import (
 _JUST = 1e-4  # The step in key that puts one stope just behind another.
 
 # Each line deals one random number among some kinds of move, by the upper end of each one's share.
-_QUOTA, _SHARE = 0.02, 0.3  # a period's quota; a stope's split between periods; the rest change the order
+_QUOTA, _RUSH, _SHARE = 0.02, 0.05, 0.32  # a period's quota; a rush; a stope's split; the rest change the order
 _SWAP, _JUMP, _WITH_FOLLOWERS = 0.4, 0.75, 0.92  # the rest move a whole level
 _OF_OVERRUN, _OF_LEAST, _OF_FILL = 0.25, 0.45, 0.6  # the rest change the most that is extracted first
-_NO_OVERRUN, _ANY_SPLIT, _USUAL_QUOTA = 0.4, 0.8, 0.3  # Chances of the plainest choice within a move.
+_OF_PACE = 0.5  # comes first, for a stope that may take over two periods
+_NO_OVERRUN, _ANY_SPLIT, _USUAL_QUOTA, _FULL_PACE = 0.4, 0.8, 0.3, 0.1  # Chances of the plainest choice within a move.
 _QUOTA_SCALES = 100.0  # The largest step of a quota over the smallest.
+_LONGEST_RUSH, _RUSH_OVERRUNS = 12.0, 0.75  # in stopes; and the chance that it may overrun the quotas
 _REDRAWS = 2  # of a stope that is not mined, since moving it mostly changes nothing
 
 
@@ -115,7 +119,9 @@ def _reorder(network: Network, priorities: PriorityList, key: Floats, stream: In
 def _reshare(network: Network, priorities: PriorityList, stream: Ints, k: int) -> None:
     kind, draw, least = uniform(stream), uniform(stream), network.min_fraction
     between = least + uniform(stream) * (1 - 2 * least)
-    if kind < _OF_OVERRUN:
+    if network.extraction.longest[k] > 2 and uniform(stream) < _OF_PACE:
+        priorities.share[PACE, k] = 1 / (1 + draw * (network.extraction.longest[k] - 1)) if kind > _FULL_PACE else 1.0
+    elif kind < _OF_OVERRUN:
         priorities.share[OVERRUN, k] = 0.0 if draw < _NO_OVERRUN else between**2
     elif kind < _OF_LEAST:
         priorities.share[LEAST_FIRST, k] = 0.0 if draw < 0.5 else 1.0
@@ -125,6 +131,21 @@ def _reshare(network: Network, priorities: PriorityList, stream: Ints, k: int) -
         priorities.share[MOST_FIRST, k] = 1.0
     else:
         priorities.share[MOST_FIRST, k] = between if draw > _ANY_SPLIT else 1 - least
+
+
+@inlined
+def _rush(network: Network, priorities: PriorityList, stream: Ints, position: int) -> int:
+    """Mine a run of stopes each as fast as it can be, and give the last position.
+
+    In a chain of stopes, hurrying any one alone often gains nothing.
+    """
+    last = min(position + int(_LONGEST_RUSH ** uniform(stream)), network.listed)
+    overrun = MOST_OVERRUN * uniform(stream) if uniform(stream) < _RUSH_OVERRUNS else 0.0
+    for at in range(position, last + 1):
+        k = priorities.order[at]
+        if k < network.stopes:
+            priorities.share[MOST_FIRST, k], priorities.share[PACE, k], priorities.share[OVERRUN, k] = 1.0, 1.0, overrun
+    return last
 
 
 @inlined
@@ -154,6 +175,8 @@ def mutate(
     if kind < _QUOTA:
         _requota(network, pricing, priorities, stream)
         return 0, network.listed
+    if kind < _RUSH:
+        return position, _rush(network, priorities, stream, position)
     if kind < _SHARE and priorities.order[position] < network.stopes:
         _reshare(network, priorities, stream, priorities.order[position])
         return position, position

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geoopt.arrays import Bools, Floats
+from geoopt.arrays import Bools, Floats, Ints
+from geoopt.compiled import lean
 from geoopt.optimizer.budget import Budget
 from geoopt.optimizer.search.annealing import BEST, CURRENT, anneal, make_chain
 from geoopt.optimizer.search.appraisal import appraise
@@ -16,8 +17,11 @@ from geoopt.optimizer.search.state import (
     FIRST_FILL,
     LEAST_FIRST,
     MOST_FIRST,
+    MOST_OVERRUN,
     OVERRUN,
+    PACE,
     USUAL_SHARES,
+    Lists,
     PriorityList,
     make_network,
     make_pricing,
@@ -28,8 +32,9 @@ from geoopt.optimizer.search.surrogate import make_timetables
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 
-_HOT, _COLD = 0.012, 0.002  # Temperatures, as fractions of what is at stake in one stope.
-_MOST_CHAINS = 10
+_HOT, _COLD = 0.012, 0.0012  # Temperatures, as fractions of what is at stake in one stope.
+_USUAL_PERIODS, _COOLER = 25, 0.6  # In more periods a move loses less, so temperatures fall by this power of the ratio.
+_MOST_CHAINS = 20
 _DOUBT = 0.03  # The least benefit of the doubt that a surrogate gets, as the same fraction.
 _SURROGATE_WORK = 0.25  # The work of a surrogate, in full generations.
 _UNSCREENED_WORK = 0.05  # The same of a move that has no surrogate.
@@ -37,12 +42,29 @@ _STEP_WORK, _ACTIVITY_WORK, _GRADE_WORK = 2e-6, 7e-8, 1.5e-10  # Of one full gen
 _CALL_WORK, _SETTLING_WORK, _PYTHON_WORK = 2, 1.2, 2e-5  # Generations in a call and for each move; a call from Python.
 _LEAST_STAKE = 0.1  # of the cost of mining a stope, where margins are thin
 _NO_LOSS = 1e-4  # of the stake
-_SWEEPS_PER_CHAIN = 200  # With fewer, one chain does better than two.
+_SWEEPS_PER_CHAIN = 20  # Enough to tell a good start from a poor one, before the chains that have one take over.
+_ROUNDINGS, _FEWEST_STARTS = 12, 4  # A start is the best of so many roundings, and a race has at least so many.
 _SWEEPS_TO_COOL = 100  # With fewer, a hot start loses more than the cooling wins back.
 _TEMPERATURES = 30  # at the least, in a run
-_CULLS = 4  # for each chain, in a run
+_CULLS = 3  # for each chain, in a run
 _LEVELS, _WIDTHS = (0.1, 0.9), (0.05, 1.0)  # The share of a stope at which a rounding takes its time, and its blur.
+_SPREAD, _RUSHED = 0.5, 0.75  # The chances that a rounding spreads long campaigns out, and that it starts with a rush.
+_FEWEST_RUSHED = 0.3  # as a power of the number of stopes
+_NEWEST = 2.0  # How much likelier the newest LP solution is to be rounded than the average one.
+_ROUNDING_WORK = 3.0  # in generations
 _SLICE = 0.02  # Units of work between two looks at the budget.
+
+
+def _chains(sweeps: float) -> int:
+    return int(np.clip(sweeps / _SWEEPS_PER_CHAIN, 1, _MOST_CHAINS))
+
+
+@lean
+def _pull_forward(leaders: Lists, last_first: Ints, key: Floats) -> None:
+    """Lower each activity's key to that of any which it leads."""
+    for k in last_first:
+        for edge in range(leaders.start[k], leaders.start[k + 1]):
+            key[leaders.items[edge]] = min(key[leaders.items[edge]], key[k])
 
 
 class Search:
@@ -53,6 +75,7 @@ class Search:
         self._timetables = make_timetables(self.network, self.pricing)
         self._random = np.random.default_rng(list(seed))
         self._rank = np.argsort(problem.mine.order)[self.network.activity[: self.network.listed]]
+        self._last_first = np.argsort(-self._rank)
         mine, prices = problem.mine, problem.prices
         self._listed = self.network.activity[: self.network.listed]
         self._margin = np.pad(margins(problem).mean(axis=1), (0, self.network.listed - self.network.sources))
@@ -65,11 +88,9 @@ class Search:
     def _priorities(self, key: Floats, wanted: Bools) -> PriorityList:
         """The listed activities in the order of a key, with the unwanted last, mended to obey precedence."""
         network, must = self.network, self.problem.mine.must[self._listed]
-        key, before = np.where(wanted | must, key, np.inf), network.leaders
+        key = np.where(wanted | must, key, np.inf)
         key[: network.stopes][network.due >= 0] = key.min(initial=0) - 1
-        for k in np.argsort(-self._rank):
-            leaders = before.items[before.start[k] : before.start[k + 1]]
-            key[leaders] = np.minimum(key[leaders], key[k])
+        _pull_forward(network.leaders, self._last_first, key)
         order = np.insert(np.lexsort((self._rank, key)), np.isfinite(key).sum(), len(key)).astype(np.uint32)
         share = np.repeat(np.array(USUAL_SHARES)[:, None], network.stopes, axis=1)
         return PriorityList(order, share, np.minimum(self.pricing.most_feed_t, self.network.most_rock_t))
@@ -97,7 +118,19 @@ class Search:
             )
             key = (1 - np.clip((mined - level) / width + 0.5, 0, 1)).sum(axis=1)
             found.append(self._priorities(key, mined[:, -1] > level))
+            if number:
+                self._vary_pace(found[-1])
         return found
+
+    def _vary_pace(self, priorities: PriorityList) -> None:
+        """Rush the first stopes, since all the rest wait for them. Long campaigns may be spread out, to blend them."""
+        random, stopes, longest = self._random, self.network.stopes, self.network.extraction.longest
+        if random.random() < _SPREAD:
+            priorities.share[PACE] = np.where(longest > 2, 1 / (1 + random.random() * (longest - 1)), 1.0)
+        if random.random() < _RUSHED:
+            first = priorities.order[: int(stopes ** random.uniform(_FEWEST_RUSHED, 1))]
+            first = first[first < stopes]
+            priorities.share[OVERRUN, first], priorities.share[PACE, first] = random.uniform(0, MOST_OVERRUN), 1.0
 
     def encoded(self, schedule: Schedule) -> PriorityList:
         """A priority list that generates a given schedule, or nearly."""
@@ -142,11 +175,24 @@ class Search:
         self.value(priorities)
         return to_schedule(self.network, self._timetables.full)
 
+    def _sweeps(self, budget: Budget, until: float) -> float:
+        return max(until - budget.used, 0) * budget.total / self.step_work / self.problem.stopes
+
+    def race(self, fractional: Sequence[Schedule], budget: Budget, until: float, warmth: float) -> PriorityList:
+        """Anneal a rounding of each of several LP solutions, of which the last are the likeliest to be chosen.
+
+        A chain keeps the broad shape that it starts with, so the choice among starts matters more than a long run.
+        """
+        count = max(_chains(self._sweeps(budget, until)), _FEWEST_STARTS)
+        ages = (self._random.geometric(min(_NEWEST / len(fractional), 1), count) - 1) % len(fractional)
+        seeds = [max(self.rounded(fractional[-1 - age], _ROUNDINGS), key=self.value) for age in ages]
+        budget.spend(count * _ROUNDINGS * (_ROUNDING_WORK * self.step_work + _PYTHON_WORK))
+        return self.cool(seeds, budget, until, warmth)
+
     def cool(self, seeds: list[PriorityList], budget: Budget, until: float, warmth: float = 1.0) -> PriorityList:
         """Anneal from the best of some seeds until a mark of the budget, and give the best priorities met."""
-        begun = budget.used
-        sweeps = max(until - begun, 0) * budget.total / self.step_work / self.problem.stopes
-        size = int(np.clip(sweeps / _SWEEPS_PER_CHAIN, 1, _MOST_CHAINS))
+        begun, sweeps = budget.used, self._sweeps(budget, until)
+        size = _chains(sweeps)
         ranked = sorted(((self.value(priorities), priorities) for priorities in seeds), key=lambda seed: -seed[0])
         budget.spend(len(seeds) * self.step_work)
         streams = self._random.integers(2**63, size=(size, 1), dtype=np.uint64)
@@ -154,8 +200,9 @@ class Search:
             make_chain(priorities, value, stream)
             for (value, priorities), stream in zip(ranked * size, streams, strict=False)
         ]
-        cold = _COLD * self._stake
-        hot = max(_HOT * warmth * min(sweeps / _SWEEPS_TO_COOL, 1) ** 0.5 * self._stake, cold)
+        scale = self._stake * min(_USUAL_PERIODS / self.problem.periods, 1) ** _COOLER
+        cold = _COLD * scale
+        hot = max(_HOT * warmth * min(sweeps / _SWEEPS_TO_COOL, 1) ** 0.5 * scale, cold)
         full_steps = min(_SLICE / self.step_work, sweeps * self.problem.stopes / size / _TEMPERATURES)
         steps, culled = int(full_steps / (_SURROGATE_WORK if self.network.plain else 1.0)) + 1, 0
         best = max(chains, key=lambda chain: chain.value[BEST])

@@ -21,9 +21,11 @@ EXTRACTION, DEVELOPMENT = range(2)  # The two kinds of crew that keep a level ac
 _VECTOR, _TOO_FEW_TO_PAD = 32, 8  # Realizations are padded to whole vectors of the processor.
 
 # Fractions of a stope: the most extracted in its first period, the most filled in the first period of filling,
-# how far it may overrun a period's quota in order to finish, and the least extracted in its first period.
-MOST_FIRST, FIRST_FILL, OVERRUN, LEAST_FIRST = range(4)
-USUAL_SHARES = (1.0, 1.0, 0.0, 0.0)
+# how far it may overrun a period's quota in order to finish, the least extracted in its first period,
+# and the most extracted in any period, unless it must catch up.
+MOST_FIRST, FIRST_FILL, OVERRUN, LEAST_FIRST, PACE = range(5)
+USUAL_SHARES = (1.0, 1.0, 0.0, 0.0, 1.0)
+MOST_OVERRUN = 0.5  # in a rush; a pile seldom has room for more
 
 
 class Lists(NamedTuple):
@@ -121,7 +123,7 @@ class PriorityList(NamedTuple):
     """A candidate. Listed activities are placed in ``order``, until the number that equals their count."""
 
     order: Ints
-    share: Floats  # (MOST_FIRST, FIRST_FILL, OVERRUN, LEAST_FIRST) × stopes
+    share: Floats  # (MOST_FIRST, FIRST_FILL, OVERRUN, LEAST_FIRST, PACE) × stopes
     quota_t: Floats  # the most feed that is extracted in each period
 
 

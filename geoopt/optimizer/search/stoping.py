@@ -1,5 +1,7 @@
 """Place one stope's extraction and fill in a timetable."""
 
+import numpy as np
+
 from geoopt.compiled import inlined
 from geoopt.optimizer.search.crews import NOTHING, at_rate, level_is_free, occupy_level
 from geoopt.optimizer.search.state import (
@@ -8,11 +10,14 @@ from geoopt.optimizer.search.state import (
     LEAST_FIRST,
     MOST_FIRST,
     OVERRUN,
+    PACE,
     UNPLACED,
     Network,
     PriorityList,
     Timetable,
 )
+
+_LEAST_ROOM_T = 1e-6
 
 
 @inlined
@@ -29,13 +34,14 @@ def _spread_extraction(
     left, stop = 1.0, min(start + network.extraction.longest[k], network.latest[k] + 1)
     for t in range(start, stop):
         room, least = (
-            max(priorities.quota_t[t] - timetable.feed_t[t], 1e-6) / network.feed_t[k],
+            max(priorities.quota_t[t] - timetable.feed_t[t], _LEAST_ROOM_T) / network.feed_t[k],
             network.extraction.least[k],
         )
         if room + priorities.share[OVERRUN, k] >= left or network.due[k] >= 0:
             room = left
         room = min(room, (network.most_rock_t[t] - timetable.rock_t[t]) / network.rock_t[k])
         room = min(room, at_rate(network, k, spent if t == start else 0.0))
+        room = min(room, max(priorities.share[PACE, k], left / (stop - t)))
         if t == start and stop - start > 1:
             room = min(room, priorities.share[MOST_FIRST, k])
             least = max(least, min(priorities.share[LEAST_FIRST, k], priorities.share[MOST_FIRST, k]))
@@ -106,9 +112,13 @@ def place_stope(
     Its links allow it from period ``ready``, of which a part is spent. A stope that is under way starts when it is due.
     """
     start, last = max(start, ready), network.latest[k]
+    least_t = (min(network.extraction.least[k], 1 - priorities.share[OVERRUN, k]) - 2 * NOTHING) * network.feed_t[k]
     if network.due[k] >= 0:
-        start, last = max(network.due[k], ready), network.due[k]
+        start, last, least_t = max(network.due[k], ready), network.due[k], -np.inf
     while start <= last:
+        if max(priorities.quota_t[start] - timetable.feed_t[start], _LEAST_ROOM_T) < least_t:
+            start += 1  # This is only a short cut, but in short periods most are passed by it.
+            continue
         opens, closes = _next_clash(network, timetable, k, start)
         if opens <= start + 1:
             start = closes + 1

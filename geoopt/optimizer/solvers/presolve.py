@@ -9,6 +9,7 @@ from geoopt.compiled import inlined, lean
 from geoopt.optimizer.solvers.program import Program
 
 _TOLERANCE = 1e-6
+_SWEEPS = 60  # over the rows, forward and backward in turn
 
 
 class _Rows(NamedTuple):
@@ -17,6 +18,8 @@ class _Rows(NamedTuple):
     entry: Floats
     low: Floats
     high: Floats
+    column_start: Ints  # with the next, the rows that each column is in
+    column_row: Ints
 
 
 class _Box(NamedTuple):
@@ -52,24 +55,32 @@ def _squeeze(box: _Box, j: int, entry: float, slack: float) -> bool:
 
 
 @lean
-def _propagate(rows: _Rows, box: _Box, binds: Bools) -> bool:
-    """Tighten the box in place and mark the rows that can still bind. False if no point is left."""
-    for sweep in range(60):
+def _propagate(rows: _Rows, box: _Box, binds: Bools, stale: Bools) -> bool:
+    """Tighten the box in place and mark the rows that can still bind. False if no point is left.
+
+    A row is stale if the bounds of its columns have changed since it was last looked at.
+    """
+    for sweep in range(_SWEEPS):
         changed = False
         for step in range(len(binds)):
             row = step if sweep % 2 else len(binds) - 1 - step
-            if not binds[row]:
+            if not (stale[row] and binds[row]):
                 continue
             least, most = _activity(rows, box, row)
             room_up, room_down = rows.high[row] - least, most - rows.low[row]
             if min(room_up, room_down) < -10 * _TOLERANCE * (1 + abs(least)):
                 return False
             binds[row] = most > least and (most > rows.high[row] + 1e-10 or least < rows.low[row] - 1e-10)
-            if binds[row] and sweep < 59:
-                for at in range(rows.start[row], rows.start[row + 1]):
-                    j, entry = rows.column[at], rows.entry[at]
-                    if box.high[j] > box.low[j]:
-                        changed |= _squeeze(box, j, entry, room_up) or _squeeze(box, j, -entry, room_down)
+            stale[row] = False
+            if not binds[row] or sweep == _SWEEPS - 1:  # The last sweep only checks what the others have done.
+                continue
+            for at in range(rows.start[row], rows.start[row + 1]):
+                j, entry = rows.column[at], rows.entry[at]
+                free = box.high[j] > box.low[j]
+                if free and (_squeeze(box, j, entry, room_up) or _squeeze(box, j, -entry, room_down)):
+                    changed = True
+                    for other in range(rows.column_start[j], rows.column_start[j + 1]):
+                        stale[rows.column_row[other]] = True
         if not changed:
             break
     return True
@@ -89,16 +100,36 @@ class Reduced(NamedTuple):
         return full
 
 
+class Tightened(NamedTuple):
+    """The bounds that a program's rows imply, and which rows can still bind within them."""
+
+    low: Floats
+    high: Floats
+    binds: Bools
+
+
+class Propagator:
+    """Tightens the bounds of one program, as often as is wanted."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, by_row, by_column = program, program.matrix, program.matrix.tocsc()
+        rows = by_row.indptr.astype(np.int64), by_row.indices.astype(np.uint32), by_row.data
+        columns = by_column.indptr.astype(np.int64), by_column.indices.astype(np.uint32)
+        self._rows = _Rows(*rows, program.row_low, program.row_high, *columns)
+
+    def tighten(self, low: Floats, high: Floats) -> Tightened | None:
+        """None if the program has no point within the given bounds."""
+        box = _Box(low.copy(), high.copy(), self.program.integer)
+        binds = np.ones(len(self.program.row_low), dtype=bool)
+        return Tightened(box.low, box.high, binds) if _propagate(self._rows, box, binds, binds.copy()) else None
+
+
 def reduce(program: Program, low: Floats | None = None, high: Floats | None = None) -> Reduced | None:
     """The program within the given bounds, without its fixed columns and idle rows; None if it is infeasible."""
-    matrix = program.matrix
-    low, high = (program.low if low is None else low).copy(), (program.high if high is None else high).copy()
-    indices = matrix.indptr.astype(np.int64, copy=False), matrix.indices.astype(np.uint32, copy=False)
-    binds = np.ones(matrix.shape[0], dtype=bool)
-    if not _propagate(
-        _Rows(*indices, matrix.data, program.row_low, program.row_high), _Box(low, high, program.integer), binds
-    ):
+    low, high = program.low if low is None else low, program.high if high is None else high
+    if (tightened := Propagator(program).tighten(low, high)) is None:
         return None
+    matrix, (low, high, binds) = program.matrix, tightened
     free = high > low + 1e-11
     rows, columns, fixed = np.flatnonzero(binds), np.flatnonzero(free), np.where(free, 0.0, low)
     kept = matrix[rows]
