@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+# Compiling modules as they are imported is quicker than compiling all that is installed, so long as they are kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-slow lint paper gain benchmark benchmark-quick
 

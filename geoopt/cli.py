@@ -77,12 +77,12 @@ def _command(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def _show_comparison(comparison: Any, out: Path) -> None:
-    from geoopt.report.tables import headline
+    from geoopt.report.tables import conclusions, headline
 
     terminal.out.print(comparison.plan().sentence(), soft_wrap=False)
     terminal.show_table(headline(comparison))
     notes = [note for result in comparison.results.values() for note in result.notes]
-    terminal.show_findings([*([comparison.tie()] if comparison.tie() else comparison.findings()), *notes], out)
+    terminal.show_findings([*conclusions(comparison), *notes], out)
 
 
 def _print_version(asked: bool) -> None:

@@ -58,7 +58,11 @@ class Comparison:
 
     def plan(self, model: str | None = None) -> Plan:
         """A schedule's headline figures, cash flow, dates and binding limits, on the ``judged_on`` realizations."""
-        return Plan(self.problems[self.judged_on], self.schedule(model or self.lead))
+        return self._plans[model or self.lead]
+
+    @cached_property
+    def _plans(self) -> dict[str, Plan]:
+        return {model: Plan(self.problems[self.judged_on], self.schedule(model)) for model in self.results}
 
     @cached_property
     def problems(self) -> dict[str, Problem]:

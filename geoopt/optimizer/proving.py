@@ -13,7 +13,7 @@ from geoopt.optimizer.bound.tree import Tree
 from geoopt.optimizer.phases import COARSE_GROUPS, SMALL, TINY
 from geoopt.optimizer.pool import best_of
 from geoopt.optimizer.result import same_money
-from geoopt.optimizer.solvers.presolve import reduce
+from geoopt.optimizer.solvers.presolve import fix_integers, reduce
 from geoopt.optimizer.solvers.program import Request
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
@@ -94,9 +94,7 @@ class Prover:
         Gives the dollars that it owed to rounding alone, which a bound need not carry.
         """
         model = build_model(self.problem, groups=groups, reference=reference)
-        program, point = model.program, model.point(found)
-        part = reduce(program, *(np.where(program.integer, point, side) for side in (program.low, program.high)))
-        if part is not None:
+        if (part := fix_integers(model.program, model.point(found))) is not None:
             answer = self.worker.process.solve(Request(part.program, self.budget.effort.solver))
             if answer.point is not None:
                 self.worker.offer(model.schedule(part.expand(answer.point)))

@@ -15,7 +15,7 @@ from geoopt.progress import Progress, silent
 from geoopt.report import design, geology, plan, production, risk, sections, sequence
 from geoopt.report.chart import Chart
 from geoopt.report.scene import plotly_script, scene
-from geoopt.report.tables import all_tables, spreadsheet_csv, table_files
+from geoopt.report.tables import all_tables, conclusions, spreadsheet_csv, table_files
 from geoopt.report.workbook import workbook
 
 CHARTS = {
@@ -119,6 +119,7 @@ def _page_and_workbook(
         .get_template("report.html")
         .render(
             comparison=comparison,
+            conclusions=conclusions(comparison),
             about=comparison.about,
             figures={section: embedded(charts, drawn) for section, charts in CHARTS.items()},
             tables=tables,

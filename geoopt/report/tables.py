@@ -102,6 +102,11 @@ def plan_table(comparison: Comparison) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["The plan", "Value"])
 
 
+def conclusions(comparison: Comparison) -> list[str]:
+    """What to say first: that the models tie, or else the findings."""
+    return [tie] if (tie := comparison.tie()) else comparison.findings()
+
+
 def headline(comparison: Comparison) -> pd.DataFrame:
     """The main table, as text."""
     table = comparison.table().T.map(_money).rename(index=_ROWS)

@@ -3,6 +3,9 @@
 For any row prices y ≥ 0, the maximum of ``cost·x + y·(limit − matrix·x)`` over the variables' box is at least
 the optimum. So the prices need not converge: each iterate gives a proven bound, computed here from scratch.
 The iterates are those of restarted Halpern PDHG with reflection (Lu and Yang, 2024).
+
+Prices differ a hundredfold, from those of the decline to those of a last crosscut, and most stay at zero. So at each
+restart every variable's step is set in proportion to how far it has lately moved, its *travel*.
 """
 
 from typing import NamedTuple
@@ -19,7 +22,7 @@ ROUND = 100
 """Iterations between two looks at the bound."""
 
 _STEP = 0.99  # of the longest that converges
-_LEAST_STEP, _STILL = 1e-12, 1e-6
+_LEAST_STEP, _STILL = 1e-12, 1e-6  # Less is no step, and no move.
 # PDLP's rules (Applegate and others, 2021): restart once the steps have shrunk this much, or that much and are
 # growing again, or once this share of all the iterations have passed without one.
 _SUFFICIENT, _NECESSARY, _LONGEST = 0.2, 0.8, 0.25
@@ -74,7 +77,7 @@ def _inner(vector: Floats, like: Floats) -> Floats:
 
 def _length(side: _Side, change: Floats) -> float:
     """In the norm in which all steps are equally large."""
-    return float(np.sqrt((change * change / np.maximum(side.step, _LEAST_STEP)).sum(dtype=float)))
+    return float(np.sqrt((np.square(change, dtype=float) / np.maximum(side.step, _LEAST_STEP)).sum()))
 
 
 class Prepared:

@@ -19,15 +19,16 @@ from geoopt.schedule.schedule import Schedule
 if TYPE_CHECKING:
     from geoopt.optimizer.formulation.model import Model
 
-_WORK_PER_ENTRY = 4e-10
-_SETUP_ITERATIONS, _SETUP_WORK = 40, 0.001  # Presolve and scaling cost as much as this many iterations, and a little.
+_WORK_PER_ENTRY = 5e-10
+_PREPARING_ITERATIONS = 600  # Storing the matrix by diagonals costs as much as this many.
+_SETUP_ITERATIONS, _SETUP_WORK = 40, 0.001  # The same of setting up one leaf, and a little more.
 _MOST_REPORT_WORK = 5e9  # Entries times iterations between reports: several seconds.
 _MOST_BYTES = 8e8
 _ROOT_ITERATIONS, _ROOT_REPORT = 1500, 500  # at the least, and between two reports of its bound
 _ROOT_SETTLED = 0.004  # A root whose bound fell by less in the last half of its iterations gains more from a split.
 _ORE_PRICE = 0.8  # The share of its margin that ore is first taken to be worth at the face; the mill has the rest.
 _ROUTING_ROW = 3  # entries, and one more for each pile
-_ITERATIONS = 400
+_ITERATIONS = 400  # in one visit to a leaf
 _URGENCY = 5.0  # The weight of a split falls by e to this power over the horizon: the ramp-up decides most.
 _VISITS = 2  # A leaf gets a second run of iterations only if it comes to the top.
 
@@ -66,6 +67,7 @@ class Tree:
             return
         self._reduced, self._prepared, program = reduced, Prepared(reduced.program), reduced.program
         self._propagator = Propagator(program)
+        budget.spend(_PREPARING_ITERATIONS * _WORK_PER_ENTRY * program.matrix.nnz)
         self._urgency = program.integer * np.exp(-_URGENCY * model.period[reduced.columns] / model.problem.periods)
         self._worst = program.value(np.where(program.cost > 0, program.low, program.high))
         reference = model.plan.options.reference
@@ -79,7 +81,7 @@ class Tree:
 
     @property
     def can_grow(self) -> bool:
-        return 0 < len(self._leaves) < _MOST_BYTES / 4 / sum(self.model.program.matrix.shape)
+        return 0 < len(self._leaves) < _MOST_BYTES / 8 / sum(self.model.program.matrix.shape)
 
     def solution(self) -> Schedule | None:
         """The fractional schedule of the leaf with the highest bound, if that leaf is the root or is refined."""
@@ -103,13 +105,15 @@ class Tree:
             return None
         return Relaxation(self._prepared, part, leaf.point, leaf.prices, leaf.scales)
 
+    def _is_empty(self, bound: float) -> bool:
+        """A bound below the value of every point of the box proves that a leaf has no schedule."""
+        return bound < self._worst - 1.0
+
     def _iterate(self, lp: Relaxation, iterations: int, until: float) -> None:
         goal = lp.iterations + iterations
-        while lp.iterations < goal and self._budget.before(until):
+        while lp.iterations < goal and not self._is_empty(lp.bound) and self._budget.before(until):
             lp.advance()
             self._budget.spend(ROUND * _WORK_PER_ENTRY * lp.program.matrix.nnz)
-            if lp.bound < self._worst:
-                break
 
     def _relax(self, leaf: Leaf, until: float) -> None:
         if lp := self._relaxation(leaf):
@@ -123,6 +127,8 @@ class Tree:
             return
         lp = self._root
         self._iterate(lp, min(_ROOT_REPORT, max(int(_MOST_REPORT_WORK / (lp.program.matrix.nnz + 1)), ROUND)), until)
+        if self._is_empty(lp.bound):
+            return
         self._root_bounds.append(lp.bound)
         fallen = self._root_bounds[(len(self._root_bounds) - 1) // 2] - lp.bound
         apart = abs(lp.bound - lp.program.value(lp.point))  # Prices that swing may leave the bound still for long.
@@ -132,12 +138,11 @@ class Tree:
 
     def _open(self, leaf: Leaf, lp: Relaxation) -> None:
         """Put a leaf among the open ones, with its relaxation's last iterate."""
-        point, prices, bound = lp.point, lp.prices, min(leaf.bound, lp.bound)
+        bound = min(leaf.bound, lp.bound)
         self.nodes += 1
-        if bound >= self._worst - 1.0:  # A bound below every point of the box proves that the leaf is empty.
-            heapq.heappush(
-                self._leaves, (-bound, self.nodes, Leaf(bound, leaf.fixed, point, prices, lp.scales, leaf.visits + 1))
-            )
+        if not self._is_empty(bound):
+            refined = Leaf(bound, leaf.fixed, lp.point, lp.prices, lp.scales, leaf.visits + 1)
+            heapq.heappush(self._leaves, (-bound, self.nodes, refined))
 
     def grow(self, until: float) -> None:
         """Refine the leaf with the highest bound, or split it if it has been refined enough.
@@ -154,7 +159,7 @@ class Tree:
         score = self._urgency * leaf.point * (1 - leaf.point) * (1 + abs(leaf.prices) @ self._prepared.size)
         score[[column for column, _ in leaf.fixed]] = 0
         column = int(score.argmax())
-        if score[column] <= 0:
+        if not score[column] > 0:
             if leaf.visits < 4 * _VISITS:
                 self._relax(leaf, until)
             else:

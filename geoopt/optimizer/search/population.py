@@ -4,6 +4,7 @@ It also makes the priority lists that chains start from: greedy ones, roundings 
 it has mined some share of each stope, and the list of a given schedule. A *sweep* is one move for each stope.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,12 +34,13 @@ from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 
 _HOT, _COLD = 0.012, 0.0012  # Temperatures, as fractions of what is at stake in one stope.
-_USUAL_PERIODS, _COOLER = 25, 0.6  # In more periods a move loses less, so temperatures fall by this power of the ratio.
+_USUAL_PERIODS, _COOLER = 25, 0.6  # In more periods a move loses less, so a run ends colder by this power of the ratio.
 _MOST_CHAINS = 20
 _DOUBT = 0.03  # The least benefit of the doubt that a surrogate gets, as the same fraction.
 _SURROGATE_WORK = 0.25  # The work of a surrogate, in full generations.
 _UNSCREENED_WORK = 0.05  # The same of a move that has no surrogate.
-_STEP_WORK, _ACTIVITY_WORK, _GRADE_WORK = 2e-6, 7e-8, 1.5e-10  # Of one full generation: in all, and for each of those.
+_STEP_WORK = 1e-6  # Of one full generation; the next three are for each activity, period and grade.
+_ACTIVITY_WORK, _PERIOD_WORK, _GRADE_WORK = 5.5e-8, 2e-7, 1.5e-10
 _CALL_WORK, _SETTLING_WORK, _PYTHON_WORK = 2, 1.2, 2e-5  # Generations in a call and for each move; a call from Python.
 _LEAST_STAKE = 0.1  # of the cost of mining a stope, where margins are thin
 _NO_LOSS = 1e-4  # of the stake
@@ -47,6 +49,7 @@ _ROUNDINGS, _FEWEST_STARTS = 12, 4  # A start is the best of so many roundings, 
 _SWEEPS_TO_COOL = 100  # With fewer, a hot start loses more than the cooling wins back.
 _TEMPERATURES = 30  # at the least, in a run
 _CULLS = 3  # for each chain, in a run
+_THINNED, _FINALISTS = 0.6, 3  # The weakest chains drop out until, within this share of a run, only so many are left.
 _LEVELS, _WIDTHS = (0.1, 0.9), (0.05, 1.0)  # The share of a stope at which a rounding takes its time, and its blur.
 _SPREAD, _RUSHED = 0.5, 0.75  # The chances that a rounding spreads long campaigns out, and that it starts with a rush.
 _FEWEST_RUSHED = 0.3  # as a power of the number of stopes
@@ -82,7 +85,8 @@ class Search:
         self._stake = float(
             max(abs(self._margin).mean(), _LEAST_STAKE * prices.mining_t.mean() * mine.rock_t.mean(), 1.0)
         )
-        self.step_work = _STEP_WORK + _ACTIVITY_WORK * len(mine.activity_ids) + _GRADE_WORK * self.pricing.head.size
+        self.step_work = _STEP_WORK + _ACTIVITY_WORK * len(mine.activity_ids) + _PERIOD_WORK * problem.periods
+        self.step_work += _GRADE_WORK * self.pricing.head.size
         self._trial_work = _SURROGATE_WORK if self.network.plain else _UNSCREENED_WORK
 
     def _priorities(self, key: Floats, wanted: Bools) -> PriorityList:
@@ -192,7 +196,7 @@ class Search:
     def cool(self, seeds: list[PriorityList], budget: Budget, until: float, warmth: float = 1.0) -> PriorityList:
         """Anneal from the best of some seeds until a mark of the budget, and give the best priorities met."""
         begun, sweeps = budget.used, self._sweeps(budget, until)
-        size = _chains(sweeps)
+        size = min(_chains(sweeps), len(seeds))
         ranked = sorted(((self.value(priorities), priorities) for priorities in seeds), key=lambda seed: -seed[0])
         budget.spend(len(seeds) * self.step_work)
         streams = self._random.integers(2**63, size=(size, 1), dtype=np.uint64)
@@ -202,7 +206,7 @@ class Search:
         ]
         scale = self._stake * min(_USUAL_PERIODS / self.problem.periods, 1) ** _COOLER
         cold = _COLD * scale
-        hot = max(_HOT * warmth * min(sweeps / _SWEEPS_TO_COOL, 1) ** 0.5 * scale, cold)
+        hot = max(_HOT * warmth * min(sweeps / _SWEEPS_TO_COOL, 1) ** 0.5 * self._stake, cold)
         full_steps = min(_SLICE / self.step_work, sweeps * self.problem.stopes / size / _TEMPERATURES)
         steps, culled = int(full_steps / (_SURROGATE_WORK if self.network.plain else 1.0)) + 1, 0
         best = max(chains, key=lambda chain: chain.value[BEST])
@@ -215,10 +219,9 @@ class Search:
                 )
                 budget.spend((_CALL_WORK + _SETTLING_WORK * generated + self._trial_work * steps) * self.step_work)
             best = max(best, *chains, key=lambda chain: chain.value[BEST])
-            if size > 1 and done * _CULLS * size > culled + 2:
-                chains.sort(key=lambda chain: -chain.value[CURRENT])
-                chains[-1], culled = (
-                    make_chain(chains[0].current, chains[0].value[CURRENT], chains[-1].stream),
-                    culled + 1,
-                )
+            chains.sort(key=lambda chain: -chain.value[CURRENT])
+            del chains[max(math.ceil(size ** (1 - done / _THINNED)), _FINALISTS) :]
+            if len(chains) > 1 and done * _CULLS * size > culled + 2:
+                chains[-1] = make_chain(chains[0].current, chains[0].value[CURRENT], chains[-1].stream)
+                culled += 1
         return best.best

@@ -29,6 +29,8 @@ def _options(request: Request) -> dict[str, Any]:
 def solve(request: Request, report: Callable[[Answer], None]) -> Answer:
     """Solve, reporting each better point at once in case the process has to be stopped."""
     program, matrix = request.program, request.program.matrix
+    if not len(program.cost):  # HiGHS calls an empty program a failure.
+        return Answer("optimal", np.zeros(0), program.offset)
     highs: Any = highspy.Highs()
     for name, value in _options(request).items():
         highs.setOptionValue(name, value)

@@ -124,6 +124,11 @@ class Propagator:
         return Tightened(box.low, box.high, binds) if _propagate(self._rows, box, binds, binds.copy()) else None
 
 
+def fix_integers(program: Program, point: Floats) -> Reduced | None:
+    """The LP that is left with the integers as they are at a point; None if it is infeasible."""
+    return reduce(program, *(np.where(program.integer, point, side) for side in (program.low, program.high)))
+
+
 def reduce(program: Program, low: Floats | None = None, high: Floats | None = None) -> Reduced | None:
     """The program within the given bounds, without its fixed columns and idle rows; None if it is infeasible."""
     low, high = program.low if low is None else low, program.high if high is None else high
