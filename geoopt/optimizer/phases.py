@@ -23,10 +23,8 @@ COARSE_GROUPS = 6
 """Groups of realizations in the first model. Fewer give poor LP solutions, and more give them late."""
 
 _FIRST_SCHEDULE_COST, _FIRST_SCHEDULE_SHARE = 5e-5, 0.02  # Enough annealing to rank the realizations into groups.
-_COARSE_TREE_COST, _COARSE_TREE_SHARE = 4e-4, 0.1  # Enough nodes for LP solutions that round well.
-# With a period to every two stopes or fewer, branching gains little, while blending by amounts gains much and takes the
-# MILP.
-_SHORT_PERIODS, _MANY_PERIODS = 0.5, 50
+_COARSE_TREE_COST, _COARSE_TREE_SHARE = 4e-4, 0.1  # The root, which gives the first LP solutions.
+_SHORT_PERIODS, _MANY_PERIODS = 0.5, 50  # Periods are short if there are this many for each stope, and so many in all.
 _SHORTEST_ROUND = 0.03
 _FALLBACK_MILP = 0.85  # A whole MILP that is only seeking a first schedule leaves time to polish it.
 _END = 0.985  # The rest is for the last solver to answer, and for checking.
@@ -37,15 +35,20 @@ _MOST_EXACT_GROUPS, _MOST_GROUPS = 64, 32  # Short of a group for each realizati
 _NEIGHBOURHOOD_ENTRIES, _MOST_NEIGHBOURHOOD_GROUPS = 3e5, 60
 
 
-class _Marks(NamedTuple):
+class Strategy(NamedTuple):
+    """Three marks, and the long run of annealing: its warmth, and from how many of the best lists it starts."""
+
     exploring: float  # Less leaves good shapes unfound; more leaves the best one unrefined.
     proving: float
     annealing: float
+    warmth: float
+    elite: int
 
 
-_USUAL_MARKS = _Marks(exploring=0.65, proving=0.9, annealing=0.85)
-_SHORT_PERIOD_MARKS = _Marks(exploring=0.45, proving=0.3, annealing=0.75)
-_UNMODELLED_MARKS = _Marks(exploring=0.4, proving=0.0, annealing=_END)
+_USUAL = Strategy(exploring=0.65, proving=0.9, annealing=0.85, warmth=0.5, elite=10)
+# In short periods branching gains little. Stopes move freely there, so one long warm chain beats many short ones.
+_IN_SHORT_PERIODS = Strategy(exploring=0.22, proving=0.3, annealing=0.88, warmth=1.5, elite=1)
+_WITHOUT_MODEL = _USUAL._replace(exploring=0.4, annealing=_END)
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,7 @@ class Phases:
     size: int
     first_schedule: float  # a length, as is the next
     coarse_tree: float
-    exploring: float
-    proving: float
-    annealing: float
+    strategy: Strategy
     groups: int
     neighbourhood_groups: int
     coarse_tree_limit: float = _COARSE_TREE_SHARE
@@ -69,20 +70,18 @@ class Phases:
     def of(cls, problem: Problem, total: float) -> "Phases":
         """For a budget of so many seconds, or units of work."""
         size = problem.stopes * problem.periods
-        marks = _USUAL_MARKS
+        strategy = _USUAL
         if problem.periods >= max(_SHORT_PERIODS * problem.stopes, _MANY_PERIODS):
-            marks = _SHORT_PERIOD_MARKS
+            strategy = _IN_SHORT_PERIODS
         if size > LARGEST_MODEL:
-            marks = _UNMODELLED_MARKS
+            strategy = _WITHOUT_MODEL
         most = _MOST_EXACT_GROUPS if problem.realizations <= _MOST_EXACT_GROUPS else _MOST_GROUPS
         affordable = min(total * _ENTRIES_PER_SECOND / size - _OTHER_ENTRIES, _MOST_GROUP_ENTRIES / size, most)
         return cls(
             size=size,
             first_schedule=min(_FIRST_SCHEDULE_SHARE, size * _FIRST_SCHEDULE_COST / total),
             coarse_tree=size * _COARSE_TREE_COST / total,
-            exploring=marks.exploring,
-            proving=marks.proving,
-            annealing=marks.annealing,
+            strategy=strategy,
             groups=int(max(affordable, COARSE_GROUPS)),
             neighbourhood_groups=int(np.clip(_NEIGHBOURHOOD_ENTRIES / size, COARSE_GROUPS, _MOST_NEIGHBOURHOOD_GROUPS)),
         )

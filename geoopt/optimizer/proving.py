@@ -54,12 +54,16 @@ class Prover:
         refine = small or min(phases.groups, self.problem.realizations) >= 2 * COARSE_GROUPS
         if phases.size > TINY:
             coarse = self._build(COARSE_GROUPS, reference)
-            until = min(phases.coarse_tree_limit, self.budget.used + phases.coarse_tree) if refine else phases.proving
+            until = (
+                min(phases.coarse_tree_limit, self.budget.used + phases.coarse_tree)
+                if refine
+                else phases.strategy.proving
+            )
             reference = self._branch(coarse, until) or reference
         if small or not self.pool.read(0, "schedule"):
             self._solve_whole(None if small else COARSE_GROUPS, reference)
-        elif refine and self.worker.going(phases.proving):
-            self._branch(self._build(phases.groups, reference), phases.proving)
+        elif refine and self.worker.going(phases.strategy.proving):
+            self._branch(self._build(phases.groups, reference), phases.strategy.proving)
 
     def _build(self, groups: int | None, reference: Schedule) -> "Model":
         model = build_model(self.problem.widened, groups=groups, reference=reference)
@@ -76,7 +80,7 @@ class Prover:
         """Grow a tree, and give its last fractional schedule. The root may take longer, while it still gains."""
         tree, newest = Tree(model, self.budget), None
         while tree.can_grow and self.budget.before(
-            mark := max(self.phases.annealing, until) if tree.at_root else until
+            mark := max(self.phases.strategy.annealing, until) if tree.at_root else until
         ):
             tree.grow(mark)
             self.pool.publish(0, "bound", tree.bound, "first-order LP with branching")

@@ -1,7 +1,7 @@
 """The work of one solve, split among workers that run side by side and share a pool of what they find.
 
 This is a matheuristic. The first worker proves a bound, by branching on the LP relaxation. The others round its
-fractional solutions into priority lists and anneal them: first in many short runs, and then in longer ones from the
+fractional solutions into priority lists and anneal them: first in many short races, and then in one long run from the
 best so far. All end with large neighbourhood search on the MILP. The best valid schedule is the *incumbent*.
 """
 
@@ -35,8 +35,6 @@ _WARMTHS = (
 _GREEDY_WARMTH, _GREEDY_RUN = 6.0, 5.0  # The same without an LP solution, and the most seconds of such a run.
 _SWEEPS_PER_SECOND, _SWEEPS = 7, (120, 600)  # Moves for each stope in a short run, by the budget and at the limits.
 _LONGEST_RUN = 0.1  # of the budget
-_LAST_WARMTH = 0.5
-_ELITE = 10  # The best priority lists so far, from which a long run starts.
 _LOOSENING = 0.02  # of the budget, for each given start
 _KEPT = 2  # Schedules that the pool keeps whole.
 
@@ -56,7 +54,7 @@ class Shared:
         """The model that neighbourhoods are cut from, compiled once."""
         with self._lock:
             if self._elastic is None:
-                found = best_of(self.pool.published("priorities", self.phases.exploring))
+                found = best_of(self.pool.published("priorities", self.phases.strategy.exploring))
                 reference = Search(self.problem, [0]).schedule(found.item) if found else None
                 groups = self.phases.neighbourhood_groups
                 self._elastic = build_model(self.problem, groups=groups, reference=reference, elastic="min")
@@ -125,7 +123,7 @@ class Worker:
         span = min(sweeps * self.problem.stopes * search.step_work / budget.total, _LONGEST_RUN)
         random = np.random.default_rng([*self.seed, 1])
         owes_a_run = self.number > 0 and not self.shared.proven  # However short the budget, there is one.
-        while self.going(self.phases.exploring) or (owes_a_run and not budget.stop.is_set()):
+        while self.going(self.phases.strategy.exploring) or (owes_a_run and not budget.stop.is_set()):
             owes_a_run = False
             fractional = [each.item for each in self.pool.read(self.number, "fractional")[-LP_SOLUTIONS:] if each.item]
             if fractional:
@@ -137,12 +135,12 @@ class Worker:
 
     def _anneal(self) -> None:
         """A long run from the best that any worker has found."""
-        mark = self.phases.annealing
+        strategy = self.phases.strategy
         # Without a valid schedule, the MILP needs the time to repair the lower limits.
-        if self.going(mark - self.phases.shortest_round) and self.pool.read(self.number, "schedule"):
+        if self.going(strategy.annealing - self.phases.shortest_round) and self.pool.read(self.number, "schedule"):
             found = sorted(self.pool.read(self.number, "priorities"), key=lambda entry: -entry.value)
-            seeds = [entry.item for entry in found[:_ELITE]] or self.search.greedy()
-            self._publish(self.search.cool(seeds, self.budget, mark, _LAST_WARMTH))
+            seeds = [entry.item for entry in found[: strategy.elite]] or self.search.greedy()
+            self._publish(self.search.cool(seeds, self.budget, strategy.annealing, strategy.warmth))
 
     def _polish(self) -> None:
         budget, end = self.budget, self.phases.end
@@ -150,7 +148,7 @@ class Worker:
             return
         self.process.start()
         # Under a work budget, the model is built from what every worker has found by the end of exploring.
-        budget.spend(max(self.phases.exploring - budget.used, 0) * budget.total + 1e-9)
+        budget.spend(max(self.phases.strategy.exploring - budget.used, 0) * budget.total + 1e-9)
         self.pool.read(self.number, "priorities")
         polisher = Polisher(self.shared.elastic_model(), self.process, budget, self.seed, self.offer)
         for start in self.shared.starts:  # A start that breaks a rule here still has a timing worth keeping.
