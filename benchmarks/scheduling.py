@@ -28,7 +28,7 @@ PARTS = ("targets", "whole_milp", "replan", "corners", "lp", "peers", "growth")
 TARGETS = [
     ("stopes-120", 60, 5, 0),
     ("pillars-60", 60, 5, 0),
-    ("pillars-96", 60, 3, 0),
+    ("pillars-96", 60, 5, 0),
     ("three-rows-with-gaps", 60, 5, 0),
     ("periods-120", 60, 5, 0),
     ("planner-network", 300, 1, 0.03),

@@ -33,6 +33,14 @@ class Chain(NamedTuple):
     stream: Ints
 
 
+class Stage(NamedTuple):
+    """What holds for some steps of a run."""
+
+    temperature: float  # in dollars, as is the next
+    doubt: float  # the least by which a surrogate may fall short, and its move still be generated
+    focus: float  # Over 1 aims moves at the start of the list, and under 1 at its end.
+
+
 def make_chain(priorities: PriorityList, value: float, stream: Ints) -> Chain:
     current, trial, best = (
         PriorityList(priorities.order.copy(), priorities.share.copy(), priorities.quota_t.copy()) for _ in range(3)
@@ -66,16 +74,8 @@ def _settle(network: Network, pricing: Pricing, priorities: PriorityList, timeta
 
 
 @lean
-def anneal(
-    network: Network,
-    pricing: Pricing,
-    chain: Chain,
-    timetables: Timetables,
-    steps: int,
-    temperature: float,
-    doubt: float,
-) -> int:
-    """Take Metropolis steps at one temperature, in dollars. Gives the number that were generated in full.
+def anneal(network: Network, pricing: Pricing, chain: Chain, timetables: Timetables, steps: int, stage: Stage) -> int:
+    """Take Metropolis steps at one temperature. Gives the number that were generated in full.
 
     Nine moves in ten change nothing or are ruinous, which a surrogate shows at a fraction of the cost. A few of
     those are generated all the same, since the surrogate is blind to development.
@@ -84,20 +84,20 @@ def anneal(
     approximate, generated = _settle(network, pricing, chain.current, timetables), 0
     for _ in range(steps):
         _copy(chain.current, chain.trial)
-        first, last = mutate(network, pricing, chain.trial, timetables.kept, chain.key, chain.stream)
+        first, last = mutate(network, pricing, chain.trial, timetables.kept, chain.key, chain.stream, stage.focus)
         if first > last:
             continue
-        least = temperature * np.log(1 - uniform(chain.stream))
+        least = stage.temperature * np.log(1 - uniform(chain.stream))
         hoped = np.inf
         if network.plain:
             hoped = surrogate(network, pricing, chain.trial, timetables, timetables.rough, first, last) - approximate
-        if not hoped >= least - max(doubt, _ERRORS * chain.value[_USUAL_ERROR]) and uniform(chain.stream) > (
+        if not hoped >= least - max(stage.doubt, _ERRORS * chain.value[_USUAL_ERROR]) and uniform(chain.stream) > (
             _DRIFT if np.isnan(hoped) else _CHANCE
         ):
             continue
         value, generated = appraise(network, pricing, chain.trial, timetables.full), generated + 1
         gain = value - chain.value[CURRENT]
-        if gain >= least - _NEAR_MISS * temperature and gain > hoped:
+        if gain >= least - _NEAR_MISS * stage.temperature and gain > hoped:
             chain.value[_USUAL_ERROR] += _LEARNING * (gain - hoped - chain.value[_USUAL_ERROR])
         if gain >= least:
             _copy(chain.trial, chain.current)

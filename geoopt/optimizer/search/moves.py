@@ -161,13 +161,19 @@ def _requota(network: Network, pricing: Pricing, priorities: PriorityList, strea
 
 @inlined
 def mutate(
-    network: Network, pricing: Pricing, priorities: PriorityList, timetable: Timetable, key: Floats, stream: Ints
+    network: Network,
+    pricing: Pricing,
+    priorities: PriorityList,
+    timetable: Timetable,
+    key: Floats,
+    stream: Ints,
+    focus: float,
 ) -> tuple[int, int]:
     """Make one random change, and give the first and last positions in the order that it touches.
 
     The timetable of the unchanged priorities steers it toward stopes that are mined.
     """
-    position = int(uniform(stream) * (network.listed + 1))
+    position = int(uniform(stream) ** focus * (network.listed + 1))
     for _ in range(_REDRAWS):
         if priorities.order[position] < network.listed and timetable.last[priorities.order[position]] == UNPLACED:
             position = int(uniform(stream) * (network.listed + 1))

@@ -12,7 +12,7 @@ import numpy as np
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.compiled import lean
 from geoopt.optimizer.budget import Budget
-from geoopt.optimizer.search.annealing import BEST, CURRENT, anneal, make_chain
+from geoopt.optimizer.search.annealing import BEST, CURRENT, Stage, anneal, make_chain
 from geoopt.optimizer.search.appraisal import appraise
 from geoopt.optimizer.search.state import (
     FIRST_FILL,
@@ -34,7 +34,9 @@ from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 
 _HOT, _COLD = 0.012, 0.0012  # Temperatures, as fractions of what is at stake in one stope.
-_USUAL_PERIODS, _COOLER = 25, 0.6  # In more periods a move loses less, so a run ends colder by this power of the ratio.
+# In shorter periods a move loses less, so a run ends colder. The first stopes then freeze long before the last, so the
+# moves are aimed at them early in a run, and at the last ones late. Both go by a power of periods over the usual.
+_USUAL_PERIODS, _FINENESS_POWER, _LAST_FOCUS_POWER = 25, 0.6, -0.4
 _MOST_CHAINS = 20
 _DOUBT = 0.03  # The least benefit of the doubt that a surrogate gets, as the same fraction.
 _SURROGATE_WORK = 0.25  # The work of a surrogate, in full generations.
@@ -204,19 +206,18 @@ class Search:
             make_chain(priorities, value, stream)
             for (value, priorities), stream in zip(ranked * size, streams, strict=False)
         ]
-        scale = self._stake * min(_USUAL_PERIODS / self.problem.periods, 1) ** _COOLER
-        cold = _COLD * scale
+        fineness = max(self.problem.periods / _USUAL_PERIODS, 1) ** _FINENESS_POWER
+        cold = _COLD * self._stake / fineness
         hot = max(_HOT * warmth * min(sweeps / _SWEEPS_TO_COOL, 1) ** 0.5 * self._stake, cold)
         full_steps = min(_SLICE / self.step_work, sweeps * self.problem.stopes / size / _TEMPERATURES)
         steps, culled = int(full_steps / (_SURROGATE_WORK if self.network.plain else 1.0)) + 1, 0
         best = max(chains, key=lambda chain: chain.value[BEST])
         while budget.before(until):
             done = (budget.used - begun) / (until - begun)
-            temperature = hot * (cold / hot) ** done
+            focus = fineness ** (1 + done * (_LAST_FOCUS_POWER - 1))
+            stage = Stage(temperature=hot * (cold / hot) ** done, doubt=_DOUBT * self._stake, focus=focus)
             for chain in chains:
-                generated = anneal(
-                    self.network, self.pricing, chain, self._timetables, steps, temperature, _DOUBT * self._stake
-                )
+                generated = anneal(self.network, self.pricing, chain, self._timetables, steps, stage)
                 budget.spend((_CALL_WORK + _SETTLING_WORK * generated + self._trial_work * steps) * self.step_work)
             best = max(best, *chains, key=lambda chain: chain.value[BEST])
             chains.sort(key=lambda chain: -chain.value[CURRENT])
