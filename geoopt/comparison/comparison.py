@@ -46,7 +46,9 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         table = self.table().div(1e6).rename(index=LABELS).rename_axis("M$").T
-        return f"<p>{self.findings()[0]}</p>" + table.to_html(float_format="{:.2f}".format)
+        return "".join(f"<p>{sentence}</p>" for sentence in self.findings()[:1]) + table.to_html(
+            float_format="{:.2f}".format
+        )
 
     def schedule(self, model: str) -> Schedule:
         return self.results[model].found()[0]
@@ -192,7 +194,7 @@ class Comparison:
 
     def findings(self) -> list[str]:
         """The conclusions, in plain words."""
-        rivals, problem = [model for model in self.results if model != "stochastic"], self.problems["in_sample"]
+        rivals, problem = [model for model in self.results if model != self.lead], self.problems["in_sample"]
         said = [self._verdict(rival) for rival in rivals]
         short = self._doubt()
         if close := [LABELS[m] for m in rivals if short > max(abs(self.difference("stochastic", m, "net").mean), 1)]:

@@ -26,6 +26,7 @@ _FIRST_SCHEDULE_COST, _FIRST_SCHEDULE_SHARE = 5e-5, 0.02  # Enough annealing to 
 _COARSE_TREE_COST, _COARSE_TREE_SHARE = 4e-4, 0.1  # The root, which gives the first LP solutions.
 _SHORT_PERIODS, _MANY_PERIODS = 0.5, 50  # Periods are short if there are this many for each stope, and so many in all.
 _SHORTEST_ROUND = 0.03
+_PATIENCE = 0.2  # If the search has no valid schedule by then, the first worker turns to the whole MILP.
 _FALLBACK_MILP = 0.85  # A whole MILP that is only seeking a first schedule leaves time to polish it.
 _END = 0.985  # The rest is for the last solver to answer, and for checking.
 
@@ -63,6 +64,7 @@ class Phases:
     neighbourhood_groups: int
     coarse_tree_limit: float = _COARSE_TREE_SHARE
     shortest_round: float = _SHORTEST_ROUND
+    patience: float = _PATIENCE
     fallback_milp: float = _FALLBACK_MILP
     end: float = _END
 

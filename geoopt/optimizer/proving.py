@@ -49,21 +49,21 @@ class Prover:
 
     def prove(self, reference: Schedule) -> None:
         """``reference`` is any good schedule. Realizations that it finds alike share a group."""
-        phases = self.phases
+        phases, end = self.phases, self.phases.strategy.proving
         small = phases.size <= SMALL
         refine = small or min(phases.groups, self.problem.realizations) >= 2 * COARSE_GROUPS
         if phases.size > TINY:
             coarse = self._build(COARSE_GROUPS, reference)
-            until = (
-                min(phases.coarse_tree_limit, self.budget.used + phases.coarse_tree)
-                if refine
-                else phases.strategy.proving
-            )
+            until = min(phases.coarse_tree_limit, self.budget.used + phases.coarse_tree) if refine else end
             reference = self._branch(coarse, until) or reference
+        if refine and not small and self.worker.going(end) and not self._lacks_schedule():
+            self._branch(self._build(phases.groups, reference), end)
         if small or not self.pool.read(0, "schedule"):
             self._solve_whole(None if small else COARSE_GROUPS, reference)
-        elif refine and self.worker.going(phases.strategy.proving):
-            self._branch(self._build(phases.groups, reference), phases.strategy.proving)
+
+    def _lacks_schedule(self) -> bool:
+        """Whether the search has had its chance and met no valid schedule, so that the MILP solver must seek one."""
+        return self.budget.used > self.phases.patience and not self.pool.read(0, "schedule")
 
     def _build(self, groups: int | None, reference: Schedule) -> "Model":
         model = build_model(self.problem.widened, groups=groups, reference=reference)
@@ -79,9 +79,10 @@ class Prover:
     def _branch(self, model: "Model", until: float) -> Schedule | None:
         """Grow a tree, and give its last fractional schedule. The root may take longer, while it still gains."""
         tree, newest = Tree(model, self.budget), None
-        while tree.can_grow and self.budget.before(
-            mark := max(self.phases.strategy.annealing, until) if tree.at_root else until
-        ):
+        root_until = max(self.phases.strategy.annealing, until)
+        while tree.can_grow and self.budget.before(mark := root_until if tree.at_root else until):
+            if not tree.at_root and self._lacks_schedule():
+                break
             tree.grow(mark)
             self.pool.publish(0, "bound", tree.bound, "first-order LP with branching")
             mature = tree.nodes >= _MATURE_NODES or model.plan.options.groups == COARSE_GROUPS

@@ -26,12 +26,8 @@ from geoopt.schedule.schedule import Schedule
 if TYPE_CHECKING:
     from geoopt.optimizer.formulation.model import Model
 
-_WARMTHS = (
-    0.5,
-    0.5,
-    1.0,
-    2.0,
-)  # Multiples of the usual temperature: a good start is best kept cool, a poor one melted.
+# Multiples of the usual temperature: a good start is best kept cool, and a poor one melted.
+_WARMTHS = (0.5, 0.5, 1.0, 2.0)
 _GREEDY_WARMTH, _GREEDY_RUN = 6.0, 5.0  # The same without an LP solution, and the most seconds of such a run.
 _SWEEPS_PER_SECOND, _SWEEPS = 7, (120, 600)  # Moves for each stope in a short run, by the budget and at the limits.
 _LONGEST_RUN = 0.1  # of the budget
