@@ -145,11 +145,14 @@ def named(wanted: str, headings: Sequence[str]) -> list[int]:
 def guessed(column: Column, headings: Sequence[str]) -> tuple[list[int], list[int]]:
     """The positions of the headings that could be this column, and of those that lose to its own name."""
     own, aliased, aliases = [], [], set(column.aliases.split())
+    wanted = {plain(column.name), *aliases}
     for at, heading in enumerate(headings):
         parsed = _split(heading)
         names = {parsed.name} if heading.startswith("_") and column.kind == "length" else {plain(heading), parsed.name}
+        if names.isdisjoint(wanted):
+            continue
         foreign = any(factor(parsed.unit, kind) for kind in UNITS if kind != column.kind)
-        if column.kind not in UNITS and foreign and plain(heading) not in {plain(column.name), *aliases}:
+        if column.kind not in UNITS and foreign and plain(heading) not in wanted:
             continue
         if plain(column.name) in names:
             own.append(at)

@@ -1,5 +1,6 @@
 """The units that a heading may state. Each is understood or refused, and never dropped."""
 
+import functools
 import re
 import unicodedata
 from typing import NamedTuple
@@ -64,6 +65,7 @@ class Heading(NamedTuple):
         return "".join(self.words)
 
 
+@functools.lru_cache(maxsize=50_000)  # A table of realizations has thousands of headings, each tried many times.
 def plain(heading: str) -> str:
     """A heading without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
