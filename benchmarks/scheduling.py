@@ -46,7 +46,7 @@ GENERATED = {
     "stope-periods-1000000": lambda folder: write_case(folder, 1, 100, 50, 200),
     "realizations-10000": lambda folder: with_more_realizations(write_case(folder / "few", 1), folder, 10_000),
 }
-CORNERS = [("periods-500", 60), ("realizations-10000", 30), ("stope-periods-1000000", 40)]
+CORNERS = [("periods-500", 60), ("realizations-10000", 60), ("stope-periods-1000000", 40)]
 MOST_BYTES = 16 * 2**30  # of address space for each process at the corners of the limits
 PEER_S = 60  # The whole MILP gets the cases of this limit.
 

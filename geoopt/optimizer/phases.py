@@ -37,8 +37,9 @@ _NEIGHBOURHOOD_ENTRIES, _MOST_NEIGHBOURHOOD_GROUPS = 3e5, 60
 
 
 class Strategy(NamedTuple):
-    """Three marks, and the long run of annealing: its warmth, and from how many of the best lists it starts."""
+    """Four marks, and the long run of annealing: its warmth, and from how many of the best lists it starts."""
 
+    consensus: float  # From here on, most races start from what the best schedules agree on.
     exploring: float  # Less leaves good shapes unfound; more leaves the best one unrefined.
     proving: float
     annealing: float
@@ -46,9 +47,9 @@ class Strategy(NamedTuple):
     elite: int
 
 
-_USUAL = Strategy(exploring=0.65, proving=0.9, annealing=0.85, warmth=0.5, elite=10)
-# In short periods branching gains little. Stopes move freely there, so one long warm chain beats many short ones.
-_IN_SHORT_PERIODS = Strategy(exploring=0.22, proving=0.3, annealing=0.88, warmth=1.5, elite=1)
+_USUAL = Strategy(consensus=0.25, exploring=0.72, proving=0.95, annealing=0.85, warmth=0.5, elite=10)
+# In short periods branching gains little. Stopes move freely there, so the long run is a single warm chain.
+_IN_SHORT_PERIODS = Strategy(consensus=0.3, exploring=0.7, proving=0.3, annealing=0.88, warmth=1.0, elite=1)
 _WITHOUT_MODEL = _USUAL._replace(exploring=0.4, annealing=_END)
 
 
@@ -79,11 +80,14 @@ class Phases:
             strategy = _WITHOUT_MODEL
         most = _MOST_EXACT_GROUPS if problem.realizations <= _MOST_EXACT_GROUPS else _MOST_GROUPS
         affordable = min(total * _ENTRIES_PER_SECOND / size - _OTHER_ENTRIES, _MOST_GROUP_ENTRIES / size, most)
+        groups = int(max(affordable, COARSE_GROUPS))
+        # Groups hide much of the penalty from a schedule unlike their reference, so they are the second choice.
+        coarse = int(np.clip(_NEIGHBOURHOOD_ENTRIES / size, COARSE_GROUPS, _MOST_NEIGHBOURHOOD_GROUPS))
         return cls(
             size=size,
             first_schedule=min(_FIRST_SCHEDULE_SHARE, size * _FIRST_SCHEDULE_COST / total),
             coarse_tree=size * _COARSE_TREE_COST / total,
             strategy=strategy,
-            groups=int(max(affordable, COARSE_GROUPS)),
-            neighbourhood_groups=int(np.clip(_NEIGHBOURHOOD_ENTRIES / size, COARSE_GROUPS, _MOST_NEIGHBOURHOOD_GROUPS)),
+            groups=groups,
+            neighbourhood_groups=groups if groups >= problem.realizations else coarse,
         )

@@ -1,8 +1,9 @@
 """The work of one solve, split among workers that run side by side and share a pool of what they find.
 
 This is a matheuristic. The first worker proves a bound, by branching on the LP relaxation. The others round its
-fractional solutions into priority lists and anneal them: first in many short races, and then in one long run from the
-best so far. All end with large neighbourhood search on the MILP. The best valid schedule is the *incumbent*.
+fractional solutions into priority lists and anneal them: first in many short races, later also among roundings of
+the best schedules' means, and then in one long run from the best so far. All end with large neighbourhood search on
+the MILP. The best valid schedule is the *incumbent*.
 """
 
 import threading
@@ -32,6 +33,10 @@ _GREEDY_WARMTH, _GREEDY_RUN = 6.0, 5.0  # The same without an LP solution, and t
 _SWEEPS_PER_SECOND, _SWEEPS = 7, (120, 600)  # Moves for each stope in a short run, by the budget and at the limits.
 _LONGEST_RUN = 0.1  # of the budget
 _LOOSENING = 0.02  # of the budget, for each given start
+_ELITE, _BY_CONSENSUS = (
+    8,
+    0.85,
+)  # The best lists that a consensus is drawn from, and the share of late races that use one.
 _KEPT = 2  # Schedules that the pool keeps whole.
 
 
@@ -50,7 +55,8 @@ class Shared:
         """The model that neighbourhoods are cut from, compiled once."""
         with self._lock:
             if self._elastic is None:
-                found = best_of(self.pool.published("priorities", self.phases.strategy.exploring))
+                mark = np.inf if self.pool.budgets[0].timed else self.phases.strategy.exploring
+                found = best_of(self.pool.published("priorities", mark))
                 reference = Search(self.problem, [0]).schedule(found.item) if found else None
                 groups = self.phases.neighbourhood_groups
                 self._elastic = build_model(self.problem, groups=groups, reference=reference, elastic="min")
@@ -103,11 +109,19 @@ class Worker:
         self.pool.publish(self.number, "priorities", self.search.value(priorities), priorities)
         self.offer(self.search.schedule(priorities))
 
+    def _best_lists(self, count: int) -> list[PriorityList]:
+        found = sorted(self.pool.read(self.number, "priorities"), key=lambda entry: -entry.value)
+        return [entry.item for entry in found[:count]]
+
     def _prove(self) -> None:
         until = self.budget.used + self.phases.first_schedule
         first = self.search.schedule(self.search.cool(self.search.greedy(), self.budget, until))
         self.offer(first)
         Prover(self).prove(first)
+        # Without groups the model needs no reference, so it can be made now, and no worker need wait for it.
+        exact = self.phases.neighbourhood_groups >= self.problem.realizations
+        if exact and self.budget.timed and self.going(self.phases.strategy.annealing):
+            self.shared.elastic_model()
 
     def _explore(self) -> None:
         """Many short runs, since a run settles early on the broad shape of the schedule."""
@@ -122,6 +136,9 @@ class Worker:
         while self.going(self.phases.strategy.exploring) or (owes_a_run and not budget.stop.is_set()):
             owes_a_run = False
             fractional = [each.item for each in self.pool.read(self.number, "fractional")[-LP_SOLUTIONS:] if each.item]
+            late = budget.used > self.phases.strategy.consensus
+            if late and len(elite := self._best_lists(_ELITE)) == _ELITE and random.random() < _BY_CONSENSUS:
+                fractional = search.consensus(elite, budget)
             if fractional:
                 until = min(budget.used + span, self.phases.end)
                 self._publish(search.race(fractional, budget, until, random.choice(_WARMTHS)))
@@ -134,8 +151,7 @@ class Worker:
         strategy = self.phases.strategy
         # Without a valid schedule, the MILP needs the time to repair the lower limits.
         if self.going(strategy.annealing - self.phases.shortest_round) and self.pool.read(self.number, "schedule"):
-            found = sorted(self.pool.read(self.number, "priorities"), key=lambda entry: -entry.value)
-            seeds = [entry.item for entry in found[: strategy.elite]] or self.search.greedy()
+            seeds = self._best_lists(strategy.elite) or self.search.greedy()
             self._publish(self.search.cool(seeds, self.budget, strategy.annealing, strategy.warmth))
 
     def _polish(self) -> None:

@@ -7,9 +7,15 @@ import pytest
 
 import geoopt
 from geoopt import Effort, check, optimize
+from geoopt.optimizer.formulation.model import Model
+from geoopt.optimizer.search.completion import box_around_best
+from geoopt.optimizer.search.population import Search
 from geoopt.optimizer.solve import improve
+from geoopt.optimizer.solvers import highs
+from geoopt.optimizer.solvers.presolve import fix_integers, reduce
+from geoopt.optimizer.solvers.program import Request
 from geoopt.optimizer.workers import Worker
-from tests.builders import random_problem, tiny
+from tests.builders import random_problem, tiny, work_budget
 
 REFERENCE_VALUES = {
     "stopes-6": (-229_995.17, 1_742_859.06, 1_972_854.23, 1_742_859.06),
@@ -69,6 +75,30 @@ def test_a_work_budget_repeats_exactly_on_any_number_of_threads(medium, solved, 
     assert again.to_frame().equals(solved.to_frame())
     assert (again.bound, again.work_history) == (solved.bound, solved.work_history)
     assert solved.work_history[-1] == pytest.approx((3, solved.values.objective, solved.bound), abs=0.5)
+
+
+def test_a_consensus_keeps_what_its_schedules_agree_on():
+    search = Search(tiny([3, 2, 1], mining_t=1000), [0])
+    one, other = (search.greedy()[0] for _ in range(2))
+    other.order[:3] = 0, 2, 1
+    for mean in search.consensus([one, other], work_budget(1)):
+        assert mean.extracted == pytest.approx(np.array([[1, 0, 0], [0, 0.5, 0.5], [0, 0.5, 0.5]]))
+
+
+def test_the_narrowed_lp_sets_amounts_as_well_as_the_whole_one(reference):
+    problem = geoopt.load_study(reference / "cases/stopes-120").problem()
+    search, model = Search(problem, [0]), Model(problem)
+    plain = search.schedule(search.greedy()[0])
+    point = model.point(plain)
+    parts = fix_integers(model.program, point), reduce(model.program, *box_around_best(model, point, work_budget(9), 1))
+    whole, narrowed = (
+        check(problem, model.schedule(part.expand(highs.solve(Request(part.program, "highs"), print).point)))
+        for part in parts
+    )
+    gain = whole.values.objective - check(problem, plain).values.objective
+    assert narrowed.feasible
+    assert narrowed.values.objective == pytest.approx(whole.values.objective, abs=0.01 * gain)
+    assert parts[1].program.matrix.shape[0] < 0.8 * parts[0].program.matrix.shape[0]
 
 
 def test_a_start_is_never_made_worse(medium, solved):

@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from geoopt.arrays import Floats, Ints
-from geoopt.compiled import inlined
+from geoopt.compiled import inlined, lean
 
 LANES = 16
 """Single-precision numbers in the widest vector register. A narrower processor takes them in two or four parts."""
@@ -81,6 +81,13 @@ def by_diagonals(matrix: sp.csr_array) -> Diagonals:
     )
 
 
+def magnitudes(matrix: Diagonals) -> Diagonals:
+    """The matrix of the entries' absolute values."""
+    return matrix._replace(
+        factors=abs(matrix.factors), patterns=abs(matrix.patterns), lone_entry=abs(matrix.lone_entry)
+    )
+
+
 @intrinsic
 def _sum_strips(_: Any, matrix: Any, begin: Any, end: Any, vector: Any, out: Any, row: Any) -> Any:
     """Numba has no vector type, so this writes the following in LLVM's own language::
@@ -126,3 +133,15 @@ def multiply(matrix: Diagonals, vector: Floats, out: Floats) -> None:
         _sum_strips(matrix, matrix.start[s], matrix.start[s + 1], vector, out, matrix.first_row[s])  # type: ignore
     for at in range(len(matrix.lone_row)):
         out[matrix.lone_row[at]] += matrix.lone_entry[at] * vector[matrix.lone_column[at]]
+
+
+@lean
+def _multiply(matrix: Diagonals, vector: Floats, out: Floats) -> None:
+    multiply(matrix, vector, out)
+
+
+def times(matrix: Diagonals, vector: Floats, rows: int) -> Floats:
+    """The product with a plain vector, for callers outside the kernels."""
+    out = padded(np.zeros(rows, dtype=np.float32))
+    _multiply(matrix, padded(vector), out)
+    return out[LANES : LANES + rows]

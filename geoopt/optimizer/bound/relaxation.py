@@ -14,12 +14,15 @@ import numpy as np
 
 from geoopt.arrays import Floats
 from geoopt.compiled import inlined, lean
-from geoopt.optimizer.bound.diagonals import LANES, Diagonals, by_diagonals, multiply, padded
+from geoopt.optimizer.bound.diagonals import LANES, Diagonals, by_diagonals, magnitudes, multiply, padded, times
 from geoopt.optimizer.solvers.presolve import Tightened
 from geoopt.optimizer.solvers.program import Program
 
 ROUND = 100
 """Iterations between two looks at the bound."""
+
+WORK_PER_ENTRY = 5e-10
+"""Units of work for each entry of the matrix, in one iteration."""
 
 _STEP = 0.99  # of the longest that converges
 _LEAST_STEP, _STILL = 1e-12, 1e-6  # Less is no step, and no move.
@@ -77,7 +80,7 @@ def _inner(vector: Floats, like: Floats) -> Floats:
 
 def _length(side: _Side, change: Floats) -> float:
     """In the norm in which all steps are equally large."""
-    return float(np.sqrt((np.square(change, dtype=float) / np.maximum(side.step, _LEAST_STEP)).sum()))
+    return float(np.sqrt((np.square(change) / np.maximum(side.step, _LEAST_STEP)).sum()))
 
 
 class Prepared:
@@ -86,10 +89,15 @@ class Prepared:
     def __init__(self, program: Program) -> None:
         self.program, matrix = program, program.matrix
         self.by_column, self.by_row = by_diagonals(matrix.T), by_diagonals(-matrix)
-        self.size = abs(matrix)
+        self.size, self.size_by_column, self.size_by_row = (
+            abs(matrix),
+            magnitudes(self.by_column),
+            magnitudes(self.by_row),
+        )
         largest = self.size.max(axis=1).toarray().ravel() if matrix.nnz else np.ones(matrix.shape[0])
-        self.largest = np.maximum(largest, 1e-12)
-        self.row_weight = np.where(np.diff(matrix.indptr) > _LONG_ROW, _LONG_ROW_WEIGHT, 1.0) / self.largest
+        self.largest = np.maximum(largest, 1e-12).astype(np.float32)
+        weight = np.where(np.diff(matrix.indptr) > _LONG_ROW, _LONG_ROW_WEIGHT, 1.0)
+        self.row_weight = weight.astype(np.float32) / self.largest
 
 
 class Scales(NamedTuple):
@@ -140,10 +148,13 @@ class Relaxation:
 
         Whatever the proportions, these are the longest with which the iteration converges (Pock and Chambolle, 2011).
         """
-        size, part = self._prepared.size, self._part
+        prepared, part = self._prepared, self._part
         column = (self.scales.column_travel + _LEAST_TRAVEL) ** _PRIMAL_POWER * (part.high > part.low)
-        row = (self.scales.row_travel + _LEAST_TRAVEL) * self._prepared.row_weight * part.binds
-        row_sum, column_sum = size @ column, row @ size
+        row = (self.scales.row_travel + _LEAST_TRAVEL) * prepared.row_weight * part.binds
+        row_sum, column_sum = (
+            times(prepared.size_by_row, column, len(row)),
+            times(prepared.size_by_column, row, len(column)),
+        )
         return column / np.maximum(column_sum, 1e-3), row * (row_sum > 0) / np.maximum(row_sum, 1e-12)
 
     def prove(self, prices: Floats) -> float:

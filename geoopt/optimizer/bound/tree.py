@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from geoopt.arrays import Floats
-from geoopt.optimizer.bound.relaxation import ROUND, Prepared, Relaxation, Scales
+from geoopt.optimizer.bound.relaxation import ROUND, WORK_PER_ENTRY, Prepared, Relaxation, Scales
 from geoopt.optimizer.budget import Budget
 from geoopt.optimizer.solvers.presolve import Propagator, reduce
 from geoopt.schedule.schedule import Schedule
@@ -19,7 +19,6 @@ from geoopt.schedule.schedule import Schedule
 if TYPE_CHECKING:
     from geoopt.optimizer.formulation.model import Model
 
-_WORK_PER_ENTRY = 5e-10
 _PREPARING_ITERATIONS = 600  # Storing the matrix by diagonals costs as much as this many.
 _SETUP_ITERATIONS, _SETUP_WORK = 40, 0.001  # The same of setting up one leaf, and a little more.
 _MOST_REPORT_WORK = 5e9  # Entries times iterations between reports: several seconds.
@@ -67,7 +66,7 @@ class Tree:
             return
         self._reduced, self._prepared, program = reduced, Prepared(reduced.program), reduced.program
         self._propagator = Propagator(program)
-        budget.spend(_PREPARING_ITERATIONS * _WORK_PER_ENTRY * program.matrix.nnz)
+        budget.spend(_PREPARING_ITERATIONS * WORK_PER_ENTRY * program.matrix.nnz)
         self._urgency = program.integer * np.exp(-_URGENCY * model.period[reduced.columns] / model.problem.periods)
         self._worst = program.value(np.where(program.cost > 0, program.low, program.high))
         reference = model.plan.options.reference
@@ -100,7 +99,7 @@ class Tree:
         low, high = program.low.copy(), program.high.copy()
         for column, value in leaf.fixed:
             low[column] = high[column] = value
-        self._budget.spend(_SETUP_ITERATIONS * _WORK_PER_ENTRY * program.matrix.nnz + _SETUP_WORK)
+        self._budget.spend(_SETUP_ITERATIONS * WORK_PER_ENTRY * program.matrix.nnz + _SETUP_WORK)
         if (part := self._propagator.tighten(low, high)) is None:
             return None
         return Relaxation(self._prepared, part, leaf.point, leaf.prices, leaf.scales)
@@ -113,7 +112,7 @@ class Tree:
         goal = lp.iterations + iterations
         while lp.iterations < goal and not self._is_empty(lp.bound) and self._budget.before(until):
             lp.advance()
-            self._budget.spend(ROUND * _WORK_PER_ENTRY * lp.program.matrix.nnz)
+            self._budget.spend(ROUND * WORK_PER_ENTRY * lp.program.matrix.nnz)
 
     def _relax(self, leaf: Leaf, until: float) -> None:
         if lp := self._relaxation(leaf):

@@ -13,6 +13,7 @@ import numpy as np
 from geoopt.arrays import Bools, Floats
 from geoopt.errors import GeooptWarning, SolverError
 from geoopt.optimizer.budget import Budget
+from geoopt.optimizer.search.completion import box_around_best
 from geoopt.optimizer.solvers.presolve import reduce
 from geoopt.optimizer.solvers.process import SolverProcess
 from geoopt.optimizer.solvers.program import Request
@@ -51,7 +52,8 @@ class Polisher:
         self._slack = np.char.startswith(model.name.astype(str), "slack")
         self._ended, self._piled = model.name == "ended", model.name == "stockpiled"
         self._level = np.where(model.owner >= 0, model.problem.mine.level[model.owner], -1)
-        self._size = dict.fromkeys(_SHAPES, _FIRST_SIZE)
+        # A stope that is mined over more periods brings more columns with it.
+        self._size = dict.fromkeys(_SHAPES, max(_FIRST_SIZE / max(problem.extraction.longest.mean() - 1, 1), _SIZES[0]))
         self._gap = _GAP * problem.mine.rock_t.mean() * problem.prices.mining_t.mean()
         self._gain: Floats | None = None
         self.merit, self.completed, self._failures = -np.inf, False, 0
@@ -74,15 +76,19 @@ class Polisher:
             self.adopt(self.model.schedule(self._point + self._gain))
         self._gain = None
 
-    def _solve(self, free: Bools, until: float, patience: float) -> str:
+    def _freeing(self, free: Bools) -> tuple[Floats, Floats]:
+        """The bounds that hold all other columns where they are."""
+        program, free = self.model.program, free | (self.model.period < 0)
+        return np.where(free, program.low, self._point), np.where(free, program.high, self._point)
+
+    def _solve(self, low: Floats, high: Floats, until: float, patience: float) -> str:
         program, point, budget = self.model.program, self._point, self._budget
-        free = free | (self.model.period < 0)
         budget.spend(_CUTTING_WORK + _CUTTING_WORK_PER_ENTRY * program.matrix.nnz)
-        part = reduce(program, np.where(free, program.low, point), np.where(free, program.high, point))
-        if part is None:
+        if (part := reduce(program, low, high)) is None:
             return "infeasible"
         seconds, seed = budget.seconds_until(until), int(self._random.integers(2**30))
-        request = Request(part.program, budget.effort.solver, point[part.columns], seconds and min(seconds, patience))
+        start = np.clip(point, low, high)[part.columns]
+        request = Request(part.program, budget.effort.solver, start, seconds and min(seconds, patience))
         try:
             answer = self._process.solve(request._replace(nodes=_NODES, gap=self._gap, seed=seed, quick=True))
         except SolverError as error:
@@ -99,7 +105,9 @@ class Polisher:
     def complete(self, until: float) -> None:
         """Set every amount at its best for the present timing. This is an LP."""
         self.completed = True
-        self._solve(~self.model.program.integer, until, np.inf)
+        box = box_around_best(self.model, self._point, self._budget, until)
+        if box is None or self._solve(*box, until, np.inf) != "optimal":
+            self._solve(*self._freeing(~self.model.program.integer), until, np.inf)
 
     def _changeable(self, reach: int) -> Bools:
         """Columns of the stopes' timing that lie within some periods of the present start or end."""
@@ -131,7 +139,8 @@ class Polisher:
     def improve(self, until: float) -> None:
         """Solve one neighbourhood. Each kind grows while the solver finishes it, and shrinks when it does not."""
         kind = str(self._random.choice(list(self._size)))
-        finished = self._solve(self._choose(kind), until, max(_PATIENCE_S, _PATIENCE * self._budget.total)) == "optimal"
+        patience = max(_PATIENCE_S, _PATIENCE * self._budget.total)
+        finished = self._solve(*self._freeing(self._choose(kind)), until, patience) == "optimal"
         # OR-Tools has no node limit for CBC, so under a work budget nothing but size keeps its solves short.
         most = _LARGEST_FOR_CBC if self._budget.effort.solver == "cbc" and not self._budget.timed else _SIZES[1]
         self._size[kind] = float(np.clip(self._size[kind] * (_GROWTH if finished else _SHRINKING), _SIZES[0], most))

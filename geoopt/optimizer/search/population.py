@@ -6,6 +6,7 @@ it has mined some share of each stope, and the list of a given schedule. A *swee
 
 import math
 from collections.abc import Sequence
+from dataclasses import fields
 
 import numpy as np
 
@@ -56,12 +57,17 @@ _LEVELS, _WIDTHS = (0.1, 0.9), (0.05, 1.0)  # The share of a stope at which a ro
 _SPREAD, _RUSHED = 0.5, 0.75  # The chances that a rounding spreads long campaigns out, and that it starts with a rush.
 _FEWEST_RUSHED = 0.3  # as a power of the number of stopes
 _NEWEST = 2.0  # How much likelier the newest LP solution is to be rounded than the average one.
+_PARENTS = 3  # Schedules in one consensus: two differ too little, and many blur what the best have found.
 _ROUNDING_WORK = 3.0  # in generations
 _SLICE = 0.02  # Units of work between two looks at the budget.
 
 
 def _chains(sweeps: float) -> int:
     return int(np.clip(sweeps / _SWEEPS_PER_CHAIN, 1, _MOST_CHAINS))
+
+
+def _mean(schedules: Sequence[Schedule]) -> Schedule:
+    return Schedule(*(np.mean([getattr(each, part.name) for each in schedules], axis=0) for part in fields(Schedule)))
 
 
 @lean
@@ -138,6 +144,13 @@ class Search:
             first = first[first < stopes]
             priorities.share[OVERRUN, first], priorities.share[PACE, first] = random.uniform(0, MOST_OVERRUN), 1.0
 
+    def consensus(self, elite: Sequence[PriorityList], budget: Budget) -> list[Schedule]:
+        """Fractional schedules, each the mean of a few good ones. A rounding of one keeps what they agree on."""
+        schedules = [self.schedule(priorities) for priorities in elite]
+        budget.spend(len(elite) * _ROUNDING_WORK * (self.step_work + _PYTHON_WORK))
+        parents = [self._random.permutation(len(elite))[:_PARENTS] for _ in elite]
+        return [_mean([schedules[number] for number in chosen]) for chosen in parents]
+
     def encoded(self, schedule: Schedule) -> PriorityList:
         """A priority list that generates a given schedule, or nearly."""
         work, filling, rows = schedule.work[self._listed], schedule.backfilled > 0, np.arange(self.problem.stopes)
@@ -185,7 +198,7 @@ class Search:
         return max(until - budget.used, 0) * budget.total / self.step_work / self.problem.stopes
 
     def race(self, fractional: Sequence[Schedule], budget: Budget, until: float, warmth: float) -> PriorityList:
-        """Anneal a rounding of each of several LP solutions, of which the last are the likeliest to be chosen.
+        """Anneal a rounding of each of several fractional schedules, of which the last are the likeliest to be chosen.
 
         A chain keeps the broad shape that it starts with, so the choice among starts matters more than a long run.
         """
