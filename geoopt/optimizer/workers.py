@@ -33,10 +33,8 @@ _GREEDY_WARMTH, _GREEDY_RUN = 6.0, 5.0  # The same without an LP solution, and t
 _SWEEPS_PER_SECOND, _SWEEPS = 7, (120, 600)  # Moves for each stope in a short run, by the budget and at the limits.
 _LONGEST_RUN = 0.1  # of the budget
 _LOOSENING = 0.02  # of the budget, for each given start
-_ELITE, _BY_CONSENSUS = (
-    8,
-    0.85,
-)  # The best lists that a consensus is drawn from, and the share of late races that use one.
+_ELITE = 8  # The best lists, from which a consensus is drawn.
+_BY_CONSENSUS = 0.85  # The share of late races that start from one. The rest bring in new shapes from the tree.
 _KEPT = 2  # Schedules that the pool keeps whole.
 
 

@@ -57,7 +57,7 @@ _LEVELS, _WIDTHS = (0.1, 0.9), (0.05, 1.0)  # The share of a stope at which a ro
 _SPREAD, _RUSHED = 0.5, 0.75  # The chances that a rounding spreads long campaigns out, and that it starts with a rush.
 _FEWEST_RUSHED = 0.3  # as a power of the number of stopes
 _NEWEST = 2.0  # How much likelier the newest LP solution is to be rounded than the average one.
-_PARENTS = 3  # Schedules in one consensus: two differ too little, and many blur what the best have found.
+_PARENTS = 3  # Schedules in one consensus: few of the elite, so that the starts of a race still differ.
 _ROUNDING_WORK = 3.0  # in generations
 _SLICE = 0.02  # Units of work between two looks at the budget.
 
