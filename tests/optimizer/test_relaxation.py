@@ -1,14 +1,20 @@
 """The first-order LP, against SciPy's product and its LP solver."""
 
+import numba
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from geoopt.optimizer.bound.diagonals import by_diagonals, magnitudes, times
+from geoopt.optimizer.bound.diagonals import LANES, by_diagonals, magnitudes, multiply, padded, times
 from geoopt.optimizer.bound.relaxation import Prepared, Relaxation
 from geoopt.optimizer.solvers.presolve import Propagator
 from geoopt.optimizer.solvers.program import Program
+
+
+@numba.njit
+def product(matrix, vector, out):
+    multiply(matrix, vector, out)
 
 
 def banded(random, rows, columns):
@@ -24,9 +30,12 @@ def banded(random, rows, columns):
 def test_a_matrix_by_diagonals_multiplies_as_a_dense_one(shape):
     random = np.random.default_rng(shape)
     dense, vector = banded(random, *shape), random.normal(size=shape[1])
-    matrix = by_diagonals(sp.csr_array(dense))
-    assert times(matrix, vector, shape[0]) == pytest.approx(dense @ vector, abs=1e-5)
-    assert times(magnitudes(matrix), vector, shape[0]) == pytest.approx(abs(dense) @ vector, abs=1e-5)
+    out = padded(np.full(shape[0], 9.0))
+    product(by_diagonals(sp.csr_array(dense)), padded(vector), out)
+    assert out == pytest.approx(padded(dense @ vector), abs=1e-5)
+    assert not out[:LANES].any()
+    sizes = magnitudes(by_diagonals(sp.csr_array(dense)))
+    assert times(sizes, vector, shape[0]) == pytest.approx(abs(dense) @ vector, abs=1e-5)
 
 
 def random_program(random):

@@ -156,7 +156,7 @@ def guessed(column: Column, headings: Sequence[str]) -> tuple[list[int], list[in
             continue
         if plain(column.name) in names:
             own.append(at)
-        elif names & aliases and not (column.kind == "angle" and foreign):  # "Strike (m)" is no azimuth.
+        elif not (column.kind == "angle" and foreign):  # "Strike (m)" is no azimuth.
             aliased.append(at)
     # "grade" beside "au" is two grades, where "id" beside "name" is one id.
     return (sorted(own + aliased), []) if column.name == "grade" else (own or aliased, aliased if own else [])

@@ -89,11 +89,8 @@ class Prepared:
     def __init__(self, program: Program) -> None:
         self.program, matrix = program, program.matrix
         self.by_column, self.by_row = by_diagonals(matrix.T), by_diagonals(-matrix)
-        self.size, self.size_by_column, self.size_by_row = (
-            abs(matrix),
-            magnitudes(self.by_column),
-            magnitudes(self.by_row),
-        )
+        self.size = abs(matrix)
+        self.size_by_column, self.size_by_row = magnitudes(self.by_column), magnitudes(self.by_row)
         largest = self.size.max(axis=1).toarray().ravel() if matrix.nnz else np.ones(matrix.shape[0])
         self.largest = np.maximum(largest, 1e-12).astype(np.float32)
         weight = np.where(np.diff(matrix.indptr) > _LONG_ROW, _LONG_ROW_WEIGHT, 1.0)
@@ -151,10 +148,8 @@ class Relaxation:
         prepared, part = self._prepared, self._part
         column = (self.scales.column_travel + _LEAST_TRAVEL) ** _PRIMAL_POWER * (part.high > part.low)
         row = (self.scales.row_travel + _LEAST_TRAVEL) * prepared.row_weight * part.binds
-        row_sum, column_sum = (
-            times(prepared.size_by_row, column, len(row)),
-            times(prepared.size_by_column, row, len(column)),
-        )
+        row_sum = times(prepared.size_by_row, column, len(row))
+        column_sum = times(prepared.size_by_column, row, len(column))
         return column / np.maximum(column_sum, 1e-3), row * (row_sum > 0) / np.maximum(row_sum, 1e-12)
 
     def prove(self, prices: Floats) -> float:
