@@ -94,3 +94,53 @@ def with_more_realizations(study_folder, folder, count):
         (folder / path.name).write_bytes(path.read_bytes())
     pd.DataFrame(drawn.round(3), table.index).add_prefix("r").to_csv(folder / "realizations.csv")
     return folder
+
+
+def _pit_grades(centres, random, seed):
+    """In g/t: a plunging core that fades outward, times a correlated lognormal field and a nugget."""
+    offset = centres - [*centres[:, :2].mean(axis=0), 0.55 * centres[:, 2].min()]
+    offset[:, 0] -= random.uniform(-0.5, 0.5) * offset[:, 2]
+    core = np.exp(-(((offset / (centres.std(axis=0) * [1.1, 1.1, 2.0])) ** 2).sum(axis=1)))
+    field = gstools.SRF(gstools.Exponential(dim=3, len_scale=40.0), mode_no=100)(centres.T, seed=seed)
+    return 1.1 * core * np.exp(0.7 * field + random.normal(0, 0.3, len(centres)))
+
+
+def write_pit(folder, seed, benches=16, floor=(8, 10), periods=20):
+    """An open pit in MineLib's manner, with each block as a stope. By default 9,472 blocks and some 150,000 links.
+
+    A block waits for the 3 × 3 blocks above it, and for the nearest of the ring around those on the bench above that.
+    """
+    random, places = np.random.default_rng(seed), []
+    for bench in range(benches):
+        grown = benches - 1 - bench
+        places += [(x, y, bench) for x in range(-grown, floor[0] + grown) for y in range(-grown, floor[1] + grown)]
+    above = [(x, y, 1) for x in (-1, 0, 1) for y in (-1, 0, 1)]
+    above += [(x, y, 2) for x in range(-3, 4) for y in range(-3, 4) if abs(x) + abs(y) == 4 and max(abs(x), abs(y)) == 3]
+    ids = {place: f"B{number}" for number, place in enumerate(places)}
+    links = [
+        (ids[before], ids[x, y, bench])
+        for x, y, bench in places
+        for before in ((x + dx, y + dy, bench - up) for dx, dy, up in above)
+        if before in ids
+    ]
+    centres = np.array(places) * [15.0, 15.0, -15.0]
+    blocks = pd.DataFrame({"id": ids.values(), "level": 1, **dict(zip("xyz", centres.T, strict=True))})
+    blocks = blocks.assign(length_m=15, width_m=15, height_m=15, waste_t=0, dilution=0)
+    blocks["ore_t"] = (9000 * random.uniform(0.8, 1.2, len(blocks))).round()
+    mining_t = blocks["ore_t"].sum() / periods
+    study = {
+        "mine": {name: f"{name}.csv" for name in ("stopes", "developments", "precedence", "adjacency")},
+        "grades": {"realizations": "realizations.csv"},
+        "economics": {"discount_rate": 0.1, "mining_recovery": 1, "mining_cost_per_t": 2.5}
+        | {"processing_cost_per_t": 12, "backfill_cost_per_t": 0},
+        "limits": {"periods": periods, "mining_t": mining_t, "processing_t": mining_t / 3, "backfill_m3": np.inf}
+        | {"extraction_periods": 1},
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    blocks.to_csv(folder / "stopes.csv", index=False)
+    blocks[["id"]].assign(r1=_pit_grades(centres, random, seed).round(3)).to_csv(folder / "realizations.csv", index=False)
+    pd.DataFrame(links, columns=["before", "after"]).to_csv(folder / "precedence.csv", index=False)
+    (folder / "developments.csv").write_text("id,kind,level,length_m\n")
+    (folder / "adjacency.csv").write_text("a,b\n")
+    (folder / "study.toml").write_text(tomli_w.dumps(study))
+    return folder

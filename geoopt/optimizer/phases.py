@@ -25,6 +25,8 @@ COARSE_GROUPS = 6
 _FIRST_SCHEDULE_COST, _FIRST_SCHEDULE_SHARE = 5e-5, 0.02  # Enough annealing to rank the realizations into groups.
 _COARSE_TREE_COST, _COARSE_TREE_SHARE = 4e-4, 0.1  # The root, which gives the first LP solutions.
 _SHORT_PERIODS, _MANY_PERIODS = 0.5, 50  # Periods are short if there are this many for each stope, and so many in all.
+_FEW_AT_ONCE, _LARGEST_FOR_LISTS = 8, 30_000
+_LEAST_WAIT, _WAIT_COST = 0.5, 9e-5
 _SHORTEST_ROUND = 0.03
 _PATIENCE = 0.2  # If the search has no valid schedule by then, the first worker turns to the whole MILP.
 _FALLBACK_MILP = 0.85  # A whole MILP that is only seeking a first schedule leaves time to polish it.
@@ -63,6 +65,8 @@ class Phases:
     strategy: Strategy
     groups: int
     neighbourhood_groups: int
+    few_stopes_at_once: bool
+    wait_for_lp: float  # seconds, or units of work
     coarse_tree_limit: float = _COARSE_TREE_SHARE
     shortest_round: float = _SHORTEST_ROUND
     patience: float = _PATIENCE
@@ -89,5 +93,7 @@ class Phases:
             coarse_tree=size * _COARSE_TREE_COST / total,
             strategy=strategy,
             groups=groups,
+            few_stopes_at_once=problem.stopes <= _FEW_AT_ONCE * problem.periods and size <= _LARGEST_FOR_LISTS,
+            wait_for_lp=min(_LEAST_WAIT + _WAIT_COST * size, total),
             neighbourhood_groups=groups if groups >= problem.realizations else coarse,
         )

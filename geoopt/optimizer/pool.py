@@ -14,8 +14,8 @@ import numpy as np
 
 from geoopt.optimizer.budget import Budget
 
-Topic = Literal["schedule", "bound", "fractional", "priorities", "closest"]
-"""Valid schedules, bounds, LP solutions, priority lists, and the latest schedules that broke a rule."""
+Topic = Literal["schedule", "bound", "fractional", "candidate", "closest"]
+"""Valid schedules, bounds, LP solutions, the ends of runs of the search, and the latest schedules that broke a rule."""
 
 _POLL_S = 0.002
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geoopt.optimizer.bound.tree import Tree
+from geoopt.optimizer.exploring import LP_SOLUTIONS
 from geoopt.optimizer.phases import COARSE_GROUPS, SMALL, TINY
 from geoopt.optimizer.pool import best_of
 from geoopt.optimizer.result import same_money
@@ -21,9 +22,6 @@ from geoopt.schedule.schedule import Schedule
 if TYPE_CHECKING:
     from geoopt.optimizer.formulation.model import Model
     from geoopt.optimizer.workers import Worker
-
-LP_SOLUTIONS = 30
-"""The newest fractional schedules that the pool keeps."""
 
 _BUILDING_WORK, _BUILDING_WORK_PER_ENTRY = 0.1, 1e-6
 _MATURE_NODES = 10  # A fine tree's first leaves round no better than the coarse tree's last.

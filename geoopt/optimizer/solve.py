@@ -21,6 +21,7 @@ from geoopt.optimizer.budget import Budget, Effort
 from geoopt.optimizer.phases import LARGEST_MODEL
 from geoopt.optimizer.pool import Pool, best_of
 from geoopt.optimizer.result import Interrupted, Result, Status, consistent_bound, relative_gap, status_at
+from geoopt.optimizer.retiming.retimer import Retimer
 from geoopt.optimizer.search.population import Search
 from geoopt.optimizer.solvers.presolve import reduce
 from geoopt.optimizer.solvers.program import Program
@@ -68,6 +69,7 @@ def compile_kernels() -> None:
     """Compile the search and the bound, or load them from the cache. Every problem uses the same code."""
     search = Search(_smallest_problem(), [0])
     search.cool(search.greedy()[:1], Budget(Effort(work=2.5 * search.step_work), 0.0, threading.Event()), 1.0)
+    Retimer(search.problem, [0]).retime(Schedule.empty(search.problem), Budget(Effort(work=1e-3), 0.0, threading.Event()), 1.0)
     one = np.ones(1)
     program = Program(sp.csr_array(np.ones((1, 1))), -np.inf * one, one, one, 0.0, 0 * one, one, one > 0)
     reduce(program)

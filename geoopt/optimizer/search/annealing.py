@@ -10,8 +10,9 @@ import numpy as np
 
 from geoopt.arrays import Floats, Ints
 from geoopt.compiled import inlined, lean
+from geoopt.optimizer.chance import uniform
 from geoopt.optimizer.search.appraisal import appraise
-from geoopt.optimizer.search.moves import mutate, uniform
+from geoopt.optimizer.search.moves import mutate
 from geoopt.optimizer.search.state import Network, Pricing, PriorityList
 from geoopt.optimizer.search.surrogate import Timetables, surrogate
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from geoopt.arrays import Floats, Ints
 from geoopt.compiled import inlined
+from geoopt.optimizer.chance import uniform
 from geoopt.optimizer.search.state import (
     FIRST_FILL,
     LEAST_FIRST,
@@ -29,16 +30,6 @@ _NO_OVERRUN, _ANY_SPLIT, _USUAL_QUOTA, _FULL_PACE = 0.4, 0.8, 0.3, 0.1  # Chance
 _QUOTA_SCALES = 100.0  # The largest step of a quota over the smallest.
 _LONGEST_RUSH, _RUSH_OVERRUNS = 12.0, 0.75  # in stopes; and the chance that it may overrun the quotas
 _REDRAWS = 2  # of a stope that is not mined, since moving it mostly changes nothing
-
-
-@inlined
-def uniform(stream: Ints) -> float:
-    """The next number in [0, 1) of a SplitMix64 stream, which each chain owns so that threads cannot matter."""
-    stream[0] += np.uint64(0x9E3779B97F4A7C15)
-    bits = stream[0]
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
 @inlined

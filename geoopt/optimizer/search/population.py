@@ -28,6 +28,7 @@ from geoopt.optimizer.search.state import (
     make_network,
     make_pricing,
     margins,
+    stake_in_a_stope,
     to_schedule,
 )
 from geoopt.optimizer.search.surrogate import make_timetables
@@ -45,7 +46,6 @@ _UNSCREENED_WORK = 0.05  # The same of a move that has no surrogate.
 _STEP_WORK = 1e-6  # Of one full generation; the next three are for each activity, period and grade.
 _ACTIVITY_WORK, _PERIOD_WORK, _GRADE_WORK = 5.5e-8, 2e-7, 1.5e-10
 _CALL_WORK, _SETTLING_WORK, _PYTHON_WORK = 2, 1.2, 2e-5  # Generations in a call and for each move; a call from Python.
-_LEAST_STAKE = 0.1  # of the cost of mining a stope, where margins are thin
 _NO_LOSS = 1e-4  # of the stake
 _SWEEPS_PER_CHAIN = 20  # Enough to tell a good start from a poor one, before the chains that have one take over.
 _ROUNDINGS, _FEWEST_STARTS = 12, 4  # A start is the best of so many roundings, and a race has at least so many.
@@ -70,6 +70,12 @@ def _mean(schedules: Sequence[Schedule]) -> Schedule:
     return Schedule(*(np.mean([getattr(each, part.name) for each in schedules], axis=0) for part in fields(Schedule)))
 
 
+def consensus(elite: Sequence[Schedule], random: np.random.Generator) -> list[Schedule]:
+    """Fractional schedules, each the mean of a few good ones. A rounding of one keeps what they agree on."""
+    parents = [random.permutation(len(elite))[:_PARENTS] for _ in elite]
+    return [_mean([elite[number] for number in chosen]) for chosen in parents]
+
+
 @lean
 def _pull_forward(leaders: Lists, last_first: Ints, key: Floats) -> None:
     """Lower each activity's key to that of any which it leads."""
@@ -87,12 +93,10 @@ class Search:
         self._random = np.random.default_rng(list(seed))
         self._rank = np.argsort(problem.mine.order)[self.network.activity[: self.network.listed]]
         self._last_first = np.argsort(-self._rank)
-        mine, prices = problem.mine, problem.prices
+        mine = problem.mine
         self._listed = self.network.activity[: self.network.listed]
         self._margin = np.pad(margins(problem).mean(axis=1), (0, self.network.listed - self.network.sources))
-        self._stake = float(
-            max(abs(self._margin).mean(), _LEAST_STAKE * prices.mining_t.mean() * mine.rock_t.mean(), 1.0)
-        )
+        self._stake = stake_in_a_stope(problem)
         self.step_work = _STEP_WORK + _ACTIVITY_WORK * len(mine.activity_ids) + _PERIOD_WORK * problem.periods
         self.step_work += _GRADE_WORK * self.pricing.head.size
         self._trial_work = _SURROGATE_WORK if self.network.plain else _UNSCREENED_WORK
@@ -124,12 +128,15 @@ class Search:
     def rounded(self, reference: Schedule, count: int) -> list[PriorityList]:
         """Orders by the time at which a fractional schedule has mined some share of each stope."""
         mined, found = reference.work[self._listed].cumsum(axis=1), []
+        mined_t = self.network.feed_t @ reference.work[self._listed[: self.network.sources]]
         for number in range(count):
             level, width = (
                 (0.5, 1.0) if number == 0 else (self._random.uniform(*_LEVELS), self._random.uniform(*_WIDTHS))
             )
             key = (1 - np.clip((mined - level) / width + 0.5, 0, 1)).sum(axis=1)
             found.append(self._priorities(key, mined[:, -1] > level))
+            if number % 3 == 1:
+                found[-1].quota_t[:] = np.maximum(found[-1].quota_t, mined_t)
             if number:
                 self._vary_pace(found[-1])
         return found
@@ -143,13 +150,6 @@ class Search:
             first = priorities.order[: int(stopes ** random.uniform(_FEWEST_RUSHED, 1))]
             first = first[first < stopes]
             priorities.share[OVERRUN, first], priorities.share[PACE, first] = random.uniform(0, MOST_OVERRUN), 1.0
-
-    def consensus(self, elite: Sequence[PriorityList], budget: Budget) -> list[Schedule]:
-        """Fractional schedules, each the mean of a few good ones. A rounding of one keeps what they agree on."""
-        schedules = [self.schedule(priorities) for priorities in elite]
-        budget.spend(len(elite) * _ROUNDING_WORK * (self.step_work + _PYTHON_WORK))
-        parents = [self._random.permutation(len(elite))[:_PARENTS] for _ in elite]
-        return [_mean([schedules[number] for number in chosen]) for chosen in parents]
 
     def encoded(self, schedule: Schedule) -> PriorityList:
         """A priority list that generates a given schedule, or nearly."""
@@ -197,16 +197,19 @@ class Search:
     def _sweeps(self, budget: Budget, until: float) -> float:
         return max(until - budget.used, 0) * budget.total / self.step_work / self.problem.stopes
 
+    def best_rounding(self, fractional: Sequence[Schedule], budget: Budget) -> PriorityList:
+        """The best of some roundings of one fractional schedule, of which the last are the likeliest to be chosen."""
+        age = (self._random.geometric(min(_NEWEST / len(fractional), 1)) - 1) % len(fractional)
+        budget.spend(_ROUNDINGS * (_ROUNDING_WORK * self.step_work + _PYTHON_WORK))
+        return max(self.rounded(fractional[-1 - age], _ROUNDINGS), key=self.value)
+
     def race(self, fractional: Sequence[Schedule], budget: Budget, until: float, warmth: float) -> PriorityList:
-        """Anneal a rounding of each of several fractional schedules, of which the last are the likeliest to be chosen.
+        """Anneal a rounding of each of several fractional schedules.
 
         A chain keeps the broad shape that it starts with, so the choice among starts matters more than a long run.
         """
         count = max(_chains(self._sweeps(budget, until)), _FEWEST_STARTS)
-        ages = (self._random.geometric(min(_NEWEST / len(fractional), 1), count) - 1) % len(fractional)
-        seeds = [max(self.rounded(fractional[-1 - age], _ROUNDINGS), key=self.value) for age in ages]
-        budget.spend(count * _ROUNDINGS * (_ROUNDING_WORK * self.step_work + _PYTHON_WORK))
-        return self.cool(seeds, budget, until, warmth)
+        return self.cool([self.best_rounding(fractional, budget) for _ in range(count)], budget, until, warmth)
 
     def cool(self, seeds: list[PriorityList], budget: Budget, until: float, warmth: float = 1.0) -> PriorityList:
         """Anneal from the best of some seeds until a mark of the budget, and give the best priorities met."""

@@ -19,6 +19,7 @@ UNPLACED = -1
 HEAD_GOAL, ORE_GOAL, PILE_GOALS = range(3)
 EXTRACTION, DEVELOPMENT = range(2)  # The two kinds of crew that keep a level active.
 _VECTOR, _TOO_FEW_TO_PAD = 32, 8  # Realizations are padded to whole vectors of the processor.
+_LEAST_STAKE = 0.1  # of the cost of mining a stope, where margins are thin
 
 # Fractions of a stope: the most extracted in its first period, the most filled in the first period of filling,
 # how far it may overrun a period's quota in order to finish, the least extracted in its first period,
@@ -234,6 +235,20 @@ def margins(problem: Problem) -> Floats:
     return margin
 
 
+def stake_in_a_stope(problem: Problem) -> float:
+    """The undiscounted dollars that a typical stope earns or loses, by which the searches set their temperatures."""
+    mining_cost = problem.prices.mining_t.mean() * problem.mine.rock_t.mean()
+    return float(max(abs(margins(problem).mean(axis=1)).mean(), _LEAST_STAKE * mining_cost, 1.0))
+
+
+def padded_grades(head: Floats) -> tuple[Floats, Floats]:
+    """Grades in single precision, padded so that loops over realizations vectorise, and the weight of each column."""
+    count = head.shape[1]
+    padding = -count % _VECTOR if count > _TOO_FEW_TO_PAD else 0
+    weight = np.pad(np.ones(count) / max(count, 1), (0, padding))
+    return np.pad(head, ((0, 0), (0, padding))).astype(np.float32, order="C"), weight.astype(np.float32)
+
+
 def _surcharge(problem: Problem) -> Floats:
     """The search prices all hoisted tonnes, and all metres of a kind, alike. This puts the exceptions right."""
     mine, prices = problem.mine, problem.prices
@@ -246,7 +261,7 @@ def _surcharge(problem: Problem) -> Floats:
 
 def make_pricing(problem: Problem) -> Pricing:
     prices, count = problem.prices, problem.realizations
-    padding = -count % _VECTOR if count > _TOO_FEW_TO_PAD else 0
+    head, weight = padded_grades(problem.head)
     inflows = [problem.bands[f"stockpiles.{pile.name}.inflow_t"].high for pile in problem.stockpiles]
     return Pricing(
         gram=prices.discount * prices.gram,
@@ -261,8 +276,8 @@ def make_pricing(problem: Problem) -> Pricing:
         carried=problem.carried._replace(dollars=float(problem.carried.dollars)),
         must_cost=problem.shortfall_cost * float(problem.mine.rock_t.mean()),
         margin=prices.discount * margins(problem),
-        head=np.pad(problem.head, ((0, 0), (0, padding))).astype(np.float32),
-        weight=np.pad(np.full(count, 1 / count), (0, padding)).astype(np.float32),
+        head=head,
+        weight=weight,
         realizations=count,
         mean_head=problem.mean_head,
         usual_head=float(problem.mean_head.mean()),

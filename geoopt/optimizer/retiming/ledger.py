@@ -1,0 +1,174 @@
+"""Price a move: its cash, the charges for capacity, and the penalties of the periods whose feed it changes.
+
+A capacity is not a wall here but a charge, as in the method of multipliers (Hestenes, 1969): a price for each unit
+used, and a square of the excess. So a stope can enter a full period before another has left it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from geoopt.compiled import inlined
+from geoopt.optimizer.retiming.state import (
+    BACKFILL,
+    BLENDED,
+    ENTERED,
+    GRAMS,
+    KEPT,
+    MILL,
+    MINING,
+    LEVELS,
+    NO_PILE,
+    ORE,
+    PILES,
+    TRIAL,
+    UNPLACED,
+    Draft,
+    Ledger,
+    Move,
+    Rules,
+)
+
+_IDLE_T = 1e-3  # A period with less rock and feed than this does not keep the mine open.
+
+
+@inlined
+def _outside(used: float, account: Any) -> float:
+    over, under = used - account.high, account.low - used
+    excess = over if over > under else under
+    return float(excess if excess > 0 else 0.0)
+
+
+@inlined
+def enter(ledger: Ledger, move: Move, t: int, column: int, amount: float) -> float:
+    """Add to an account, and give the rise in its charge."""
+    account, entry = ledger.accounts[t, column], ledger.journal[move.counts[ENTERED]]
+    entry.period, entry.column, entry.used = t, column, account.used
+    move.counts[ENTERED] += 1
+    old, new = account.used, account.used + amount
+    account.used = new
+    old_soft, new_soft = _outside(old + account.shift, account), _outside(new + account.shift, account)
+    hard = _outside(new, account) - _outside(old, account)
+    return float(0.5 * ledger.stiffness[column] * (new_soft**2 - old_soft**2) + ledger.wall[column] * hard)
+
+
+@inlined
+def _book_pile(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: float) -> float:
+    """The feed that a stope does not mill is a parcel, which lies on its pile until it is reclaimed whole."""
+    stope, timing = rules.stopes[k], draft.timing[k]
+    reclaimed, column = timing.first + timing.length - 1 + timing.wait, PILES + 2 * timing.pile
+    if reclaimed >= len(rules.periods):
+        return 0.0
+    gain = held_t = 0.0
+    for t in range(timing.first, reclaimed):
+        if t < timing.first + timing.length:
+            tonnes = sign * draft.shares[k, t - timing.first] * (1 - timing.milled) * stope.feed_t
+            gain -= enter(ledger, move, t, column + 1, tonnes)
+            gain -= tonnes * rules.inflow_miss[timing.pile, k, t]
+            held_t += tonnes
+        gain -= enter(ledger, move, t, column, held_t)
+    return float(gain + held_t * rules.reclaim_margin[timing.pile, reclaimed] - enter(ledger, move, reclaimed, MILL, held_t))
+
+
+@inlined
+def book(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: float) -> float:
+    """Enter a stope in the accounts (sign 1), or take it out (−1). Gives the gain, penalties aside."""
+    stope, timing, gain = rules.stopes[k], draft.timing[k], 0.0
+    if timing.first == UNPLACED:
+        return 0.0
+    for n in range(min(timing.length + timing.filling, len(rules.periods) - timing.first)):
+        t, share = timing.first + n, sign * draft.shares[k, n]
+        period = rules.periods[t]
+        if n >= timing.length:
+            gain -= share * stope.fill_t * period.backfill_t + enter(ledger, move, t, BACKFILL, share * stope.volume_m3)
+            continue
+        gain -= share * rules.work_cost[k, t] + enter(ledger, move, t, MINING, share * stope.rock_t)
+        milled_t = share * timing.milled * stope.feed_t
+        gain += milled_t * (period.gram * stope.head - period.processing_t) - enter(ledger, move, t, MILL, milled_t)
+        if stope.level:
+            was_idle = ledger.accounts[t, stope.level].used == 0
+            enter(ledger, move, t, stope.level, sign)
+            if was_idle or ledger.accounts[t, stope.level].used == 0:
+                gain -= enter(ledger, move, t, LEVELS, sign)
+    if timing.pile != NO_PILE:
+        gain += _book_pile(rules, ledger, move, draft, k, sign)
+    return gain
+
+
+@inlined
+def undo(ledger: Ledger, move: Move) -> None:
+    for at in range(move.counts[ENTERED] - 1, -1, -1):
+        entry = ledger.journal[at]
+        ledger.accounts[entry.period, entry.column].used = entry.used
+
+
+@inlined
+def overheads(rules: Rules, ledger: Ledger, firmness: float) -> float:
+    """The fixed cost until the mine closes.
+
+    With a ``firmness`` under 1, the last period pays partly by the tonne, so that it can empty a stope at a time.
+    """
+    for t in range(len(rules.periods) - 1, -1, -1):
+        mill = ledger.accounts[t, MILL]
+        if mill.used + ledger.accounts[t, MINING].used > _IDLE_T:
+            paid = firmness + (1 - firmness) * min(mill.used / max(mill.high, _IDLE_T), 1.0)
+            return float(rules.periods[t].fixed_before + paid * rules.periods[t].fixed)
+    return 0.0
+
+
+@inlined
+def open_tally(ledger: Ledger, move: Move, t: int) -> None:
+    """Begin a period's trial tallies from the kept ones, unless this move has done so."""
+    if not ledger.is_blended[t]:
+        ledger.is_blended[t] = 1
+        ledger.blended[move.counts[BLENDED]] = t
+        move.counts[BLENDED] += 1
+        copy_tally(ledger, t, KEPT, TRIAL)
+
+
+@inlined
+def copy_tally(ledger: Ledger, t: int, source: int, target: int) -> None:
+    ledger.penalty[target, t] = ledger.penalty[source, t]
+    for s in range(ledger.tallies.shape[3]):
+        ledger.tallies[target, t, GRAMS, s] = ledger.tallies[source, t, GRAMS, s]
+        ledger.tallies[target, t, ORE, s] = ledger.tallies[source, t, ORE, s]
+
+
+@inlined
+def blend(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: float) -> None:
+    """Add a stope's feed to the trial tallies of every realization (sign 1), or take it out (−1)."""
+    stope, timing = rules.stopes[k], draft.timing[k]
+    if timing.first == UNPLACED:
+        return
+    for n in range(timing.length):
+        t = timing.first + n
+        open_tally(ledger, move, t)
+        tonnes, cutoff = np.float32(sign * draft.shares[k, n] * timing.milled * stope.feed_t), rules.periods[t].cutoff_grade
+        for s in range(len(rules.weight)):
+            grade = rules.head[k, s]
+            ledger.tallies[TRIAL, t, GRAMS, s] += tonnes * grade
+            ledger.tallies[TRIAL, t, ORE, s] += tonnes if grade >= cutoff else np.float32(0.0)
+    t = timing.first + timing.length - 1 + timing.wait
+    if timing.pile != NO_PILE and t < len(rules.periods):
+        open_tally(ledger, move, t)
+        tonnes, grade = np.float32(sign * (1 - timing.milled) * stope.feed_t), rules.reclaim_grade[timing.pile]
+        for s in range(len(rules.weight)):
+            ledger.tallies[TRIAL, t, GRAMS, s] += tonnes * grade
+            ledger.tallies[TRIAL, t, ORE, s] += tonnes
+
+
+@inlined
+def penalty(rules: Rules, ledger: Ledger, t: int) -> float:
+    """What the trial's feed in a period costs in missed targets, on average."""
+    goals, feed_t = rules.periods[t], np.float32(ledger.accounts[t, MILL].used)
+    least_g, most_g, least_t, most_t = goals.grade_low * feed_t, goals.grade_high * feed_t, goals.ore_low, goals.ore_high
+    under_g, over_g, under_t, over_t = goals.grade_under, goals.grade_over, goals.ore_under, goals.ore_over
+    cost = zero = np.float32(0.0)
+    for s in range(len(rules.weight)):
+        grams, ore_t = ledger.tallies[TRIAL, t, GRAMS, s], ledger.tallies[TRIAL, t, ORE, s]
+        missed = under_g * (least_g - grams if grams < least_g else zero)
+        missed += over_g * (grams - most_g if grams > most_g else zero)
+        missed += under_t * (least_t - ore_t if ore_t < least_t else zero)
+        missed += over_t * (ore_t - most_t if ore_t > most_t else zero)
+        cost += rules.weight[s] * missed
+    return float(cost)

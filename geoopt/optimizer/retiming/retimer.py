@@ -1,0 +1,149 @@
+"""One run of retiming: cool a schedule while its capacities harden from prices into walls.
+
+Money is counted here in *delays*: what it costs to put a typical stope off for one period. Capacity is counted in
+typical stopes. So the same constants suit a pit of 10,000 blocks and a vein of 60 stopes, in years or in months.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geoopt.arrays import Floats
+from geoopt.optimizer.budget import Budget
+from geoopt.optimizer.retiming import state
+from geoopt.optimizer.retiming.access import developed, drive, make_access, set_deadlines
+from geoopt.optimizer.retiming.annealing import Stage, anneal, enter_draft
+from geoopt.optimizer.retiming.state import Move
+from geoopt.optimizer.retiming.translation import make_ledger, make_move, make_rules, to_draft, to_schedule
+from geoopt.optimizer.search.state import stake_in_a_stope
+from geoopt.schedule.problem import SMALL_AMOUNT, TOLERANCE, Problem
+from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.valuation import play
+
+_LEAST_DISCOUNT = 0.005  # for one period, so that a delay is worth something in a study that does not discount
+_HOT, _COLD, _QUENCH = 0.3, 0.025, 0.1  # Temperatures in delays; and how much colder still it gets behind the walls.
+_SOFT, _STIFF = 0.2, 10.0  # The stiffness of the capacities at the start and at the end, in delays.
+_PRELUDE, _PRELUDE_STIFFNESS = 0.06, 10.0  # A run begins this much stiffer, to keep its start while prices are found.
+_LEARNING, _PRICE_STEP = 0.1, 0.06  # The most that a price moves in a round: of a full step, and in delays.
+_PRICES_KEPT = 0.5  # The prices at this point of a run are those that the next run starts with.
+_WALLED, _FIRST_WALL, _LAST_WALL = 0.8, 0.03, 10.0  # When the walls go up, and their height in stakes.
+_SETTLED, _OVERTIME = 0.98, 1.1  # A run ends at the first, or goes on until the second while a capacity is overdrawn.
+_CROWD = 12  # stopes for each period
+_LEVEL_UNIT = 0.7  # One level too many is charged as much as two stopes too many.
+# Steep penalties would freeze the blend before the order is found. So they start at a weight at which one stope of an
+# unusual grade costs this share of a stake, and have their full weight by this point of the run.
+_FIRST_PENALTY, _FULL_PENALTY = 0.5, 0.5
+_SWEEPS_IN_A_ROUND, _LONGEST_ROUND = 2, 1500  # A sweep is one step for each stope.
+_SLICE, _FEWEST_SLICES = 0.012, 150  # Units of work between two looks at the budget, and the least looks in a run.
+_STEP_WORK, _MOVED_WORK, _GRADE_WORK, _TIE_WORK = 1.2e-7, 1.2e-7, 1.2e-9, 3e-9
+_CALL_WORK, _STOPE_WORK = 2e-4, 3e-5  # Of a look at the budget, and of translating one stope there and back.
+
+
+def can_retime(problem: Problem) -> bool:
+    """Retiming knows neither rates nor partial links, nor segments that are wanted for their own sake."""
+    mine = problem.mine
+    has_wanted_segments = len(mine.sources) > problem.stopes or mine.must[problem.stopes :].any()
+    return not (has_wanted_segments or mine.duration.any() or (mine.links.share < 1).any())
+
+
+def _between(first: float, last: float, done: float) -> float:
+    """Geometric interpolation, which stops at both ends."""
+    return float(first * (last / first) ** min(max(done, 0.0), 1.0))
+
+
+class Retimer:
+    """The compiled retiming of one problem. Each thread needs its own."""
+
+    def __init__(self, problem: Problem, seed: Sequence[int]) -> None:
+        self.problem, self.rules, self.access = problem, make_rules(problem), make_access(problem)
+        self.ledger = make_ledger(problem, self.rules)
+        self._stream = np.random.default_rng(list(seed)).integers(2**63, size=1, dtype=np.uint64)
+        self._stake = stake_in_a_stope(problem)
+        discount = 1 - (1 + problem.economics.discount_rate) ** -(problem.limits.period_months / 12)
+        self._delay = self._stake * max(discount, _LEAST_DISCOUNT)
+        # Where a period holds many stopes, one too many is a small excess.
+        self._softness = min(_CROWD * problem.periods / problem.stopes, 1.0) ** 0.5
+        self._unit, self._weight = self._units(), self.rules.weight.copy()
+        self._prices = np.zeros(self.ledger.accounts.shape)
+        goal = problem.goals["head_grade"]
+        unusual = max(goal.under.max(), goal.over.max()) * problem.mine.feed_t.mean() * problem.mean_head.std()
+        self._first_penalty = min(_FIRST_PENALTY * self._stake / max(unusual, state.NOTHING), 1.0)
+        ties = len(self.rules.ties.links) / problem.stopes
+        self._moved_work = _MOVED_WORK + _GRADE_WORK * len(self._weight) + _TIE_WORK * ties
+        self.step_work = _STEP_WORK + 2 * self._moved_work
+
+    def _units(self) -> Floats:
+        """What a typical stope uses of each column of the ledger in one period."""
+        mine, unit = self.problem.mine, np.full(len(self.ledger.wall), self.problem.mine.feed_t.mean())
+        unit[[state.MINING, state.BACKFILL]] = mine.rock_t.mean(), mine.volume_m3.mean()
+        unit = np.maximum(np.minimum(unit, self.ledger.accounts["high"].max(axis=0)), 1.0)
+        unit[state.LEVELS] = _LEVEL_UNIT
+        return unit
+
+    def _weigh_downside(self, start: Schedule) -> None:
+        """Value each stope as the charge for downside does, if the start's worst realizations stay the worst."""
+        problem, risk = self.problem, self.problem.risk
+        if risk.cvar_weight > 0:
+            worst = np.argsort(play(problem, start).planned_npv)[: max(round(risk.cvar_tail * problem.realizations), 1)]
+            shortfall = problem.mean_head - problem.head[:, worst].mean(axis=1)
+            self.rules.stopes["head"] = problem.mean_head - risk.cvar_weight * shortfall
+
+    def enter(self, move: Move) -> float:
+        """Enter a draft in the ledger afresh, which also clears the errors of rounding."""
+        self.ledger.accounts["used"], self.ledger.tallies[:] = 0.0, 0.0
+        return enter_draft(self.rules, self.ledger, move)
+
+    def _overdrawn(self) -> bool:
+        """Whether a limit is broken. The mill's maximum does not count, since its excess can be dumped."""
+        used, low, high = (self.ledger.accounts[name] for name in ("used", "low", "high"))
+        over = used - high
+        over[:, state.MILL] = 0.0
+        return bool((np.maximum(over, low - used) > 0.5 * TOLERANCE * np.maximum(used, SMALL_AMOUNT)).any())
+
+    def _stage(self, done: float, warmth: float, steps: int) -> Stage:
+        """Set the charges and the weight of the penalties for a point of the run, and give the rest of its terms."""
+        ledger, cooled = self.ledger, max(done - _PRELUDE, 0) / (1 - _PRELUDE)
+        hot = max(_HOT * warmth, _COLD)
+        temperature, stiffness = _between(hot, _COLD, cooled), _between(_SOFT, _STIFF, cooled**2)
+        learning = min(_LEARNING, _PRICE_STEP * (temperature / hot) ** 0.5 / stiffness)
+        if done < _PRELUDE:
+            stiffness, learning = _between(_PRELUDE_STIFFNESS * _SOFT, _SOFT, done / _PRELUDE), _LEARNING
+        stiffness *= self._softness
+        prices = ledger.accounts["shift"] * ledger.stiffness
+        ledger.stiffness[:] = stiffness * self._delay / self._unit**2
+        ledger.accounts["shift"] = prices / ledger.stiffness
+        if done < _PRICES_KEPT:
+            self._prices = prices
+        walled = (done - _WALLED) / (_SETTLED - _WALLED)
+        ledger.wall[:] = 0.0
+        if walled > 0:
+            ledger.wall[:] = _FIRST_WALL * (_LAST_WALL / _FIRST_WALL) ** walled * self._stake / self._unit
+            temperature *= _QUENCH**walled
+        self.rules.weight[:] = self._weight * _between(self._first_penalty ** min(warmth, 1), 1.0, cooled / _FULL_PENALTY)
+        in_round = min(_SWEEPS_IN_A_ROUND * self.problem.stopes, _LONGEST_ROUND, steps)
+        return Stage(temperature * self._delay, learning, min(cooled, 1.0), in_round, steps // in_round)
+
+    def retime(self, start: Schedule, budget: Budget, until: float, warmth: float = 1.0) -> Schedule | None:
+        """Anneal from a schedule that obeys all but lower limits, until about a mark of the budget.
+
+        The result may break a limit, and may be worse than the start. None if the start's development is too tight
+        for the way in which retiming drives it.
+        """
+        move = make_move(to_draft(self.rules, start))
+        set_deadlines(self.access, move.kept)
+        budget.spend(_STOPE_WORK * self.problem.stopes)
+        begun = budget.used
+        if until <= begun or drive(self.access, move.kept, False) < len(self.access.order):
+            return None
+        self._weigh_downside(start)
+        self.ledger.stiffness[:], self.ledger.accounts["shift"] = 1.0, self._prices
+        steps = int(min(_SLICE, (until - begun) * budget.total / _FEWEST_SLICES) / self.step_work) + 1
+        while (done := (budget.used - begun) / (until - begun)) < _OVERTIME and budget.before(1.0):
+            stage = self._stage(done, warmth, steps)
+            self.enter(move)
+            if done >= _SETTLED and not self._overdrawn():
+                break
+            moved = anneal(self.rules, self.ledger, self.access, move, self._stream, stage)
+            budget.spend(_CALL_WORK + _STEP_WORK * steps + self._moved_work * (moved + self.problem.stopes))
+        driven = developed(self.access, move.kept)
+        return None if driven is None else to_schedule(self.problem, move.kept, driven)

@@ -1,0 +1,209 @@
+"""From a problem to the arrays of retiming, and between schedules and drafts."""
+
+import numpy as np
+
+from geoopt.arrays import Floats, Ints
+from geoopt.optimizer.retiming import state
+from geoopt.optimizer.retiming.state import NO_PILE, UNPLACED, Draft, Ledger, Lists, Move, Records, Rules, make_lists
+from geoopt.optimizer.search.state import padded_grades
+from geoopt.optimizer.windows import earliest, fewest_periods
+from geoopt.schedule.problem import TOLERANCE, Problem
+from geoopt.schedule.schedule import Schedule
+
+_MOST_REALIZATIONS = 256  # An even sample of this many tells a good blend from a poor one.
+_MOST_CHANGES = 256  # in one move
+_ENTRIES = 2 * 6  # A changed stope is taken out and put in, and makes at most six entries in a period.
+_BARRED = -1.0
+
+
+def _leaders(problem: Problem) -> Ints:
+    """Rows of a stope, a stope that waits for it directly or through segments, and the lag between them."""
+    mine, links, stopes = problem.mine, problem.mine.links, problem.stopes
+    befores, lags = links.before.tolist(), links.lag.tolist()
+    leaders: dict[int, dict[int, int]] = {}
+    for after in mine.order:
+        own = leaders[after] = {}
+        for link in mine.links_to[after]:
+            before = befores[link]
+            for stope, lag in ({before: 0} if before < stopes else leaders[before]).items():
+                own[stope] = max(own.get(stope, 0), lag + lags[link])
+    rows = [(before, after, lag) for after in range(stopes) for before, lag in leaders[after].items()]
+    return np.array(rows, dtype=np.int64).reshape(-1, 3)
+
+
+def _ties(problem: Problem) -> Lists:
+    mine, (before, after, lag) = problem.mine, _leaders(problem).T
+    one, other = np.vstack([mine.adjacent_pairs, mine.adjacent_pairs[:, ::-1]]).T
+    side = [int(mine.ancestors(b)[a]) - int(mine.ancestors(a)[b]) for a, b in zip(one, other, strict=True)]
+    kinds = np.repeat([state.BESIDE, state.AFTER, state.BEFORE], [len(one), len(lag), len(lag)])
+    owners, others = np.concatenate([one, before, after]), np.concatenate([other, after, before])
+    return make_lists(problem.stopes, owners, others, np.concatenate([side, lag, lag]), kinds)
+
+
+def _stopes(problem: Problem) -> Records:
+    mine, count, bands = problem.mine, problem.stopes, problem.bands
+    table = np.zeros(count, dtype=state.STOPE)
+    table["earliest"] = earliest(problem).start[:count]
+    table["latest"] = np.minimum(mine.latest[:count], problem.periods - 1)
+    table["must"], table["due"] = mine.must[:count], problem.due >= 0
+    table["longest"], table["least"] = problem.extraction
+    table["longest_fill"], table["least_fill"] = problem.filling
+    table["shortest"] = np.minimum(fewest_periods(mine.rock_t, bands["mining_t"].high.max()), table["longest"])
+    fewest_fills = fewest_periods(mine.volume_m3, bands["backfill_m3"].high.max())
+    table["shortest_fill"] = np.minimum(fewest_fills, table["longest_fill"])
+    table["rock_t"], table["feed_t"] = mine.rock_t, np.maximum(mine.feed_t, state.NOTHING)
+    table["head"], table["volume_m3"], table["fill_t"] = problem.mean_head, mine.volume_m3, mine.fill_t
+    if problem.most_levels[0].min() < len(np.unique(mine.level[:count])):
+        table["level"] = state.PILES + 2 * len(problem.stockpiles) + mine.level[:count]
+    return table
+
+
+def _periods(problem: Problem) -> Records:
+    prices, table = problem.prices, np.zeros(problem.periods, dtype=state.PERIOD)
+    for name in ("gram", "processing_t", "backfill_t", "fixed"):
+        table[name] = prices.discount * getattr(prices, name)
+    table["fixed_before"], table["cutoff_grade"] = table["fixed"].cumsum() - table["fixed"], problem.cutoff_grade
+    for name, goal in (("grade", problem.goals["head_grade"]), ("ore", problem.goals["ore_t"])):
+        for side, values in goal._asdict().items():
+            table[f"{name}_{side}"] = values
+    return table
+
+
+def _inflow_miss(problem: Problem, head: Floats) -> Floats:
+    """Each parcel is charged as if it were the pile's only inflow, which never understates the penalty."""
+    miss = np.zeros((len(problem.stockpiles), len(head), problem.periods))
+    for p, pile in enumerate(problem.stockpiles):
+        goal = problem.goals[f"stockpiles.{pile.name}.inflow_grade"]
+        for level in np.unique(goal.low):
+            miss[p] += np.outer(np.maximum(level - head, 0).mean(axis=1), goal.under * (goal.low == level))
+        for level in np.unique(goal.high):
+            miss[p] += np.outer(np.maximum(head - level, 0).mean(axis=1), goal.over * (goal.high == level))
+        miss[p, problem.mean_head < problem.reclaim_grade[p]] = _BARRED
+    return miss
+
+
+def _reclaim_margin(problem: Problem) -> Floats:
+    prices = problem.prices
+    return prices.discount * (np.outer(problem.reclaim_grade, prices.gram) - prices.processing_t - prices.rehandling_t)
+
+
+def make_rules(problem: Problem) -> Rules:
+    sample = problem.head[:, :: -(-problem.realizations // _MOST_REALIZATIONS)]
+    goals = problem.goals["head_grade"], problem.goals["ore_t"]
+    has_targets = any(goal.under.any() or goal.over.any() for goal in goals)
+    head, weight = padded_grades(sample if has_targets else sample[:, :0])
+    return Rules(
+        stopes=_stopes(problem),
+        periods=_periods(problem),
+        ties=_ties(problem),
+        cure_periods=problem.limits.cure_periods,
+        work_cost=np.pad(problem.work_cost * problem.prices.discount, ((0, 0), (0, 1))),
+        head=head,
+        weight=weight,
+        reclaim_grade=problem.reclaim_grade.astype(np.float32),
+        reclaim_margin=_reclaim_margin(problem),
+        inflow_miss=_inflow_miss(problem, sample),
+    )
+
+
+def make_ledger(problem: Problem, rules: Rules) -> Ledger:
+    """An empty ledger with the problem's limits."""
+    periods = problem.periods
+    columns = max(int(rules.stopes["level"].max()) + 1, state.PILES + 2 * len(problem.stockpiles))
+    accounts = np.zeros((periods, columns), dtype=state.ACCOUNT)
+    low, high = accounts["low"], accounts["high"]
+    low[:], high[:] = -np.inf, np.inf
+    high[:, state.LEVELS] = problem.most_levels[0]
+    names = {state.MINING: "mining_t", state.MILL: "processing_t", state.BACKFILL: "backfill_m3"}
+    for p, pile in enumerate(problem.stockpiles):
+        high[:, state.PILES + 2 * p] = np.maximum(problem.pile_capacity_t[p] - problem.carried.held_t[p], 0)
+        names[state.PILES + 2 * p + 1] = f"stockpiles.{pile.name}.inflow_t"
+    for column, name in names.items():
+        band = problem.bands[name]
+        low[:, column], high[:, column] = np.where(band.low > 0, band.low, -np.inf), band.high
+    return Ledger(
+        accounts=accounts,
+        stiffness=np.zeros(columns),
+        wall=np.zeros(columns),
+        journal=np.zeros(_ENTRIES * _MOST_CHANGES * (periods + 1), dtype=state.ENTRY),
+        tallies=np.zeros((2, periods, 2, len(rules.weight)), dtype=np.float32),
+        penalty=np.zeros((2, periods)),
+        blended=np.zeros(periods, dtype=np.uint32),
+        is_blended=np.zeros(periods, dtype=np.uint8),
+    )
+
+
+def make_move(draft: Draft) -> Move:
+    stopes = len(draft.timing)
+    return Move(
+        kept=draft,
+        trial=Draft(draft.timing.copy(), draft.shares.copy()),
+        listed=np.zeros(stopes, dtype=np.uint32),
+        is_listed=np.zeros(stopes, dtype=np.uint8),
+        queue=np.zeros(_MOST_CHANGES, dtype=np.uint32),
+        counts=np.zeros(state.COUNTS, dtype=np.int64),
+    )
+
+
+def _route_as(timing: Records, rules: Rules, schedule: Schedule) -> None:
+    """Route each stope as a schedule does on average. One that it leaves out is milled if that pays."""
+    pays = rules.stopes["head"] * rules.periods["gram"][-1] > rules.periods["processing_t"][-1]
+    timing["milled"] = np.where(timing["first"] == UNPLACED, pays, schedule.processed.sum(axis=1).round(9).clip(0, 1))
+    timing["pile"], timing["wait"] = NO_PILE, 1
+    for p, k in np.argwhere(schedule.stockpiled.sum(axis=2) > TOLERANCE):
+        last = timing["first"][k] + timing["length"][k] - 1
+        if rules.inflow_miss[p, k, 0] >= 0 and (reclaimed_t := schedule.reclaimed_t[p, last + 1 :]).any():
+            timing["pile"][k], timing["wait"][k] = p, 1 + reclaimed_t.argmax()
+
+
+def to_draft(rules: Rules, schedule: Schedule) -> Draft:
+    """The timing of a schedule that obeys the rules of extraction and fill. What it leaves out gets a short run."""
+    stopes = rules.stopes
+    timing = np.zeros(len(stopes), dtype=state.TIMING)
+    shares = np.zeros((len(stopes), int(stopes["longest"].max() + stopes["longest_fill"].max()) + 1))
+    for k, (extracted, filled) in enumerate(zip(schedule.extracted, schedule.backfilled, strict=True)):
+        periods = np.flatnonzero(extracted > TOLERANCE)
+        run = extracted[periods] if len(periods) else np.ones(stopes["shortest"][k])
+        fill = filled[filled > TOLERANCE]
+        if not len(fill):
+            fill = np.ones(stopes["shortest_fill"][k])
+        elif fill.sum() < 1 - TOLERANCE:  # The horizon cut it short, and the rest lies beyond.
+            fill = np.append(fill, 1 - fill.sum())
+        timing["first"][k] = periods[0] if len(periods) else UNPLACED
+        timing["length"][k], timing["filling"][k] = len(run), len(fill)
+        shares[k, : len(run) + len(fill)] = *run / run.sum(), *fill / fill.sum()
+    _route_as(timing, rules, schedule)
+    return Draft(timing, shares)
+
+
+def _fit_mill(problem: Problem, processed: Floats, reclaimed_t: Floats) -> None:
+    """Dump the poorest of any feed that the mill cannot take, and fill its room from what history left on the piles."""
+    feed_t, poorest_first = problem.mine.feed_t, np.argsort(problem.mean_head)
+    room_t = problem.bands["processing_t"].high - feed_t @ processed - reclaimed_t.sum(axis=0)
+    for t in np.flatnonzero(room_t < 0):
+        milled_t = (feed_t * processed[:, t])[poorest_first]
+        dumped_t = np.diff(np.minimum(milled_t.cumsum(), -room_t[t]), prepend=0.0)
+        processed[poorest_first, t] *= 1 - np.minimum(dumped_t / np.maximum(milled_t, state.NOTHING), 1)
+    for p, (held_t, margin) in enumerate(zip(problem.carried.held_t, _reclaim_margin(problem), strict=True)):
+        spare_t = np.where(margin > 0, room_t.clip(0, held_t), 0.0)
+        taken_t = np.diff(np.minimum(spare_t.cumsum(), held_t), prepend=0.0)
+        reclaimed_t[p], room_t = reclaimed_t[p] + taken_t, room_t - taken_t
+
+
+def to_schedule(problem: Problem, draft: Draft, developed: Floats) -> Schedule:
+    timing, periods = draft.timing, problem.periods
+    placed, length = timing["first"] != UNPLACED, timing["length"][:, None]
+    offset = np.arange(periods) - timing["first"][:, None]
+    shares = np.take_along_axis(draft.shares, offset.clip(0, draft.shares.shape[1] - 1), axis=1) * placed[:, None]
+    extracted = shares * ((offset >= 0) & (offset < length))
+    backfilled = shares * ((offset >= length) & (offset < length + timing["filling"][:, None]))
+    processed = extracted * timing["milled"][:, None]
+    stockpiled = np.zeros((len(problem.stockpiles), *extracted.shape))
+    reclaimed_t = np.zeros((len(problem.stockpiles), periods))
+    reclaimed_in = timing["first"] + timing["length"] - 1 + timing["wait"]
+    for p in range(len(problem.stockpiles)):
+        parcels = placed & (timing["pile"] == p) & (reclaimed_in < periods)
+        stockpiled[p, parcels] = (extracted - processed)[parcels]
+        np.add.at(reclaimed_t[p], reclaimed_in[parcels], ((1 - timing["milled"]) * problem.mine.feed_t)[parcels])
+    _fit_mill(problem, processed, reclaimed_t)
+    return Schedule(developed, extracted, processed, stockpiled, backfilled, reclaimed_t)
