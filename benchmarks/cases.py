@@ -1,5 +1,6 @@
 """Synthetic scheduling cases of any size."""
 
+import shutil
 import tomllib
 
 import gstools
@@ -105,17 +106,17 @@ def _pit_grades(centres, random, seed):
     return 1.1 * core * np.exp(0.7 * field + random.normal(0, 0.3, len(centres)))
 
 
-def write_pit(folder, seed, benches=16, floor=(8, 10), periods=20):
-    """An open pit in MineLib's manner, with each block as a stope. By default 9,472 blocks and some 150,000 links.
+def write_pit(folder, seed, benches=15, floor=(8, 11), periods=20):
+    """An open pit in MineLib's manner, with each block as a stope. By default 9,370 blocks and 150,000 links.
 
-    A block waits for the 3 × 3 blocks above it, and for the nearest of the ring around those on the bench above that.
+    A block waits for the 3 × 3 blocks above it, and for twelve of a ring on the bench above that.
     """
     random, places = np.random.default_rng(seed), []
     for bench in range(benches):
         grown = benches - 1 - bench
         places += [(x, y, bench) for x in range(-grown, floor[0] + grown) for y in range(-grown, floor[1] + grown)]
     above = [(x, y, 1) for x in (-1, 0, 1) for y in (-1, 0, 1)]
-    above += [(x, y, 2) for x in range(-3, 4) for y in range(-3, 4) if abs(x) + abs(y) == 4 and max(abs(x), abs(y)) == 3]
+    above += [(x, y, 2) for x in range(-3, 4) for y in range(-3, 4) if 5 < x * x + y * y <= 10 and x * y]
     ids = {place: f"B{number}" for number, place in enumerate(places)}
     links = [
         (ids[before], ids[x, y, bench])
@@ -138,9 +139,30 @@ def write_pit(folder, seed, benches=16, floor=(8, 10), periods=20):
     }
     folder.mkdir(parents=True, exist_ok=True)
     blocks.to_csv(folder / "stopes.csv", index=False)
-    blocks[["id"]].assign(r1=_pit_grades(centres, random, seed).round(3)).to_csv(folder / "realizations.csv", index=False)
+    blocks[["id"]].assign(r1=_pit_grades(centres, random, seed).round(3)).to_csv(
+        folder / "realizations.csv", index=False
+    )
     pd.DataFrame(links, columns=["before", "after"]).to_csv(folder / "precedence.csv", index=False)
     (folder / "developments.csv").write_text("id,kind,level,length_m\n")
     (folder / "adjacency.csv").write_text("a,b\n")
+    (folder / "study.toml").write_text(tomli_w.dumps(study))
+    return folder
+
+
+def write_three_stopes(folder):
+    """So small that the time is all in starting up and in writing the report."""
+    write_case(folder, 1, levels=1, per_level=3, periods=20, realizations=1)
+    study = tomllib.loads((folder / "study.toml").read_text())
+    (folder / "study.toml").write_text(
+        tomli_w.dumps({name: study[name] for name in ("mine", "grades")} | {"limits": {"periods": 20}})
+    )
+    return folder
+
+
+def with_targets(study_folder, folder, targets):
+    """A copy of a case in which some of the targets are replaced."""
+    shutil.copytree(study_folder, folder, copy_function=shutil.copyfile)
+    study = tomllib.loads((folder / "study.toml").read_text())
+    study["targets"] |= targets
     (folder / "study.toml").write_text(tomli_w.dumps(study))
     return folder

@@ -11,36 +11,87 @@ import resource
 import shutil
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 import geoopt
-from benchmarks.cases import with_more_realizations, write_case, write_pillars, write_quarters
+from benchmarks.cases import (
+    with_more_realizations,
+    with_targets,
+    write_case,
+    write_pillars,
+    write_pit,
+    write_quarters,
+    write_three_stopes,
+)
 from benchmarks.harness import measure, reference_folder, save
 from geoopt.optimizer.result import relative_gap
 from geoopt.report.chart import Chart, grid
 from geoopt.report.style import shared_legend
 
 SOLVERS = ("scip", "cbc", "highs")
-PARTS = ("targets", "whole_milp", "replan", "corners", "lp", "peers", "growth")
-# Case, seconds, number of seeds, and the gap at which to stop.
+PARTS = ("targets", "quick_solves", "replan", "corners", "lp", "peers", "growth")
+
+
+class Case(NamedTuple):
+    """``gap`` is the one at which to stop, and ``best`` the best objective known from any longer run or publication."""
+
+    name: str
+    limit_s: int
+    seeds: int = 3
+    gap: float = 0.0
+    best: float | None = None
+    peers: tuple[str, ...] = ("scip", "highs")
+
+
 TARGETS = [
-    ("stopes-120", 60, 5, 0),
-    ("pillars-60", 60, 5, 0),
-    ("pillars-96", 60, 5, 0),
-    ("three-rows-with-gaps", 60, 5, 0),
-    ("periods-120", 60, 5, 0),
-    ("planner-network", 300, 1, 0.03),
-    ("planner-quarters", 300, 1, 0.05),
-    ("stopes-9990", 600, 1, 0),
+    Case("tight-band", 60, 5, best=30.69e6),
+    Case("three-stopes", 5, peers=()),
+    Case("lens-mine", 120, gap=0.008, best=741.93e6),
+    Case("lens-mine/months.toml", 150, gap=0.008, best=756.89e6),
+    Case("newman1", 60, best=22_385_986, peers=("scip", "highs", "cp-sat")),
+    Case("pit-9370", 300, gap=0.015),
+    Case("periods-120", 60, best=45.48e6),
+    *(Case(name, 60) for name in ("fresh-one-row", "fresh-three-rows", "fresh-pillars")),
+    *(Case(name, 60, 1, peers=()) for name in ("narrower-band", "steep-ore-target", "penalties-30-times")),
+    Case("stopes-120", 60, best=40.87e6, peers=()),
+    Case("pillars-60", 60, best=17.43e6, peers=()),
+    Case("pillars-96", 60, peers=()),
+    Case("three-rows-with-gaps", 60, peers=()),
+    Case("planner-network", 300, 1, 0.03, peers=()),
+    Case("planner-quarters", 300, 1, 0.05, peers=()),
+    Case("stopes-9990", 600, 1, 0.007, peers=()),
 ]
+QUICK = [Case("stopes-120", 3, 5, best=40.87e6), Case("lens-mine", 15, best=741.93e6)]
+
+
+def _shared(name):
+    return reference_folder() / "cases" / name
+
+
+def _steeper(name, **targets):
+    return lambda folder: with_targets(_shared(name), folder, targets)
 
 
 GENERATED = {
+    "three-stopes": write_three_stopes,
+    "pit-9370": lambda folder: write_pit(folder, 2),
+    "fresh-one-row": lambda folder: write_case(folder, 101),
+    "fresh-three-rows": lambda folder: write_case(folder, 102, 4, 10, 20, rows=3),
+    "fresh-pillars": lambda folder: write_pillars(folder, 103, 6, 20),
+    "narrower-band": _steeper("tight-band", head_grade={"min": 2.55, "max": 2.75}),
+    "steep-ore-target": _steeper(
+        "tight-band", head_grade={}, ore_t={"min": 80e3}, cutoff_grade=2.4, ore_penalty_per_t={"under": 100, "over": 0}
+    ),
+    "penalties-30-times": _steeper(
+        "tight-band", head_grade={"min": 2.8, "max": 3.6}, grade_penalty_per_g={"under": 900, "over": 300}
+    ),
     "pillars-96": lambda folder: write_pillars(folder, 3),
     "three-rows-with-gaps": lambda folder: write_case(folder, 6, 5, 10, 20, rows=3, gaps=0.2, sequence="from-start"),
-    "planner-quarters": lambda folder: write_quarters(reference_folder() / "cases/planner-network", folder),
+    "planner-quarters": lambda folder: write_quarters(_shared("planner-network"), folder),
     "stopes-9990": lambda folder: write_case(folder, 1, 333, 30),
     "periods-500": lambda folder: write_case(folder, 1, 20, 25, 500),
     "stope-periods-1000000": lambda folder: write_case(folder, 1, 100, 50, 200),
@@ -48,7 +99,7 @@ GENERATED = {
 }
 CORNERS = [("periods-500", 60), ("realizations-10000", 60), ("stope-periods-1000000", 40)]
 MOST_BYTES = 16 * 2**30  # of address space for each process at the corners of the limits
-PEER_S = 60  # The whole MILP gets the cases of this limit.
+NEAR = 0.01  # The distance from the best known, and the gap, whose times are recorded.
 
 
 class Bench:
@@ -96,7 +147,7 @@ class Bench:
     def case(self, name):
         folder = self.scratch / name
         if name not in GENERATED:
-            return reference_folder() / "cases" / name
+            return _shared(name)
         return folder if folder.exists() else GENERATED[name](folder)
 
     def _chosen(self, cases, quick):
@@ -106,18 +157,33 @@ class Bench:
         return [case for case in cases if not self.only or case[0] in self.only]
 
     def targets(self, quick):
-        rows = []
-        for name, limit_s, seeds, gap in self._chosen(TARGETS, quick):
-            rows += [self.geoopt(self.case(name), limit_s, seed, gap=gap) for seed in range(1, seeds + 1)]
-            save(pd.DataFrame(rows).round(4), self.out, "targets")
+        """Each case over its seeds, and beside it the whole MILP on each peer."""
+        rows, self.histories = [], []
+        for case in self._chosen(TARGETS, quick):
+            folder, best = self.case(case.name), case.best
+            own = [self.geoopt(folder, case.limit_s, seed, gap=case.gap) for seed in range(1, case.seeds + 1)]
+            with ThreadPoolExecutor(2) as pool:  # SCIP and HiGHS each use one core, so they run side by side.
+                own += pool.map(partial(self.whole, folder, case.limit_s), case.peers[:2])
+            own += [self.whole(folder, case.limit_s, peer) for peer in case.peers[2:]]
+            best = max(value for value in (best, *(row["objective"] for row in own)) if value is not None)
+            history = pd.DataFrame(self.histories).astype({"objective": float, "bound": float})
+            rows += [row | {"best_known": best} | _milestones(history, row, best) for row in own]
+            save(table := pd.DataFrame(rows).round(4), self.out, "targets")
+            history = history.merge(table[["case", "best_known"]].drop_duplicates())
+            if with_peers := table.loc[table["method"].str.startswith("whole"), "case"].unique().tolist():
+                panels = grid(-(-len(with_peers) // 3), 3, 8.0)
+                self.draw("distance_from_best", history[history["case"].isin(with_peers)], panels, _draw_distance)
 
-    def whole_milp(self, quick):
-        """SCIP and HiGHS each use one core, so they run side by side."""
-        names = [name for name, limit_s, *_ in self._chosen(TARGETS, quick) if limit_s == PEER_S]
-        jobs = [(self.case(name), PEER_S, solver) for name in names for solver in ("scip", "highs")]
-        with ThreadPoolExecutor(2) as pool:
-            if rows := list(pool.map(lambda job: self.whole(*job), jobs)):
-                save(pd.DataFrame(rows).round(4), self.out, "whole_milp")
+    def quick_solves(self, quick):
+        """``optimize_quickly``, timed from the call, with no start."""
+        rows = []
+        for case in self._chosen(QUICK, quick):
+            for seed in range(1, case.seeds + 1):
+                output, _ = measure("-m", "benchmarks.quick_solve", self.case(case.name), case.limit_s, seed)
+                found = json.loads(output)
+                below = 1 - found["objective"] / case.best
+                rows.append({"case": case.name, "limit_s": case.limit_s, "seed": seed, **found, "below_best": below})
+            save(pd.DataFrame(rows).round(4), self.out, "quick_solves")
 
     def replan(self, quick):
         """From the reference schedule, after its eighth period."""
@@ -190,6 +256,30 @@ class Bench:
             grid(2, table["grows"].nunique(), 4.5, sharey="row", sharex="col"),
             _draw_growth,
         )
+
+
+def _milestones(history, row, best):
+    """The seconds after which one run was first near the best known, and first had a small gap."""
+    own = history[(history[["case", "method", "seed"]] == [row["case"], row["method"], row["seed"]]).all(axis=1)]
+    near = own["objective"] >= best - NEAR * abs(best)
+    proven = own["bound"] - own["objective"] <= NEAR * own["objective"].abs()
+    return {"within_1_percent_s": own["seconds"][near].min(), "gap_1_percent_s": own["seconds"][proven].min()}
+
+
+def _draw_distance(table, axes):
+    colours = {method: f"C{number}" for number, method in enumerate(sorted(table["method"].unique()))}
+    cases = list(table.groupby("case", sort=False))
+    for ax, (case, own) in zip(axes, cases, strict=False):
+        for (method, _), run in own.groupby(["method", "seed"]):
+            # A run with no schedule, or one that loses money, lies on the top edge.
+            below = (100 * (1 - run["objective"] / run["best_known"])).fillna(100).clip(0.01, 100)
+            marker = "o" if len(run) == 1 else ""
+            ax.step(run["seconds"], below, where="post", color=colours[method], marker=marker, label=method)
+        ax.axhline(100 * NEAR, color="grey", linestyle=":")
+        ax.set(title=case, xlabel="Time (s)", ylabel="Below the best known (%)", yscale="log", ylim=(0.008, 150))
+    for ax in axes[len(cases) :]:
+        ax.set_visible(False)
+    shared_legend(axes[: len(cases)])
 
 
 def _draw_convergence(table, axes):

@@ -31,6 +31,7 @@ _EXPORTS = {
     "optimizer.budget": ["Effort"],
     "schedule.checker": ["check"],
     "optimizer.solve": ["optimize"],
+    "optimizer.quick": ["optimize_quickly"],
     "schedule.problem": ["Problem"],
     "optimizer.result": ["Interrupted", "Result"],
     "schedule.schedule": ["Schedule"],

@@ -68,6 +68,12 @@ def inlined(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
+def is_cached(function: Any) -> bool:
+    """Whether a kernel is in the cache on disk. True where there is no cache, since no other process could fill it."""
+    folder = function.stats.cache_path
+    return folder is None or any(Path(folder).glob(f"*{function.__qualname__}*"))
+
+
 def cores() -> int:
     """The number of threads to use: GEOOPT_THREADS, or else every core that this process may run on."""
     if (asked := os.environ.get("GEOOPT_THREADS", "")).isdigit():

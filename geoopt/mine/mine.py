@@ -235,9 +235,10 @@ class Mine:
             found[b].append(a)
         return found
 
-    def ancestors(self, activity: int) -> Bools:
-        """Which activities must be complete before this one, directly or not."""
-        return np.unpackbits(self._ancestry[activity], count=len(self.activity_ids)).view(bool)
+    def ancestors(self, activity: int | Ints) -> Bools:
+        """Which activities must be complete before this one, or before any of several, directly or not."""
+        bits = np.bitwise_or.reduce(np.atleast_2d(self._ancestry[activity]), axis=0)
+        return np.unpackbits(bits, count=len(self.activity_ids)).view(bool)
 
     def descendants(self, activity: int) -> Bools:
         """Which activities wait for this one, directly or not."""

@@ -1,16 +1,18 @@
 """A worker's search: many short runs of annealing, and then longer ones from the best that any worker has found.
 
-There are two kinds of run. Annealing a *priority list* keeps every period exactly full, which matters most when a
-period holds only a few stopes. *Retiming* takes far more steps in the same time, and follows the blend. Each problem
-gets more of the kind whose schedules have been the best.
+Annealing a *priority list* keeps every period exactly full, which matters most when a period holds only a stope or
+two. *Retiming* takes far more steps in the same time, and follows the blend. Each problem gets most of the method
+whose schedules have been the best.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from geoopt.optimizer.retiming.retimer import Retimer, can_retime
+from geoopt.optimizer.phases import Method
+from geoopt.optimizer.retiming.retimer import Retimer
 from geoopt.optimizer.search.population import Search, consensus
 from geoopt.optimizer.search.state import PriorityList
 from geoopt.schedule.checker import check
@@ -25,7 +27,9 @@ LP_SOLUTIONS = 30
 _ELITE = 8  # The best candidates, from which a consensus is drawn.
 _BY_CONSENSUS = 0.7  # The share of late runs that start from one. The rest bring in new shapes from the tree.
 _LOOSENING = 0.02  # of the budget, for each given start
-_LEADERS, _FAVOURED = 3, 0.85  # The kind of run that found most of so many of the best gets this share of the runs.
+# A method's share of the time halves as its best falls this much further short of the leader's, down to the least.
+_HALVING_SHORTFALL, _LEAST_SHARE = 0.003, 0.03
+_LUCK = 0.02  # One run may fall this much short by chance, so a method is not judged on few.
 
 # Warmths are multiples of the usual temperature: a good start is best kept cool, and a poor one melted.
 _LIST_WARMTHS, _GREEDY_LIST_WARMTH = (0.5, 0.5, 1.0, 2.0), 6.0
@@ -33,16 +37,35 @@ _RETIMING_WARMTHS, _GREEDY_RETIMING_WARMTH, _REFINING_WARMTHS = (0.3, 0.5, 1.0),
 
 # A sweep is one move for each stope.
 _LIST_SWEEPS_PER_SECOND, _LIST_SWEEPS = 7, (120, 600)  # in a race, by the budget and at the limits
-_RETIMING_SWEEPS, _REFINING_SWEEPS, _TOUCH_UP_SWEEPS = 15_000, 25_000, 4_000
+_RETIMING_SWEEPS, _REFINING_SWEEPS = 15_000, 25_000
 _LONGEST_RACE, _LONGEST_RETIMING = 0.1, 0.25  # of the budget
-_GREEDY_RUN = 5.0  # The most seconds of a run that has no LP solution to start from.
+_GREEDY_RACE = 5.0  # The most seconds of a race that has no LP solution to start from.
+_USUAL_PERIODS, _GROWTH, _MOST_GROWTHS = 25, 1.3, 5
+_STUB = 0.5  # A run goes on to the end of its phase, rather than leave less than this share of itself.
 
 
 class Candidate(NamedTuple):
-    """The end of one run, and the priority list that it came from, unless it was retimed from a rounding."""
+    """The end of one run. A given start has no method, and only a list's schedule has priorities."""
 
     schedule: Schedule
-    priorities: PriorityList | None
+    method: Method | None
+    priorities: PriorityList | None = None
+
+
+@dataclass
+class _Record:
+    """How one method has done for one worker."""
+
+    runs: int = 0
+    spent: float = 0.0  # of the budget
+    best: float = -np.inf
+
+    def share(self, leader: float) -> float:
+        """The time that it deserves, over that of the method with the best value."""
+        if not np.isfinite(leader):
+            return 1.0
+        shortfall = (leader - self.best) / max(abs(leader), 1.0)
+        return float(max(0.5 ** (shortfall / (_HALVING_SHORTFALL + _LUCK / max(self.runs, 1) ** 2)), _LEAST_SHARE))
 
 
 class Explorer:
@@ -52,8 +75,7 @@ class Explorer:
         self.worker, self.problem, self.pool = worker, worker.problem, worker.pool
         self.budget, self.phases = worker.budget, worker.phases
         self._random = np.random.default_rng([*worker.seed, 1])
-        self._retimes = can_retime(self.problem)
-        self._races = not self._retimes or self.phases.few_stopes_at_once
+        self._records = {method: _Record() for method in self.phases.methods}
 
     @cached_property
     def search(self) -> Search:
@@ -63,111 +85,122 @@ class Explorer:
     def _retimer(self) -> Retimer:
         return Retimer(self.problem, self.worker.seed)
 
-    def _mark_after(self, work: float, longest: float, latest: float) -> float:
-        """The mark at which a run of this much work ends. One that would leave only a stub of time takes that too."""
-        span = min(work / self.budget.total, longest)
-        return latest if self.budget.used + 1.5 * span > latest else self.budget.used + span
+    def _mark_after(self, span: float, latest: float) -> float:
+        """The mark at which a run of this length ends."""
+        return latest if self.budget.used + (1 + _STUB) * span > latest else self.budget.used + span
 
-    def _retiming_work(self, sweeps: float) -> float:
-        return sweeps * self.problem.stopes * self._retimer.step_work
+    def _retiming_span(self, sweeps: float) -> float:
+        """Where there are many periods, runs grow longer with each that this worker has made."""
+        runs = sum(record.runs for record in self._records.values())
+        longer = np.clip(self.problem.periods / _USUAL_PERIODS, 1, _GROWTH ** min(runs, _MOST_GROWTHS))
+        return float(sweeps * longer * self.problem.stopes * self._retimer.step_work / self.budget.total)
 
     def _publish(self, value: float, candidate: Candidate) -> None:
+        if candidate.method is not None:
+            record = self._records[candidate.method]
+            record.best = max(record.best, value)
         self.pool.publish(self.worker.number, "candidate", value, candidate)
-        self.pool.forget("candidate", _ELITE)
+        self.pool.forget("candidate", max(_ELITE, self.phases.strategy.elite))
 
-    def _publish_list(self, priorities: PriorityList) -> Schedule:
+    def _publish_list(self, priorities: PriorityList, method: Method | None = Method.LISTS) -> Schedule:
         schedule = self.search.schedule(priorities)
-        self._publish(self.search.value(priorities), Candidate(schedule, priorities))
+        self._publish(self.search.value(priorities), Candidate(schedule, method, priorities))
         self.worker.offer(schedule)
         return schedule
 
-    def _retime(self, start: Schedule, until: float, warmth: float) -> None:
-        schedule = self._retimer.retime(start, self.budget, until, warmth)
+    def _retime(self, start: Schedule, method: Method, until: float, warmth: float) -> None:
+        schedule = self._retimer.retime(start, self.budget, until, warmth, in_full=method is Method.FULL_RETIMING)
         if schedule is not None and (value := self.worker.offer(schedule)) is not None:
-            self._publish(value, Candidate(schedule, None))
+            self._publish(value, Candidate(schedule, method))
 
-    def best(self, count: int) -> list[Candidate]:
+    def _best(self, count: int) -> list[Candidate]:
         found = sorted(self.pool.read(self.worker.number, "candidate"), key=lambda entry: -entry.value)
-        return [entry.item for entry in found if entry.item is not None][:count]
+        return [entry.item for entry in found[:count] if entry.item is not None]
 
     def first_schedule(self) -> Schedule:
-        """A moment's search, with no guide."""
-        until = self.budget.used + self.phases.first_schedule
+        """The best greedy schedule. Priority lists, where they lead, are annealed for a moment."""
         seeds = self.search.greedy()
-        greedy = self.search.cool(seeds, self.budget, until) if self._races else max(seeds, key=self.search.value)
-        return self._publish_list(greedy)
+        if self.phases.methods[0] is Method.LISTS:
+            seeds = [self.search.cool(seeds, self.budget, self.budget.used + self.phases.first_schedule)]
+        return self._publish_list(max(seeds, key=self.search.value), None)
 
     def _take_start(self, start: Schedule) -> None:
-        """Make a candidate of a given schedule, which may be of another problem, and then break this one's rules."""
-        if self._races:
+        """Make a candidate of a given schedule. One from another problem may break this one's rules."""
+        verdict = check(self.problem, start)
+        if self.phases.methods[0] is Method.LISTS or not verdict.feasible:
             until = self.budget.used + _LOOSENING
-            self._publish_list(self.search.loosened(self.search.encoded(start), self.budget, until))
-        if self._retimes:
-            verdict = check(self.problem, start)
-            if verdict.feasible:
-                self._publish(verdict.values.objective, Candidate(start, None))
-            else:
-                self._publish_list(self.search.encoded(start))
+            self._publish_list(self.search.loosened(self.search.encoded(start), self.budget, until), None)
+        else:
+            self._publish(verdict.values.objective, Candidate(start, None))
 
     def _guides(self) -> list[Schedule]:
         """Fractional schedules to round: the LP's, and later the means of a few of the best schedules."""
         late = self.budget.used > self.phases.strategy.consensus
-        if late and len(elite := self.best(_ELITE)) == _ELITE and self._random.random() < _BY_CONSENSUS:
+        if late and len(elite := self._best(_ELITE)) == _ELITE and self._random.random() < _BY_CONSENSUS:
             return consensus([candidate.schedule for candidate in elite], self._random)
         newest = self.pool.read(self.worker.number, "fractional")[-LP_SOLUTIONS:]
         return [entry.item for entry in newest if entry.item]
 
-    def _takes_lists(self) -> bool:
-        """Whether the next run anneals priority lists."""
-        if not (self._races and self._retimes):
-            return self._races
-        by_lists = [candidate.priorities is not None for candidate in self.best(_LEADERS)]
-        return bool(self._random.random() < np.clip(np.mean(by_lists or [0.5]), 1 - _FAVOURED, _FAVOURED))
+    def _next_method(self) -> Method:
+        """The one that is furthest behind its share of the time. The workers try them first in opposite orders."""
+        leader = max(record.best for record in self._records.values())
+        methods = self.phases.methods if self.worker.is_last else self.phases.methods[::-1]
+        return min(methods, key=lambda method: self._records[method].spent / self._records[method].share(leader))
 
     def _run_lists(self, guides: list[Schedule]) -> None:
         search, budget = self.search, self.budget
         work = np.clip(_LIST_SWEEPS_PER_SECOND * budget.total, *_LIST_SWEEPS) * self.problem.stopes * search.step_work
-        until = self._mark_after(work if guides else min(work, _GREEDY_RUN), _LONGEST_RACE, self.phases.end)
+        span = min((work if guides else min(work, _GREEDY_RACE)) / budget.total, _LONGEST_RACE)
+        until = self._mark_after(span, self.phases.end)
         if guides:
             self._publish_list(search.race(guides, budget, until, self._random.choice(_LIST_WARMTHS)))
         else:
             self._publish_list(search.cool(search.greedy(), budget, until, _GREEDY_LIST_WARMTH))
 
-    def _run_retiming(self, guides: list[Schedule]) -> None:
-        search, work = self.search, self._retiming_work(_RETIMING_SWEEPS)
+    def _run_retiming(self, guides: list[Schedule], method: Method) -> None:
+        span = min(self._retiming_span(_RETIMING_SWEEPS), _LONGEST_RETIMING)
         if guides:
-            start, warmth = search.best_rounding(guides, self.budget), self._random.choice(_RETIMING_WARMTHS)
-            schedule = search.schedule(start)
+            start = self.search.schedule(self.search.best_rounding(guides, self.budget))
+            warmth = self._random.choice(_RETIMING_WARMTHS)
         else:
-            work, warmth = min(work, self.phases.wait_for_lp), _GREEDY_RETIMING_WARMTH
-            schedule = (self.best(1) or [Candidate(self.first_schedule(), None)])[0].schedule
-        self._retime(schedule, self._mark_after(work, _LONGEST_RETIMING, self.phases.strategy.annealing), warmth)
+            best = self._best(1)[0]
+            is_greedy = best.method is None and not self.worker.shared.starts
+            start, warmth = best.schedule, _GREEDY_RETIMING_WARMTH if is_greedy else min(_RETIMING_WARMTHS)
+            span = min(span, self.phases.lp_wait)
+        self._retime(start, method, self._mark_after(span, self.phases.end), warmth)
 
     def explore(self) -> None:
         """Many short runs, since a run settles early on the broad shape of the schedule."""
         worker = self.worker
+        if not worker.going(np.inf):
+            return
+        for start in worker.shared.starts if worker.is_last else ():
+            self._take_start(start)
+        if not self._best(1):
+            self.first_schedule()
         owes_a_run = worker.is_last and not worker.shared.proven  # However short the budget, there is one.
-        if worker.is_last:
-            for start in worker.shared.starts:
-                self._take_start(start)
         while worker.going(self.phases.strategy.exploring) or (owes_a_run and not self.budget.stop.is_set()):
-            owes_a_run = False
-            if self._takes_lists():
-                self._run_lists(self._guides())
+            owes_a_run, begun, guides = False, self.budget.used, self._guides()
+            method = self._next_method() if guides else self.phases.methods[0]
+            if method is Method.LISTS:
+                self._run_lists(guides)
             else:
-                self._run_retiming(self._guides())
+                self._run_retiming(guides, method)
+            if guides:
+                self._records[method].spent += self.budget.used - begun
+                self._records[method].runs += 1
 
     def refine(self) -> None:
-        """Longer and cooler runs, from the best that any worker has found."""
+        """Longer and cooler runs from the best that any worker has found, by the method that found it."""
         strategy, worker = self.phases.strategy, self.worker
         # Without a valid schedule, the MILP needs the time to repair the lower limits.
-        while worker.going(strategy.annealing - self.phases.shortest_round) and self.pool.read(worker.number, "schedule"):
-            elite = self.best(strategy.elite)
-            lists = [candidate.priorities for candidate in elite if candidate.priorities is not None]
-            if self._retimes and elite and elite[0].priorities is None:
-                work = self._retiming_work(_REFINING_SWEEPS)
-                until = self._mark_after(work, 1.0, strategy.annealing)
-                self._retime(elite[0].schedule, until, self._random.choice(_REFINING_WARMTHS))
+        last_start = strategy.refining - self.phases.shortest_round
+        while worker.going(last_start) and self.pool.read(worker.number, "schedule"):
+            elite = self._best(strategy.elite)
+            method = elite[0].method or self.phases.methods[0]
+            if method is Method.LISTS:
+                seeds = [each.priorities for each in elite if each.priorities is not None] or self.search.greedy()
+                self._publish_list(self.search.cool(seeds, self.budget, strategy.refining, strategy.warmth))
             else:
-                seeds = lists or self.search.greedy()
-                self._publish_list(self.search.cool(seeds, self.budget, strategy.annealing, strategy.warmth))
+                until = self._mark_after(self._retiming_span(_REFINING_SWEEPS), strategy.refining)
+                self._retime(elite[0].schedule, method, until, self._random.choice(_REFINING_WARMTHS))

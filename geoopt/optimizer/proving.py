@@ -11,11 +11,11 @@ import numpy as np
 
 from geoopt.optimizer.bound.tree import Tree
 from geoopt.optimizer.exploring import LP_SOLUTIONS
-from geoopt.optimizer.phases import COARSE_GROUPS, SMALL, TINY
+from geoopt.optimizer.phases import COARSE_GROUPS, SMALL
 from geoopt.optimizer.pool import best_of
 from geoopt.optimizer.result import same_money
-from geoopt.optimizer.solvers.presolve import fix_integers, reduce
-from geoopt.optimizer.solvers.program import Request
+from geoopt.optimizer.solvers.presolve import Reduced, reduce, unreduced
+from geoopt.optimizer.solvers.program import Program, Request
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 
@@ -27,6 +27,7 @@ _BUILDING_WORK, _BUILDING_WORK_PER_ENTRY = 0.1, 1e-6
 _MATURE_NODES = 10  # A fine tree's first leaves round no better than the coarse tree's last.
 _NODES_PER_WORK = {True: 3e4, False: 1e3}  # times the size; for a proof of a small model, and for a first schedule
 _GAP_MARGIN = 0.95  # The solver stops a little inside the gap, which is measured on a better schedule than its start.
+_QUICK_ROOT = 0.55  # In a quick solve, an LP solution that came later would leave no time to use it.
 _MILP_WORK = 0.5  # The share of a work budget that a whole MILP is taken to have used.
 
 
@@ -38,6 +39,11 @@ def build_model(problem: Problem, **options: Any) -> "Model":
     return Model(problem, Options(**options))
 
 
+def _has_penalties(problem: Problem) -> bool:
+    """Without any, the realizations enter the model only by their mean, and the coarse model is exact."""
+    return any(goal.under.any() or goal.over.any() for goal in problem.goals.values())
+
+
 class Prover:
     """Publishes bounds, and fractional schedules for the other workers to round."""
 
@@ -45,18 +51,23 @@ class Prover:
         self.worker, self.problem, self.pool = worker, worker.problem, worker.pool
         self.budget, self.phases = worker.budget, worker.phases
 
-    def prove(self, reference: Schedule) -> None:
-        """``reference`` is any good schedule. Realizations that it finds alike share a group."""
+    def prove(self) -> None:
         phases, end = self.phases, self.phases.strategy.proving
-        small = phases.size <= SMALL
+        if phases.solver_first:
+            self.worker.process.start(self.budget.effort.solver)
+            self._solve_whole(None, Schedule.empty(self.problem))
+            return
+        small = phases.size <= SMALL and not phases.quick
         refine = small or min(phases.groups, self.problem.realizations) >= 2 * COARSE_GROUPS
-        if phases.size > TINY:
-            coarse = self._build(COARSE_GROUPS, reference)
-            until = min(phases.coarse_tree_limit, self.budget.used + phases.coarse_tree) if refine else end
-            reference = self._branch(coarse, until) or reference
+        refine = refine and (small or _has_penalties(self.problem))
+        # Realizations that a reference schedule finds alike share a group.
+        reference = self.worker.explorer.first_schedule()
+        coarse = self._build(COARSE_GROUPS, reference)
+        until = min(phases.coarse_tree_limit, self.budget.used + phases.coarse_tree) if refine else end
+        reference = self._branch(coarse, until) or reference
         if refine and not small and self.worker.going(end) and not self._lacks_schedule():
             self._branch(self._build(phases.groups, reference), end)
-        if small or not self.pool.read(0, "schedule"):
+        if small or not (phases.quick or self.pool.read(0, "schedule")):
             self._solve_whole(None if small else COARSE_GROUPS, reference)
 
     def _lacks_schedule(self) -> bool:
@@ -64,7 +75,10 @@ class Prover:
         return self.budget.used > self.phases.patience and not self.pool.read(0, "schedule")
 
     def _build(self, groups: int | None, reference: Schedule) -> "Model":
-        model = build_model(self.problem.widened, groups=groups, reference=reference)
+        if self.phases.quick:  # It proves nothing, so one model serves all its needs.
+            model = self.worker.shared.elastic_model(reference)
+        else:
+            model = build_model(self.problem.widened, groups=groups, reference=reference)
         program = model.program
         self.budget.spend(_BUILDING_WORK + _BUILDING_WORK_PER_ENTRY * program.matrix.nnz)
         self.worker.shared.model_size = {
@@ -77,12 +91,13 @@ class Prover:
     def _branch(self, model: "Model", until: float) -> Schedule | None:
         """Grow a tree, and give its last fractional schedule. The root may take longer, while it still gains."""
         tree, newest = Tree(model, self.budget), None
-        root_until = max(self.phases.strategy.annealing, until)
+        root_until = _QUICK_ROOT if self.phases.quick else max(self.phases.strategy.refining, until)
         while tree.can_grow and self.budget.before(mark := root_until if tree.at_root else until):
             if not tree.at_root and self._lacks_schedule():
                 break
             tree.grow(mark)
-            self.pool.publish(0, "bound", tree.bound, "first-order LP with branching")
+            if not self.phases.quick:
+                self.pool.publish(0, "bound", tree.bound, "first-order LP with branching")
             mature = tree.nodes >= _MATURE_NODES or model.plan.options.groups == COARSE_GROUPS
             if mature and (found := tree.solution()):
                 self.pool.publish(0, "fractional", tree.bound, newest := found)
@@ -91,13 +106,19 @@ class Prover:
                 self.worker.going(until)
         return newest
 
+    def _presolved(self, program: Program) -> Reduced | None:
+        """A tiny program is left to the solver's own presolve, so that no kernel need be loaded."""
+        return unreduced(program) if self.phases.solver_first else reduce(program)
+
     def _offer_within_limits(self, found: Schedule, value: float, groups: int | None, reference: Schedule) -> float:
         """Offer a schedule of the widened problem, with its amounts set again within the true limits.
 
         Gives the dollars that it owed to rounding alone, which a bound need not carry.
         """
         model = build_model(self.problem, groups=groups, reference=reference)
-        if (part := fix_integers(model.program, model.point(found))) is not None:
+        program, point = model.program, model.point(found)
+        low, high = (np.where(program.integer, point, side) for side in (program.low, program.high))
+        if (part := self._presolved(program._replace(low=low, high=high))) is not None:
             answer = self.worker.process.solve(Request(part.program, self.budget.effort.solver))
             if answer.point is not None:
                 self.worker.offer(model.schedule(part.expand(answer.point)))
@@ -111,13 +132,13 @@ class Prover:
         if not worker.going(phases.end):
             return
         model, effort, small = self._build(groups, reference), budget.effort, phases.size <= SMALL
-        if (part := reduce(model.program)) is None:
+        if (part := self._presolved(model.program)) is None:
             self.pool.publish(0, "bound", -np.inf, "bound propagation")
             worker.going(phases.end)
             return
         request = Request(part.program, effort.solver, seed=effort.seed, quick=not small)
         if incumbent := best_of(self.pool.read(0, "schedule")):
-            gap = 0.0 if phases.size <= TINY else effort.gap * abs(incumbent.value) * _GAP_MARGIN
+            gap = 0.0 if phases.solver_first else effort.gap * abs(incumbent.value) * _GAP_MARGIN
             request = request._replace(start=model.point(incumbent.item)[part.columns], gap=gap)
         if budget.timed:
             request = request._replace(seconds=budget.seconds_until(phases.end if small else phases.fallback_milp))

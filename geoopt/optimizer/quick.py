@@ -1,91 +1,75 @@
-"""Re-plan from a good schedule: on one thread, with no proof, and the same on every run.
+"""Solve without a proof, for the studies that need many schedules.
 
-A backtest or a valuation of drilling makes hundreds of plans, each from the one before. They need the search and the
-LP that guides it, but not the bound or the MILP solver.
+All of the budget goes to the search, and to as much of the LP relaxation as guides it. The solve is otherwise the
+same as one with a proof.
 """
 
-import threading
-from typing import TYPE_CHECKING
+import time
+from collections.abc import Sequence
 
-import numpy as np
-
-from geoopt.optimizer.bound.tree import Tree
-from geoopt.optimizer.budget import Budget, Effort
-from geoopt.optimizer.phases import COARSE_GROUPS, LARGEST_MODEL
-from geoopt.optimizer.proving import build_model
-from geoopt.optimizer.search.population import Search
-from geoopt.optimizer.search.state import PriorityList
-from geoopt.optimizer.solvers import highs
-from geoopt.optimizer.solvers.presolve import fix_integers
-from geoopt.optimizer.solvers.program import Request
-from geoopt.schedule.checker import check
+from geoopt.optimizer.budget import Effort
+from geoopt.optimizer.result import Result
+from geoopt.optimizer.solve import Task, solve, solve_in_full
+from geoopt.progress import Progress, silent
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.remaining import remaining
 from geoopt.schedule.schedule import Schedule
 
-if TYPE_CHECKING:
-    from geoopt.optimizer.formulation.model import Model
-
-# The marks at which steps end: freeing the old plan, and the LP. A run of annealing settles early on the broad
-# shape of a schedule, so several short ones follow, in turn from the old plan and from the LP. The best has the rest.
-_LOOSENED, _RELAXED = 0.02, 0.16
-_RUNS = (0.27, 0.38, 0.49, 0.6, 0.7)
-_LP_SOLUTIONS = 4
-_WARMTH, _LAST_WARMTH = 2.5, 1.0
+_USUAL_S, _USUAL_S_PER_STOPE = 1.0, 0.02  # The default budget: about 3 s for 120 stopes, and 15 s for 720.
 
 
-def _merit(problem: Problem, schedule: Schedule) -> float:
-    verdict = check(problem, schedule)
-    return verdict.values.objective if verdict.feasible else -np.inf
+def optimize_quickly(
+    problem: Problem, effort: Effort | None = None, *, starts: Sequence[Result] = (), progress: Progress = silent
+) -> Result:
+    """Find a good, checked schedule in a few seconds, without proving how good it is.
+
+    Parameters
+    ----------
+    problem
+        What to schedule.
+    effort
+        The budget. By default it is 1 s, and 1 s more for every 50 stopes. Its ``gap`` has no effect.
+    starts
+        Results of similar problems, such as the same mine at another price, capacity or cut-off. Stopes and segments
+        are matched by id, so the two mines and their numbers of periods may differ. The result is never worse than a
+        start that is valid here.
+
+    Returns
+    -------
+    Result
+        Its ``bound`` and ``gap`` are None.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. Its ``result`` holds the best schedule so far.
+    """
+    effort = effort or Effort(time_limit_s=_USUAL_S + _USUAL_S_PER_STOPE * problem.stopes)
+    schedules = [_carried_over(start, problem) for start in starts]
+    return solve_in_full(Task(problem, effort, schedules, progress, quick=True))
 
 
-def _annealed(search: Search, kept: PriorityList, fractional: list[Schedule], budget: Budget) -> Schedule:
-    found = [kept]
-    for number, mark in enumerate(_RUNS):
-        if number % 2 == 0 and fractional:
-            found.append(search.race(fractional, budget, mark, _WARMTH))
-        else:
-            found.append(search.cool([kept] if number % 2 else search.greedy(), budget, mark, _WARMTH))
-    return search.schedule(search.cool(found, budget, 1.0, _LAST_WARMTH))
-
-
-def _relaxed(model: "Model", budget: Budget) -> list[Schedule]:
-    """The last fractional schedules of a small tree."""
-    tree = Tree(model, budget)
-    found: list[Schedule] = []
-    while tree.can_grow and budget.before(_RELAXED):
-        tree.grow(_RELAXED)
-        if solution := tree.solution():
-            found = [*found[1 - _LP_SOLUTIONS :], solution]
-    return found
-
-
-def _completed(model: "Model", schedule: Schedule) -> Schedule:
-    """With the same timing, and the amounts that an LP finds best for it."""
-    if (part := fix_integers(model.program, model.point(schedule))) is None:
-        return schedule
-    amounts = highs.solve(Request(part.program, "highs"), lambda answer: None).point
-    return schedule if amounts is None else model.schedule(part.expand(amounts))
-
-
-def _improved(problem: Problem, old: Schedule, work: float, seed: int) -> Schedule:
-    budget, search = Budget(Effort(work=work), 0.0, threading.Event()), Search(problem, [seed])
-    kept = search.loosened(search.encoded(old), budget, _LOOSENED)
-    if problem.stopes * problem.periods > LARGEST_MODEL:
-        schedules = [old, _annealed(search, kept, [], budget)]
-    else:
-        model = build_model(problem, groups=COARSE_GROUPS, reference=old)
-        schedules = [old, _annealed(search, kept, _relaxed(model, budget), budget)]
-        schedules += [_completed(model, schedule) for schedule in schedules]
-    return max(schedules, key=lambda schedule: _merit(problem, schedule))
+def _carried_over(start: Result, problem: Problem) -> Schedule:
+    """What a result's schedule does with the activities, piles and periods that another problem also has."""
+    rows = start.to_frame()
+    mine, piles = problem.mine, ["", *(pile.name for pile in problem.stockpiles)]
+    known = {
+        "develop": mine.segment_ids,
+        "extract": mine.stope_ids,
+        "backfill": mine.stope_ids,
+        "process": mine.source_ids,
+        "stockpile": mine.source_ids,
+        "reclaim": [""],
+    }
+    kept = sum((rows["activity"] == activity) & rows["id"].isin(ids) for activity, ids in known.items()) > 0
+    return Schedule.from_frame(
+        problem, rows[kept & rows["stockpile"].isin(piles) & (rows["period"] <= problem.periods)]
+    )
 
 
 def replan(problem: Problem, old: Schedule, work: float, seed: int = 0) -> Schedule:
-    """The best valid schedule found. It is the old one unless another is better.
+    """The best valid schedule found on one thread, the same on every run. It is the old one unless another is better.
 
     ``work`` is the units that a whole life would get, of which the periods that are left have their share.
     """
-    if not problem.through:
-        return _improved(problem, old, work, seed)
-    rest = remaining(problem)
-    return rest.whole(_improved(rest, rest.part_of(old), work * (1 - problem.through / problem.periods), seed))[1]
+    effort = Effort(work=work * (1 - problem.through / problem.periods), seed=seed, solver="highs")
+    return solve(Task(problem, effort, [old], quick=True, workers=1), time.monotonic()).schedule or old

@@ -6,25 +6,18 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-import scipy.sparse as sp
 
 from geoopt.compiled import cores
 from geoopt.errors import raise_any
-from geoopt.mine.faults import STOPE_NUMBERS
-from geoopt.mine.mine import Mine
 from geoopt.optimizer import diagnosis, history, reclaim
-from geoopt.optimizer.bound.relaxation import Prepared, Relaxation
 from geoopt.optimizer.budget import Budget, Effort
-from geoopt.optimizer.phases import LARGEST_MODEL
+from geoopt.optimizer.kernels import load_kernels
+from geoopt.optimizer.phases import LARGEST_MODEL, Method, Phases
 from geoopt.optimizer.pool import Pool, best_of
 from geoopt.optimizer.result import Interrupted, Result, Status, consistent_bound, relative_gap, status_at
-from geoopt.optimizer.retiming.retimer import Retimer
-from geoopt.optimizer.search.population import Search
-from geoopt.optimizer.solvers.presolve import reduce
-from geoopt.optimizer.solvers.program import Program
 from geoopt.optimizer.workers import Shared, Worker
 from geoopt.progress import Progress, silent
 from geoopt.schedule.actuals import old_plan
@@ -43,6 +36,23 @@ _COMPILED_S = 4.0  # Loading from the cache takes well under this, and compiling
 _REPEATABLE_WORKERS = 2  # The same on every machine, so that the schedule is too.
 
 
+class Task(NamedTuple):
+    """What to solve, and how. A ``quick`` solve proves nothing. One that goes on from ``earlier`` keeps its bound."""
+
+    problem: Problem
+    effort: Effort
+    starts: Sequence[Schedule] = ()
+    progress: Progress = silent
+    earlier: Result | None = None
+    quick: bool = False
+    workers: int | None = None
+
+    @property
+    def phases(self) -> Phases:
+        problem = remaining(self.problem) if self.problem.through else self.problem
+        return Phases.of(problem, self.effort.work or self.effort.time_limit_s, self.quick)
+
+
 def _in_background(task: Callable[[], None]) -> "Future[None]":
     """A daemon thread, since neither Numba's nor CVXPY's compiler can be interrupted."""
     future: Future[None] = Future()
@@ -58,27 +68,17 @@ def _in_background(task: Callable[[], None]) -> "Future[None]":
     return future
 
 
-def _smallest_problem() -> Problem:
-    sizes = dict.fromkeys(STOPE_NUMBERS, 1.0)
-    tables = (["id", "kind", "level", "length_m"], ["before", "after"], ["a", "b"])
-    mine = Mine(pd.DataFrame([{"id": "A", "level": "1", **sizes}]), *(pd.DataFrame(columns=each) for each in tables))
-    return Problem(mine, np.ones(1))
+def _load(task: Task) -> None:
+    if reclaim.automatic(task.problem):  # Its trials anneal priority lists.
+        load_kernels(tuple(Method))
+    elif not (phases := task.phases).solver_first:
+        load_kernels(phases.methods)
 
 
-def compile_kernels() -> None:
-    """Compile the search and the bound, or load them from the cache. Every problem uses the same code."""
-    search = Search(_smallest_problem(), [0])
-    search.cool(search.greedy()[:1], Budget(Effort(work=2.5 * search.step_work), 0.0, threading.Event()), 1.0)
-    Retimer(search.problem, [0]).retime(Schedule.empty(search.problem), Budget(Effort(work=1e-3), 0.0, threading.Event()), 1.0)
-    one = np.ones(1)
-    program = Program(sp.csr_array(np.ones((1, 1))), -np.inf * one, one, one, 0.0, 0 * one, one, one > 0)
-    reduce(program)
-    Relaxation(Prepared(program)).advance()
-
-
-def _start_clock(effort: Effort, since: float | None, progress: Progress) -> float:
+def _start_clock(task: Task, since: float | None) -> float:
     """Load the kernels, and give the time from which the budget counts. Compiling them is not charged to it."""
-    now, loading = time.monotonic(), _in_background(compile_kernels)
+    effort, progress = task.effort, task.progress
+    now, loading = time.monotonic(), _in_background(partial(_load, task))
     while wait([loading], 1.0).not_done:
         progress("Scheduling", 0.0, "compiling the search (first run only)")
     loading.result()
@@ -124,13 +124,14 @@ def _conclude(shared: Shared, interrupted: bool) -> Result:
     found = [entry for entry in pool.published("schedule") if entry.item is not None]
     proof = min(pool.published("bound"), key=lambda entry: entry.value, default=None)
     notes, schedule, values, bound = list(diagnosis.misfits(problem)), None, None, None
-    if shared.phases.size > LARGEST_MODEL:
+    if shared.phases.size > LARGEST_MODEL and not shared.phases.quick:
         notes.append(f"With over {LARGEST_MODEL:,} stopes × periods only the search runs, so no bound is proven.")
     status: Status
     if found:
         schedule = max(found, key=lambda entry: entry.value).item
         values = check(problem, schedule).values
-        bound = consistent_bound(problem, proof.value, values.objective, proof.item) if proof else None
+        if proof and not shared.phases.quick:
+            bound = consistent_bound(problem, proof.value, values.objective, proof.item)
         status = status_at(relative_gap(values.objective, bound), budget.effort.gap)
         if not problem.whole(schedule)[1].extracted.any() and not interrupted:
             notes.append(diagnosis.idle_note(problem))
@@ -165,18 +166,13 @@ def _conclude(shared: Shared, interrupted: bool) -> Result:
     )
 
 
-def _solve(
-    problem: Problem,
-    effort: Effort,
-    starts: Sequence[Schedule],
-    progress: Progress,
-    began: float,
-    earlier: Result | None = None,
-) -> Result:
+def solve(task: Task, began: float) -> Result:
+    """One run of the workers, on a problem whose reclaim grades are settled, with a budget that began at that time."""
+    problem, effort, starts, earlier = task.problem, task.effort, task.starts, task.earlier
     if problem.through:
-        return _solve_remaining(problem, effort, starts, progress, began, earlier)
+        return _solve_remaining(task, began)
     stop = threading.Event()
-    workers = max(cores(), 2) if effort.work is None else _REPEATABLE_WORKERS
+    workers = task.workers or (max(cores(), 2) if effort.work is None else _REPEATABLE_WORKERS)
     pool = Pool([Budget(effort, began, stop) for _ in range(workers)])
     for start in (Schedule.empty(problem), *starts):
         if (verdict := check(problem, start)).feasible:
@@ -188,23 +184,16 @@ def _solve(
             pool.publish(0, "fractional", earlier.bound, start)
     for budget in pool.budgets:
         budget.spend(1e-6)
-    shared = Shared(problem, pool, starts, proven)
-    result = _conclude(shared, _run_workers(shared, progress))
+    shared = Shared(problem, pool, task.phases, starts, proven)
+    result = _conclude(shared, _run_workers(shared, task.progress))
     if result.status == "interrupted":
         raise Interrupted(result)
     return result
 
 
-def _solve_remaining(
-    problem: Problem,
-    effort: Effort,
-    starts: Sequence[Schedule],
-    progress: Progress,
-    began: float,
-    earlier: Result | None,
-) -> Result:
+def _solve_remaining(task: Task, began: float) -> Result:
     """Solve the periods after the actuals, and give the result for the whole life."""
-    rest = remaining(problem)
+    problem, rest = task.problem, remaining(task.problem)
 
     def whole(result: Result) -> Result:
         schedule = None if result.schedule is None else rest.whole(result.schedule)[1]
@@ -215,7 +204,7 @@ def _solve_remaining(
         return replace(result, problem=problem, schedule=schedule, notes=(*result.notes, *accepted))
 
     try:
-        return whole(_solve(rest, effort, [rest.part_of(start) for start in starts], progress, began, earlier))
+        return whole(solve(task._replace(problem=rest, starts=[rest.part_of(start) for start in task.starts]), began))
     except Interrupted as interruption:
         raise Interrupted(whole(interruption.result)) from None
 
@@ -247,9 +236,14 @@ def optimize(
     Interrupted
         On Ctrl-C. Its ``result`` holds the best schedule so far.
     """
-    raise_any(diagnosis.impossible_musts(problem))
-    effort, starts = effort or Effort(), [*starts, *filter(None, [old_plan(problem)])]
-    result = _with_reclaim_grades(problem, effort, starts, progress, _start_clock(effort, since, progress))
+    return solve_in_full(Task(problem, effort or Effort(), starts, progress), since)
+
+
+def solve_in_full(task: Task, since: float | None = None) -> Result:
+    """Check the musts, load the kernels, solve, and say what became of each start."""
+    raise_any(diagnosis.impossible_musts(task.problem))
+    starts = [*task.starts, *filter(None, [old_plan(task.problem)])]
+    result = _with_reclaim_grades(task._replace(starts=starts), _start_clock(task, since))
     fates = tuple(_fate(result, start) for start in starts)
     notes = [f"Start {number} {fate}." for number, fate in enumerate(fates, 1)]
     return replace(result, starts=fates, notes=(*result.notes, *notes))
@@ -266,14 +260,15 @@ def _fate(result: Result, start: Schedule) -> str:
     return f"was used, and improved by {gain:,.0f} $" if gain > 0.5 else "was used, and nothing better was found"
 
 
-def _with_reclaim_grades(
-    problem: Problem, effort: Effort, starts: Sequence[Schedule], progress: Progress, began: float
-) -> Result:
+def _with_reclaim_grades(task: Task, began: float) -> Result:
     """Solve, and on the way settle any automatic reclaim grades."""
+    problem, effort = task.problem, task.effort
     if not (piles := reclaim.automatic(problem)):
-        return _solve(problem, effort, starts, progress, began)
+        return solve(task, began)
     grades = dict.fromkeys(piles, round(float(np.quantile(problem.mean_head, _FIRST_RECLAIM_QUANTILE)), 2))
-    first = _solve(reclaim.with_grades(problem, grades), effort.part(_BEFORE_RECLAIM), starts, progress, began)
+    first = solve(
+        task._replace(problem=reclaim.with_grades(problem, grades), effort=effort.part(_BEFORE_RECLAIM)), began
+    )
     base = first.schedule or Schedule.empty(problem)
     try:
         grades, tuned = reclaim.best_grades(problem, grades, base, effort.part(_FOR_RECLAIM))
@@ -284,9 +279,8 @@ def _with_reclaim_grades(
         if effort.work
         else max(1 - (time.monotonic() - began) / effort.time_limit_s, 1e-3)
     )
-    last = _solve(
-        reclaim.with_grades(problem, grades), effort.part(left), [*starts, base, tuned], progress, time.monotonic()
-    )
+    settled = task._replace(problem=reclaim.with_grades(problem, grades), effort=effort.part(left))
+    last = solve(settled._replace(starts=[*task.starts, base, tuned]), time.monotonic())
     if first.values and (last.values is None or first.values.objective > last.values.objective):
         last = first
     return replace(last, effort=effort, seconds=time.monotonic() - began, notes=(*last.notes, _CHOSEN))
@@ -306,8 +300,8 @@ def _joined(earlier: Result, later: Result) -> Result:
 
 def improve(earlier: Result, effort: Effort, *, starts: Sequence[Schedule] = (), progress: Progress = silent) -> Result:
     """Go on from an earlier result and some more starts. Its bound is kept, so all the effort goes to the search."""
-    starts, began = [*filter(None, [earlier.schedule]), *starts], _start_clock(effort, None, progress)
+    task = Task(earlier.problem, effort, [*filter(None, [earlier.schedule]), *starts], progress, earlier)
     try:
-        return _joined(earlier, _solve(earlier.problem, effort, starts, progress, began, earlier))
+        return _joined(earlier, solve(task, _start_clock(task, None)))
     except Interrupted as interruption:
         raise Interrupted(_joined(earlier, interruption.result)) from None

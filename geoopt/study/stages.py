@@ -224,12 +224,14 @@ def run(study: Study, out: str | Path, *, effort: Effort | None = None, progress
 
     Stages that an earlier run finished from the same inputs are kept. ``effort`` is for each schedule.
     """
+    from geoopt.optimizer.kernels import compiling_ahead  # Only this job needs the kernels so early.
+
     effort = effort or study.settings.solver
     study = replace(study, settings=study.settings.model_copy(update={"solver": effort}))
     solved_files = (f"{model}/{name}" for model in LABELS for name in _RESULT_FILES)
     names = (*results.ESTIMATE_FILES, "study.toml", "comparison.json", *solved_files, *_REPORT_FILES)
     with opened(study, out, names) as folder:
-        with second_core.compiling_search():
+        with compiling_ahead():
             grades = estimate_stage(study, folder, progress)
         keeper = Keeper(study, folder, progress, nested=True)
         solved = contest({model: study.problem(grades, model) for model in grades.models}, effort, keeper)

@@ -7,14 +7,15 @@ import pytest
 
 import geoopt
 from geoopt import Effort, check, optimize
+from geoopt.optimizer.exploring import Explorer
 from geoopt.optimizer.formulation.model import Model
+from geoopt.optimizer.proving import Prover
 from geoopt.optimizer.search.completion import box_around_best
-from geoopt.optimizer.search.population import Search
+from geoopt.optimizer.search.population import Search, consensus
 from geoopt.optimizer.solve import improve
 from geoopt.optimizer.solvers import highs
 from geoopt.optimizer.solvers.presolve import fix_integers, reduce
 from geoopt.optimizer.solvers.program import Request
-from geoopt.optimizer.workers import Worker
 from tests.builders import random_problem, tiny, work_budget
 
 REFERENCE_VALUES = {
@@ -81,7 +82,7 @@ def test_a_consensus_keeps_what_its_schedules_agree_on():
     search = Search(tiny([3, 2, 1], mining_t=1000), [0])
     one, other = (search.greedy()[0] for _ in range(2))
     other.order[:3] = 0, 2, 1
-    for mean in search.consensus([one, other], work_budget(1)):
+    for mean in consensus([search.schedule(one), search.schedule(other)], np.random.default_rng(0)):
         assert mean.extracted == pytest.approx(np.array([[1, 0, 0], [0, 0.5, 0.5], [0, 0.5, 0.5]]))
 
 
@@ -141,16 +142,16 @@ def test_an_interruption_carries_the_best_schedule(medium):
 def test_an_interruption_ends_the_solvers_of_lanes_that_cannot_listen(medium, monkeypatch):
     pids, compiled = [], threading.Event()
 
-    def compile_for_long(worker):
-        pids.append(worker.process.start().pid)
+    def compile_for_long(explorer):
+        pids.append(explorer.worker.process.start("scip").pid)
         compiled.wait(60)
 
     def press_ctrl_c(step, done, remark):
         if len(pids) == 2:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Worker, "_explore", compile_for_long)
-    monkeypatch.setattr(Worker, "_prove", lambda worker: None)
+    monkeypatch.setattr(Explorer, "explore", compile_for_long)
+    monkeypatch.setattr(Prover, "prove", lambda prover: None)
     with pytest.raises(geoopt.Interrupted):
         optimize(medium, Effort(work=1), progress=press_ctrl_c)
     left = [pid for pid in pids if psutil.pid_exists(pid)]

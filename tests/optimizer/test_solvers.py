@@ -41,7 +41,7 @@ def market_split(equal):
 def process():
     with SolverProcess() as process:
         yield process
-        pid = process.start().pid
+        pid = process.start("scip").pid
     assert not psutil.pid_exists(pid)
 
 
@@ -73,7 +73,7 @@ def test_a_limit_with_an_incumbent_returns_it(process):
 
 
 def test_a_solver_that_ignores_its_limit_is_killed(process):
-    worker = psutil.Process(process.start().pid)
+    worker = psutil.Process(process.start("cbc").pid)
     worker.suspend()
     assert process.solve(Request(knapsack(), "cbc", seconds=0.05)).status == "no_solution"
     assert not worker.is_running()
@@ -85,7 +85,7 @@ def test_a_stop_ends_an_endless_solve(solver):
     stop = threading.Event()
     threading.Timer(1.0, stop.set).start()
     with SolverProcess(stop) as process:
-        pid = process.start().pid
+        pid = process.start(solver).pid
         assert process.solve(Request(market_split(equal=True)[0], solver)).status == "no_solution"
         assert not psutil.pid_exists(pid)
 
@@ -95,7 +95,7 @@ def test_a_kill_after_a_stop_frees_a_blocked_request_and_is_no_crash():
     ones = np.ones(size)
     program = Program(sp.csr_array(ones[None]), np.zeros(1), np.ones(1), ones, 0.0, 0 * ones, ones, ones > 0)
     with SolverProcess(stop) as process:
-        psutil.Process(process.start().pid).suspend()
+        psutil.Process(process.start("cbc").pid).suspend()
         threading.Timer(0.3, lambda: (stop.set(), process.kill())).start()
         assert process.solve(Request(program, "cbc")).status == "no_solution"
 
@@ -104,7 +104,7 @@ def test_a_kill_after_a_stop_frees_a_blocked_request_and_is_no_crash():
 def test_a_busy_worker_ends_when_its_parent_is_killed(solver):
     script = (
         "import os, threading; from tests.optimizer.test_solvers import *; process = SolverProcess();"
-        "print(process.start().pid, flush=True); threading.Timer(1.5, os._exit, [9]).start();"
+        f"print(process.start({solver!r}).pid, flush=True); threading.Timer(1.5, os._exit, [9]).start();"
         f"process.solve(Request(market_split(True)[0], {solver!r}))"
     )
     pid = int(subprocess.run([sys.executable, "-c", script], capture_output=True, check=False).stdout)
@@ -116,7 +116,7 @@ def test_a_busy_worker_ends_when_its_parent_is_killed(solver):
 
 
 def test_a_crash_is_raised(process):
-    threading.Timer(0.3, process.start().kill).start()
+    threading.Timer(0.3, process.start("scip").kill).start()
     with pytest.raises(SolverError, match="SCIP crashed"):
         process.solve(Request(market_split(equal=True)[0], "scip"))
 

@@ -11,6 +11,7 @@ from geoopt.arrays import Floats, Ints
 from geoopt.mine.mine import Mine
 from geoopt.mine.settings import KINDS
 from geoopt.optimizer.formulation.plan import MUST, Plan, earlier, earlier_each, in_period
+from geoopt.optimizer.links import essential_links
 from geoopt.schedule.problem import TOLERANCE, Problem, Runs
 from geoopt.schedule.schedule import Schedule
 
@@ -40,7 +41,7 @@ def once(problem: Problem, plan: Plan) -> Rows:
 
 def precedence(problem: Problem, plan: Plan) -> Rows:
     """An activity progresses only once enough is done of all before it (Eqs. 12-15, 17-20, 22-25, 27-30, 39-41)."""
-    links, rows = problem.mine.links, []
+    links, rows = essential_links(problem.mine), []
     whole, part = links.where(links.share == 1), links.where(links.share < 1)
     if len(whole.before):
         rows.append(plan.progress[whole.after] <= earlier_each(plan.finished[whole.before], whole.lag))

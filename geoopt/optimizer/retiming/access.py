@@ -241,6 +241,18 @@ def _delay(access: Access, a: int, stopes: int) -> None:
     _spread(access, a, deadline, -1)
 
 
+@inlined
+def cost_of_haste(rules: Rules, access: Access) -> float:
+    """After driving with delay: what the segments cost over their price, since some are driven before they are due."""
+    cost = 0.0
+    for a in access.order:
+        segment = access.activities[a]
+        if segment.last != UNPLACED:
+            for t in range(segment.first, segment.last + 1):
+                cost += access.driven[a, t] * (rules.work_cost[a, t] - rules.work_cost[a, segment.deadline])
+    return cost
+
+
 @lean
 def drive(access: Access, draft: Draft, delay: bool) -> int:
     """Drive the segments as early as can be. With ``delay``, drive only those that are needed, and then put them off.
@@ -256,7 +268,7 @@ def drive(access: Access, draft: Draft, delay: bool) -> int:
         _spread(access, a, never if delay and segment.deadline == never else _released(access, draft, a), 1)
         if segment.deadline < never and not UNPLACED < segment.last <= segment.deadline:
             return position
-    for k in range(stopes):
+    for k in range(0 if delay else stopes):
         access.activities[k].ready = _released(access, draft, k)
     for position in range(count - 1 if delay else -1, -1, -1):
         if access.activities[access.order[position]].last != UNPLACED:

@@ -7,12 +7,25 @@ import numpy as np
 from geoopt.arrays import Ints
 from geoopt.compiled import inlined, lean
 from geoopt.optimizer.chance import uniform
-from geoopt.optimizer.retiming.access import Access, drive, is_ready, reset_deadlines, restore_deadlines
+from geoopt.optimizer.retiming.access import Access, cost_of_haste, drive, is_ready, reset_deadlines, restore_deadlines
 from geoopt.optimizer.retiming.drafting import copy_stope
 from geoopt.optimizer.retiming.knock_on import mend
 from geoopt.optimizer.retiming.ledger import blend, book, copy_tally, open_tally, overheads, penalty, undo
 from geoopt.optimizer.retiming.moves import propose
-from geoopt.optimizer.retiming.state import BLENDED, ENTERED, KEPT, LISTED, MILL, PILES, TRIAL, Ledger, Move, Rules
+from geoopt.optimizer.retiming.state import (
+    BLENDED,
+    ENTERED,
+    KEPT,
+    LISTED,
+    MILL,
+    PILE_COLUMNS,
+    PILES,
+    RESET,
+    TRIAL,
+    Ledger,
+    Move,
+    Rules,
+)
 
 _SQUEEZED = 0.5  # The share of moves in which stopes give way by shortening their run, rather than by moving whole.
 _LEAST_REACH = 1.5  # A move may change n stopes or more with a chance of this over n.
@@ -25,6 +38,7 @@ class Stage(NamedTuple):
     temperature: float  # in dollars
     learning: float  # the share of a full step of the method of multipliers that the prices take
     firmness: float  # of the last period's fixed cost
+    in_full: bool  # Development is priced as it would be driven, and not only by its deadlines.
     steps: int  # in a round
     rounds: int
 
@@ -84,9 +98,9 @@ def _penalty_gain(rules: Rules, ledger: Ledger, move: Move) -> float:
 def _learn_prices(rules: Rules, ledger: Ledger, learning: float) -> None:
     """Raise the price of what is overdrawn, and lower that of what has room."""
     for t in range(len(rules.periods)):
-        for column in range(PILES + 2 * len(rules.reclaim_grade)):
+        for column in range(PILES + PILE_COLUMNS * len(rules.reclaim_grade)):
             account = ledger.accounts[t, column]
-            level = account.used + account.shift
+            level = account.used + account.margin + account.shift
             account.shift += learning * (level - min(max(level, account.low), account.high) - account.shift)
 
 
@@ -95,6 +109,8 @@ def anneal(rules: Rules, ledger: Ledger, access: Access, move: Move, stream: Int
     """Take some rounds of steps at one temperature. Gives the number of stopes moved, as a measure of the work."""
     moved, has_overheads = 0, rules.periods[-1].fixed_before + rules.periods[-1].fixed > 0
     kept_overheads = trial_overheads = overheads(rules, ledger, stage.firmness)
+    drive(access, move.kept, stage.in_full)
+    kept_haste = cost_of_haste(rules, access)
     for _ in range(stage.rounds):
         for _ in range(stage.steps):
             reach = int(min(_LEAST_REACH / (1 - uniform(stream)), len(move.queue)))
@@ -108,9 +124,16 @@ def anneal(rules: Rules, ledger: Ledger, access: Access, move: Move, stream: Int
                 if len(rules.weight) and gain + _penalties_at_stake(ledger, move) >= 0:
                     gain += _penalty_gain(rules, ledger, move)
                 accepted = gain >= 0
-            if accepted and not is_ready(access, move):
-                driven = drive(access, move.trial, False)
-                accepted, moved = driven == len(access.order), moved + driven // _SEGMENTS_AS_A_STOPE
+            if accepted and ((stage.in_full and move.counts[RESET]) or not is_ready(access, move)):
+                driven = drive(access, move.trial, stage.in_full)
+                accepted, moved = (
+                    driven == len(access.order),
+                    moved + (1 + stage.in_full) * driven // _SEGMENTS_AS_A_STOPE,
+                )
+                if accepted and stage.in_full:
+                    trial_haste = cost_of_haste(rules, access)
+                    accepted = trial_haste - kept_haste <= -stage.temperature * np.log(1 - uniform(stream))
+                    kept_haste = trial_haste if accepted else kept_haste
             if accepted:
                 kept_overheads = trial_overheads
             _finish(ledger, access, move, accepted)

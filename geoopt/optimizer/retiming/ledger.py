@@ -14,13 +14,17 @@ from geoopt.optimizer.retiming.state import (
     BLENDED,
     ENTERED,
     GRAMS,
+    HELD,
+    INFLOW,
     KEPT,
+    LEVELS,
     MILL,
     MINING,
-    LEVELS,
     NO_PILE,
     ORE,
+    PILE_COLUMNS,
     PILES,
+    SURPLUS,
     TRIAL,
     UNPLACED,
     Draft,
@@ -56,18 +60,22 @@ def enter(ledger: Ledger, move: Move, t: int, column: int, amount: float) -> flo
 def _book_pile(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: float) -> float:
     """The feed that a stope does not mill is a parcel, which lies on its pile until it is reclaimed whole."""
     stope, timing = rules.stopes[k], draft.timing[k]
-    reclaimed, column = timing.first + timing.length - 1 + timing.wait, PILES + 2 * timing.pile
+    reclaimed, columns = timing.first + timing.length - 1 + timing.wait, PILES + PILE_COLUMNS * timing.pile
     if reclaimed >= len(rules.periods):
         return 0.0
-    gain = held_t = 0.0
-    for t in range(timing.first, reclaimed):
+    gain = parcel_t = 0.0
+    for t in range(timing.first, len(rules.periods)):
         if t < timing.first + timing.length:
             tonnes = sign * draft.shares[k, t - timing.first] * (1 - timing.milled) * stope.feed_t
-            gain -= enter(ledger, move, t, column + 1, tonnes)
-            gain -= tonnes * rules.inflow_miss[timing.pile, k, t]
-            held_t += tonnes
-        gain -= enter(ledger, move, t, column, held_t)
-    return float(gain + held_t * rules.reclaim_margin[timing.pile, reclaimed] - enter(ledger, move, reclaimed, MILL, held_t))
+            gain -= enter(ledger, move, t, columns + INFLOW, tonnes) + tonnes * rules.inflow_miss[timing.pile, k, t]
+            parcel_t += tonnes
+        if t < reclaimed:
+            gain -= enter(ledger, move, t, columns + HELD, parcel_t)
+        gain -= enter(
+            ledger, move, t, columns + SURPLUS, parcel_t * (stope.mean_head - rules.reclaim_grade[timing.pile])
+        )
+    gain += parcel_t * rules.reclaim_margin[timing.pile, reclaimed]
+    return float(gain - enter(ledger, move, reclaimed, MILL, parcel_t))
 
 
 @inlined
@@ -143,7 +151,10 @@ def blend(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: 
     for n in range(timing.length):
         t = timing.first + n
         open_tally(ledger, move, t)
-        tonnes, cutoff = np.float32(sign * draft.shares[k, n] * timing.milled * stope.feed_t), rules.periods[t].cutoff_grade
+        tonnes, cutoff = (
+            np.float32(sign * draft.shares[k, n] * timing.milled * stope.feed_t),
+            rules.periods[t].cutoff_grade,
+        )
         for s in range(len(rules.weight)):
             grade = rules.head[k, s]
             ledger.tallies[TRIAL, t, GRAMS, s] += tonnes * grade
@@ -151,7 +162,10 @@ def blend(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: 
     t = timing.first + timing.length - 1 + timing.wait
     if timing.pile != NO_PILE and t < len(rules.periods):
         open_tally(ledger, move, t)
-        tonnes, grade = np.float32(sign * (1 - timing.milled) * stope.feed_t), rules.reclaim_grade[timing.pile]
+        tonnes, grade = (
+            np.float32(sign * (1 - timing.milled) * stope.feed_t),
+            np.float32(rules.reclaim_grade[timing.pile]),
+        )
         for s in range(len(rules.weight)):
             ledger.tallies[TRIAL, t, GRAMS, s] += tonnes * grade
             ledger.tallies[TRIAL, t, ORE, s] += tonnes
@@ -161,7 +175,12 @@ def blend(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: 
 def penalty(rules: Rules, ledger: Ledger, t: int) -> float:
     """What the trial's feed in a period costs in missed targets, on average."""
     goals, feed_t = rules.periods[t], np.float32(ledger.accounts[t, MILL].used)
-    least_g, most_g, least_t, most_t = goals.grade_low * feed_t, goals.grade_high * feed_t, goals.ore_low, goals.ore_high
+    least_g, most_g, least_t, most_t = (
+        goals.grade_low * feed_t,
+        goals.grade_high * feed_t,
+        goals.ore_low,
+        goals.ore_high,
+    )
     under_g, over_g, under_t, over_t = goals.grade_under, goals.grade_over, goals.ore_under, goals.ore_over
     cost = zero = np.float32(0.0)
     for s in range(len(rules.weight)):

@@ -91,8 +91,6 @@ def _reroute(rules: Rules, ledger: Ledger, move: Move, k: int, stream: Ints) -> 
         pile, wait = _below(stream, len(rules.reclaim_grade)), _distance(stream, periods)
         if uniform(stream) < _ANY_WAIT:
             wait = 1 + _below(stream, periods - last_period(move.trial, k))
-        if rules.inflow_miss[pile, k, 0] < 0:
-            pile = NO_PILE
     if (milled >= 1 and timing.milled == 1) or (milled <= 0 and timing.milled == 0 and pile == NO_PILE):
         return False
     return route(move, k, milled, pile, wait)

@@ -5,6 +5,7 @@ typical stopes. So the same constants suit a pit of 10,000 blocks and a vein of 
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,32 +24,40 @@ from geoopt.schedule.valuation import play
 _LEAST_DISCOUNT = 0.005  # for one period, so that a delay is worth something in a study that does not discount
 _HOT, _COLD, _QUENCH = 0.3, 0.025, 0.1  # Temperatures in delays; and how much colder still it gets behind the walls.
 _SOFT, _STIFF = 0.2, 10.0  # The stiffness of the capacities at the start and at the end, in delays.
-_PRELUDE, _PRELUDE_STIFFNESS = 0.06, 10.0  # A run begins this much stiffer, to keep its start while prices are found.
-_LEARNING, _PRICE_STEP = 0.1, 0.06  # The most that a price moves in a round: of a full step, and in delays.
+_PRELUDE, _PRELUDE_STIFFNESS = 0.06, 20.0  # A run begins this much stiffer, to keep its start while prices are found.
+# In a whole run, prices take about so many full steps. In one round they take at most this share of one, and move by
+# at most so many delays. Faster prices swing to and fro, and shake the schedule as a higher temperature would.
+_FULL_STEPS, _MOST_LEARNING, _PRICE_STEP = 400, 0.2, 0.08
 _PRICES_KEPT = 0.5  # The prices at this point of a run are those that the next run starts with.
-_WALLED, _FIRST_WALL, _LAST_WALL = 0.8, 0.03, 10.0  # When the walls go up, and their height in stakes.
+_WALLED, _FIRST_WALL, _LAST_WALL = 0.7, 0.03, 10.0  # When the walls go up, and their height in stakes.
 _SETTLED, _OVERTIME = 0.98, 1.1  # A run ends at the first, or goes on until the second while a capacity is overdrawn.
+_OVERTIME_WALL = 1e3  # The walls then rise by this much more, so that even a few tonnes too many are worth a stope.
+_USUAL_PERIODS, _FINENESS_POWER = 25, 0.8
+_LEAST_SPREAD = 0.1  # g/t
 _CROWD = 12  # stopes for each period
 _LEVEL_UNIT = 0.7  # One level too many is charged as much as two stopes too many.
 # Steep penalties would freeze the blend before the order is found. So they start at a weight at which one stope of an
 # unusual grade costs this share of a stake, and have their full weight by this point of the run.
-_FIRST_PENALTY, _FULL_PENALTY = 0.5, 0.5
-_SWEEPS_IN_A_ROUND, _LONGEST_ROUND = 2, 1500  # A sweep is one step for each stope.
+_FIRST_PENALTY, _FULL_PENALTY = 1.0, 0.5
+_SWEEPS_IN_A_ROUND, _LONGEST_ROUND = 2, 600  # A sweep is one step for each stope.
 _SLICE, _FEWEST_SLICES = 0.012, 150  # Units of work between two looks at the budget, and the least looks in a run.
 _STEP_WORK, _MOVED_WORK, _GRADE_WORK, _TIE_WORK = 1.2e-7, 1.2e-7, 1.2e-9, 3e-9
 _CALL_WORK, _STOPE_WORK = 2e-4, 3e-5  # Of a look at the budget, and of translating one stope there and back.
 
 
-def can_retime(problem: Problem) -> bool:
-    """Retiming knows neither rates nor partial links, nor segments that are wanted for their own sake."""
-    mine = problem.mine
-    has_wanted_segments = len(mine.sources) > problem.stopes or mine.must[problem.stopes :].any()
-    return not (has_wanted_segments or mine.duration.any() or (mine.links.share < 1).any())
-
-
 def _between(first: float, last: float, done: float) -> float:
     """Geometric interpolation, which stops at both ends."""
     return float(first * (last / first) ** min(max(done, 0.0), 1.0))
+
+
+class _Run(NamedTuple):
+    """What holds from the start of a run to its end."""
+
+    warmth: float
+    in_full: bool
+    learning: float
+    steps: int  # in a round
+    rounds: int  # between two looks at the budget
 
 
 class Retimer:
@@ -63,6 +72,8 @@ class Retimer:
         self._delay = self._stake * max(discount, _LEAST_DISCOUNT)
         # Where a period holds many stopes, one too many is a small excess.
         self._softness = min(_CROWD * problem.periods / problem.stopes, 1.0) ** 0.5
+        # A price is the sum of the delays of all later periods, so with more periods it has farther to go.
+        self._fineness = max(problem.periods / _USUAL_PERIODS, 1.0) ** _FINENESS_POWER
         self._unit, self._weight = self._units(), self.rules.weight.copy()
         self._prices = np.zeros(self.ledger.accounts.shape)
         goal = problem.goals["head_grade"]
@@ -78,6 +89,9 @@ class Retimer:
         unit[[state.MINING, state.BACKFILL]] = mine.rock_t.mean(), mine.volume_m3.mean()
         unit = np.maximum(np.minimum(unit, self.ledger.accounts["high"].max(axis=0)), 1.0)
         unit[state.LEVELS] = _LEVEL_UNIT
+        # A parcel counts toward a pile's surplus in every later period, so each period bears only a part of the charge.
+        surpluses = state.PILES + state.SURPLUS + state.PILE_COLUMNS * np.arange(len(self.problem.stockpiles))
+        unit[surpluses] *= max(self.problem.mean_head.std(), _LEAST_SPREAD) * self.problem.periods**0.5
         return unit
 
     def _weigh_downside(self, start: Schedule) -> None:
@@ -100,14 +114,20 @@ class Retimer:
         over[:, state.MILL] = 0.0
         return bool((np.maximum(over, low - used) > 0.5 * TOLERANCE * np.maximum(used, SMALL_AMOUNT)).any())
 
-    def _stage(self, done: float, warmth: float, steps: int) -> Stage:
+    def _plan_run(self, work: float, warmth: float, in_full: bool) -> _Run:
+        in_slice = int(min(_SLICE, work / _FEWEST_SLICES) / self.step_work) + 1
+        steps = min(_SWEEPS_IN_A_ROUND * self.problem.stopes, _LONGEST_ROUND, in_slice)
+        learning = min(_FULL_STEPS * self._fineness * steps * self.step_work / work, _MOST_LEARNING)
+        return _Run(warmth, in_full, learning, steps, in_slice // steps)
+
+    def _stage(self, done: float, run: _Run) -> Stage:
         """Set the charges and the weight of the penalties for a point of the run, and give the rest of its terms."""
         ledger, cooled = self.ledger, max(done - _PRELUDE, 0) / (1 - _PRELUDE)
-        hot = max(_HOT * warmth, _COLD)
+        hot = max(_HOT * run.warmth, _COLD)
         temperature, stiffness = _between(hot, _COLD, cooled), _between(_SOFT, _STIFF, cooled**2)
-        learning = min(_LEARNING, _PRICE_STEP * (temperature / hot) ** 0.5 / stiffness)
+        learning = min(run.learning, _PRICE_STEP * self._fineness * (temperature / hot) ** 0.5 / stiffness)
         if done < _PRELUDE:
-            stiffness, learning = _between(_PRELUDE_STIFFNESS * _SOFT, _SOFT, done / _PRELUDE), _LEARNING
+            stiffness, learning = _between(_PRELUDE_STIFFNESS * _SOFT, _SOFT, done / _PRELUDE), run.learning
         stiffness *= self._softness
         prices = ledger.accounts["shift"] * ledger.stiffness
         ledger.stiffness[:] = stiffness * self._delay / self._unit**2
@@ -118,32 +138,39 @@ class Retimer:
         ledger.wall[:] = 0.0
         if walled > 0:
             ledger.wall[:] = _FIRST_WALL * (_LAST_WALL / _FIRST_WALL) ** walled * self._stake / self._unit
+            ledger.wall[:] *= _between(1.0, _OVERTIME_WALL, (done - _SETTLED) / (_OVERTIME - _SETTLED))
             temperature *= _QUENCH**walled
-        self.rules.weight[:] = self._weight * _between(self._first_penalty ** min(warmth, 1), 1.0, cooled / _FULL_PENALTY)
-        in_round = min(_SWEEPS_IN_A_ROUND * self.problem.stopes, _LONGEST_ROUND, steps)
-        return Stage(temperature * self._delay, learning, min(cooled, 1.0), in_round, steps // in_round)
+        self.rules.weight[:] = self._weight * _between(
+            self._first_penalty ** min(run.warmth, 1), 1.0, cooled / _FULL_PENALTY
+        )
+        return Stage(temperature * self._delay, learning, min(cooled, 1.0), run.in_full, run.steps, run.rounds)
 
-    def retime(self, start: Schedule, budget: Budget, until: float, warmth: float = 1.0) -> Schedule | None:
+    def retime(
+        self, start: Schedule, budget: Budget, until: float, warmth: float = 1.0, in_full: bool = False
+    ) -> Schedule | None:
         """Anneal from a schedule that obeys all but lower limits, until about a mark of the budget.
 
+        With ``in_full``, development is priced as it would be driven, which is slower but matters where crews are busy.
         The result may break a limit, and may be worse than the start. None if the start's development is too tight
         for the way in which retiming drives it.
         """
         move = make_move(to_draft(self.rules, start))
         set_deadlines(self.access, move.kept)
+        begun, span = budget.used, max(until - budget.used, state.NOTHING)
         budget.spend(_STOPE_WORK * self.problem.stopes)
-        begun = budget.used
-        if until <= begun or drive(self.access, move.kept, False) < len(self.access.order):
+        if drive(self.access, move.kept, False) < len(self.access.order):
             return None
         self._weigh_downside(start)
         self.ledger.stiffness[:], self.ledger.accounts["shift"] = 1.0, self._prices
-        steps = int(min(_SLICE, (until - begun) * budget.total / _FEWEST_SLICES) / self.step_work) + 1
-        while (done := (budget.used - begun) / (until - begun)) < _OVERTIME and budget.before(1.0):
-            stage = self._stage(done, warmth, steps)
+        run = self._plan_run(span * budget.total, warmth, in_full)
+        while (done := (budget.used - begun) / span) < _OVERTIME and budget.before(1.0):
+            stage = self._stage(done, run)
             self.enter(move)
             if done >= _SETTLED and not self._overdrawn():
                 break
             moved = anneal(self.rules, self.ledger, self.access, move, self._stream, stage)
-            budget.spend(_CALL_WORK + _STEP_WORK * steps + self._moved_work * (moved + self.problem.stopes))
+            budget.spend(
+                _CALL_WORK + _STEP_WORK * run.steps * run.rounds + self._moved_work * (moved + self.problem.stopes)
+            )
         driven = developed(self.access, move.kept)
         return None if driven is None else to_schedule(self.problem, move.kept, driven)

@@ -16,9 +16,11 @@ UNPLACED = -1
 NO_PILE = -1
 NOTHING = 1e-9
 
-# The ledger's columns. From PILES on, each pile has its inventory and then its inflow. Last come the counts of stopes
-# that are being extracted on each level, which have no limit.
+# The ledger's columns. From PILES on, each pile has three: its inventory, its inflow, and the grams that it has
+# received above its reclaim grade. Last come the counts of stopes under extraction on each level, with no limit.
 MINING, MILL, BACKFILL, LEVELS, PILES = range(5)
+PILE_COLUMNS = 3
+HELD, INFLOW, SURPLUS = range(PILE_COLUMNS)
 
 STOPE = np.dtype(
     [
@@ -36,6 +38,7 @@ STOPE = np.dtype(
         ("rock_t", np.float64),
         ("feed_t", np.float64),
         ("head", np.float64),  # the grade at which its feed is valued
+        ("mean_head", np.float64),
         ("volume_m3", np.float64),
         ("fill_t", np.float64),
     ],
@@ -67,8 +70,12 @@ TIMING = np.dtype(
     align=True,
 )
 
-ACCOUNT = np.dtype([(name, np.float64) for name in ("used", "low", "high", "shift")])
-"""One resource in one period. ``shift`` is its price over its stiffness, which is how the price enters the charge."""
+ACCOUNT = np.dtype([(name, np.float64) for name in ("used", "low", "high", "shift", "margin")])
+"""One resource in one period.
+
+``shift`` is its price over its stiffness, which is how the price enters the charge. The price seeks to leave ``margin``
+unused.
+"""
 
 ENTRY = np.dtype([("period", np.int32), ("column", np.int32), ("used", np.float64)])
 """What an account held before a move changed it."""
@@ -108,7 +115,7 @@ class Rules(NamedTuple):
     weight: Floats  # of each realization; zero on the padding
     reclaim_grade: Floats
     reclaim_margin: Floats  # piles × periods, for a tonne
-    inflow_miss: Floats  # piles × stopes × periods, for a tonne; negative where the pile cannot take the ore
+    inflow_miss: Floats  # piles × stopes × periods, for a tonne
 
 
 class Draft(NamedTuple):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from geoopt.arrays import Floats, Ints
+from geoopt.optimizer.links import essential_links
 from geoopt.optimizer.retiming import state
 from geoopt.optimizer.retiming.state import NO_PILE, UNPLACED, Draft, Ledger, Lists, Move, Records, Rules, make_lists
 from geoopt.optimizer.search.state import padded_grades
@@ -12,21 +13,24 @@ from geoopt.schedule.schedule import Schedule
 
 _MOST_REALIZATIONS = 256  # An even sample of this many tells a good blend from a poor one.
 _MOST_CHANGES = 256  # in one move
-_ENTRIES = 2 * 6  # A changed stope is taken out and put in, and makes at most six entries in a period.
-_BARRED = -1.0
+_ENTRIES = 2 * 8  # A changed stope is taken out and put in, and makes at most eight entries in a period.
+# Stopes that cannot be split never fill a period exactly, and the last few tonnes too many are hard to pass on through
+# full periods. So prices leave this share of the mining limit unused, or at most this share of a stope.
+_MARGIN, _MOST_MARGIN = 5e-4, 0.3
 
 
 def _leaders(problem: Problem) -> Ints:
     """Rows of a stope, a stope that waits for it directly or through segments, and the lag between them."""
-    mine, links, stopes = problem.mine, problem.mine.links, problem.stopes
-    befores, lags = links.before.tolist(), links.lag.tolist()
+    mine, links, stopes = problem.mine, essential_links(problem.mine), problem.stopes
+    waits_for: list[list[tuple[int, int]]] = [[] for _ in mine.order]
+    for before, after, lag in zip(links.before.tolist(), links.after.tolist(), links.lag.tolist(), strict=True):
+        waits_for[after].append((before, lag))
     leaders: dict[int, dict[int, int]] = {}
     for after in mine.order:
         own = leaders[after] = {}
-        for link in mine.links_to[after]:
-            before = befores[link]
+        for before, own_lag in waits_for[after]:
             for stope, lag in ({before: 0} if before < stopes else leaders[before]).items():
-                own[stope] = max(own.get(stope, 0), lag + lags[link])
+                own[stope] = max(own.get(stope, 0), lag + own_lag)
     rows = [(before, after, lag) for after in range(stopes) for before, lag in leaders[after].items()]
     return np.array(rows, dtype=np.int64).reshape(-1, 3)
 
@@ -53,8 +57,9 @@ def _stopes(problem: Problem) -> Records:
     table["shortest_fill"] = np.minimum(fewest_fills, table["longest_fill"])
     table["rock_t"], table["feed_t"] = mine.rock_t, np.maximum(mine.feed_t, state.NOTHING)
     table["head"], table["volume_m3"], table["fill_t"] = problem.mean_head, mine.volume_m3, mine.fill_t
+    table["mean_head"] = problem.mean_head
     if problem.most_levels[0].min() < len(np.unique(mine.level[:count])):
-        table["level"] = state.PILES + 2 * len(problem.stockpiles) + mine.level[:count]
+        table["level"] = state.PILES + state.PILE_COLUMNS * len(problem.stockpiles) + mine.level[:count]
     return table
 
 
@@ -78,7 +83,6 @@ def _inflow_miss(problem: Problem, head: Floats) -> Floats:
             miss[p] += np.outer(np.maximum(level - head, 0).mean(axis=1), goal.under * (goal.low == level))
         for level in np.unique(goal.high):
             miss[p] += np.outer(np.maximum(head - level, 0).mean(axis=1), goal.over * (goal.high == level))
-        miss[p, problem.mean_head < problem.reclaim_grade[p]] = _BARRED
     return miss
 
 
@@ -100,7 +104,7 @@ def make_rules(problem: Problem) -> Rules:
         work_cost=np.pad(problem.work_cost * problem.prices.discount, ((0, 0), (0, 1))),
         head=head,
         weight=weight,
-        reclaim_grade=problem.reclaim_grade.astype(np.float32),
+        reclaim_grade=problem.reclaim_grade,
         reclaim_margin=_reclaim_margin(problem),
         inflow_miss=_inflow_miss(problem, sample),
     )
@@ -109,18 +113,23 @@ def make_rules(problem: Problem) -> Rules:
 def make_ledger(problem: Problem, rules: Rules) -> Ledger:
     """An empty ledger with the problem's limits."""
     periods = problem.periods
-    columns = max(int(rules.stopes["level"].max()) + 1, state.PILES + 2 * len(problem.stockpiles))
+    columns = max(int(rules.stopes["level"].max()) + 1, state.PILES + state.PILE_COLUMNS * len(problem.stockpiles))
     accounts = np.zeros((periods, columns), dtype=state.ACCOUNT)
     low, high = accounts["low"], accounts["high"]
     low[:], high[:] = -np.inf, np.inf
     high[:, state.LEVELS] = problem.most_levels[0]
     names = {state.MINING: "mining_t", state.MILL: "processing_t", state.BACKFILL: "backfill_m3"}
     for p, pile in enumerate(problem.stockpiles):
-        high[:, state.PILES + 2 * p] = np.maximum(problem.pile_capacity_t[p] - problem.carried.held_t[p], 0)
-        names[state.PILES + 2 * p + 1] = f"stockpiles.{pile.name}.inflow_t"
+        first = state.PILES + state.PILE_COLUMNS * p
+        low[:, first + state.SURPLUS] = -problem.carried.surplus_g[p]
+        high[:, first + state.HELD] = np.maximum(problem.pile_capacity_t[p] - problem.carried.held_t[p], 0)
+        names[first + state.INFLOW] = f"stockpiles.{pile.name}.inflow_t"
     for column, name in names.items():
         band = problem.bands[name]
         low[:, column], high[:, column] = np.where(band.low > 0, band.low, -np.inf), band.high
+    if problem.extraction.longest.max() == 1:
+        margin_t = np.minimum(_MARGIN * high[:, state.MINING], _MOST_MARGIN * problem.mine.rock_t.mean())
+        accounts["margin"][:, state.MINING] = margin_t
     return Ledger(
         accounts=accounts,
         stiffness=np.zeros(columns),
@@ -152,7 +161,7 @@ def _route_as(timing: Records, rules: Rules, schedule: Schedule) -> None:
     timing["pile"], timing["wait"] = NO_PILE, 1
     for p, k in np.argwhere(schedule.stockpiled.sum(axis=2) > TOLERANCE):
         last = timing["first"][k] + timing["length"][k] - 1
-        if rules.inflow_miss[p, k, 0] >= 0 and (reclaimed_t := schedule.reclaimed_t[p, last + 1 :]).any():
+        if (reclaimed_t := schedule.reclaimed_t[p, last + 1 :]).any():
             timing["pile"][k], timing["wait"][k] = p, 1 + reclaimed_t.argmax()
 
 

@@ -124,6 +124,11 @@ class Propagator:
         return Tightened(box.low, box.high, binds) if _propagate(self._rows, box, binds, binds.copy()) else None
 
 
+def unreduced(program: Program) -> Reduced:
+    rows, columns = program.matrix.shape
+    return Reduced(program, np.arange(rows), np.arange(columns), np.zeros(columns))
+
+
 def fix_integers(program: Program, point: Floats) -> Reduced | None:
     """The LP that is left with the integers as they are at a point; None if it is infeasible."""
     return reduce(program, *(np.where(program.integer, point, side) for side in (program.low, program.high)))

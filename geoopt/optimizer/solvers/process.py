@@ -1,19 +1,18 @@
 """Run a solver in a process of its own, so that time limits and Ctrl-C hold whatever the solver does."""
 
 import contextlib
-import os
 import pickle
 import queue
 import subprocess
-import sys
 import threading
 import time
 from typing import Any, Self
 
 import numpy as np
 
+from geoopt import processes
 from geoopt.errors import SolverError
-from geoopt.optimizer.solvers.program import Answer, Request
+from geoopt.optimizer.solvers.program import Answer, Request, SolverName
 
 _GRACE_S = 0.7
 
@@ -42,15 +41,18 @@ class SolverProcess:
     def __exit__(self, *error: object) -> None:
         self.close()
 
-    def start(self) -> "subprocess.Popen[bytes]":
+    def start(self, solver: SolverName) -> "subprocess.Popen[bytes]":
+        """Start the worker ahead of its first request, since it takes a moment to import its solver."""
+        if self._solver != solver:
+            self.close()
         if self._process is None:
-            paths = os.pathsep.join(filter(None, sys.path))
+            self._solver = solver
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "geoopt.optimizer.solvers.server"],
+                processes.command("geoopt.optimizer.solvers.server", solver),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
+                env=processes.environment() | {"OPENBLAS_NUM_THREADS": "1"},
                 start_new_session=True,
             )
             self._messages: queue.Queue[Any] = queue.Queue()
@@ -73,11 +75,8 @@ class SolverProcess:
     def _exchange(self, request: Request) -> Answer:
         if self._stop.is_set():
             return Answer("no_solution")
-        if self._solver not in (None, request.solver):  # A worker imports its solver before it starts to listen.
-            self.close()
-        self._solver = request.solver
         deadline = time.monotonic() + (np.inf if request.seconds is None else request.seconds + _GRACE_S)
-        process, latest = self.start(), Answer("no_solution")
+        process, latest = self.start(request.solver), Answer("no_solution")
         with contextlib.suppress(OSError):  # A dead worker is reported below.
             pickle.dump(request, process.stdin)  # type: ignore[arg-type]
             process.stdin.flush()  # type: ignore[union-attr]

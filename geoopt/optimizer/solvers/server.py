@@ -31,12 +31,8 @@ def main() -> None:
     pipe = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Solvers print banners from C.
     requests: queue.Queue[Request] = queue.Queue()
-    try:
-        requests.put(first := pickle.load(sys.stdin.buffer))
-    except (EOFError, pickle.UnpicklingError):
-        return
     # On Windows, loading a library can hang while another thread waits on the standard input.
-    solver = importlib.import_module(f"geoopt.optimizer.solvers.{_MODULES[first.solver]}")
+    solver = importlib.import_module(f"geoopt.optimizer.solvers.{_MODULES[sys.argv[1]]}")
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
 
     def send(final: bool, message: Any) -> None:
