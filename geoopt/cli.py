@@ -76,13 +76,22 @@ def _command(function: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
+def _place(job: str, out: Path) -> Path:
+    """Where a job has written, which is below ``out`` if another job had that folder first."""
+    from geoopt.study import folders  # Imported late, so that --help stays quick.
+
+    return folders.place_of(folders.Job(job), out)
+
+
 def _show_comparison(comparison: Any, out: Path) -> None:
-    from geoopt.report.tables import conclusions, headline
+    from geoopt.report.tables import conclusions, headline, warnings_of
 
     terminal.out.print(comparison.plan().sentence(), soft_wrap=False)
     terminal.show_table(headline(comparison))
     notes = [note for result in comparison.results.values() for note in result.notes]
-    terminal.show_findings([*conclusions(comparison), *notes], out)
+    terminal.show_findings(
+        [*conclusions(comparison), *notes, *warnings_of(comparison.grades.notes)], _place("run", out)
+    )
 
 
 def _print_version(asked: bool) -> None:
@@ -138,7 +147,7 @@ def estimate(study: StudyFile, out: Out = Path("results"), changes: Set = None) 
         terminal.out.print(note)
     summary = grades.table().describe().loc[["mean", "min", "max"]].map("{:.2f}".format)
     terminal.show_table(summary.rename_axis("g/t"), f"{len(grades.mine.stopes)} stopes")
-    terminal.out.print(f"Study: {out / 'study.toml'}")
+    terminal.out.print(f"Study: {_place('estimate', out) / 'study.toml'}")
 
 
 @_command
@@ -195,8 +204,11 @@ def schedule(
     result.found()
     terminal.show_guesses(loaded.reading)
     terminal.show_values(result.summary())
-    for note in result.notes:
+    from geoopt.report.tables import warnings_of
+
+    for note in (*result.notes, *warnings_of(loaded.notes)):
         terminal.out.print(note)
+    out = _place("schedule", out)
     terminal.out.print(f"Schedule: {out / 'schedule.csv'}\nReport: {out / 'report.html'}")
 
 
@@ -288,7 +300,7 @@ def backtest(
     terminal.show_table(
         found.table()[["npv", "penalty", "gain"]].div(1e6).map("{:.2f}".format), "M$, on the true grades"
     )
-    terminal.show_findings(found.findings(), out)
+    terminal.show_findings(found.findings(), _place("backtest", out))
 
 
 @_command
@@ -312,7 +324,7 @@ def drill(
     loaded = load(study, changes, asked, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
     with terminal.progress() as progress:
         found = geoopt.write_drilling(loaded, out, progress=progress)
-    terminal.show_findings([*found.findings(), *found.notes], out)
+    terminal.show_findings([*found.findings(), *found.notes], _place("drill", out))
 
 
 def _on_interrupt(*signal_and_frame: Any) -> None:

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from geoopt.arrays import Floats
 from geoopt.comparison import profiles
+from geoopt.mine.calendar import Calendar
 from geoopt.mine.settings import KINDS
 from geoopt.schedule.problem import TOLERANCE, Problem
 from geoopt.schedule.schedule import Schedule
@@ -72,6 +73,15 @@ class Plan:
     def outcome(self) -> Outcome:
         return play(self.problem, self.schedule)
 
+    def _dates(self, first: pd.Series, last: pd.Series) -> dict[str, pd.Series]:
+        """The days on which some first periods begin and some last ones end, if the study has a start date."""
+        calendar = Calendar.of(self.problem.limits)
+        if calendar.start is None:
+            return {}
+        periods = range(1, self.problem.periods + 1)
+        begins, ends = ({period: day(period) for period in periods} for day in (calendar.first_day, calendar.last_day))
+        return {"from": first.map(begins), "to": last.map(ends)}
+
     def cash_flow(self) -> pd.DataFrame:
         """Production and undiscounted dollars by period. Revenue is before the selling cost and the royalty."""
         problem, outcome, money = self.problem, self.outcome, self.problem.economics
@@ -86,6 +96,7 @@ class Plan:
         return pd.DataFrame(
             {
                 "period": made["period"],
+                **self._dates(made["period"], made["period"]),
                 "actual": made["period"] <= problem.through,
                 "mined_t": made[["ore_t", "dilution_t", "waste_t"]].sum(axis=1),
                 "developed_m": problem.mine.length_m @ self.schedule.developed,
@@ -192,6 +203,7 @@ class Plan:
             periods = pd.DataFrame(np.where(amounts > TOLERANCE, np.arange(1, amounts.shape[1] + 1), np.nan))
             names = {name: table[name].astype(str).to_numpy() for name in ("id", "level")}
             dates = {"first_period": periods.min(axis=1), "last_period": periods.max(axis=1)}
+            dates |= self._dates(dates["first_period"], dates["last_period"])
             done = {"share_done": amounts.sum(axis=1), "amount": amounts.sum(axis=1) * size, "unit": unit}
             tables.append(pd.DataFrame({**names, "activity": activity, **dates, **done}))
         return pd.concat([table for table in tables if len(table)], ignore_index=True)

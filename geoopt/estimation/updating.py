@@ -1,9 +1,11 @@
 """Condition realizations on measured grades, by an ensemble Kalman update (Evensen, 1994; Burgers and others, 1998).
 
 Each realization moves by a gain times its own misfit to the measurements, which are perturbed by their errors. For
-Gaussian grades and many realizations this is the exact posterior. Two things make it hold on real ones:
+Gaussian grades and many realizations this is the exact posterior. Three things make it hold on real ones:
 
 - Skewed grades are updated after a power transform.
+- An error in g/t is no longer Gaussian after that transform. So each measurement is replaced by a Gaussian stand-in,
+  and the measured grades themselves are then set to the quantiles of their own posteriors.
 - With few realizations, their correlations are mostly noise, and would move stopes far from any measurement. So they
   are shrunk toward a function of distance that is fitted to them, by as much as their noise explains of the
   difference (Schäfer and Strimmer, 2005).
@@ -17,14 +19,17 @@ from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats, Ints
+from geoopt.estimation.posterior import Transform, posterior
 
 FEWEST_REALIZATIONS = 3
 """With fewer there is no correlation to speak of, and a measurement changes only its own grade."""
 
-_POWERS = (1.0, 0.5, 0.0)  # Of the transform; 0 is the logarithm.
-_SHIFT = 0.05  # of the mean grade, so that barren rock has a logarithm
+_POWERS = (1.0, 0.75, 0.5, 0.4, 1 / 3, 0.25, 0.125, 0.0)  # 0 suits lognormal grades, and about a third gamma ones.
+_SHIFTS, _BARREN_SHARE = (
+    (1e-3, 0.05),
+    0.01,
+)  # of the mean grade: the second where this share of grades is under the first
 _ANCHORS, _NEAR, _FAR = 150, 20, 20  # The fit sees so many places, each paired with its nearest and with any others.
-_JITTER = 1e-6  # of a variance, so that exact measurements of twin stopes leave a system that can be solved
 _REACH = 4.0  # Standard deviations past all that was simulated or measured, beyond which no grade is moved.
 
 
@@ -91,25 +96,21 @@ class Conditioner:
 
     def __init__(self, ensemble: Floats, places: Floats) -> None:
         self._places, self._mean = places, ensemble.mean(axis=1)
-        self._shift, count = _SHIFT * float(self._mean.mean()) + 1e-9, ensemble.shape[1]
+        count = ensemble.shape[1]
         self._varies = (np.ptp(ensemble, axis=1) > 1e-9) & (count >= FEWEST_REALIZATIONS)
-        self.power = min(_POWERS, key=lambda power: abs((self._unit(self._to(ensemble, power)) ** 3).sum()))
-        scores, random = self._to(ensemble, self.power), np.random.default_rng(0)
+        self._transform = self._least_skewed(ensemble)
+        self.power = self._transform.power
+        scores, random = self._transform.to_scores(ensemble), np.random.default_rng(0)
         self._sd = scores.std(axis=1, ddof=min(count - 1, 1)) * self._varies
         self._own = self._unit(scores)
         self._decay = _fitted_decay(places, self._own, random)
         self.shrinkage = self._shrinkage(random.permutation(np.flatnonzero(self._varies))[:_ANCHORS])
 
-    def _to(self, grades: Floats, power: float) -> Floats:
-        shifted = grades + self._shift
-        if power == 1:
-            return shifted
-        shifted = np.maximum(shifted, self._shift / 2)  # A perturbed grade may be negative.
-        return shifted**power / power if power else np.log(shifted)
-
-    def _back(self, scores: Floats) -> Floats:
-        shifted = (np.maximum(scores, 0) * self.power) ** (1 / self.power) if self.power else np.exp(scores)
-        return np.asarray(np.maximum(shifted - self._shift, 0))
+    def _least_skewed(self, ensemble: Floats) -> Transform:
+        small, large = (share * float(self._mean.mean()) + 1e-9 for share in _SHIFTS)
+        shift = large if (ensemble < small).mean() > _BARREN_SHARE else small
+        transforms = [Transform(power, shift) for power in _POWERS]
+        return min(transforms, key=lambda each: abs((self._unit(each.to_scores(ensemble)) ** 3).sum()))
 
     def _unit(self, scores: Floats) -> Floats:
         centred = scores - scores.mean(axis=1, keepdims=True)
@@ -136,7 +137,22 @@ class Conditioner:
 
     def slope(self, rows: Ints) -> Floats:
         """Of the transform, at the mean grades of some rows."""
-        return np.asarray((self._mean[rows] + self._shift) ** (self.power - 1))
+        return self._transform.slope(self._mean[rows])
+
+    def _moved(self, scores: Floats, measured: Measured, seed: int) -> Floats:
+        """Scores given some measurements, all of rows that vary."""
+        rows, grade, sd = measured
+        covariance, count = self.covariance(rows), scores.shape[1]
+        found = posterior(self._transform, scores[rows].mean(axis=1), covariance[rows], grade, sd)
+        # Each row has its own draws, whatever else is measured. Centred, they leave the mean exact.
+        errors = np.random.default_rng([seed, count]).normal(size=scores.shape)[rows]
+        errors = (errors - errors.mean(axis=1, keepdims=True)) * np.sqrt(found.variance)[:, None]
+        misfit = found.score[:, None] - scores[rows] - errors
+        moved = scores + covariance @ scipy.linalg.solve(covariance[rows] + np.diag(found.variance), misfit)
+        ranks = moved[rows[sd > 0]].argsort(axis=1).argsort(axis=1)
+        moved[rows[sd > 0]] = found.marginals.quantiles((ranks + 0.5) / count)
+        most = max(scores.max(), self._transform.to_scores(grade).max()) + _REACH * self._sd.max()
+        return np.asarray(np.minimum(moved, most))
 
     def updated(self, grades: Floats, measured: Measured, seed: int = 0) -> Floats:
         """Grades given the measurements: rows × realizations, or a single estimate for each row.
@@ -145,19 +161,10 @@ class Conditioner:
         """
         prior = grades.reshape(len(grades), -1)
         varies = self._varies[measured.rows]
-        rows, grade, sd = (part[varies] for part in measured)
-        posterior = prior.copy()
-        if len(rows):
-            # Each row has its own draws, whatever else is measured. Centred, they leave the mean exact.
-            errors = np.random.default_rng([seed, prior.shape[1]]).normal(size=prior.shape)[rows]
-            errors = (errors - errors.mean(axis=1, keepdims=True)) * sd[:, None]
-            scores, wanted = self._to(prior, self.power), self._to(grade, self.power)
-            misfit = wanted[:, None] - self._to(prior[rows] + errors, self.power)
-            covariance = self.covariance(rows)
-            system = covariance[rows] + np.diag((sd * self.slope(rows)) ** 2 + _JITTER * self._sd[rows] ** 2)
-            most = max(scores.max(), wanted.max()) + _REACH * self._sd.max()
-            posterior = self._back(np.minimum(scores + covariance @ scipy.linalg.solve(system, misfit), most))
-            posterior[~self._varies] = prior[~self._varies]
+        updated = prior.copy()
+        if varies.any():
+            moved = self._moved(self._transform.to_scores(prior), Measured(*(part[varies] for part in measured)), seed)
+            updated[self._varies] = self._transform.to_grades(moved)[self._varies]
         exact = ~varies | (measured.sd == 0)
-        posterior[measured.rows[exact]] = measured.grade[exact, None]
-        return posterior.reshape(grades.shape)
+        updated[measured.rows[exact]] = measured.grade[exact, None]
+        return updated.reshape(grades.shape)

@@ -28,6 +28,7 @@ class Account:
     rows: int = 0
     columns: list[Meaning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    sheet: str | None = None
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
@@ -37,6 +38,10 @@ class Account:
         """Note something that the user may need to act on, and warn of it."""
         self.note(f"Warning: {self.file}: {message}.")
         warnings.warn(f"{self.file}: {message}", GeooptWarning, 3)
+
+    def use(self, heading: str, meaning: str) -> None:
+        """Give a meaning to a column that has none yet."""
+        self.columns = [each._replace(meaning=meaning) if each == Meaning(heading) else each for each in self.columns]
 
     def heading_of(self, meaning: str) -> str:
         return next((column.heading for column in self.columns if column.meaning == meaning), "")

@@ -5,16 +5,19 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 from pydantic import Field
+from scipy.spatial.transform import Rotation
 
 from geoopt.arrays import Floats
 from geoopt.errors import InputError, raise_any
 from geoopt.files.account import Account
 from geoopt.files.exchange import stated_grid
+from geoopt.geostats.drillholes import Units
 from geoopt.geostats.variogram import axes_of
 from geoopt.mine.block_model import BlockModel
-from geoopt.mine.lattices import overlap_share, plan_turn, regular_steps, turned_axes
+from geoopt.mine.lattices import overlap_share, plan_turn, regular_steps, tilted_axes, turned_axes
 from geoopt.rows import faults_where, source
 from geoopt.settings import Number, Positive, Settings, Whole
+from geoopt.sizes import MOST_REALIZATIONS, refuse_above
 
 Count = Annotated[Whole, Field(ge=1)]
 
@@ -22,6 +25,7 @@ PURE_GOLD_G_T = 1e6
 _NO_GRADE = (9999.0, 99999.0, 999999.0)
 _DENSEST_T_M3 = 25.0
 _MOST_NAMED = 5
+_ASKEW = 0.5  # The share of blocks that overlap, from which the axes must be wrong.
 _POSITION, _SIZES = ["x", "y", "z"], ["dx", "dy", "dz"]
 
 
@@ -37,6 +41,7 @@ class BlockOptions(Settings):
     """The keys of ``[grades]`` that describe a block model."""
 
     grid: Grid | None = None
+    units: Units | None = None
     block_m: tuple[Positive, Positive, Positive] | None = None
     block_angles: tuple[Number, Number, Number] | None = None
     absent_grade: Annotated[Number, Field(ge=0)] | None = None
@@ -54,6 +59,7 @@ def widened(table: pd.DataFrame, keys: list[str], account: Account) -> pd.DataFr
     raise_any(faults_where(table, "grades", "realization", twice, f"is given twice for this {', '.join(keys)}"))
     owner = table.groupby(keys, sort=False).ngroup().to_numpy()
     numbers, column = np.unique(table["realization"], return_inverse=True)
+    refuse_above(len(numbers), MOST_REALIZATIONS, f"realizations in {source(table, 'grades')}")
     first = table[~table.duplicated(keys)].drop(columns=["realization", "r1"])
     if len(first) * len(numbers) > 2 * len(table):
         heading = account.heading_of("realization")
@@ -81,6 +87,7 @@ def _grades(table: pd.DataFrame) -> Floats:
 
 
 def _density(table: pd.DataFrame, account: Account) -> Floats | None:
+    """A block with a density of 0 and no gold is air. It gets a grade of 0 in the table, so that it is not absent."""
     if "density" not in table or not (given := table["density"] > 0).any():
         return None
     advice = "t/m³ is denser than any rock; state the unit with files.units"
@@ -88,9 +95,15 @@ def _density(table: pd.DataFrame, account: Account) -> Floats | None:
     given &= table["density"] < _DENSEST_T_M3
     usual = float(table["density"][given].median())
     account.note("Grades are weighted by mass, from the density.")
-    if not given.all():
-        account.note(f"{(~given).sum():,} blocks have no density, and got the median, {usual:g} t/m³.")
-    return table["density"].where(given, usual).to_numpy(dtype=float)
+    if (air := table["density"] == 0).any():
+        for name in grade_names(table):
+            air &= ~(table[name] > 0) | table[name].isin(_NO_GRADE)
+        table.loc[air, grade_names(table)] = 0.0
+    if air.any():
+        account.note(f"{air.sum():,} blocks have no gold and a density of 0, and were taken as air.")
+    if (unknown := ~given & ~air).any():
+        account.note(f"{unknown.sum():,} blocks have no density, and got the median, {usual:g} t/m³.")
+    return table["density"].mask(unknown, usual).to_numpy(dtype=float)
 
 
 def _stated_axes(options: BlockOptions) -> Floats:
@@ -123,12 +136,45 @@ def _from_grid(table: pd.DataFrame, grid: Grid, options: BlockOptions, account: 
             raise InputError(
                 f"{name}, row {table.index[off.argmax()]}: grades.grid puts this cell at {where}, but the file does not"
             )
-    density = _density(table[:cells], account)
+    refuse_above(len(table) // cells * len(grade_names(table)), MOST_REALIZATIONS, f"realizations in {name}")
+    density = _density(table, account)
+    density = None if density is None else density[:cells]
     grades = np.hstack(np.split(_grades(table), len(table) // cells))
     return BlockModel(points, np.array(grid.cell_m), grades, axes, density, options.absent_grade)
 
 
+def _local_grid(table: pd.DataFrame, points: Floats, account: Account) -> tuple[Floats, Floats] | None:
+    """The centres on the map and the model's axes, if it has Datamine's fields for a rotated local grid."""
+    origin, angles, about = ["x0", "y0", "z0"], ["angle1", "angle2", "angle3"], ["rotaxis1", "rotaxis2", "rotaxis3"]
+    if not set(origin) <= set(table) or not len(fields := table.filter([*origin, *angles, *about]).drop_duplicates()):
+        return None
+    first, name, axes = fields.iloc[0], source(table, "blocks"), np.eye(3)
+    if len(fields) > 1:
+        raise InputError(f"{name}, row {fields.index[1]}: X0, Y0, Z0 and the angles should be the same in every row")
+    for angle, axis in zip(angles, about, strict=True):
+        if first.get(angle, 0) != 0:
+            if first.get(axis) not in (1, 2, 3):
+                raise InputError(
+                    f"{name}: is on a rotated local grid, but {angle.upper()} has no {axis.upper()} of 1, 2 or 3"
+                )
+            # Each turn is clockwise, seen from the positive end of an axis as the earlier turns have left it.
+            axes = Rotation.from_rotvec(-first[angle] * axes[int(first[axis]) - 1], degrees=True).apply(axes).round(15)
+    corner, middle = first[origin].to_numpy(dtype=float), points.mean(axis=0)
+    on_map = np.linalg.norm(middle - corner) < np.linalg.norm(middle)
+    if on_map and regular_steps(points) is None:
+        account.note("The model's axes were taken from its angles. Its centres are on the map's grid already.")
+        return points, axes
+    account.note(
+        f"The centres are on a local grid. X0, Y0, Z0 and the angles put it at {corner[0]:.0f}, {corner[1]:.0f}."
+    )
+    return corner + points @ axes, axes
+
+
 def _axes(points: Floats, sides: Floats | None, options: BlockOptions, account: Account) -> Floats:
+    if not options.block_angles and sides is not None and (tilted := tilted_axes(points, sides)) is not None:
+        dip = np.degrees(np.arccos(min(abs(tilted[2, 2]), 1)))
+        account.note(f"The blocks lie in rows that are tilted by {dip:.1f}°. grades.block_angles overrules this.")
+        return tilted
     if options.block_angles or (sides is None and regular_steps(points) is not None) or not (turn := plan_turn(points)):
         return _stated_axes(options)
     if sides is not None:
@@ -159,7 +205,12 @@ def _from_table(table: pd.DataFrame, options: BlockOptions, account: Account, th
     sides = table[_SIZES].to_numpy(dtype=float) if given == _SIZES else None
     if sides is None and options.block_m:
         sides = np.broadcast_to(options.block_m, points.shape)
-    axes = _axes(points, sides, options, account)
+    local = None if options.block_angles else _local_grid(table, points, account)
+    points, axes = local or (points, _axes(points, sides, options, account))
+    if sides is not None and not options.block_angles and overlap_share((points - points[0]) @ axes.T, sides) > _ASKEW:
+        raise InputError(
+            f"{name}: most blocks overlap a neighbour; check their sizes, or for a rotation set grades.block_angles"
+        )
     if sides is None:
         steps = regular_steps((points - points[0]) @ axes.T * [size not in given for size in _SIZES])
         if steps is None:

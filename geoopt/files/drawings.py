@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,26 @@ from geoopt.mine.mine import Mine
 _COLOURS = 24  # AutoCAD's colours 10, 20, ... 240 run round the spectrum.
 _GREY = 8
 _LABEL_M = 1.5
+_BARRED = re.compile(r'[<>/\\":;?*|=`,\s]')
+
+
+def layer_names(ids: Sequence[str]) -> dict[str, str]:
+    """A layer of its own for each id. A layer's name cannot hold some marks, and its case is ignored.
+
+    >>> layer_names(["A B", "A_B", "a_b"])
+    {'A_B': 'A_B', 'a_b': 'a_b_2', 'A B': 'A_B_3'}
+    """
+    layers: dict[str, str] = {}
+    taken = set()
+    for name in sorted(ids, key=lambda name: bool(_BARRED.search(name))):
+        layer = stem = _BARRED.sub("_", name)
+        number = 1
+        while layer.casefold() in taken:
+            number += 1
+            layer = f"{stem}_{number}"
+        layers[name] = layer
+        taken.add(layer.casefold())
+    return layers
 
 
 def dxf_bytes(mine: Mine, periods: Mapping[str, int] | None = None) -> bytes:
@@ -24,10 +44,11 @@ def dxf_bytes(mine: Mine, periods: Mapping[str, int] | None = None) -> bytes:
     from ezdxf.addons import r12writer
 
     text, last = io.StringIO(), max([*(periods or {}).values(), 1])
+    layers = layer_names(mine.activity_ids)
     with r12writer(text) as drawing:
 
         def style(name: str, place: np.ndarray) -> dict[str, str | int]:
-            period, layer = (periods or {}).get(name, 0), re.sub(r'[<>/\\":;?*|=`,\s]', "_", name)
+            period, layer = (periods or {}).get(name, 0), layers[name]
             colour = 10 + 10 * ((period - 1) * (_COLOURS - 1) // last) if period else _GREY
             if period:
                 label = f"{layer} period {period}"

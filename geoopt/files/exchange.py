@@ -15,6 +15,7 @@ from geoopt.files.storage import write_file
 from geoopt.files.tables.cells import read_cells
 from geoopt.files.tables.numbers import parse
 from geoopt.files.tables.options import Files
+from geoopt.files.tables.sheets import Wanted
 from geoopt.mine.block_model import BlockModel
 from geoopt.mine.geometry import sizes, solids_of
 from geoopt.mine.lattices import regular_steps
@@ -42,7 +43,7 @@ def read_gslib(path: str | Path) -> pd.DataFrame:
 
     ``attrs["title"]`` is the first line, and ``attrs["shape"]`` is the grid's (nx, ny, nz) if the file states it.
     """
-    sheet = read_cells(Path(path), lambda cells: 0, Files(), Account(str(path)))
+    sheet = read_cells(Path(path), Wanted(lambda cells: 0, bool), Files(), Account(str(path)))
     if not sheet.title:
         raise InputError(f"{path}: is not a GSLIB file, which has a title, a count of variables, and their names")
     width = len(sheet.headings)

@@ -3,7 +3,7 @@
 import io
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,11 @@ import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.errors import InputError, raise_any
+from geoopt.files import dxf
 from geoopt.files.account import Account
+from geoopt.files.drawings import layer_names
+from geoopt.files.rounding import step_of_text, warn_if_coarse
+from geoopt.files.shells import OpenSurface, solids_from
 from geoopt.files.tables.cells import decode, read_bytes
 from geoopt.mine.solids import Solid
 from geoopt.rows import faults_where
@@ -22,43 +26,14 @@ MESHES = (".dxf", ".stl", ".obj")
 Polygons = dict[str, list[Any]]
 """The faces of each named thing, each as the points round it."""
 
-_WELD_DIGITS = 4  # Vertices that agree to a tenth of a millimetre are one.
-_FEET = 2  # DXF's code for the unit
-_COARSE_M = 0.05
+_MORE_DIGITS = "export it with more digits"
 
 
-def _dxf_faces(entity: Any) -> Iterator[Any]:
-    from ezdxf.render import MeshBuilder
-
-    kind = entity.dxftype()
-    if kind == "3DFACE":
-        yield entity.wcs_vertices()
-    elif kind == "MESH":
-        yield from MeshBuilder.from_mesh(entity).faces_as_vertices()
-    elif kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh):
-        yield from MeshBuilder.from_polyface(entity).faces_as_vertices()
-    elif kind == "INSERT":
-        for inner in entity.virtual_entities():
-            yield from _dxf_faces(inner)
-
-
-def _dxf(path: Path, data: bytes, account: Account) -> Polygons:
-    import ezdxf
-    from ezdxf import recover
-
-    drawing = ezdxf.readfile(path) if data.startswith(b"AutoCAD Binary") else recover.read(io.BytesIO(data))[0]
-    if drawing.header.get("$INSUNITS") == _FEET:
-        account.warn('it says that its unit is the foot; mine.units = "ft" reads it so')
-    found: Polygons = defaultdict(list)
-    for entity in drawing.modelspace():
-        if entity.dxftype() in ("3DSOLID", "BODY"):
-            raise InputError(
-                f'{path}: layer "{entity.dxf.layer}" holds an ACIS solid; export it as a mesh or as 3D faces'
-            )
-        name = entity.dxf.name if entity.dxftype() == "INSERT" and entity.dxf.layer == "0" else entity.dxf.layer
-        for face in _dxf_faces(entity):
-            found[name].append([tuple(vertex) for vertex in face])
-    return found
+def _warn_of_few_digits(text: str, keyword: str, account: Account) -> None:
+    rows = re.findall(rf"(?im)^\s*{keyword}\s+(\S+)\s+(\S+)\s+([^\s#]+)", text)
+    warn_if_coarse(
+        account, "its number of digits", step_of_text(number for row in rows for number in row), _MORE_DIGITS
+    )
 
 
 def _obj(path: Path, data: bytes, account: Account) -> Polygons:
@@ -80,6 +55,7 @@ def _obj(path: Path, data: bytes, account: Account) -> Polygons:
             raise InputError(
                 f'{path}, row {row}: "{line[:60]}" is not a vertex, or names one that is not there'
             ) from None
+    _warn_of_few_digits(text, "v", account)
     return found
 
 
@@ -92,71 +68,72 @@ def _stl(path: Path, data: bytes, account: Account) -> Polygons:
         mesh = trimesh.load_mesh(io.BytesIO(part), "stl", process=False)
         name = part.partition(b"\n")[0][5:].decode(errors="replace").strip() if is_text else ""
         found[name or path.stem] += list(mesh.triangles)
-        if not is_text and (step := np.spacing(np.float32(abs(mesh.vertices).max()))) > _COARSE_M:
-            account.warn(f"a binary STL rounds coordinates this large to {step:g} m; export DXF or OBJ instead")
+        if not is_text:
+            step_m = float(np.spacing(np.float32(abs(mesh.vertices).max())))
+            warn_if_coarse(account, "a binary STL", step_m, "export DXF or OBJ instead")
+    if is_text:
+        _warn_of_few_digits(data.decode(errors="replace"), "vertex", account)
     return found
 
 
-def _closed(path: Path, name: str, polygons: list[Any], scale: float, account: Account) -> list[Solid]:
-    """Each separate shell of some faces, wound outward."""
-    import trimesh
-
-    fans = [(face[0], face[n], face[n + 1]) for face in polygons for n in range(1, len(face) - 1)]
-    points = np.array(fans, dtype=float).reshape(-1, 3) * scale
-    if not len(points) or not np.isfinite(points).all():
-        raise InputError(f'{path}: "{name}" has no faces, or a vertex that is not a number')
-    _, first, index = np.unique((points - points[0]).round(_WELD_DIGITS) + 0.0, True, True, axis=0)
-    faces = index.reshape(-1, 3)
-    faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
-    faces = faces[np.sort(np.unique(np.sort(faces), return_index=True, axis=0)[1])]
-    whole = trimesh.Trimesh(points[first] - points[0], faces, process=False)
-    if not whole.is_watertight:
-        edges = np.unique(whole.edges_sorted, axis=0, return_counts=True)[1]
-        cause = (
-            f"{(edges == 1).sum()} of its edges have one face"
-            if (edges == 1).any()
-            else "some edges have three faces or more"
+def _polygons(path: Path, account: Account, scale: float | None, is_wanted: Callable[[str], bool]) -> Polygons:
+    """In metres."""
+    suffix = path.suffix.lower()
+    if suffix == ".dxf":
+        drawing = dxf.read_drawing(path, account, scale)
+        raise_any(
+            f'{path}: layer "{layer}" holds an ACIS solid; export it as a mesh or as 3D faces'
+            for layer in list(drawing.others)
+            if drawing.has_acis(layer) and is_wanted(layer)
         )
-        raise InputError(
-            f'{path}: "{name}" is not a closed solid, since {cause}; mend it, or give each solid its own name'
-        )
-    solids = []
-    for shell in trimesh.graph.connected_components(whole.face_adjacency, nodes=np.arange(len(faces))):
-        used, own = np.unique(faces[np.sort(shell)], return_inverse=True)
-        mesh = trimesh.Trimesh(whole.vertices[used], own.reshape(-1, 3), process=False)
-        if not mesh.is_winding_consistent:
-            account.note(f'Some faces of "{name}" were wound the other way, and were turned.')
-            trimesh.repair.fix_winding(mesh)
-        solid = Solid(points[first][used], np.array(mesh.faces))
-        if abs(solid.volume) < 1e-6:
-            raise InputError(f'{path}: "{name}" encloses no volume')
-        solids.append(solid if solid.volume > 0 else Solid(solid.vertices, solid.faces[:, ::-1]))
-    return solids
-
-
-def read_meshes(path: Path, account: Account, scale: float = 1.0) -> dict[str, Solid]:
-    """Solids under the names of their layers or objects. Several under one name are numbered after it."""
+        dxf.warn_of_left_out(account, "lines", list(drawing.lines))
+        dxf.warn_of_others(drawing, account)
+        return dict(drawing.faces)
     data = read_bytes(path)
-    if path.suffix.lower() not in MESHES:
+    if suffix not in MESHES:
         raise InputError(f"{path}: should be a file of type {', '.join(MESHES)}")
     try:
-        named = {".dxf": _dxf, ".obj": _obj, ".stl": _stl}[path.suffix.lower()](path, data, account)
+        named = (_obj if suffix == ".obj" else _stl)(path, data, account)
     except InputError:
         raise
-    except Exception as error:  # The two libraries raise many types for a damaged file.
+    except Exception as error:  # trimesh raises many types for a damaged file.
         raise InputError(f"{path}: is damaged ({error})") from None
+    return {name: [np.array(face) * (scale or 1.0) for face in faces] for name, faces in named.items()}
+
+
+def read_meshes(
+    path: Path, account: Account, scale: float | None = None, ids: Sequence[str] | None = None
+) -> dict[str, Solid]:
+    """Solids under the names of their layers or objects. Several under one name are numbered after it.
+
+    ``scale`` is the metres in the study's unit, if it states one. What is not closed is left out with a warning if it
+    is none of the ``ids``; or, without those, if it is an open sheet beside other solids.
+    """
+    id_of = {layer: name for name, layer in layer_names(ids or ()).items() if path.suffix.lower() == ".dxf"}
+    wanted = {*id_of, *(ids or ()), *(name.rpartition("-")[0] for name in ids or ())}
+    named = _polygons(path, account, scale, lambda name: ids is None or name in wanted)
     solids: dict[str, Solid] = {}
     faults = [] if named else [f"{path}: holds no faces, and so no solids"]
+    left_out: dict[str, str] = {}
     for name, polygons in named.items():
         try:
-            shells = _closed(path, name, polygons, scale, account)
+            shells = solids_from(polygons, name, account)
         except InputError as error:
-            faults += error.problems
+            if isinstance(error, OpenSurface) if ids is None else name not in wanted:
+                left_out[name] = f"{path}: {error}"
+            else:
+                faults.append(f"{path}: {error}")
             continue
         if len(shells) > 1:
             account.note(f'"{name}" holds {len(shells)} solids, which were numbered after it.')
-        solids |= {f"{name}-{n}" if len(shells) > 1 else name: shell for n, shell in enumerate(shells, 1)}
-    raise_any(faults)
+            solids |= {f"{name}-{n}": shell for n, shell in enumerate(shells, 1)}
+        else:
+            solids[id_of.get(name, name)] = shells[0]
+    raise_any(faults if solids else [*faults, *left_out.values()])
+    if left_out:
+        account.warn(
+            f"{len(left_out)} surfaces are not closed solids, and were left out: {', '.join(list(left_out)[:10])}"
+        )
     account.rows = len(solids)
     return solids
 

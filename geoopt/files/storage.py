@@ -22,13 +22,14 @@ Contents = Mapping[str, str | bytes]
 """Files by their paths within a folder."""
 
 _PARTIAL = ".geoopt-partial"
+_GALLERIES = ("figures", "tables")
 
 
-def write_file(path: Path, content: str | bytes) -> None:
-    """Replace a file in one step. A file that already has this content is left alone."""
+def write_file(path: Path, content: str | bytes) -> bool:
+    """Replace a file in one step. A file that already has this content is left alone, which gives False."""
     data = content.encode() if isinstance(content, str) else content
     if path.is_file() and path.read_bytes() == data:
-        return
+        return False
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}{_PARTIAL}")
     try:
@@ -41,6 +42,7 @@ def write_file(path: Path, content: str | bytes) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+    return True
 
 
 def as_csv(table: pd.DataFrame) -> str:
@@ -97,6 +99,17 @@ class Folder:
 
     def __init__(self, path: Path, inputs: Iterable[Path] = ()) -> None:
         self.path, self._inputs = path, [source for source in inputs if source.exists()]
+        self._written: dict[Path, bool] = {}  # and whether that changed it
+
+    def within(self, name: str) -> "Folder":
+        """A subfolder, whose changes count as this one's."""
+        inner = Folder(self.path / name)
+        inner._written = self._written
+        return inner
+
+    @property
+    def has_changed(self) -> bool:
+        return any(self._written.values())
 
     def guard(self, names: Iterable[str]) -> None:
         """Refuse to write any of these files, or into any of these folders, if an input lies there."""
@@ -111,15 +124,32 @@ class Folder:
     def write(self, contents: Contents) -> None:
         self.guard(contents)
         for name, content in contents.items():
-            write_file(self.path / name, content)
+            path = self.path / name
+            self._written[path] = write_file(path, content) or self._written.get(path, False)
+
+    def set_aside(self, names: Iterable[str]) -> None:
+        """Mark those of some files that have not been written now, as in plan.previous.xlsx or figures.previous/."""
+        for name in names:
+            path, parts = self.path / name, Path(name).parts
+            if path in self._written or not path.is_file() or any(map(path.samefile, self._inputs)):
+                continue
+            previous = path.with_suffix(f".previous{path.suffix}")
+            if parts[0] in _GALLERIES:
+                previous = self.path.joinpath(f"{parts[0]}.previous", *parts[1:])
+                previous.parent.mkdir(parents=True, exist_ok=True)
+            path.replace(previous)
+
+    def files_of(self, stage: str) -> list[str]:
+        """Those that a stage wrote when it last finished, and that are as it left them."""
+        return [name for name, known in self._record(stage).get("files", {}).items() if self._holds(name, known)]
 
     def finish(self, stage: str, key: str, contents: Contents) -> None:
         """Write a stage's files, and only then the record that it is finished.
 
         Files that the stage wrote before and no longer does are removed, unless someone has changed them.
         """
-        for name, known in self._record(stage).get("files", {}).items():
-            if name not in contents and self._holds(name, known):
+        for name in self.files_of(stage):
+            if name not in contents:
                 self.guard([name])
                 (self.path / name).unlink()
         self.write(contents)

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from geoopt.arrays import Floats
 from geoopt.errors import raise_any
 from geoopt.geostats.findings import Findings
 from geoopt.rows import faults_where
@@ -16,6 +17,19 @@ NOT_SAMPLED = frozenset(
 )
 BELOW_DETECTION = frozenset({"bd", "bdl", "nd", "<dl", "<lod", "tr", "trace"})
 _SENTINELS = (-9.0, -99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, 9999.0, 99999.0, 999999.0)
+
+
+def _is_sentinel(value: pd.Series, scale: Floats | float) -> pd.Series:
+    return (value <= -np.maximum(1, 1 / scale)) | (value >= 1e20) | value.isin(_SENTINELS)
+
+
+def in_grams_per_tonne(cells: pd.Series, scale: Floats) -> pd.Series:
+    """Assays that each have a unit of their own, rewritten in g/t. They stay text, and codes keep their meaning."""
+    parts = cells.astype(str).str.extract(r"(?s)^([<>]?)=?\s*(.*)$")
+    value = pd.to_numeric(parts[1], errors="coerce").astype(float)
+    sign = parts[0].mask(value < 0, "<")
+    rewritten = (sign + (value.abs() * scale).map("{:.12g}".format).astype(str)).astype(object)
+    return rewritten.mask(_is_sentinel(value, scale), str(_SENTINELS[0])).where(value.notna(), cells)
 
 
 def clean_grades(table: pd.DataFrame, unsampled: Unsampled, counts: Findings) -> pd.Series:
@@ -34,7 +48,7 @@ def clean_grades(table: pd.DataFrame, unsampled: Unsampled, counts: Findings) ->
     cause = 'is not a grade; use a number, "<limit", "NS" or a blank'
     raise_any(faults_where(table, "assays", "grade", value.isna() & ~blank & ~trace, cause))
     scale = table.attrs.get("grade_scale", 1.0)
-    sentinel = (value <= -max(1, 1 / scale)) | (value >= 1e20) | value.isin(_SENTINELS)
+    sentinel = _is_sentinel(value, scale)
     raise_any(faults_where(table, "assays", "grade", ~sentinel & (value * scale > 1e6), "is more than pure metal"))
     low = (text.str.startswith("<") & ~trace) | ((value < 0) & ~sentinel)
     fate = "left out" if unsampled == "skip" else "set to 0"

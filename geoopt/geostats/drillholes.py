@@ -58,7 +58,7 @@ def _joined(
         ]
     )
     survey = with_collar_angles(
-        survey if survey is None else matched(survey, "survey", collar, findings), collar, findings
+        survey if survey is None else matched(survey, "survey", collar, findings), collar, findings, dip_from
     )
     assay = matched(assay, "assay", collar, findings)
     first, collared = ~assay["hole"].duplicated(), assay["hole"].isin(collar["hole"])

@@ -19,14 +19,23 @@ _STEEP = 45.0  # Most holes are steeper than this, so a smaller inclination is m
 _SHARP_TURN, _IMPOSSIBLE_TURN = (20.0, 0.6), (60.0, 0.75)
 
 
-def with_collar_angles(survey: pd.DataFrame | None, collar: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def _azimuths(table: pd.DataFrame, dip_from: DipFrom | None) -> pd.Series:
+    """A vertical hole needs none."""
+    vertical = table["dip"].abs().isin((0, 180) if dip_from == "vertical" else (90,))
+    return table["azimuth"].mask(table["azimuth"].isna() & vertical, 0.0)
+
+
+def with_collar_angles(
+    survey: pd.DataFrame | None, collar: pd.DataFrame, findings: Findings, dip_from: DipFrom | None = None
+) -> pd.DataFrame:
     """The survey, with a station at the collar of each hole that has its angles only in the collar table."""
     if survey is None:
         survey = pd.DataFrame({"hole": collar["hole"][:0], "depth": 0.0, "azimuth": 0.0, "dip": 0.0})
         survey.attrs = collar.attrs
+    survey = survey.assign(azimuth=_azimuths(survey, dip_from))
     if not {"azimuth", "dip"} <= set(collar):
         return survey
-    azimuth = collar["azimuth"].mask(collar["azimuth"].isna() & (collar["dip"].abs() == 90), 0.0)
+    azimuth = _azimuths(collar, dip_from)
     usable = ~collar["hole"].isin(survey["hole"]) & azimuth.notna() & collar["dip"].notna()
     findings.flag("holes have no survey, and run straight at their collar's angles", collar, "collar", usable)
     added = collar.loc[usable, ["hole", "dip"]].assign(depth=0.0, azimuth=azimuth[usable])
@@ -45,7 +54,11 @@ def survey_faults(survey: pd.DataFrame, dip_from: DipFrom | None) -> list[str]:
         *faults_where(
             survey, "survey", "dip", ~survey["dip"].between(low, high), f"should be from {low} to {high}{hint}"
         ),
-        *faults_where(survey, "survey", "azimuth", ~survey["azimuth"].between(-360, 360), "is not an azimuth"),
+        *faults_where(survey, "survey", "azimuth", survey["azimuth"].abs() > 360, "is not an azimuth"),
+        *(
+            f"{source(survey, 'survey')}, row {row}: has no azimuth, which only a vertical hole can do without"
+            for row in survey.index[survey["azimuth"].isna()]
+        ),
         *faults_where(survey, "survey", "depth", ~(survey["depth"] >= 0), "should be 0 or more"),
         *faults_where(survey, "survey", "depth", clash, "is surveyed twice in this hole, with different angles"),
     ]

@@ -109,7 +109,10 @@ def outcomes(
         return [{"truth": number + 1, **row} for row in scores(start, truth, plans)]
 
     rows = [row for rows in in_parallel(on_truth, range(count)) for row in rows]
-    return pd.DataFrame(rows).rename(columns={"policy": "programme"})
+    table = pd.DataFrame(rows).rename(columns={"policy": "programme"})
+    if now := start.prior.through:  # The holes are paid for when history ends, so their gain is valued then too.
+        table[["npv", "penalty", "net"]] /= start.prior.prices.discount[now - 1]
+    return table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,7 +143,7 @@ class Drilling:
         return float(self.holes[programme]["length_m"].sum()) if programme in self.holes else 0.0
 
     def gain(self, programme: str, against: str = "control", after_cost: bool = False) -> Interval:
-        """The paired gain in NPV less penalties, with its 95% interval. The cost is paid before the first period."""
+        """The paired gain in NPV less penalties, with its 95% interval. Both are as of the end of any history."""
         wide = self.outcomes.pivot(index="truth", columns="programme", values="net")
         cost = self.cost_per_m * (self.metres(programme) - self.metres(against)) * after_cost
         return mean_interval((wide[programme] - wide[against]).to_numpy() - cost)

@@ -91,7 +91,7 @@ class BlockModel:
     @cached_property
     def usual_density(self) -> float:
         """That of rock without a block."""
-        return 1.0 if self.density is None else float(np.median(self.density))
+        return 1.0 if self.density is None else float(np.median(self.density[self.density > 0]))
 
     def _local(self, points: Floats) -> Floats:
         return np.asarray((points - self.centres[0]) @ self.axes.T)
@@ -174,6 +174,9 @@ class BlockModel:
                 continue
             mass = volume if self.density is None else volume * self.density[blocks]
             absent *= self.usual_density
+            if mass.sum() + absent == 0:
+                faults.append(f'stope "{name}" lies wholly in blocks of air, whose density is 0')
+                continue
             means[k] = (mass @ self.grades[blocks] + absent * (self.absent_grade or 0.0)) / (mass.sum() + absent)
         raise_any(faults)
         return means

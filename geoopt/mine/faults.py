@@ -35,7 +35,9 @@ def stope_faults(stopes: pd.DataFrame) -> list[str]:
     faults += faults_where(stopes, name, "ore_t", empty, "with no waste leaves nothing to mine")
     percent = "should be a fraction, not a percentage"
     faults += faults_where(stopes, name, "dilution", stopes["dilution"] > 1, percent)
-    return faults if shape else [*faults, *_overlaps(stopes, name)]
+    # The reader has named a cell that is no number already, so it is not among these faults.
+    placed = np.isfinite(stopes.filter([*STOPE_NUMBERS, "azimuth"]).to_numpy(dtype=float)).all()
+    return [*faults, *_overlaps(stopes, name)] if placed and not shape else faults
 
 
 def _overlaps(stopes: pd.DataFrame, name: str) -> Iterator[str]:

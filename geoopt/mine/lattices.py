@@ -1,5 +1,7 @@
 """Find the axes and the size of the blocks of a model from their centres."""
 
+import itertools
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -9,6 +11,9 @@ from geoopt.geostats.blocks import box_axes
 _SAME_M = 0.02  # Exports round centres to a centimetre or finer.
 _OFF_LATTICE = 0.03  # of a step
 _SAMPLED = 5000
+_FACE_TO_FACE = 0.005  # of a side: how near to one side apart two blocks are, if they share a face
+_ALIKE = np.cos(np.radians(0.5))  # Directions within this angle are one.
+_NEIGHBOURS, _TRIED = 27, 200
 
 
 def _planes(values: Floats) -> Floats:
@@ -65,3 +70,41 @@ def overlap_share(points: Floats, sides: Floats) -> float:
     near = KDTree(points, balanced_tree=False).query(points[some], min(9, len(points)))[1].reshape(len(some), -1)[:, 1:]
     inside = abs(points[near] - points[some, None]) < 0.45 * (sides[near] + sides[some, None])
     return float(inside.all(axis=2).any(axis=1).mean())
+
+
+def _commonest(directions: Floats) -> Floats:
+    """The mean of the largest bundle of some unit vectors, where opposite ones are alike."""
+    cosines = directions[np.random.default_rng(0).permutation(len(directions))[:_TRIED]] @ directions.T
+    best = cosines[(abs(cosines) > _ALIKE).sum(axis=1).argmax()]
+    mean = np.sign(best[abs(best) > _ALIKE]) @ directions[abs(best) > _ALIKE]
+    return np.asarray(mean / np.linalg.norm(mean))
+
+
+def tilted_axes(points: Floats, sides: Floats) -> Floats | None:
+    """The axes of a model whose rows of blocks dip, from equal blocks that share a face. None if it is upright."""
+    some = np.random.default_rng(0).permutation(len(points))[: _SAMPLED // 5]
+    near = (
+        KDTree(points, balanced_tree=False).query(points[some], min(_NEIGHBOURS, len(points)))[1].reshape(len(some), -1)
+    )
+    equal = (sides[near] == sides[some, None]).all(axis=2) & (near != some[:, None])
+    steps, own = (points[near] - points[some, None])[equal], sides[near][equal]
+    lengths = np.linalg.norm(steps, axis=1, keepdims=True)
+    touching = (abs(lengths - own) < _FACE_TO_FACE * own).any(axis=1)
+    directions, steps, own = (steps / lengths)[touching], steps[touching], own[touching]
+    upright = (abs(directions[:, 2]) > _ALIKE) | (np.hypot(*directions[:, :2].T) > _ALIKE)
+    if not len(directions) or upright.mean() > 0.8:
+        return None
+    first = _commonest(directions)
+    if not (square := abs(directions @ first) < np.sqrt(1 - _ALIKE**2)).any():
+        return None
+    second = _commonest(directions[square])
+    second = (second - second @ first * first) / np.sqrt(1 - (second @ first) ** 2)
+
+    def fit(axes: Floats) -> tuple[int, float]:
+        """How many steps are one side along the axis of that side; and for equal sides, how like the map's they are."""
+        along = abs(abs(steps @ axes.T) - own) < 2 * _FACE_TO_FACE * own
+        return int(along.any(axis=1).sum()), float(abs(np.diag(axes)).sum())
+
+    axes = max(map(np.array, itertools.permutations([first, second, np.cross(first, second)])), key=fit)
+    is_upright = (abs(axes[:, 2]) > _ALIKE).any()
+    return None if is_upright or fit(axes)[0] < len(steps) / 2 else axes * np.where(np.diag(axes) < 0, -1, 1)[:, None]

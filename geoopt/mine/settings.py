@@ -1,5 +1,6 @@
 """Economics, limits, targets and stockpiles. Defaults are the paper's Tables 3 and 4, or else ours."""
 
+import datetime
 import math
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
@@ -13,6 +14,8 @@ from geoopt.sizes import MOST_PERIODS
 
 KINDS = ("capital", "ventilation", "operational", "orepass")
 GRAMS_PER_OUNCE = 31.1034768
+YEARS = (1900, 2200)
+"""A whole number in this range is a year, since no study has so many periods."""
 
 
 def _numbers(value: Any, *, unlimited: bool = False) -> float | tuple[float, ...]:
@@ -123,11 +126,28 @@ class DevelopmentLimits(Settings):
     orepass: Annotated[Range, _as_range(143)] = Range(max=143)
 
 
+def _day(value: Any) -> datetime.date:
+    if isinstance(value, datetime.datetime):
+        value = value.date()
+    try:
+        day = value if isinstance(value, datetime.date) else datetime.date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise ValueError("should be a date, as in 2027-01-01") from None
+    if not YEARS[0] <= day.year <= YEARS[1]:
+        raise ValueError(f"should lie in the years {YEARS[0]} to {YEARS[1]}")
+    return day
+
+
 class Limits(Settings):
-    """The hard limits of each period."""
+    """The calendar, and the hard limits of each period.
+
+    With ``per = "year"``, capacities, rates, ore targets and fixed costs are yearly, however long a period is.
+    """
 
     periods: Annotated[Whole, Field(ge=1, le=MOST_PERIODS)] = 25
     period_months: Annotated[Positive, Field(le=120)] = 12.0
+    start: Annotated[datetime.date, BeforeValidator(_day)] | None = None
+    per: Literal["period", "year"] = "period"
     mining_t: Annotated[Range, _as_range(140_000)] = Range(max=140_000)
     processing_t: Annotated[Range, _as_range(110_000)] = Range(max=110_000)
     backfill_m3: Annotated[Range, _as_range(50_000)] = Range(max=50_000)

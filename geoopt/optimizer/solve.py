@@ -20,8 +20,9 @@ from geoopt.optimizer.pool import Pool, best_of
 from geoopt.optimizer.result import Interrupted, Result, Status, consistent_bound, relative_gap, status_at
 from geoopt.optimizer.workers import Shared, Worker
 from geoopt.progress import Progress, silent
-from geoopt.schedule.actuals import old_plan
+from geoopt.schedule.actuals import lowered_piles, old_plan, question_of_fill
 from geoopt.schedule.checker import broken_in_history, check
+from geoopt.schedule.plausibility import doubts
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.remaining import remaining
 from geoopt.schedule.schedule import Schedule
@@ -201,7 +202,10 @@ def _solve_remaining(task: Task, began: float) -> Result:
         accepted = [f"History broke a rule, and is kept: {found}." for found in broken[:_MOST_NAMED]]
         if len(broken) > _MOST_NAMED:
             accepted.append(f"History broke rules {len(broken) - _MOST_NAMED} more times; geoopt check names them all.")
-        return replace(result, problem=problem, schedule=schedule, notes=(*result.notes, *accepted))
+        notes = [*result.notes, *accepted, *lowered_piles(problem)]
+        if schedule is None and (question := question_of_fill(problem)):
+            notes.insert(1, f"The {question}.")
+        return replace(result, problem=problem, schedule=schedule, notes=tuple(notes))
 
     try:
         return whole(solve(task._replace(problem=rest, starts=[rest.part_of(start) for start in task.starts]), began))
@@ -246,7 +250,7 @@ def solve_in_full(task: Task, since: float | None = None) -> Result:
     result = _with_reclaim_grades(task._replace(starts=starts), _start_clock(task, since))
     fates = tuple(_fate(result, start) for start in starts)
     notes = [f"Start {number} {fate}." for number, fate in enumerate(fates, 1)]
-    return replace(result, starts=fates, notes=(*result.notes, *notes))
+    return replace(result, starts=fates, notes=(*result.notes, *notes, *doubts(task.problem)))
 
 
 def _fate(result: Result, start: Schedule) -> str:
@@ -293,7 +297,7 @@ def _joined(earlier: Result, later: Result) -> Result:
         seconds=earlier.seconds + later.seconds,
         history=history.joined(earlier.history, later.history),
         work_history=history.joined(earlier.work_history, later.work_history),
-        notes=(*later.notes, *(note for note in earlier.notes if note == _CHOSEN)),
+        notes=(*later.notes, *(note for note in earlier.notes if note == _CHOSEN), *doubts(later.problem)),
         model_size=earlier.model_size,
     )
 

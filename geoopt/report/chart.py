@@ -12,6 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from geoopt.errors import InputError
+from geoopt.report.dates import show_dates
 from geoopt.report.style import STYLE
 from geoopt.report.tables import spreadsheet_csv
 
@@ -38,10 +39,11 @@ class Chart:
     panels: Panels
     draw: Draw
 
-    def _render(self, table: pd.DataFrame, new_figure: Callable[..., Figure]) -> Any:
+    def _render(self, result: Any, table: pd.DataFrame, new_figure: Callable[..., Figure]) -> Any:
         options = self.panels(table)
         axes = new_figure(figsize=options.pop("size"), layout="constrained").subplots(squeeze=False, **options).ravel()
         self.draw(table, axes)
+        show_dates(axes[0].figure.axes, result)
         return axes
 
     def __call__(self, result: Any, ax: Any = None) -> Any:
@@ -51,12 +53,13 @@ class Chart:
             if ax is None:
                 from matplotlib import pyplot
 
-                axes = self._render(table, pyplot.figure)
+                axes = self._render(result, table, pyplot.figure)
                 return axes[0] if len(axes) == 1 else axes
             options = self.panels(table)
             if np.size(ax) != (wanted := options["nrows"] * options["ncols"]):
                 raise InputError(f"{self.name} has {wanted} panels, so ax should hold {wanted} axes")
             self.draw(table, np.ravel(ax))
+            show_dates(np.ravel(ax), result)
             return ax
 
     def files(self, result: Any, pdf: bool = True) -> dict[str, bytes]:
@@ -66,7 +69,7 @@ class Chart:
         files = {f"{self.name}.csv": spreadsheet_csv(table).encode()}
         with matplotlib.rc_context(STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure = self._render(table, Figure)[0].figure
+            figure = self._render(result, table, Figure)[0].figure
             for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None}))[: 1 + pdf]:
                 figure.savefig(buffer := io.BytesIO(), format=kind, metadata=metadata)
                 files[f"{self.name}.{kind}"] = buffer.getvalue()

@@ -10,13 +10,15 @@ import pandas as pd
 
 from geoopt.comparison.comparison import Comparison, millions
 from geoopt.files.account import column_rows
+from geoopt.mine.calendar import Calendar
 from geoopt.mine.estimate import LABELS, Estimate
 from geoopt.progress import Progress, silent
 from geoopt.report import design, geology, plan, production, risk, sections, sequence
 from geoopt.report.chart import Chart
 from geoopt.report.scene import plotly_script, scene
-from geoopt.report.tables import all_tables, conclusions, spreadsheet_csv, table_files
+from geoopt.report.tables import all_tables, conclusions, spreadsheet_csv, table_files, warnings_of
 from geoopt.report.workbook import workbook
+from geoopt.schedule.plausibility import doubts
 
 CHARTS = {
     "plan": [plan.cash_flow, plan.limits_used],
@@ -65,11 +67,9 @@ def _no_helper() -> AbstractContextManager[Callable[[], dict[str, bytes]]]:
 
 def _mine_view(comparison: Comparison) -> dict[str, Any]:
     """What the slider draws: each stope's box, and when it is extracted and filled under each schedule."""
-    boxes = (
-        sections.section_boxes(comparison.grades.mine.stopes)
-        .round(2)
-        .assign(grade=comparison.grades.of_stopes().arrays["etype"].round(2))
-    )
+    boxes, problem = sections.section_boxes(comparison.grades.mine.stopes), comparison.problems["in_sample"]
+    seen_in, calendar = boxes.pop("seen_in").iloc[0], Calendar.of(problem.limits)
+    boxes = boxes.round(2).assign(grade=comparison.grades.of_stopes().arrays["etype"].round(2))
     columns = ["extract_first", "extract_last", "backfill_last"]
     timing = {
         LABELS[str(model)]: part[columns].to_numpy().tolist()
@@ -78,7 +78,9 @@ def _mine_view(comparison: Comparison) -> dict[str, Any]:
     return {
         "boxes": boxes.to_numpy().tolist(),
         "timing": list(timing.items()),
-        "periods": comparison.problems["in_sample"].periods,
+        "periods": problem.periods,
+        "seen_in": seen_in,
+        "dates": [str(calendar.first_day(n + 1)) for n in range(problem.periods if calendar.start else 0)],
     }
 
 
@@ -120,6 +122,7 @@ def _page_and_workbook(
         .render(
             comparison=comparison,
             conclusions=conclusions(comparison),
+            warnings=dict.fromkeys([*doubts(comparison.problems["in_sample"]), *warnings_of(comparison.grades.notes)]),
             about=comparison.about,
             figures={section: embedded(charts, drawn) for section, charts in CHARTS.items()},
             tables=tables,

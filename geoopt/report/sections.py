@@ -12,35 +12,42 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from geoopt.arrays import Floats
 from geoopt.comparison.comparison import Comparison
 from geoopt.mine.estimate import LABELS, Estimate
-from geoopt.mine.geometry import SOLID, along_and_across, solids_of
+from geoopt.mine.geometry import SOLID, along_and_across, sizes, solids_of
 from geoopt.mine.solids import QUADS
 from geoopt.report.chart import Panels, chart, grid
 from geoopt.report.style import ORANGE, PALE, SKY, shared_legend
 
 _ELEVATION, _AZIMUTH = 22, -62
+LONG_SECTION, PLAN = "long section", "plan"
 
 
 def estimate_of(result: Comparison | Estimate) -> Estimate:
     return (result.grades if isinstance(result, Comparison) else result).of_stopes()
 
 
+def _stripes(along: Floats, up: Floats, length: Floats, height: Floats) -> tuple[Floats, Floats]:
+    """For each stope, how many lie in its place in a view, and its own number among them from 0."""
+    cells = [np.floor((place - place.min()) / np.median(side) + 0.5) for place, side in ((along, length), (up, height))]
+    same_place = pd.Series(np.arange(len(along))).groupby(cells)
+    return same_place.transform("size").to_numpy(), same_place.cumcount().to_numpy()
+
+
 def section_boxes(stopes: pd.DataFrame) -> pd.DataFrame:
-    """Each stope's rectangle in a long section. Stopes that lie behind one another share its height as stripes."""
+    """Each stope's rectangle in a long section, or in plan if that hides fewer, as it does of a flat or a wide body.
+
+    Stopes that lie behind one another share their place as stripes.
+    """
     along, across = along_and_across(stopes).T
-    along, length, height = along - along.min(), stopes["length_m"].to_numpy(), stopes["height_m"].to_numpy()
-    slot = pd.Series(across).groupby([stopes["level"].to_numpy(), np.floor(along / length.min() + 0.25)])
-    stripe = height / slot.transform("size").to_numpy()
-    bottom = stopes["z"].to_numpy() - height / 2 + (slot.rank(method="first").to_numpy() - 1) * stripe
-    left = along + length[along.argmin()] / 2 - length / 2
-    return pd.DataFrame(
-        {
-            "id": stopes["id"].to_numpy(),
-            "left_m": left,
-            "right_m": left + length,
-            "bottom_m": bottom,
-            "top_m": bottom + stripe,
-        }
-    )
+    length, width, height = sizes(stopes).T
+    along, elevation = along - along.min(), stopes["z"].to_numpy()
+    seen_in, up, side, behind = LONG_SECTION, elevation, height, across
+    if _stripes(along, across, length, width)[0].mean() < _stripes(along, up, length, side)[0].mean():
+        seen_in, up, side, behind = PLAN, across - across.min(), width, elevation
+    order = np.argsort(behind, kind="stable")
+    count, number = (each[np.argsort(order)] for each in _stripes(along[order], up[order], length, side))
+    bottom, left = up - side / 2 + number * side / count, along + length[along.argmin()] / 2 - length / 2
+    box = {"left_m": left, "right_m": left + length, "bottom_m": bottom, "top_m": bottom + side / count}
+    return pd.DataFrame({"id": stopes["id"].to_numpy(), **box, "seen_in": seen_in})
 
 
 def _section_panels(column: str) -> Panels:
@@ -62,14 +69,15 @@ def _draw_sections(table: pd.DataFrame, axes: Any, panel: str, value: str, label
         boxes = PolyCollection(
             list(np.stack([x, z], axis=-1)), array=shown[part.index], cmap=cmap, norm=scale, edgecolors="white"
         )
-        boxes.set(linewidth=min(0.5, 60 / len(part)), cmap=boxes.cmap.with_extremes(bad=PALE))
+        # Smoothed edges keep equal schedules alike, wherever a panel's pixels fall.
+        boxes.set(linewidth=min(0.5, 60 / len(part)), snap=False, cmap=boxes.cmap.with_extremes(bad=PALE))
         ax.add_collection(boxes)
         ax.autoscale(tight=True)
         flat = np.ptp(z.to_numpy()) < 0.1 * np.ptp(x.to_numpy())
         ax.set(
             title=LABELS.get(str(name), name),
             xlabel="Along strike (m)",
-            ylabel="Elevation (m)",
+            ylabel="Across strike, in plan (m)" if part["seen_in"].iloc[0] == PLAN else "Elevation (m)",
             aspect="auto" if flat else "equal",
         )
         ax.grid(False)
@@ -143,7 +151,7 @@ def _grade_sections(result: Comparison | Estimate) -> pd.DataFrame:
 
 @chart(_grade_sections, _section_panels("view"))
 def grade_sections(table: pd.DataFrame, axes: Any) -> None:
-    """Long sections of in-situ grade (the paper's Figure 8). Stopes behind one another are drawn as stripes."""
+    """In-situ grade in long section or plan (the paper's Figure 8). Stopes behind one another are stripes."""
     _draw_sections(table, axes, "view", "grade", "Gold (g/t)", "viridis")
 
 

@@ -1,6 +1,7 @@
 """Tables for people: in the terminal, the report, spreadsheets and LaTeX."""
 
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ _ROWS = {
     "true_npv": "NPV on the true grades",
     "true_penalty": "Penalty on the true grades",
 }
+_MOST_WARNINGS = 6
 _MEASURES = {"npv": "NPV", "penalty": "Penalty", "net": "NPV less penalty"}
 _LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -105,6 +107,13 @@ def plan_table(comparison: Comparison) -> pd.DataFrame:
 def conclusions(comparison: Comparison) -> list[str]:
     """What to say first: that the models tie, or else the findings."""
     return [tie] if (tie := comparison.tie()) else comparison.findings()
+
+
+def warnings_of(notes: Sequence[str]) -> list[str]:
+    """The warnings on a study's data, to stand beside its result. Those on its tables come last, and are kept first."""
+    found = [note for note in notes if note.startswith("Warning: ")]
+    hidden = len(found) - _MOST_WARNINGS
+    return found if hidden <= 0 else [*found[hidden:], f"The data have {hidden} more warnings, which the report lists."]
 
 
 def headline(comparison: Comparison) -> pd.DataFrame:

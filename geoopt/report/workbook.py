@@ -45,6 +45,8 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
             if isinstance(value, str):  # Text stays text, even if it looks like a number, a date or a formula.
                 cell = sheet.cell(row, number, ILLEGAL_CHARACTERS_RE.sub(" ", value))
                 cell.data_type, cell.number_format = "s", "@"
+            elif isinstance(value, datetime.date):
+                sheet.cell(row, number, value).number_format = "yyyy-mm-dd"
             elif not pd.isna(value):
                 sheet.cell(row, number, value).number_format = style
         sheet.cell(1, number).font = Font(bold=True)

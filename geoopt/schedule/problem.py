@@ -185,7 +185,7 @@ class Problem:
 
     @cached_property
     def extraction(self) -> Runs:
-        duration = self.mine.duration[: self.stopes]
+        duration = self.mine.duration[: self.stopes] / self._stated_share
         # One more period than the rate needs lets a stope start late in its first.
         needed = np.where(duration > 0, np.ceil(np.minimum(duration, self.periods) * (1 - 1e-12)) + 1, 0)
         least = np.minimum(self.limits.min_fraction, _LEAST_OF_RATE / np.maximum(duration, 1e-9))
@@ -199,12 +199,18 @@ class Problem:
     @cached_property
     def duration(self) -> Floats:
         """The periods that each activity takes at its rate; 0 without one."""
-        return self.mine.duration / (1 + self.slack * (1 + self.mine.duration))
+        stated = self.mine.duration / self._stated_share
+        return stated / (1 + self.slack * (1 + stated))
 
     @cached_property
     def years(self) -> Floats:
         """From the start of the mine's life to the end of each period."""
         return np.arange(1.0, self.periods + 1) * self.limits.period_months / 12
+
+    @property
+    def _stated_share(self) -> float:
+        """What one period gets of a capacity, a rate, an ore target or a fixed cost, as the study states it."""
+        return self.limits.period_months / 12 if self.limits.per == "year" else 1.0
 
     def each_period(self, value: float | tuple[float, ...]) -> Floats:
         return by_period(value, self.periods)
@@ -224,9 +230,14 @@ class Problem:
 
     @cached_property
     def reclaim_grade(self) -> Floats:
+        """The grade at which each pile is reclaimed: its own, or less if history left it poorer than that."""
         if any(pile.reclaim_grade == "auto" for pile in self.stockpiles):
             raise InputError('reclaim_grade = "auto" is settled by scheduling; give the grade that it chose')
-        return np.array([pile.reclaim_grade for pile in self.stockpiles], dtype=float)
+        if not self.through:
+            return np.array([pile.reclaim_grade for pile in self.stockpiles], dtype=float)
+        from geoopt.schedule.actuals import reclaim_grades
+
+        return reclaim_grades(self)[:, -1]
 
     @cached_property
     def pile_capacity_t(self) -> Floats:
@@ -249,7 +260,7 @@ class Problem:
             backfill_t=each(money.backfill_cost_per_t),
             development_m=self._rows([getattr(money.development_cost_per_m, kind) for kind in KINDS]),
             rehandling_t=self._rows([pile.rehandling_cost_per_t for pile in self.stockpiles]),
-            fixed=each(money.fixed_cost),
+            fixed=each(money.fixed_cost) * self._stated_share,
             capital=each(money.capital_cost),
         )
 
@@ -271,7 +282,7 @@ class Problem:
         return {name: self._band(limit) for name, limit in limits.items()}
 
     def _band(self, limit: Range) -> Band:
-        low, high = self._rows([limit.min, limit.max])
+        low, high = self._rows([limit.min, limit.max]) * self._stated_share
         if not self.slack:
             return Band(low, high)
         low = np.maximum(low - self.slack * np.maximum(low, SMALL_AMOUNT), 0)
@@ -293,6 +304,8 @@ class Problem:
         goals = {}
         for name, (wanted, rate) in soft.items():
             low, high, under, over = self._rows([wanted.min, wanted.max, rate.under, rate.over])
+            if name == "ore_t":
+                low, high = low * self._stated_share, high * self._stated_share
             # A side without a target is given no price and a finite level, so that no infinity is multiplied.
             capped = np.isfinite(high)
             goals[name] = Goal(low, np.where(capped, high, 0), weight * under * (low > 0), weight * over * capped)

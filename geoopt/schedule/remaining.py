@@ -14,6 +14,7 @@ import pandas as pd
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.mine.mine import Mine
 from geoopt.mine.settings import by_period
+from geoopt.schedule.actuals import closed_short, completion, last_periods, voids
 from geoopt.schedule.problem import SMALLEST_FRACTION, TOLERANCE, Band, Carried, Goal, Prices, Problem, Runs
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import life, play
@@ -37,14 +38,9 @@ class _RemainingMine(Mine):
         return self._stope("volume_m3")
 
 
-def _left(amounts: Floats) -> Floats:
-    left = 1 - amounts.sum(axis=1)
+def _left(amounts: Floats, whole: Floats | float = 1.0) -> Floats:
+    left = whole - amounts.sum(axis=1)
     return np.where(left > TOLERANCE, left, 0.0)
-
-
-def _last(amounts: Floats) -> Ints:
-    """The last period worked, from 0; −1 if none is."""
-    return np.asarray(((amounts > TOLERANCE) * np.arange(1, amounts.shape[1] + 1)).max(axis=1, initial=0) - 1)
 
 
 class _State:
@@ -52,8 +48,10 @@ class _State:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, history, stopes = problem, problem.history, problem.stopes
-        self.left, self.unfilled = _left(history.work), _left(history.backfilled)
+        self.left, self.unfilled = _left(history.work), _left(history.backfilled, voids(problem))
         self.begun = np.asarray((history.work > TOLERANCE).any(axis=1))
+        closed = np.flatnonzero(closed_short(problem))
+        self.left[closed], self.begun[closed] = 0.0, True
         self.half_mined = self.begun[:stopes] & (self.left[:stopes] > 0)
         self.only_fill = (self.left[:stopes] == 0) & (self.unfilled > 0)
         kept = self.left > 0
@@ -65,11 +63,11 @@ class _State:
     def _released(self) -> tuple[Ints, Bools]:
         """The first period that history allows each activity, from 0, and the links that are still to be met."""
         problem, links, history = self.problem, self.problem.mine.links, self.problem.history
-        reached = history.work.cumsum(axis=1)[links.before] >= links.share[:, None] - TOLERANCE
+        reached = completion(problem, history)[links.before] >= links.share[:, None] - TOLERANCE
         binding, met = ~self.begun[links.after], reached.any(axis=1)
         first = np.maximum(problem.mine.earliest, problem.through)
         np.maximum.at(first, links.after[binding & met], (reached.argmax(axis=1) + links.lag)[binding & met])
-        cured = _last(history.extracted + history.backfilled) + problem.limits.cure_periods + 1
+        cured = last_periods(history.extracted + history.backfilled) + problem.limits.cure_periods + 1
         for one, other in (problem.mine.adjacent_pairs.T, problem.mine.adjacent_pairs.T[::-1]):
             np.maximum.at(first, other, np.where(self.begun[one], cured[one], 0))
         return first, binding & ~met
@@ -164,6 +162,10 @@ class Remaining(Problem):
             name: goal._replace(under=self._from_past(goal.under, 0.0), over=self._from_past(goal.over, 0.0))
             for name, goal in super().goals.items()
         }
+
+    @cached_property
+    def reclaim_grade(self) -> Floats:
+        return self._full.reclaim_grade
 
     @cached_property
     def pile_capacity_t(self) -> Floats:

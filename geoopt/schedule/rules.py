@@ -13,6 +13,7 @@ import numpy as np
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.mine.settings import KINDS
 from geoopt.mine.terms import Links
+from geoopt.schedule.actuals import closed_short, completion, voids
 from geoopt.schedule.problem import SMALL_AMOUNT, TOLERANCE, Problem, Runs
 from geoopt.schedule.schedule import ACTIVITIES, Schedule
 
@@ -26,7 +27,9 @@ UNFINISHED = "only"
 
 def _begun(problem: Problem) -> Bools:
     """The activities that history has worked on."""
-    return np.asarray((problem.history.work > TOLERANCE).any(axis=1))
+    begun = np.asarray((problem.history.work > TOLERANCE).any(axis=1))
+    begun[: problem.stopes] |= closed_short(problem)
+    return begun
 
 
 def _planned(problem: Problem, faulty: Bools) -> Bools:
@@ -55,10 +58,12 @@ def _longest(problem: Problem, runs: Runs, k: int, amounts: Floats) -> int:
     return max(int(runs.longest[k]) - counted * len(_worked(amounts[: problem.through])), 1)
 
 
-def _campaign(problem: Problem, runs: Runs, k: int, amounts: Floats, verb: str, due: int = 0) -> Iterator[Fault]:
+def _campaign(
+    problem: Problem, runs: Runs, k: int, amounts: Floats, verb: str, due: int = 0, whole: float = 1.0
+) -> Iterator[Fault]:
     """Work on one stope runs in consecutive periods, for a limited time, with enough done in each."""
     name, longest = problem.mine.stope_ids[k], _longest(problem, runs, k, amounts)
-    periods, least = _worked(amounts), min(runs.least[k], 1 - amounts[: problem.through].sum())
+    periods, least = _worked(amounts), min(runs.least[k], whole - amounts[: problem.through].sum())
     first = max(periods[0], problem.through, due)
     if (span := periods[-1] - first + 1) > longest:
         yield (name,), periods[-1], f"{name} is {verb} over {span} periods; the most is {longest}"
@@ -99,7 +104,7 @@ def once(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
 
 def precedence(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     ids, links, work = problem.mine.activity_ids, _binding(problem), schedule.work
-    done = np.pad(work.cumsum(axis=1), ((0, 0), (1, 0)))
+    done = np.pad(completion(problem, schedule), ((0, 0), (1, 0)))
     then = np.maximum(np.arange(1, problem.periods + 1) - links.lag[:, None], 0)
     short = done[links.before[:, None], then] < links.share[:, None] - TOLERANCE
     early = (work[links.after] > TOLERANCE) & short
@@ -112,12 +117,12 @@ def precedence(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
 
 def rates(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     mine, work = problem.mine, schedule.work
-    for a, t in np.argwhere((work - TOLERANCE) * mine.duration[:, None] > 1 + TOLERANCE):
+    for a, t in np.argwhere((work - TOLERANCE) * problem.duration[:, None] > 1 + TOLERANCE):
         name, unit, whole = mine.activity_ids[a], "t" if a < problem.stopes else "m", mine.work[a]
         yield (
             (name,),
             t,
-            f"{work[a, t] * whole:,.2f} {unit} of {name} is above its rate of {whole / mine.duration[a]:,.2f}",
+            f"{work[a, t] * whole:,.2f} {unit} of {name} is above its rate of {whole / problem.duration[a]:,.2f}",
         )
 
 
@@ -126,7 +131,7 @@ def pace(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     if not mine.duration.any():
         return
     ids, chained = mine.activity_ids, mine.links.paced & ~_begun(problem)[mine.links.after]
-    own = np.maximum(schedule.work - TOLERANCE, 0) * mine.duration[:, None]
+    own = np.maximum(schedule.work - TOLERANCE, 0) * problem.duration[:, None]
     clock = own.copy()  # The time that the longest chain up to each activity takes in each period.
     for a in mine.order:
         if before := [mine.links.before[link] for link in mine.links_to[a] if chained[link]]:
@@ -149,7 +154,7 @@ def dates(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     for barred, cause in tests:
         for a in np.flatnonzero((wrong := worked & barred).any(axis=1)):
             yield (mine.activity_ids[a],), wrong[a].argmax(), f"{mine.activity_ids[a]} is worked {cause}"
-    for a in np.flatnonzero(mine.must & (work.sum(axis=1) < 1 - TOLERANCE)):
+    for a in np.flatnonzero(mine.must & (completion(problem, schedule)[:, -1] < 1 - TOLERANCE)):
         yield (
             (mine.activity_ids[a],),
             period[-1],
@@ -163,8 +168,12 @@ def development_capacity(problem: Problem, schedule: Schedule) -> Iterator[Fault
 
 
 def extraction(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
+    closed = closed_short(problem)
     for k, (name, amounts) in enumerate(zip(problem.mine.stope_ids, schedule.extracted, strict=True)):
-        if len(periods := _worked(amounts)):
+        if closed[k]:
+            for t in problem.through + _worked(amounts[problem.through :])[:1]:
+                yield (name,), t, f"{name} is extracted, though history closed it"
+        elif len(periods := _worked(amounts)):
             yield from _campaign(problem, problem.extraction, k, amounts, "extracted")
             if amounts.sum() < 1 - TOLERANCE:
                 yield (
@@ -175,9 +184,9 @@ def extraction(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
 
 
 def backfill(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
-    last, through = problem.periods - 1, problem.through
+    last, through, void = problem.periods - 1, problem.through, voids(problem)
     for k, (name, fill) in enumerate(zip(problem.mine.stope_ids, schedule.backfilled, strict=True)):
-        if fill[:through].sum() >= 1 - TOLERANCE:
+        if fill[:through].sum() >= void[k] - TOLERANCE:
             continue
         extracting, filling = _worked(schedule.extracted[k]), through + _worked(fill[through:])
         due = max(extracting[-1] + 1, through) if len(extracting) else last + 1
@@ -186,11 +195,14 @@ def backfill(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
         elif due <= last and (not len(filling) or filling[0] > due):
             yield (name,), due, f"the fill of {name} does not start in the period after its extraction ends"
         elif len(filling):
-            yield from _campaign(problem, problem.filling, k, fill, "filled", due)
+            yield from _campaign(problem, problem.filling, k, fill, "filled", due, void[k])
             cut_short = filling[-1] == last and due + _longest(problem, problem.filling, k, fill) - 1 > last
-            if fill.sum() < 1 - TOLERANCE and not cut_short:
+            if fill.sum() < void[k] - TOLERANCE and not cut_short:
                 yield (name,), filling[-1], f"{UNFINISHED} {fill.sum():.7g} of {name} is filled"
-    yield from _outside(problem, "backfill_m3", problem.mine.volume_m3 @ schedule.backfilled)
+    # Fill beyond a stope's void takes the plant's capacity, but does nothing to meet its minimum.
+    held = np.diff(np.minimum(schedule.backfilled.cumsum(axis=1), void[:, None]), prepend=0.0)
+    used_m3, held_m3 = problem.mine.volume_m3 @ schedule.backfilled, problem.mine.volume_m3 @ held
+    yield from _outside(problem, "backfill_m3", np.where(held_m3 < problem.bands["backfill_m3"].low, held_m3, used_m3))
 
 
 def adjacency(problem: Problem, schedule: Schedule) -> Iterator[Fault]:

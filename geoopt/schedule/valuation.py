@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoopt.arrays import Floats
+from geoopt.schedule.actuals import reclaim_grades
 from geoopt.schedule.problem import SMALL_AMOUNT, TOLERANCE, Goal, Problem
 from geoopt.schedule.schedule import Schedule
 
@@ -97,7 +98,7 @@ def play(problem: Problem, schedule: Schedule) -> Outcome:
     ore_t = np.zeros_like(direct_g) + reclaimed_t
     for cutoff in np.unique(problem.cutoff_grade):
         ore_t += (head >= cutoff).T @ (direct_t * (problem.cutoff_grade == cutoff))
-    planned_g = direct_g + problem.reclaim_grade @ schedule.reclaimed_t
+    planned_g = direct_g + (reclaim_grades(problem) * schedule.reclaimed_t).sum(axis=0)
     penalty = _miss(planned_g, feed_t, problem.goals["head_grade"]) + _miss(ore_t, 1.0, problem.goals["ore_t"])
 
     replayed_g, pile_grade = direct_g.copy(), np.zeros((len(problem.stockpiles), *direct_g.shape))

@@ -1,19 +1,44 @@
 """Read what a study's mine has done already."""
 
+import datetime
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from geoopt.errors import InputError
 from geoopt.estimation.reconciliation import measured
 from geoopt.files.tables import columns
+from geoopt.mine.calendar import Calendar
 from geoopt.mine.mine import Mine
 from geoopt.optimizer.diagnosis import impossible_musts
-from geoopt.schedule.actuals import Actuals, old_plan
+from geoopt.schedule.actuals import ADDED, Actuals, old_plan, question_of_fill, with_fill
 from geoopt.schedule.problem import TOLERANCE, Problem
 from geoopt.study.inputs import Inputs
 from geoopt.study.settings import StudySettings
 
 _FILE, _GRADES = "actuals.file", "actuals.grades"
+
+
+def _last_period(through: int | datetime.date, calendar: Calendar) -> int:
+    """The last period of history. A date must be the last day of one, or the first of the next."""
+    if isinstance(through, int):
+        return through
+    if calendar.start is None or through < calendar.start:
+        raise InputError(f"actuals.through = {through}: a date needs limits.start, and cannot be before it")
+    period = calendar.period_of(through + datetime.timedelta(days=1)) - 1
+    if through not in (calendar.last_day(period), calendar.first_day(period + 1)):
+        days = f"{calendar.last_day(period)} or {calendar.last_day(period + 1)}"
+        raise InputError(f"actuals.through = {through}: history ends with a whole period, as on {days}")
+    return period
+
+
+def _filled(inputs: Inputs, problem: Problem) -> Actuals:
+    assert problem.actuals is not None
+    table = with_fill(problem)
+    if added := int((table.index == ADDED).sum()):
+        inputs.accounts[_FILE].note(f"{added} stopes were taken as filled in the period after they were mined out.")
+    return replace(problem.actuals, table=table)
 
 
 def _tell(inputs: Inputs, problem: Problem, found: dict[str, Any]) -> None:
@@ -41,7 +66,9 @@ def read_actuals(inputs: Inputs, settings: StudySettings, mine: Mine | None) -> 
         plan = inputs.table("actuals.plan", named.plan, columns.SCHEDULE, named.columns)
         found["mined"] = inputs.table(_GRADES, named.grades, columns.MINED_GRADE, named.columns)
         inputs.check_choices("actuals", named.columns)
-        found["actuals"] = None if table is None else Actuals(table, named.through, plan=plan)
+        with inputs.gathering():
+            through = _last_period(named.through, inputs.calendar)
+            found["actuals"] = None if table is None else Actuals(table, through, plan=plan)
     if mine is None or inputs.faults or not (named or mine.must.any()):
         return found
     if found["mined"] is not None:
@@ -52,6 +79,11 @@ def read_actuals(inputs: Inputs, settings: StudySettings, mine: Mine | None) -> 
         piles, ones = settings.stockpiles, np.ones(len(mine.sources))
         problem = Problem(mine, ones, limits=settings.limits, stockpiles=piles, actuals=found["actuals"])
         if named:
+            if named.filled:
+                found["actuals"] = _filled(inputs, problem)
+                problem = replace(problem, actuals=found["actuals"])
+            elif named.filled is None and (question := question_of_fill(problem)):
+                inputs.accounts[_FILE].warn(f"{question}; if not, set it to false")
             _tell(inputs, problem, found)
             old_plan(problem)
         inputs.faults += impossible_musts(problem)

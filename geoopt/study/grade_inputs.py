@@ -41,7 +41,10 @@ def stope_values(
     many: bool,
 ) -> pd.DataFrame | None:
     """Columns of grades joined by id to the stopes and the segments in ore: realizations, or else one grade."""
-    table = inputs.table(role, name, [columns.ID] if many else columns.STOPE_GRADE, chosen, realizations=many)
+    seen = inputs.accounts.get("grades.realizations")
+    taken = seen.sheet if seen and role == "grades.validation" and seen.file.partition("#")[0] == name else None
+    spec = [columns.ID] if many else columns.STOPE_GRADE
+    table = inputs.table(role, name, spec, chosen, realizations=many, not_sheet=taken)
     if table is None or stopes is None:
         return None
     label, faults = source(table, "grades"), inputs.faults
@@ -72,10 +75,14 @@ def _for_realizations(named: GradeFiles) -> columns.Chosen:
     return {key: value for key, value in named.columns.items() if key != "grade" or not named.ok}
 
 
-def read_block_model(inputs: Inputs, named: GradeFiles, stopes: pd.DataFrame | None) -> BlockModel | None:
+def read_block_model(
+    inputs: Inputs, named: GradeFiles, stopes: pd.DataFrame | None, metres: float | None
+) -> BlockModel | None:
     spec = [column._replace(required=False) for column in columns.BLOCKS] if named.grid else columns.BLOCKS
     before, how = len(inputs.faults), "of a grid" if named.grid else "with gaps"
-    table = inputs.table(_BLOCKS, named.block_model, spec, _for_realizations(named), realizations=how)
+    table = inputs.table(
+        _BLOCKS, named.block_model, spec, _for_realizations(named), realizations=how, length_scale=metres or 1.0
+    )
     if table is not None and len(inputs.faults) == before:
         with inputs.gathering():
             thickest_m = _LAYER_M if stopes is None or not len(stopes) else float(np.nanmax(sizes(stopes)))

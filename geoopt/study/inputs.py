@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,8 @@ from geoopt.files.account import Account
 from geoopt.files.tables.columns import Chosen, Column
 from geoopt.files.tables.options import Files
 from geoopt.files.tables.reader import read_columns, unused_choices
+from geoopt.files.tables.sheets import file_and_sheet
+from geoopt.mine.calendar import Calendar
 
 
 def by_id(table: pd.DataFrame) -> pd.DataFrame:
@@ -25,8 +27,8 @@ def by_id(table: pd.DataFrame) -> pd.DataFrame:
 class Inputs:
     """Reads files relative to a study. ``accounts`` are under the files' settings, such as "mine.stopes"."""
 
-    def __init__(self, folder: Path, files: Files, faults: list[str]) -> None:
-        self.folder, self.files, self.faults = folder, files, faults
+    def __init__(self, folder: Path, files: Files, calendar: Calendar, faults: list[str]) -> None:
+        self.folder, self.files, self.calendar, self.faults = folder, files, calendar, faults
         self.paths: dict[str, Path] = {}
         self.accounts: dict[str, Account] = {}
 
@@ -38,7 +40,11 @@ class Inputs:
             self.faults += error.problems
 
     def path(self, name: str) -> Path:
-        return self.paths.setdefault(name, self.folder / name.replace("\\", "/"))
+        """With the name of any sheet after it. ``paths`` gets the file itself."""
+        path = self.folder / name.replace("\\", "/")
+        file, sheet = file_and_sheet(path)
+        self.paths.setdefault(name if sheet is None else name.removesuffix(f"#{sheet}"), file)
+        return path
 
     def account(self, role: str, name: str) -> Account:
         return self.accounts.setdefault(role, Account(name, role))
@@ -61,7 +67,14 @@ class Inputs:
         shared = {key: value for key, value in chosen.items() if not isinstance(value, dict)}
         with self.gathering():
             table = read_columns(
-                self.path(name), spec, self.files, shared | own, faults=self.faults, account=account, **options
+                self.path(name),
+                spec,
+                self.files,
+                shared | own,
+                calendar=self.calendar,
+                faults=self.faults,
+                account=account,
+                **options,
             )
             self.faults += unused_choices(own, [account])
             return table
@@ -73,13 +86,18 @@ class Inputs:
         if accounts and all(account.columns for account in accounts):
             self.faults += unused_choices(chosen, accounts)
 
-    def check_units(self) -> None:
-        """Refuse a stated unit that no heading took, and warn where feet stand beside lengths with no unit."""
+    def check_units(self, settled: Collection[str]) -> None:
+        """Refuse a stated unit that no heading took, and warn where feet stand beside lengths with no unit.
+
+        The ``settled`` sections state a unit for all their tables.
+        """
         columns = [(account, column) for account in self.accounts.values() for column in account.columns]
         if not self.faults:
             known = {column.heading for _, column in columns}
             self.faults += [f'files.units: no table has a column "{h}"' for h in self.files.units if h not in known]
-        feet = [column.heading for _, column in columns if column.stated and column.unit in ("ft", "feet", "usft")]
+        feet = [column.heading for _, column in columns if column.unit in ("ft", "feet", "usft")]
         for account in self.accounts.values() if feet else ():
+            if account.role.partition(".")[0] in settled:
+                continue
             if bare := [column.heading for column in account.columns if column.unit == "m" and not column.stated]:
                 account.warn(f'"{feet[0]}" is in feet, but {", ".join(bare)} state no unit and were read as metres')

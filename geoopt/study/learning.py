@@ -23,7 +23,7 @@ from geoopt.learning.settings import Programme, Reviews
 from geoopt.mine.estimate import Estimate
 from geoopt.optimizer.result import Result
 from geoopt.progress import Progress, silent
-from geoopt.study import cluster, results, stages
+from geoopt.study import cluster, folders, results, stages
 from geoopt.study.in_memory import about, grades_of
 from geoopt.study.study import Study
 
@@ -155,7 +155,7 @@ def write_backtest(
 
     played = {policy: f"{_FOLDERS.get(policy, policy)}/schedule.csv" for policy in POLICIES}
     names = (*results.ESTIMATE_FILES, "study.toml", "backtest.json", "report.html", "figures", "runs", *played.values())
-    with stages.opened(study, out, names) as folder:
+    with folders.opened(folders.BACKTEST, out, study.inputs.values(), names) as folder:
         grades = stages.estimate_stage(study, folder, progress)
         _truths(study, grades)
         fixed = stages.Keeper(study, folder, progress, nested=True, published=False)(_first_turn(study, grades))
@@ -210,10 +210,13 @@ def write_drilling(study: Study, out: str | Path, *, progress: Progress = silent
     """What ``geoopt drill`` does: save the valuation, the proposed holes and a report, with a copy of the inputs."""
     from geoopt.report.learning import drilling_files
 
-    with stages.opened(
-        study, out, ("drilling.json", "holes.csv", "grid.csv", "report.html", "figures", "inputs")
+    with folders.opened(
+        folders.DRILL,
+        out,
+        study.inputs.values(),
+        ("drilling.json", "holes.csv", "grid.csv", "report.html", "figures", "inputs"),
     ) as folder:
-        grades = stages.estimate_stage(study, Folder(folder.path / "inputs"), progress)
+        grades = stages.estimate_stage(study, folder.within("inputs"), progress)
         _validation(study, grades, 2, 2)
         fixed = stages.Keeper(study, folder, progress, nested=False, published=False)(_first_turn(study, grades))
         found = _drill(study, grades, fixed, progress)

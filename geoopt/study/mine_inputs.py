@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geoopt.arrays import Floats
+from geoopt.files.dxf import read_lines
 from geoopt.files.solids import MESHES, from_corners, read_meshes
-from geoopt.files.tables import columns
+from geoopt.files.tables import columns, links
 from geoopt.geostats.drillholes import METRES_PER
 from geoopt.mine.completion import completed, levels_by_height, strike_of
 from geoopt.mine.drawing import LINE
@@ -17,9 +19,9 @@ from geoopt.mine.mine import Mine
 from geoopt.mine.solids import Solid
 from geoopt.rows import faults_where
 from geoopt.study.inputs import Inputs, by_id
-from geoopt.study.settings import MineFiles
+from geoopt.study.settings import StudySettings
 
-_STOPES, _SOLIDS = "mine.stopes", "mine.solids"
+_STOPES, _SOLIDS, _LINES = "mine.stopes", "mine.solids", "mine.centre_lines"
 
 
 def _completed(inputs: Inputs, table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
@@ -31,11 +33,12 @@ def _completed(inputs: Inputs, table: pd.DataFrame, layout: Layout) -> pd.DataFr
     return stopes
 
 
-def _solids(inputs: Inputs, named: MineFiles) -> dict[str, Solid] | None:
-    name, scale = str(named.solids), METRES_PER[named.units]
+def _solids(inputs: Inputs, settings: StudySettings, ids: list[str] | None) -> dict[str, Solid] | None:
+    name, stated = str(settings.mine.solids), settings.metres_in_unit("mine")
+    scale = stated or 1.0
     with inputs.gathering():
         if Path(name).suffix.lower() in MESHES:
-            return read_meshes(inputs.path(name), inputs.account(_SOLIDS, name), scale)
+            return read_meshes(inputs.path(name), inputs.account(_SOLIDS, name), stated, ids)
         before, table = len(inputs.faults), inputs.table(_SOLIDS, name, columns.CORNERS, {}, length_scale=scale)
         if table is not None and len(inputs.faults) == before:
             return from_corners(table)
@@ -75,55 +78,85 @@ def _with_solids(
     return table[[*(column.name for column in columns.STOPES if column.name in table), SOLID]]
 
 
-def _with_lines(inputs: Inputs, named: MineFiles, developments: pd.DataFrame) -> pd.DataFrame:
-    table = inputs.table("mine.centre_lines", named.centre_lines, columns.CENTRE_LINES, {})
-    if table is None:
-        return developments
-    inputs.faults += faults_where(table, "lines", "id", ~table["id"].isin(developments["id"]), "is not a segment")
+def _lines(inputs: Inputs, name: str, metres: float | None, ids: list[str]) -> dict[str, Floats]:
+    """The centre lines that a drawing or a table has, as far as it could be read."""
+    if Path(name).suffix.lower() == ".dxf":
+        with inputs.gathering():
+            return read_lines(inputs.path(name), inputs.account(_LINES, name), metres, ids)
+        return {}
+    if (table := inputs.table(_LINES, name, columns.CENTRE_LINES, {}, length_scale=metres or 1.0)) is None:
+        return {}
+    inputs.faults += faults_where(table, "lines", "id", ~table["id"].isin(ids), "is not a segment")
     table = table.sort_values("point", kind="stable")
     points = table[["x", "y", "z"]].to_numpy(dtype=float)
-    lines = {name: points[rows] for name, rows in table.groupby("id").indices.items()}
+    return {str(name): points[rows] for name, rows in table.groupby("id").indices.items()}
+
+
+def _plain_links(inputs: Inputs, table: pd.DataFrame, ids: list[str]) -> pd.DataFrame:
+    """One link in each row, with no types."""
+    account = inputs.accounts["mine.precedence"]
+    table, of_lists = links.one_to_a_row(table, set(ids), inputs.calendar, account)
+    table, of_types = links.without_types(table, account)
+    inputs.faults += [*of_lists, *of_types]
+    return table
+
+
+def _with_lines(inputs: Inputs, settings: StudySettings, developments: pd.DataFrame) -> pd.DataFrame:
+    if settings.mine.centre_lines is None:
+        return developments
+    lines = _lines(inputs, settings.mine.centre_lines, settings.metres_in_unit("mine"), list(developments["id"]))
     return developments.assign(
         **{LINE: pd.Series([lines.get(name) for name in developments["id"]], developments.index, object)}
     )
 
 
-def read_stopes(inputs: Inputs, named: MineFiles, layout: Layout, density_t_m3: float) -> pd.DataFrame | None:
+def read_stopes(inputs: Inputs, settings: StudySettings) -> pd.DataFrame | None:
     """The stope table, from a table or from solids or from both, if it could be read."""
+    named, layout = settings.mine, settings.layout
     spec = (
         [column._replace(required=column.name == "id") for column in columns.STOPES] if named.solids else columns.STOPES
     )
     table = inputs.table(_STOPES, named.stopes, spec, named.columns, length_scale=METRES_PER[named.units])
     if not named.solids:
         return None if table is None else _completed(inputs, table, layout)
-    if (solids := _solids(inputs, named)) is None or (named.stopes and table is None):
+    if (solids := _solids(inputs, settings, None if table is None else list(table["id"]))) is None or (
+        named.stopes and table is None
+    ):
         return None
-    table = _with_solids(inputs, table, solids, density_t_m3)
+    table = _with_solids(inputs, table, solids, settings.design.density_t_m3)
     return None if table is None else by_id(table)
 
 
-def read_mine(inputs: Inputs, named: MineFiles, layout: Layout, stopes: pd.DataFrame | None) -> Mine | None:
+def read_mine(inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame | None) -> Mine | None:
     """The mine, if all is well with it."""
+    named, layout = settings.mine, settings.layout
+    # A list of predecessors may be blank.
+    listing = [column._replace(blank=True) for column in columns.PRECEDENCE]
+    specs = {"developments": columns.DEVELOPMENTS, "precedence": listing, "adjacency": columns.ADJACENCY}
     tables = {
         name: inputs.table(
             f"mine.{name}", getattr(named, name), spec, named.columns, length_scale=METRES_PER[named.units]
         )
-        for name, spec in list(columns.MINE_TABLES.items())[1:]
+        for name, spec in specs.items()
     }
     inputs.check_choices("mine", named.columns)
     if stopes is None:
         return None
     developments, precedence, adjacency = tables.values()
     if developments is not None:
-        developments = _with_lines(inputs, named, developments)
+        developments = _with_lines(inputs, settings, developments)
     numbers = stopes[[column.name for column in columns.STOPES if column.name in stopes and not column.blank]]
     if any(getattr(named, name) and table is None for name, table in tables.items()) or numbers.isna().any(axis=None):
         inputs.faults += stope_faults(stopes)
         return None
     with inputs.gathering():
-        if developments is None or precedence is None:
-            made = lay_out(stopes, layout)
-            developments, pairs = made.developments, made.precedence
+        made = lay_out(stopes, layout) if developments is None or precedence is None else None
+        developments = made.developments if made else developments
+        assert developments is not None
+        if precedence is not None:
+            precedence = _plain_links(inputs, precedence, [*stopes["id"], *developments["id"]])
+        if made:
+            pairs = made.precedence
             adjacency = made.adjacency if adjacency is None else adjacency
             if precedence is not None:  # The user's pairs replace the generated order of the stopes.
                 access = pairs[~pairs["before"].isin(stopes["id"])]
@@ -132,6 +165,7 @@ def read_mine(inputs: Inputs, named: MineFiles, layout: Layout, stopes: pd.DataF
             precedence = pairs
         if adjacency is None:
             adjacency = pd.DataFrame(columns=["a", "b"]) if stope_faults(stopes) else adjacency_of(stopes, layout)
+        assert precedence is not None
         mine = Mine(stopes, by_id(developments), precedence, adjacency)
         if not named.adjacency and len(stopes) > 1 and not len(adjacency):
             advice = "check the azimuth and the sizes, raise layout.adjacency_gap_m, or name mine.adjacency"

@@ -23,6 +23,7 @@ from geoopt.files.tables.columns import MINE_TABLES, SCHEDULE
 from geoopt.files.tables.options import Files
 from geoopt.files.tables.reader import read_columns
 from geoopt.geostats.variogram import Variogram
+from geoopt.mine.calendar import Calendar
 from geoopt.mine.drawing import LINE
 from geoopt.mine.estimate import Estimate
 from geoopt.mine.geometry import SOLID, solids_of
@@ -31,9 +32,11 @@ from geoopt.optimizer import reclaim
 from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.history import Moment, WorkMoment
 from geoopt.optimizer.result import Result
+from geoopt.schedule.actuals import reclaim_grades
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import play
+from geoopt.study import folders
 from geoopt.study.settings import ActualFiles, GradeFiles, MineFiles, StudySettings, TruthFile
 from geoopt.study.study import Study, load_study
 
@@ -41,6 +44,10 @@ ESTIMATE_FILES = (
     *(f"{name}.csv" for name in (*MINE_TABLES, "ok", "etype", "realizations", "validation", "truth")),
     *("stope_shapes.csv", "stope_solids.obj", "centre_lines.csv", "design.csv", "cutoffs.csv", "estimate.json"),
     *("actuals.csv", "old_plan.csv", "planned_holes.csv"),
+)
+_OVERVALUED = (
+    "This schedule was found with history's pile valued above its real grade. Its NPV stands, but its objective has "
+    "been worked out again and its bound no longer holds; plan again."
 )
 _LIBRARIES = ("numpy", "scipy", "numba", "gstools", "cvxpy", "ortools", "highspy")
 
@@ -135,7 +142,9 @@ def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> 
     }
     if settings.actuals:  # The saved grades are conditioned already, so the mined ones are not named again.
         plan = settings.actuals.plan and "old_plan.csv"
-        changes["actuals"] = ActualFiles(file="actuals.csv", through=settings.actuals.through, plan=plan)
+        changes["actuals"] = ActualFiles(
+            file="actuals.csv", through=settings.actuals.through, plan=plan, filled=settings.actuals.filled
+        )
     if settings.drilling.holes:
         changes["drilling"] = settings.drilling.model_copy(update={"holes": "planned_holes.csv"})
     if used := record.get("settled"):
@@ -149,7 +158,8 @@ def load_estimate(folder: str | Path) -> Estimate:
     if grades is None:
         raise InputError(f"{folder}: its study.toml names no grades")
     checks = {
-        name: pd.read_csv(io.StringIO("\n".join(lines)), dtype={"id": str}) for name, lines in record["checks"].items()
+        name: pd.read_csv(io.StringIO("\n".join(lines)), dtype={"id": str}, keep_default_na=False, na_values=[""])
+        for name, lines in record["checks"].items()
     }
     notes, settled = tuple(record["notes"]), record.get("settled", {})
     return replace(grades, checks=checks, variograms=_variograms(record), notes=notes, settled=settled)
@@ -167,7 +177,7 @@ def result_files(result: Result, model: str, study: Study, saved_study: str) -> 
 
 def read_schedule(path: str | Path, problem: Problem, files: Files | None = None) -> Schedule:
     """Read a schedule.csv."""
-    return Schedule.from_frame(problem, read_columns(Path(path), SCHEDULE, files))
+    return Schedule.from_frame(problem, read_columns(Path(path), SCHEDULE, files, calendar=Calendar.of(problem.limits)))
 
 
 def settled(problem: Problem, summary: dict[str, Any]) -> Problem:
@@ -177,16 +187,31 @@ def settled(problem: Problem, summary: dict[str, Any]) -> Problem:
     return reclaim.with_grades(problem, {p: chosen[problem.stockpiles[p].name] for p in piles})
 
 
+def _agrees(dollars: float, saved: float) -> bool:
+    return bool(np.isclose(dollars, saved, rtol=1e-6, atol=1.0))
+
+
+def _has_poor_history(problem: Problem) -> bool:
+    return any(
+        grade != pile.reclaim_grade
+        for pile, grade in zip(problem.stockpiles, reclaim_grades(problem)[:, 0], strict=True)
+    )
+
+
 def read_result(folder: Path, problem: Problem) -> Result:
     summary = read_json(folder / "summary.json")
     problem, schedule, values = settled(problem, summary), None, None
     if summary["objective"] is not None:
         schedule = read_schedule(folder / "schedule.csv", problem)
         values = play(problem, schedule).values
-        if not np.isclose(values.objective, summary["objective"], rtol=1e-6, atol=1.0):
-            raise InputError(
-                f"{folder}: the schedule is no longer worth what summary.json says; a file was changed, so run again"
-            )
+        if not _agrees(values.objective, summary["objective"]):
+            if not (_has_poor_history(problem) and _agrees(values.replayed_npv, summary["replayed_npv"])):
+                raise InputError(
+                    f"{folder}: the schedule is no longer worth what summary.json says; "
+                    "a file was changed, so run again"
+                )
+            summary |= {"status": "time_limit", "bound": None, "bound_source": None}
+            summary["notes"].append(_OVERVALUED)
     timed = tuple(Moment(*row) for row in summary["history"])
     worked = tuple(WorkMoment(*row) for row in summary.get("work_history", ()))
     kept = {name: summary[name] for name in ("status", "bound", "seconds", "bound_source", "model_size")}
@@ -197,13 +222,14 @@ def read_result(folder: Path, problem: Problem) -> Result:
 
 def load_result(folder: str | Path) -> Result:
     """Reopen what ``geoopt schedule`` wrote, or one model's folder of a run."""
-    summary = read_json(Path(folder) / "summary.json")
-    return read_result(Path(folder), load_study(Path(folder) / summary["study"]).problem(model=summary["model"]))
+    folder = folders.saved_place(folders.SCHEDULE, folder)
+    summary = read_json(folder / "summary.json")
+    return read_result(folder, load_study(folder / summary["study"]).problem(model=summary["model"]))
 
 
 def load_run(folder: str | Path) -> Comparison:
     """Reopen what ``geoopt run`` wrote. Nothing is solved."""
-    folder = Path(folder)
+    folder = folders.saved_place(folders.RUN, folder)
     about, grades, study = (read_json(folder / "comparison.json")["about"], load_estimate(folder), load_study(folder))
     return Comparison(
         grades, {model: read_result(folder / model, study.problem(grades, model)) for model in grades.models}, about

@@ -140,7 +140,9 @@ def _far_apart(samples: Samples, stopes: pd.DataFrame, name: Path) -> Iterator[s
         )
 
 
-def read_samples(inputs: Inputs, named: SampleFiles, stopes: pd.DataFrame | None) -> Drilled | None:
+def read_samples(inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame | None) -> Drilled | None:
+    named = settings.samples
+    assert named is not None
     if (tables := _tables(inputs, named)) is None:
         return None
     with inputs.gathering():
@@ -151,7 +153,7 @@ def read_samples(inputs: Inputs, named: SampleFiles, stopes: pd.DataFrame | None
         wireframes = {
             domain: list(
                 read_meshes(
-                    inputs.path(file), inputs.account(f"wireframes.{domain}", file), METRES_PER[named.units]
+                    inputs.path(file), inputs.account(f"wireframes.{domain}", file), settings.metres_in_unit("samples")
                 ).values()
             )
             for domain, file in named.wireframes.items()
@@ -163,18 +165,18 @@ def read_samples(inputs: Inputs, named: SampleFiles, stopes: pd.DataFrame | None
             if note.startswith("Warning: "):
                 warnings.warn(note.removeprefix("Warning: ").removesuffix("."), GeooptWarning, 2)
         stated = any(column.stated for column in account.columns if column.meaning == "grade")
-        if not stated and (median := float(np.median(drilled.samples.values))) > _BONANZA_G_T:
-            heading = account.heading_of("grade")
-            account.warn(
-                f'the median grade is {median:,.0f} g/t; if that is ppb, set files.units = {{ "{heading}" = "ppb" }}'
-            )
+        if (median := float(np.median(drilled.samples.values))) > _BONANZA_G_T:
+            in_ppb = f'if that is ppb, set files.units = {{ "{account.heading_of("grade")}" = "ppb" }}'
+            advice = "check that the column is gold, and its unit" if stated else in_ppb
+            account.warn(f"the median grade is {median:,.0f} g/t; {advice}")
         return drilled
     return None
 
 
 def read_planned_holes(inputs: Inputs, settings: StudySettings) -> pd.DataFrame | None:
-    """The holes that are to be valued."""
-    table = inputs.table("drilling.holes", settings.drilling.holes, PLANNED_HOLES, {})
+    """The holes that are to be valued, in the unit of the drilling, or else of the mine."""
+    metres = settings.metres_in_unit("samples" if settings.samples else "grades")
+    table = inputs.table("drilling.holes", settings.drilling.holes, PLANNED_HOLES, {}, length_scale=metres or 1.0)
     if table is not None:
         checks = [
             ("hole", table["hole"].duplicated(), "is repeated"),

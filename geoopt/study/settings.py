@@ -1,13 +1,14 @@
 """The study file's sections."""
 
 import copy
+import datetime
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import tomli_w
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from geoopt.design.settings import Design
 from geoopt.errors import InputError
@@ -18,7 +19,7 @@ from geoopt.files.tables import columns
 from geoopt.files.tables.cells import decode, read_bytes
 from geoopt.files.tables.options import Files
 from geoopt.geostats.assays import Unsampled
-from geoopt.geostats.drillholes import Units
+from geoopt.geostats.drillholes import METRES_PER, Units
 from geoopt.geostats.surveys import DipDown, DipFrom
 from geoopt.learning.settings import Programme, Reviews
 from geoopt.mine.sequence import Layout
@@ -28,6 +29,7 @@ from geoopt.settings import Positive, Settings, Whole
 from geoopt.sizes import MOST_STUDY_BYTES
 
 Label = Annotated[str, BeforeValidator(lambda value: f"{value:.15g}" if isinstance(value, int | float) else value)]
+_PERIODS: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0)])
 _GRADE_KEYS = ("series", "realization")
 
 
@@ -121,9 +123,19 @@ class TruthFile(Settings):
     columns: Annotated[dict[str, Any], _TRUTH_HEADINGS] = {}
 
 
+def _period_or_day(value: Any) -> int | datetime.date:
+    if isinstance(value, datetime.date):
+        return value.date() if isinstance(value, datetime.datetime) else value
+    try:
+        return _PERIODS.validate_python(value)
+    except ValueError:
+        raise ValueError("should be a whole number of periods, 0 or more, or a date as in 2027-12-31") from None
+
+
 class ActualFiles(Settings):
     file: str
-    through: Annotated[Whole, Field(ge=0)]
+    through: Annotated[Any, PlainValidator(_period_or_day)]
+    filled: bool | None = None
     grades: str | None = None
     plan: str | None = None
     columns: Annotated[dict[str, Any], _ACTUAL_HEADINGS] = {}
@@ -185,6 +197,13 @@ class StudySettings(Settings):
             for name in ("economics", "limits", "targets", "stockpiles")
         ]
         return [message for message, broken in rules.items() if broken] + [fault for found in lists for fault in found]
+
+    def metres_in_unit(self, section: str) -> float | None:
+        """For the tables of "mine", "samples" or "grades"; None if no unit is stated. A block model's is the mine's."""
+        own = getattr(self, section)
+        if own is not None and "units" in own.model_fields_set and own.units is not None:
+            return METRES_PER[own.units]
+        return self.metres_in_unit("mine") if section == "grades" else None
 
     def to_toml(self) -> str:
         """The study file, with every default written out."""

@@ -1,6 +1,5 @@
 """The main jobs on a study, saved to a folder stage by stage, so that a stopped run resumes."""
 
-import contextlib
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,7 +16,7 @@ from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.result import Interrupted, Result
 from geoopt.progress import Progress, silent
 from geoopt.schedule.problem import Problem
-from geoopt.study import results, second_core
+from geoopt.study import folders, results, second_core
 from geoopt.study.in_memory import about
 from geoopt.study.study import Study
 
@@ -114,8 +113,8 @@ class Keeper:
         if not self.published:
             return
         place = f"{model}/" * self.nested
-        if result.schedule is None and (stale := self.folder.path / place / "schedule.csv").exists():
-            stale.replace(stale.with_name("schedule.previous.csv"))
+        if result.schedule is None:
+            self.folder.set_aside([f"{place}schedule.csv"])
         self.folder.write(self._files(result, model, place))
 
     def __call__(self, turn: Turn) -> Result:
@@ -147,17 +146,14 @@ def _drawing(result: Result) -> bytes:
     return dxf_bytes(mine, dict(zip(mine.activity_ids, result.found()[0].first_periods().tolist(), strict=True)))
 
 
-def opened(study: Study, out: str | Path, names: tuple[str, ...]) -> "contextlib.AbstractContextManager[Folder]":
-    folder = Folder(Path(out), study.inputs.values())
-    folder.guard((*names, ".stages"))
-    return folder.locked()
-
-
 def write_estimate(study: Study, out: str | Path, *, progress: Progress = silent) -> Estimate:
     """What ``geoopt estimate`` does: estimate the grades, and save them with a study that names them."""
-    with opened(study, out, (*results.ESTIMATE_FILES, "study.toml", _DRAWING)) as folder:
+    with folders.opened(
+        folders.ESTIMATE, out, study.inputs.values(), (*results.ESTIMATE_FILES, "study.toml", _DRAWING)
+    ) as folder:
         grades = estimate_stage(study, folder, progress)
-        folder.write({_DRAWING: dxf_bytes(grades.mine)})
+        if folders.owner_of(folder.path) != folders.SCHEDULE.name:  # Its drawing has the periods too.
+            folder.write({_DRAWING: dxf_bytes(grades.mine)})
         return grades
 
 
@@ -166,7 +162,9 @@ def write_holdout(study: Study, out: str | Path, *, progress: Progress = silent,
     from geoopt.report.left_out import holdout_files
     from geoopt.study.estimation import holdout
 
-    with opened(study, out, ("holdout.json", "figures")) as folder:
+    folder = Folder(Path(out), study.inputs.values())  # No other job has files of these names.
+    folder.guard(("holdout.json", "figures"))
+    with folder.locked():
         scored = holdout(study, progress=progress, **options)
         folder.write({"holdout.json": as_json(scored.summary() | results.provenance(study))} | holdout_files(scored))
         return scored
@@ -190,8 +188,10 @@ def write_schedule(
     if study.grades:
         study.grades.grades_for(model)
     copies = tuple(f"inputs/{name}" for name in (*results.ESTIMATE_FILES, "study.toml"))
-    with opened(study, out, (*_RESULT_FILES, *copies, _DRAWING, "report.html", "plan.xlsx")) as folder:
-        grades = estimate_stage(study, Folder(folder.path / "inputs"), progress)
+    with folders.opened(
+        folders.SCHEDULE, out, study.inputs.values(), (*_RESULT_FILES, *copies, _DRAWING, "report.html", "plan.xlsx")
+    ) as folder:
+        grades = estimate_stage(study, folder.within("inputs"), progress)
         keeper = Keeper(study, folder, progress, nested=False, since=since if study.grades else None)
         result = keeper(Turn("first", model, study.problem(grades, model), effort or study.settings.solver))
         keeper.publish(result, model)
@@ -200,6 +200,7 @@ def write_schedule(
 
             alone = Comparison(grades, {model: result}, about(study, result.effort))
             folder.write({_DRAWING: _drawing(result)} | plan_files(alone, progress))
+        folders.set_aside(folders.SCHEDULE, folder)
         return result
 
 
@@ -230,7 +231,7 @@ def run(study: Study, out: str | Path, *, effort: Effort | None = None, progress
     study = replace(study, settings=study.settings.model_copy(update={"solver": effort}))
     solved_files = (f"{model}/{name}" for model in LABELS for name in _RESULT_FILES)
     names = (*results.ESTIMATE_FILES, "study.toml", "comparison.json", *solved_files, *_REPORT_FILES)
-    with opened(study, out, names) as folder:
+    with folders.opened(folders.RUN, out, study.inputs.values(), names) as folder:
         with compiling_ahead():
             grades = estimate_stage(study, folder, progress)
         keeper = Keeper(study, folder, progress, nested=True)
@@ -247,6 +248,6 @@ def run(study: Study, out: str | Path, *, effort: Effort | None = None, progress
 def write_report(out: str | Path, *, progress: Progress = silent) -> Comparison:
     """What ``geoopt report`` does: redraw every figure, table and the report from a saved run."""
     comparison = results.load_run(out)
-    with Folder(Path(out)).locked() as folder:
+    with Folder(folders.saved_place(folders.RUN, out)).locked() as folder:
         _report_stage(comparison, folder, progress)
     return comparison

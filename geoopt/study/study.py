@@ -17,11 +17,13 @@ from geoopt.files.storage import file_hash
 from geoopt.geostats.blocks import Blocks, cell_counts
 from geoopt.geostats.samples import Samples
 from geoopt.mine.block_model import BlockModel
+from geoopt.mine.calendar import Calendar
 from geoopt.mine.estimate import Estimate
 from geoopt.mine.geometry import sizes
 from geoopt.mine.mine import Mine
 from geoopt.mine.solids import Solid
 from geoopt.schedule.actuals import Actuals
+from geoopt.schedule.plausibility import doubtful_dates, doubtful_grades, doubtful_sizes
 from geoopt.schedule.problem import Problem
 from geoopt.sizes import MOST_STOPE_PERIODS, refuse_above
 from geoopt.study.actual_inputs import read_actuals
@@ -134,16 +136,27 @@ def _settings(path: Path, document: dict[str, Any], faults: list[str]) -> StudyS
     return settings
 
 
+def _warn_of_implausible(inputs: Inputs, settings: StudySettings, mine: Mine, grades: Floats | None) -> None:
+    """The study itself has no account, so these go to that of the first table of its mine, or of its grades."""
+    first = {role.partition(".")[0]: account for role, account in reversed(inputs.accounts.items())}
+    for doubt in (*doubtful_sizes(mine), *doubtful_dates(mine, settings.limits)):
+        first["mine"].warn(doubt)
+    for doubt in () if grades is None else doubtful_grades(mine, grades):
+        first["grades"].warn(doubt)
+
+
 def _read(path: Path, settings: StudySettings, inputs: Inputs) -> dict[str, Any]:
     """The fields of a study that come from its tables. The faults are left in ``inputs``."""
-    stopes = read_stopes(inputs, settings.mine, settings.layout, settings.design.density_t_m3)
+    stopes = read_stopes(inputs, settings)
     model = (
-        read_block_model(inputs, settings.grades, stopes) if settings.grades and settings.grades.block_model else None
+        read_block_model(inputs, settings.grades, stopes, settings.metres_in_unit("grades"))
+        if settings.grades and settings.grades.block_model
+        else None
     )
     weighed = any(account.heading_of("ore_t") for account in inputs.accounts.values())
     if model and model.density is not None and stopes is not None and not weighed:
         stopes = stopes.assign(ore_t=model.tonnes(stopes, model.shares(stopes)).round(1))
-    mine = read_mine(inputs, settings.mine, settings.layout, stopes)
+    mine = read_mine(inputs, settings, stopes)
     found: dict[str, Any] = {"mine": mine, "truth": None, "notes": ()}
     in_ore = graded_segments(inputs, settings, mine)
     if named := settings.truth:
@@ -154,12 +167,14 @@ def _read(path: Path, settings: StudySettings, inputs: Inputs) -> dict[str, Any]
     if settings.grades:
         found["block_model"] = None if mine else model
         arrays = given_grades(inputs, settings.grades, stopes, in_ore, model)
-    if settings.samples and (drilled := read_samples(inputs, settings.samples, mine.stopes if mine else None)):
+    if settings.samples and (drilled := read_samples(inputs, settings, mine.stopes if mine else None)):
         found |= drilled._asdict()
         inputs.faults += _unknown_domains(settings, found, path)
     found |= read_actuals(inputs, settings, mine)
     found["planned_holes"] = read_planned_holes(inputs, settings)
-    inputs.check_units()
+    inputs.check_units([name for name in ("mine", "samples", "grades") if settings.metres_in_unit(name) is not None])
+    if mine and not inputs.faults:
+        _warn_of_implausible(inputs, settings, mine, arrays.get("realizations"))
     with inputs.gathering():
         refuse_above(len(mine.stopes) * settings.limits.periods if mine else 0, MOST_STOPE_PERIODS, "stopes × periods")
     if settings.samples and settings.discretization.support == "block":
@@ -178,7 +193,7 @@ def _opened(path: str | Path, changes: Mapping[str, Any] | None) -> tuple[Path, 
     path = Path(path) / "study.toml" if Path(path).is_dir() else Path(path)
     faults: list[str] = []
     settings = _settings(path, with_changes(read_toml(path), changes or {}), faults)
-    inputs = Inputs(path.parent, settings.files, faults)
+    inputs = Inputs(path.parent, settings.files, Calendar.of(settings.limits), faults)
     inputs.paths[path.name] = path
     return path, settings, inputs
 

@@ -1,6 +1,7 @@
 """Planned holes, and their value against hand arithmetic."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,15 @@ def test_an_exact_hole_saves_the_cost_of_mining_a_barren_stope():
     assert net[["control", "grid", "perfect"]].to_numpy().ravel() == pytest.approx(
         [2400, 2400, 2400, -1600, 0, 0], abs=0.01
     )
+
+
+def test_after_idle_years_a_hole_gains_as_much_when_it_is_paid_for():
+    problem = tiny([np.tile([5.0, 0.0], 20)], periods=9, money={"mining_cost_per_t": 2})
+    problem = replace(problem, actuals=geoopt.Actuals(geoopt.Schedule.empty(problem).to_frame(problem), 8))
+    fixed, body = geoopt.optimize(problem).schedule, Orebody(problem.mine.stopes, 60)
+    holes = {"grid": Holes.of(body.grid(10), body, nearly_exact)}
+    net = outcomes(Start(problem, None, fixed, 0.1), holes, np.zeros((1, 1)), 0).set_index("programme")["net"]
+    assert net["grid"] - net["control"] == pytest.approx(1600, abs=0.01)
 
 
 def test_the_first_hole_goes_to_the_marginal_stope_and_not_to_the_most_variable():

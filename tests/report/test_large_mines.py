@@ -6,6 +6,8 @@ from matplotlib import pyplot
 
 import geoopt
 from geoopt.mine.synthetic import vein_of_stopes
+from geoopt.report.sections import section_boxes
+from tests.builders import stope_table
 
 
 def vein(levels, columns):
@@ -41,3 +43,11 @@ def test_a_long_sequence_is_in_order_of_extraction_with_unmined_stopes_left_out(
     assert rows["extract_first"].tolist() == [*np.repeat(range(1, 26), 10), *[0] * 50]
     assert geoopt.report.stope_sequence(comparison).get_ylim() == (249.5, -0.5)
     pyplot.close("all")
+
+
+def test_a_flat_body_is_drawn_in_plan_and_a_steep_one_in_long_section():
+    flat, steep = (
+        section_boxes(stope_table(places)) for places in (list(np.ndindex(4, 5, 1)), list(np.ndindex(4, 1, 5)))
+    )
+    assert (flat["seen_in"][0], steep["seen_in"][0]) == ("plan", "long section")
+    assert {*(flat["top_m"] - flat["bottom_m"]), *(steep["top_m"] - steep["bottom_m"])} == {10}

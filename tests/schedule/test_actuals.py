@@ -7,6 +7,7 @@ import pytest
 
 from geoopt import Actuals, Effort, InputError, check, optimize
 from geoopt.optimizer.search.population import Search
+from geoopt.schedule.actuals import with_fill
 from geoopt.schedule.remaining import remaining
 from tests.builders import exact, random_problem, seeds, tiny, work_budget, working, written
 
@@ -48,6 +49,27 @@ def replanned(problem):
         # The idle first period is paid for only because the mine goes on.
         (tiny([1], money={"fixed_cost": 100}), "", 640 - 80 - 64),
         (tiny([1], money={"fixed_cost": 500}), "", 0),
+        # A stope whose fill has begun is closed, and its successor and neighbour go on.
+        (tiny([1, 1], before=["AB"], adjacent=["AB"]), "1 extract A 0.9; 1 process A 0.9; 1 backfill A 0.9", 720 + 640),
+        # So is one marked never. Only what was mined of it is filled, and its neighbour waits for that.
+        (
+            tiny(
+                [1, 1],
+                before=["AB"],
+                adjacent=["AB"],
+                terms={"A": {"decision": "never"}},
+                money={"backfill_cost_per_t": 0.1},
+            ),
+            "1 extract A 0.5; 1 process A 0.5",
+            400 - 32 + 512,
+        ),
+        # A pile yields the grade that history gave it, and not a higher reclaim grade.
+        (tiny([1], piles=[{"name": "p", "reclaim_grade": 4}]), "1 extract A 1; 1 stockpile A 1 p", 640),
+        (
+            tiny([1], piles=[{"name": "p", "reclaim_grade": 4}]),
+            "1 extract A 1; 1 stockpile A 1 p; 1 reclaim - 1000 p",
+            800,
+        ),
     ],
 )
 def test_the_rest_is_planned_from_the_state_that_history_left(problem, rows, value):
@@ -68,6 +90,41 @@ def test_a_schedule_that_rewrites_history_is_named():
     problem = after(tiny([1]), A_MILLED)
     found = check(problem, written(problem, "1 extract A 1; 2 backfill A 1")).violations
     assert [(each.rule, each.ids, each.period) for each in found] == [("actuals", ("A",), 1)]
+
+
+def test_a_closed_stope_is_mined_no_further():
+    rows = "1 extract A 0.9; 2 backfill A 1"
+    problem = after(tiny([1], periods=4), rows, 2)
+    assert check(problem, written(problem, rows)).feasible
+    (found,) = check(problem, written(problem, rows + "; 3 extract A 0.1")).violations
+    assert (found.rule, found.period, "history closed it" in found.message) == ("extraction", 3, True)
+
+
+def test_an_automatic_reclaim_grade_invents_no_gold():
+    piles = [{"name": "p", "reclaim_grade": "auto"}]
+    problem = after(tiny([1, 4, 4], piles=piles, processing_t=1000, periods=4), "1 extract A 1; 1 stockpile A 1 p")
+    values = optimize(problem, Effort(work=1)).values
+    assert (values.objective, values.replayed_npv) == pytest.approx((2560 + 2048 + 409.6,) * 2)
+
+
+def test_a_history_with_no_fill_asks_whether_the_stopes_were_filled():
+    problem = after(tiny([1, 1], backfill_m3=1000, periods=5), "1 extract A 1; 2 extract B 1", 3)
+    result = optimize(problem, Effort(work=1))
+    assert (result.status, "Were they filled?" in " ".join(result.notes)) == ("infeasible", True)
+    filled = replace(problem, actuals=Actuals(with_fill(problem), 3))
+    assert optimize(filled, Effort(work=1)).schedule.backfilled.tolist() == [[0, 1, 0, 0, 0], [0, 0, 1, 0, 0]]
+
+
+def test_yearly_limits_rates_and_costs_are_shared_among_quarters():
+    def quarterly(scale, **limits):
+        money, targets = {"fixed_cost": 10 * scale}, {"ore_t": {"min": 450 * scale}, "ore_penalty_per_t": 0.1}
+        terms = {"A": {"rate_t": 400 * scale}, "d": {"rate_m": 60 * scale}}
+        limits |= {"mining_t": 700 * scale, "processing_t": 500 * scale, "periods": 6, "period_months": 3}
+        problem = tiny([2, 1], DRIVE, [("d", "A")], terms=terms, money=money, targets=targets, **limits)
+        return after(problem, "1 develop d 0.5")
+
+    assert replanned(quarterly(4, per="year")) == pytest.approx(replanned(quarterly(1)))
+    assert replanned(quarterly(4)) != pytest.approx(replanned(quarterly(1)), abs=100)
 
 
 def test_a_stope_mined_twice_is_refused():

@@ -80,7 +80,7 @@ def test_unclear_grades_are_refused(grades, content, extra, message):
 
 
 @pytest.mark.parametrize(
-    ("cell", "shown"), [("n/a", '"n/a" is not a number'), ("25 m", '"25 m"'), ("-1.50", "-1.50 should")]
+    ("cell", "shown"), [("n/a", '"n/a" is not a number'), ("25 or so", '"25 or so"'), ("-1.50", "-1.50 should")]
 )
 def test_a_cell_is_quoted_as_typed_and_once(study, cell, shown):
     stopes = stope_table([(0, 0, 0)]).rename(columns={"width_m": "Width (ft)"}).assign(**{"Width (ft)": cell})

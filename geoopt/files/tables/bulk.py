@@ -27,6 +27,15 @@ def _is_parquet(path: Path) -> bool:
         return file.read(4) == b"PAR1"
 
 
+def single_precision(path: Path) -> set[str]:
+    """The headings under which a Parquet file holds numbers of only seven digits."""
+    if not _is_parquet(path):
+        return set()
+    import pyarrow.parquet
+
+    return {field.name for field in pyarrow.parquet.read_schema(path) if str(field.type) in ("float", "halffloat")}
+
+
 def peek(path: Path, recognise: Recognise, files: Files) -> Sheet | None:
     """The headings and the first rows of a large file of a kind that can be read in bulk."""
     try:

@@ -4,13 +4,14 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
 from geoopt.errors import InputError
 from geoopt.files.account import Account
-from geoopt.files.tables import workbook
+from geoopt.files.tables import sheets, workbook
 from geoopt.files.tables.options import Files
 from geoopt.sizes import MOST_TABLE_BYTES, refuse_above
 
@@ -31,7 +32,8 @@ class Sheet(NamedTuple):
     typed: bool = False
     title: str = ""
     delimiter: str = ""
-    above: int = 0  # rows that were passed over before the header
+    above: Sequence[list[str]] = ()  # the rows that were passed over before the header
+    texts: frozenset[str] = frozenset()  # of a typed sheet: cells like 20.000 that were stored as text
 
 
 def read_bytes(path: Path, most: int = MOST_TABLE_BYTES) -> bytes:
@@ -102,7 +104,15 @@ def _below_header(rows: list[Row], recognise: Recognise, name: str, typed: bool 
     if not rows:
         raise InputError(f"{name}: is empty")
     at = _find_header(rows, recognise)[1]
-    return Sheet(rows[at][1], rows[at + 1 :], typed, above=at)
+    header = rows[at][1]
+    # A header may be written in two tiers, each with some of the headings.
+    for upper in (at - 1, at):
+        if 0 <= upper < len(rows) - 1 and not any(re.match(r"[<>+-]?\.?\d", cell) for cell in rows[upper + 1][1]):
+            joined = [low or high for high, low in zip_longest(rows[upper][1], rows[upper + 1][1], fillvalue="")]
+            if recognise(joined) > recognise(header):
+                header, at = joined, upper + 1
+                break
+    return Sheet(header, rows[at + 1 :], typed, above=[cells for _, cells in rows[:at]])
 
 
 def _commas(line: str) -> list[str]:
@@ -151,18 +161,19 @@ def _delimited(text: str, recognise: Recognise, name: str) -> Sheet:
     return sheet._replace(headings=re.sub(r"\n(?=[(\[])", " ", "\n".join(sheet.headings)).split("\n"))
 
 
-def _excel(data: bytes, recognise: Recognise, name: str, sheet: str | None, account: Account) -> Sheet:
-    pages = {}
-    for title, cells in workbook.pages(data, sheet).items():
-        rows = _filled(enumerate(cells, 1))
+def _excel(data: bytes, wanted: sheets.Wanted, name: str, usual: str | None, account: Account) -> Sheet:
+    pages, tables = workbook.pages(data), {}
+    for title, page in pages.items():
+        rows = _filled(page.rows.items())
         width = max((len(cells) for _, cells in rows), default=0)
-        pages[title] = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
-    scores = {title: _find_header(rows, recognise)[0][0] for title, rows in pages.items()}
-    best = [title for title, score in scores.items() if score == max(scores.values())]
-    if len(best) > 1 and scores[best[0]]:
-        raise InputError(f"{name}: sheets {', '.join(best)} could each be the table; set files.sheet")
-    account.note(f'Sheet "{best[0]}" was read.')
-    return _below_header(pages[best[0]], recognise, name, typed=True)
+        rows = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+        tables[title] = _below_header(rows, wanted.recognise, name, typed=True) if rows else Sheet([], [])
+    headers, hidden = {title: table.headings for title, table in tables.items()}, [t for t in pages if pages[t].hidden]
+    account.sheet = title = sheets.choose(name, headers, hidden, wanted, usual, account)
+    if not tables[title].headings:
+        raise InputError(f"{name}: is empty")
+    account.note(f'Sheet "{title}" was read.')
+    return tables[title]._replace(texts=pages[title].texts)
 
 
 def _parquet(data: bytes) -> Sheet:
@@ -177,16 +188,16 @@ def text_sheet(text: str, recognise: Recognise, name: str) -> Sheet:
     return _gslib(text) or _delimited(text, recognise, name)
 
 
-def read_cells(path: Path, recognise: Recognise, files: Files, account: Account) -> Sheet:
+def read_cells(path: Path, wanted: sheets.Wanted, files: Files, account: Account) -> Sheet:
     """The headings and the rows below them, whatever the file's format."""
     data, name = read_bytes(path), str(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: is an old or encrypted Excel file; save it as .xlsx or .csv")
     if data.startswith((b"PK\x03\x04", b"PAR1")):
         try:
-            return _parquet(data) if data.startswith(b"PAR1") else _excel(data, recognise, name, files.sheet, account)
+            return _parquet(data) if data.startswith(b"PAR1") else _excel(data, wanted, name, files.sheet, account)
         except InputError:
             raise
         except Exception as error:  # The two libraries raise many types for a damaged file.
             raise InputError(f"{name}: is damaged, or is neither .xlsx nor Parquet ({error})") from None
-    return text_sheet(decode(data, name, files.encoding, account), recognise, name)
+    return text_sheet(decode(data, name, files.encoding, account), wanted.recognise, name)

@@ -2,12 +2,38 @@
 
 import difflib
 import functools
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
+from geoopt.files.tables import quantities
 from geoopt.files.tables.units import UNITS, factor, plain, split_unit
 
-Kind = Literal["text", "label", "word", "assay", "number", "length", "mass", "grade", "fraction", "angle", "density"]
+Kind = Literal[
+    "text",
+    "label",
+    "word",
+    "assay",
+    "number",
+    "length",
+    "mass",
+    "grade",
+    "fraction",
+    "angle",
+    "density",
+    "amount",
+    "error",
+    "earliest",
+    "latest",
+    "period",
+    "lag",
+    "mass rate",
+    "length rate",
+    "mass cost",
+    "length cost",
+]
+TEXTS = ("text", "label", "word")
+TERMS = (*quantities.TIMES, *quantities.QUOTIENTS)
 
 
 class Column(NamedTuple):
@@ -15,6 +41,9 @@ class Column(NamedTuple):
 
     A column that may be ``blank`` has NaN there. One that is ``lenient`` only serves checks, or is unknown in places,
     so it takes words such as "n/a" for blanks, and is passed over if it is unclear.
+
+    ``fallbacks`` are names that are taken only where no heading has a better one. If the column is not found, an unused
+    heading that has one of the ``hints`` gets a warning.
     """
 
     name: str
@@ -23,6 +52,13 @@ class Column(NamedTuple):
     required: bool = True
     blank: bool = False
     lenient: bool = False
+    fallbacks: str = ""
+    hints: str = ""
+
+    @property
+    def stems(self) -> list[str]:
+        """Of a term: the names that a unit may follow."""
+        return [self.name.partition("_")[0], *self.aliases.split()]
 
 
 def _spare(name: str, kind: Kind, aliases: str) -> Column:
@@ -31,6 +67,9 @@ def _spare(name: str, kind: Kind, aliases: str) -> Column:
 
 _HOLE = "bhid holeid dhid holename holeno holenumber drillhole drillholeid borehole boreholeid"
 GOLD = "au gold augrade goldgrade gradeau"
+OTHER_METALS = set(
+    "ag silver cu copper zn zinc pb lead ni nickel co mo fe iron as sb pt pd w sn u u3o8 bi te hg aueq".split()
+)
 ID = Column("id", "text", "stope stopeid stopename name")
 _AXES = {"x": "east easting", "y": "north northing", "z": "rl elev elevation"}
 _CENTRES = "{0}collar collar{0} {0}c {0}centre {0}center centre{0} center{0} centroid{0} {0}centroid mid{0} {0}coord"
@@ -40,8 +79,13 @@ _SIZES = "{0}inc dim{0} {0}dim size{0} {0}size {0}siz {0}length {0}len length{0}
 BLOCK_SIZES = tuple(
     Column(f"d{axis}", "length", _SIZES.format(axis, words.split()[0]), required=False) for axis, words in _AXES.items()
 )
-DENSITY = _spare("density", "density", "dens sg bd bulkdensity specificgravity rho dbd")
-BLOCKS = (*POSITION, *BLOCK_SIZES, DENSITY)
+DENSITY = _spare("density", "density", "dens sg bd bulkdensity specificgravity rho dbd")._replace(hints="density")
+# Datamine's description of a rotated model: where its local grid begins, and up to three turns about numbered axes.
+LOCAL_GRID = (
+    *(Column(f"{axis}0", "length", required=False) for axis in "xyz"),
+    *(Column(f"{name}{n}", "number", required=False) for name in ("angle", "rotaxis") for n in "123"),
+)
+BLOCKS = (*POSITION, *BLOCK_SIZES, DENSITY, *LOCAL_GRID)
 _INTERVAL = (
     Column("from", "length", "depthfrom fromdepth mfrom sampfrom"),
     Column("to", "length", "depthto todepth mto sampto"),
@@ -49,12 +93,18 @@ _INTERVAL = (
 _ASSAY = (Column("grade", "assay", GOLD, blank=True), Column("domain", "label", "zone domaincode", False, True))
 
 
-def _term(name: str, kind: Kind = "number") -> Column:
-    """An optional column that changes the rules, so that only its own name is taken for it."""
-    return Column(name, kind, required=False, blank=True)
+def _term(name: str, kind: Kind, aliases: str = "", hints: str = "") -> Column:
+    """An optional column that changes the rules, so that only a name which can mean nothing else is taken for it."""
+    return Column(name, kind, aliases, required=False, blank=True, hints=hints)
 
 
-_DATES = (_term("earliest"), _term("latest"), _term("decision", "word"))
+_OF_RATES = "rate duration tpd"
+_TASK = "name taskname task activityid taskid activity id"  # whose predecessors, or successors, a row lists
+_DATES = (
+    _term("earliest", "earliest", "earlieststart notbefore startnoearlierthan", "earliest early start constraint"),
+    _term("latest", "latest", "latestfinish notafter finishnolaterthan deadline", "latest late finish deadline"),
+    _term("decision", "word", hints="decision must never exclude mandatory"),
+)
 STOPES = (
     ID,
     Column("level", "label", "lvl levelid levelname", required=False),
@@ -63,11 +113,11 @@ STOPES = (
     Column("width_m", "length", "width swidth savgwid"),
     Column("height_m", "length", "height sheight"),
     Column("ore_t", "mass", "ore oretonnes tonnes tonnage"),
-    Column("waste_t", "mass", "waste wastetonnes", required=False),
-    Column("dilution", "fraction", "dil", required=False),
-    Column("azimuth", "angle", "az azi strike", required=False),
-    _term("rate_t", "mass"),
-    _term("cost_per_t"),
+    Column("waste_t", "mass", "waste wastetonnes", required=False, hints="waste"),
+    Column("dilution", "fraction", "dil", required=False, hints="dilution overbreak elos"),
+    Column("azimuth", "angle", "az azi strike", required=False, hints="azimuth bearing"),
+    _term("rate_t", "mass rate", "miningrate extractionrate productionrate muckingrate", _OF_RATES),
+    _term("cost_per_t", "mass cost", "unitcost miningcost", "cost opex"),
     *_DATES,
 )
 DEVELOPMENTS = (
@@ -75,18 +125,21 @@ DEVELOPMENTS = (
     Column("kind", "word", "type"),
     STOPES[1]._replace(required=True),
     Column("length_m", "length", "length len metres meters"),
-    _term("rate_m", "length"),
-    _term("cost_per_m"),
-    _term("ore_t", "mass"),
+    _term("rate_m", "length rate", "advance advancerate developmentrate", _OF_RATES + " advance"),
+    _term("cost_per_m", "length cost", "unitcost", "cost"),
+    _term("ore_t", "mass", hints="ore"),
     *_DATES,
 )
 CORNERS = (ID, Column("corner", "number"), *POSITION)
 CENTRE_LINES = (DEVELOPMENTS[0], Column("point", "number"), *POSITION)
 PRECEDENCE = (
-    Column("before", "text", "predecessor"),
-    Column("after", "text", "successor"),
-    _term("share", "fraction"),
-    _term("lag"),
+    Column("before", "text", "predecessor predecessors predecessorid pred preds", fallbacks=_TASK),
+    Column("after", "text", "successor successors successorid succ", fallbacks=_TASK),
+    _term("share", "fraction", hints="share overlap percent complete"),
+    _term("lag", "lag", "lagtime", "lag lead delay offset wait"),
+    _term(
+        "type", "word", "linktype relationshiptype relationship relation dependencytype predtype", "type relationship"
+    ),
 )
 ADJACENCY = (Column("a", "text", "stopea stope1 id1"), Column("b", "text", "stopeb stope2 id2"))
 STOPE_GRADE = (
@@ -95,13 +148,19 @@ STOPE_GRADE = (
     Column("variance", "number", "var kv", False),
     Column("slope", "number", required=False),
 )
-MINED_GRADE = (ID, Column("grade", "grade", GOLD), Column("sd", "grade", "stdev std error", required=False))
+MINED_GRADE = (
+    ID,
+    Column("grade", "grade", GOLD),
+    Column(
+        "sd", "error", "stdev std error", required=False, hints="sd error err deviation variance precision uncertainty"
+    ),
+)
 SCHEDULE = (
-    Column("period", "number"),
+    Column("period", "period", fallbacks="date actualdate finish actualfinish finishdate month quarter year"),
     Column("activity", "word"),
     Column("id", "text", blank=True),
     Column("stockpile", "text", "pile", False, True),
-    Column("amount", "number"),
+    Column("amount", "amount", fallbacks="percent pct fraction"),
 )
 SAMPLES = (
     *POSITION,
@@ -122,7 +181,12 @@ COLLAR = (
     *(_spare(*column[:3]) for column in _ANGLES),
 )
 PLANNED_HOLES = (HOLE, *POSITION, *_ANGLES, Column("length_m", "length", "maxdepth " + COLLAR[4].aliases))
-SURVEY = (HOLE, Column("depth", "length", "at distance md measureddepth surveydepth"), *_ANGLES)
+SURVEY = (
+    HOLE,
+    Column("depth", "length", "at distance md measureddepth surveydepth"),
+    _ANGLES[0]._replace(blank=True),
+    _ANGLES[1],
+)
 ASSAY = (HOLE, *_INTERVAL, *_ASSAY)
 MINE_TABLES = {"stopes": STOPES, "developments": DEVELOPMENTS, "precedence": PRECEDENCE, "adjacency": ADJACENCY}
 TABLES = {"samples": SAMPLES, "collar": COLLAR, "survey": SURVEY, "assay": ASSAY} | MINE_TABLES
@@ -131,6 +195,7 @@ TABLES = {"samples": SAMPLES, "collar": COLLAR, "survey": SURVEY, "assay": ASSAY
 Chosen = Mapping[str, Any]
 """The study's headings for some columns."""
 
+_SHORT_HINT, _MISSPELT = 5, 0.8  # A longer hint may be part of a word; and the likeness of a misspelt name.
 _split = functools.lru_cache(maxsize=50_000)(split_unit)
 
 
@@ -144,6 +209,28 @@ def named(wanted: str, headings: Sequence[str]) -> list[int]:
 
 def guessed(column: Column, headings: Sequence[str]) -> tuple[list[int], list[int]]:
     """The positions of the headings that could be this column, and of those that lose to its own name."""
+    found, passed_over = _by_name(column, headings)
+    if found or not column.fallbacks:
+        return found, passed_over
+    for name in column.fallbacks.split():
+        if found := [at for at, heading in enumerate(headings) if _split(heading).name == name]:
+            break
+    return found, []
+
+
+def _by_term(column: Column, headings: Sequence[str]) -> tuple[list[int], list[int]]:
+    found = [
+        at
+        for at, heading in enumerate(headings)
+        if quantities.unit_after(column.stems, heading, column.kind) is not None
+    ]
+    own = [at for at in found if plain(headings[at]) == plain(column.name)]
+    return (own, [at for at in found if at not in own]) if own else (found, [])
+
+
+def _by_name(column: Column, headings: Sequence[str]) -> tuple[list[int], list[int]]:
+    if column.kind in TERMS:
+        return _by_term(column, headings)
     own, aliased, aliases = [], [], set(column.aliases.split())
     wanted = {plain(column.name), *aliases}
     for at, heading in enumerate(headings):
@@ -165,6 +252,15 @@ def guessed(column: Column, headings: Sequence[str]) -> tuple[list[int], list[in
 def candidates(column: Column, headings: Sequence[str], chosen: Chosen) -> list[int]:
     """The headings that could be this column, by position. The study's overrules guesses where it exists."""
     return (named(chosen[column.name], headings) if column.name in chosen else []) or guessed(column, headings)[0]
+
+
+def resembles(heading: str, column: Column) -> bool:
+    """Whether a heading has one of a column's hints as a word, or is its name misspelt."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold())
+    for hint in column.hints.split():
+        if any(word in (hint, f"{hint}s") for word in words) or (len(hint) > _SHORT_HINT and hint in plain(heading)):
+            return True
+    return bool(column.hints and difflib.get_close_matches(_split(heading).name, [column.stems[0]], cutoff=_MISSPELT))
 
 
 def unknown_keys(chosen: Chosen, known: Sequence[str], tables: Sequence[str] = ()) -> Iterator[str]:

@@ -1,15 +1,34 @@
 """Give each heading of a table at most one meaning, and a unit."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from geoopt.errors import raise_any
-from geoopt.files.account import Account, Meaning
-from geoopt.files.tables import units
-from geoopt.files.tables.columns import Chosen, Column, guessed, named
+from geoopt.files.account import NOT_USED, Account, Meaning
+from geoopt.files.tables import quantities, units
+from geoopt.files.tables.columns import OTHER_METALS, TERMS, Chosen, Column, guessed, named, resembles
+from geoopt.mine.calendar import Calendar
 
 Places = dict[Column, int]
 
+ELEMENT_HEADINGS = {"element", "elem", "analyte", "chemcode", "commodity", "metal", "assaytype", "determinand"}
+_VALUES = "value result assay assayvalue"
+_EXAMPLES = {"lag": "days", "mass rate": "t/day", "length rate": "m/month", "mass cost": "$/t", "length cost": "$/m"}
 _PER_SHORT_TON = ("oz/t", "opt", "ozt", "ozpt", "oz/ton", "dwt", "dwt/t")
+
+
+class Frame(NamedTuple):
+    """What a table's figures are relative to. ``length_scale`` is the metres in a length that states no unit."""
+
+    length_scale: float = 1.0
+    calendar: Calendar = Calendar()
+
+
+class Unit(NamedTuple):
+    """As a column states it, or "", and what its values are multiplied by."""
+
+    name: str
+    factor: float
 
 
 def locate(name: str, headings: Sequence[str], columns: Sequence[Column], chosen: Chosen, account: Account) -> Places:
@@ -17,10 +36,13 @@ def locate(name: str, headings: Sequence[str], columns: Sequence[Column], chosen
     stated = {column: named(chosen[column.name], headings) for column in columns if column.name in chosen}
     reserved = {at for found in stated.values() for at in found}
     free = ["" if at in reserved else heading for at, heading in enumerate(headings)]
+    has_elements = any(units.plain(heading) in ELEMENT_HEADINGS for heading in headings)
     places: Places = {}
     faults = []
     for column in columns:
         found, passed_over = (stated[column], []) if stated.get(column) else guessed(column, free)
+        if not found and column.kind == "assay":  # In a long table, a column of elements says what the values are of.
+            found = guessed(column._replace(fallbacks=_VALUES if has_elements else ""), free)[0]
         setting, rivals = f'columns = {{ {column.name} = "..." }}', " and ".join(f'"{headings[at]}"' for at in found)
         twin = next((other for other, at in places.items() if [at] == found), None)
         if twin:
@@ -42,32 +64,77 @@ def locate(name: str, headings: Sequence[str], columns: Sequence[Column], chosen
     return places
 
 
-def scales(
-    name: str, headings: Sequence[str], places: Places, stated: dict[int, str], length_scale: float, account: Account
-) -> dict[Column, float]:
-    """What each column's values are multiplied by. ``stated`` are units from the study, or from a row of units.
+def takes_unit(column: Column) -> bool:
+    return column.kind in units.UNITS or column.kind in TERMS
+
+
+def factor_of(unit: str, column: Column, frame: Frame) -> float | None:
+    """What a column's values in this unit are multiplied by, or None if the unit does not fit it."""
+    if column.kind in TERMS:
+        return quantities.factor(quantities.compact(unit), column.kind, frame.calendar, frame.length_scale)
+    if unit:
+        return units.factor(unit, column.kind)
+    return frame.length_scale if column.kind == "length" else 1.0
+
+
+def _unit_in(heading: str, column: Column) -> str:
+    if column.kind in quantities.TIMES and (name := units.plain(heading)) in quantities.MONTHS_IN:
+        return name
+    if column.kind == "amount" and units.plain(heading) in ("percent", "pct"):
+        return "%"
+    if column.kind in TERMS:
+        return quantities.unit_in(column.stems, heading, column.kind)
+    return units.split_unit(heading).unit if takes_unit(column) else ""
+
+
+def _usual_unit(column: Column, frame: Frame) -> str:
+    if column.kind in quantities.TIMES:
+        return "periods"
+    return "ft" if column.kind == "length" and frame.length_scale != 1 else units.USUAL.get(column.kind, "")
+
+
+def units_of(
+    name: str, headings: Sequence[str], places: Places, stated: dict[int, str], frame: Frame, account: Account
+) -> dict[Column, Unit]:
+    """The unit of each column that can be used. ``stated`` are those from the study, or from around the header.
 
     It also enters every heading in the account.
     """
     account.columns = [Meaning(heading) for heading in headings]
     found, faults = {}, []
     for column, at in places.items():
-        unit = stated.get(at) or units.split_unit(headings[at]).unit if column.kind in units.UNITS else ""
-        factor = units.factor(unit, column.kind) if unit else length_scale if column.kind == "length" else 1.0
-        if factor is None:
+        unit = stated.get(at) or _unit_in(headings[at], column) if takes_unit(column) else ""
+        unit = quantities.compact(unit) if column.kind in TERMS else unit
+        if (factor := factor_of(unit, column, frame)) is None:
+            measure = "time" if column.kind in quantities.TIMES else column.kind.replace("assay", "grade")
+            example = units.USUAL.get(column.kind) or _EXAMPLES.get(column.kind, "periods")
             message = (
-                f'column "{headings[at]}": "{unit}" is not a known unit of {column.kind.replace("assay", "grade")}; '
-                f'state its unit with files.units = {{ "{headings[at]}" = "{units.USUAL[column.kind]}" }}'
+                f'column "{headings[at]}": "{unit}" is not a known unit of {measure}; '
+                f'state its unit with files.units = {{ "{headings[at]}" = "{example}" }}'
             )
             if column.lenient and column.kind != "density":
                 account.warn(f"{message}. It was not used")
             else:
                 faults.append(f"{name}, {message}")
             continue
-        usual = "ft" if column.kind == "length" and length_scale != 1 else units.USUAL.get(column.kind, "")
-        found[column], account.columns[at] = factor, Meaning(headings[at], column.name, unit or usual, bool(unit))
+        found[column] = Unit(unit, factor)
+        account.columns[at] = Meaning(headings[at], column.name, unit or _usual_unit(column, frame), bool(unit))
         if unit in _PER_SHORT_TON:
             account.note(f"{unit} was taken as per short ton, which is {factor:g} g/t; oz/tonne is the metric unit.")
     account.columns = [column for column in account.columns if column.heading]
     raise_any(faults)
     return found
+
+
+def warn_of_doubts(columns: Sequence[Column], places: Places, account: Account) -> None:
+    """Of each unused heading that resembles a column which was not found, and of a grade that is named otherwise."""
+    missing = [column for column in columns if column.hints and column not in places]
+    for heading, meaning, *_ in account.columns:
+        like = next((column for column in missing if meaning == NOT_USED and resembles(heading, column)), None)
+        if like:
+            account.warn(
+                f'column "{heading}" was not used, though it looks like {like.name}; '
+                f'to use it, set columns = {{ {like.name} = "{heading}" }}'
+            )
+        if meaning in ("grade", "r1") and (metals := OTHER_METALS.intersection(units.split_unit(heading).words[:1])):
+            account.warn(f'column "{heading}" seems to be {min(metals).capitalize()}, but it is valued as gold')

@@ -1,7 +1,7 @@
 """Numbers as people write them: decimal points or commas, grouped thousands, percent signs."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Literal
 
 import numpy as np
@@ -42,11 +42,30 @@ def _tidy(cells: pd.Series) -> pd.Series:
     return cells.mask(spaced, cells.str.replace("[ '’]", "", regex=True))
 
 
-def to_points(table: pd.DataFrame, columns: list[str], stated: Mark | None, typed: bool) -> Iterator[str]:
-    """Rewrite the columns in place with decimal points and no grouping. Yields what is ambiguous or mixed."""
+def doubtful_thousands(table: pd.DataFrame, columns: list[str], texts: Collection[str] | None) -> str | None:
+    """A cell such as 4.000, if nothing else in the table shows which mark is its decimal one.
+
+    Of a spreadsheet only the ``texts`` are in doubt, and its stored numbers show nothing.
+    """
+    cells = pd.concat([table[column] for column in columns]) if columns else pd.Series([], dtype=object)
+    if cells.empty or "," in "".join(cells):
+        return None
+    if texts is not None:
+        return next(iter(cells[cells.isin(list(texts))]), None)
+    return None if _proves_decimal(cells, ".").any() else next(iter(cells[cells.str.fullmatch(_grouped("."))]), None)
+
+
+def to_points(
+    table: pd.DataFrame, columns: list[str], stated: Mark | None, typed: bool, texts: Collection[str] = ()
+) -> Iterator[str]:
+    """Rewrite the columns in place with decimal points and no grouping. Yields what is ambiguous or mixed.
+
+    In a ``typed`` table numbers were stored as numbers, except for the ``texts``.
+    """
     for column in columns:
         table[column] = _tidy(table[column])
-    if (stated != "," or typed) and not any("," in "".join(table[column]) for column in columns):
+    has_commas = any("," in "".join(table[column]) for column in columns)
+    if not columns or not (has_commas or (stated == "," and (texts or not typed))):
         return
     cells = pd.concat([table[column] for column in columns])
     votes = {mark: int(_proves_decimal(cells, mark).sum()) for mark in _OTHER}
@@ -56,7 +75,7 @@ def to_points(table: pd.DataFrame, columns: list[str], stated: Mark | None, type
     for column in columns:
         text = table[column]
         # A spreadsheet stores true numbers with a point, beside any that were typed as text with a comma.
-        native = ~text.str.contains(",", regex=False) & typed
+        native = ~text.str.contains(",", regex=False) & ~text.isin(list(texts)) & typed
         mixed, grouped = (
             _proves_decimal(text, group) & ~native,
             text.str.fullmatch(rf"{_grouped(group)}(?:[{decimal}]\d*)?") & ~native,

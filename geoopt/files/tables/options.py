@@ -22,5 +22,6 @@ class Files(Settings):
 
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
     sheet: str | None = None
     units: dict[str, str] = {}

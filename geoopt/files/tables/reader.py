@@ -1,5 +1,6 @@
 """Read a table into named, typed columns, or list everything that is wrong with it."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -9,23 +10,22 @@ import pandas as pd
 
 from geoopt.errors import InputError, raise_any
 from geoopt.files.account import NOT_USED, Account
-from geoopt.files.tables import bulk, series
+from geoopt.files.rounding import warn_if_coarse
+from geoopt.files.tables import bulk, links, margins, qualifiers, series
 from geoopt.files.tables.cells import Row, Sheet, read_cells
-from geoopt.files.tables.columns import TABLES, Chosen, Column, candidates, named, unknown_keys
-from geoopt.files.tables.meanings import Places, locate, scales
-from geoopt.files.tables.numbers import parse, to_points
+from geoopt.files.tables.columns import TABLES, TEXTS, Chosen, Column, candidates, named, unknown_keys
+from geoopt.files.tables.meanings import Frame, Places, Unit, locate, units_of, warn_of_doubts
 from geoopt.files.tables.options import Files
-from geoopt.files.tables.units import ALL_UNITS, plain, spelled
+from geoopt.files.tables.sheets import Wanted, file_and_sheet
+from geoopt.files.tables.units import plain, spelled
+from geoopt.files.tables.values import Cells
 from geoopt.files.tables.workbook import UNCOMPUTED
-from geoopt.rows import Headings, faults_where
+from geoopt.mine.calendar import Calendar
+from geoopt.rows import Headings
 
 Realizations = bool | Literal["with gaps", "of a grid"]
 
-_TEXT = ("text", "label", "word")
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "average", "mean"}
-_METADATA = ("variable", "unit", "type", "default", "description", "format", "decimals")
-_TYPES = {"float", "double", "real", "int", "integer", "short", "byte", "string", "text", "numeric", "number", "name"}
-_MOST_METADATA = 10
 
 
 def _with_grades(
@@ -42,34 +42,11 @@ def _with_grades(
     return places | grades
 
 
-def _preamble(sheet: Sheet, places: Places, account: Account) -> tuple[list[Row], dict[int, str]]:
-    """The rows after any metadata under the header, and the units that those state."""
-    numeric, units, rows = [at for column, at in places.items() if column.kind not in _TEXT], {}, sheet.rows
-    for line, cells in sheet.rows[:_MOST_METADATA] if numeric else ():
-        words = [spelled(cell.strip("()[]")) for cell in cells]
-        wanted = [words[at] for at in numeric if at < len(words) and words[at] not in ("", "-")]
-        worded = bool(wanted) and np.isnan(parse(pd.Series(wanted, dtype=object))).all()
-        labelled = words[0].startswith(_METADATA) and (cells[0].endswith(":") or worded)
-        if (
-            worded
-            and ({*wanted} & ALL_UNITS or words[0].startswith("unit"))
-            and not any(w[0].isdigit() for w in wanted)
-        ):
-            units = {at: word for at, word in enumerate(words) if word != "-" and not word.startswith("unit")}
-            account.note(f"Row {line} was read as the units.")
-        elif labelled or (worded and {*wanted} <= _TYPES):
-            account.note(f"Row {line} was left out, as it describes the columns.")
-        else:
-            break
-        rows = rows[1:]
-    return rows, units
-
-
-def _frame(
+def _text_table(
     name: str, sheet: Sheet, rows: list[Row], places: Places, account: Account
 ) -> tuple[pd.DataFrame, list[str]]:
     """The wanted cells as text, and the faults of rows that do not fit the header."""
-    headings, numeric = sheet.headings, any(column.kind not in _TEXT for column in places)
+    headings, numeric = sheet.headings, any(column.kind not in TEXTS for column in places)
     while numeric and rows and _SUMMARIES & set(map(plain, rows[-1][1][:2])):
         account.warn(f"row {rows[-1][0]}: was left out, as a row of totals")
         rows = rows[:-1]
@@ -92,33 +69,8 @@ def _frame(
     return pd.DataFrame(list(kept.values()), list(kept), [column.name for column in places], dtype=object), faults
 
 
-def _convert(table: pd.DataFrame, column: Column, scale: float, account: Account) -> Iterator[str]:
-    name, cells = column.name, table[column.name]
-    blank = (cells == "").to_numpy()
-    if not column.blank:
-        yield from faults_where(table, "", name, blank, "is empty")
-    if column.kind == "label":
-        table[name] = cells.str.replace(r"^(-?\d+)[.,]0+$", r"\1", regex=True)
-    elif column.kind == "word":
-        table[name] = cells.map(plain)
-    elif column.kind == "assay":  # Its rules for "<0.01" and sentinels apply before any change of unit.
-        table.attrs["grade_scale"] = scale
-    elif column.kind != "text":
-        percent = cells.str.endswith("%").to_numpy(dtype=bool) & (column.kind == "fraction")
-        values = parse(cells.str.rstrip("% ") if percent.any() else cells)
-        wrong = np.isnan(values) & ~blank
-        if column.blank and wrong.any():
-            wrong = wrong & ~cells.str.casefold().isin(bulk.ABSENT).to_numpy()
-        if column.lenient and wrong.any():
-            account.note(f"{wrong.sum()} cells of {name} are not numbers, as in row {cells.index[wrong][0]}.")
-        else:
-            yield from faults_where(table, "", name, wrong, "is not a number")
-        table[name] = np.where(percent | (scale == 0.01), values / 100, values * scale)
-        table.attrs["headings"].converted(name, table[name])
-
-
 def _in_bulk(
-    path: Path, sheet: Sheet, rows: list[Row], places: Places, factors: Mapping[Column, float]
+    path: Path, sheet: Sheet, rows: list[Row], places: Places, units: Mapping[Column, Unit]
 ) -> pd.DataFrame | None:
     first = rows[0][0] if rows else 1
     precise = sum(column.kind != "grade" for column in places)
@@ -127,9 +79,43 @@ def _in_bulk(
     for column, values in zip(places, arrays, strict=True):
         if not column.blank and not np.isfinite(values).all():
             return None
-        values *= factors[column]
+        values *= units[column].factor
     columns = {column.name: values for column, values in zip(places, arrays, strict=True)}
     return pd.DataFrame(columns, pd.RangeIndex(first, first + len(arrays[0])), copy=False)
+
+
+def _wanted(columns: Sequence[Column], chosen: Chosen, realizations: Realizations) -> Wanted:
+    def recognise(cells: list[str]) -> int:
+        return sum(bool(candidates(column._replace(fallbacks=""), cells, chosen)) for column in columns)
+
+    def fits(headings: list[str]) -> bool:
+        quiet = Account("")
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                places = locate("", headings, columns, chosen, quiet)
+                if realizations:
+                    _with_grades("", Sheet(headings, []), places, chosen, realizations, quiet)
+        except InputError:
+            return False
+        return True
+
+    return Wanted(recognise, fits)
+
+
+def _peek(path: Path, columns: Sequence[Column], wanted: Wanted, files: Files) -> Sheet | None:
+    """The top of a large table of plain numbers. None for any other, which is read cell by cell."""
+    if any(column.kind in (*TEXTS, "assay") for column in columns):
+        return None
+    sheet = bulk.peek(path, wanted.recognise, files)
+    return None if sheet is None or any(map(qualifiers.might_qualify, sheet.headings)) else sheet
+
+
+def _warn_of_rounding(path: Path, table: pd.DataFrame, account: Account) -> None:
+    rounded = bulk.single_precision(path)
+    axes = [axis for axis in "xyz" if axis in table and account.heading_of(axis) in rounded]
+    if axes and len(table):
+        step_m = float(np.spacing(np.float32(table[axes].abs().max(axis=None))))
+        warn_if_coarse(account, "single precision", step_m, "save them in double precision")
 
 
 def read_columns(
@@ -140,10 +126,12 @@ def read_columns(
     *,
     realizations: Realizations = False,
     length_scale: float = 1.0,
+    calendar: Calendar | None = None,
+    not_sheet: str | None = None,
     faults: list[str] | None = None,
     account: Account | None = None,
 ) -> pd.DataFrame:
-    """The columns under their own names, in metres, tonnes and g/t, indexed by line number.
+    """The columns under their own names, in metres, tonnes, g/t and periods, indexed by line number.
 
     Parameters
     ----------
@@ -153,41 +141,49 @@ def read_columns(
         Also read the file's grades, named r1, r2 and so on. In a block model or a grid they may have gaps.
     length_scale
         Metres per unit of the lengths whose heading states no unit.
+    calendar
+        By which dates, lags and rates are converted. By default periods are years, and have no dates.
+    not_sheet
+        A sheet that cannot be this table.
     faults
         Faults of single cells are added here, and those cells become NaN. Without it they are raised.
     account
         How the file was read is entered here.
     """
-    files, chosen, name = files or Files(), chosen or {}, str(path)
+    (path, title), files, chosen = file_and_sheet(path), files or Files(), chosen or {}
+    name, frame = str(path), Frame(length_scale, calendar or Calendar())
     account = account or Account(name)
-
-    def recognise(cells: list[str]) -> int:
-        return sum(bool(candidates(column, cells, chosen)) for column in columns)
-
-    large = None if any(column.kind in (*_TEXT, "assay") for column in columns) else bulk.peek(path, recognise, files)
-    sheet = large or read_cells(path, recognise, files, account)
+    wanted = _wanted(columns, chosen, realizations)._replace(sheet=title, not_sheet=not_sheet)
+    large = _peek(path, columns, wanted, files)
+    sheet = large or read_cells(path, wanted, files, account)
     places = locate(name, sheet.headings, columns, chosen, account)
     if realizations:
         places = _with_grades(name, sheet, places, chosen, realizations, account)
-    rows, units = _preamble(sheet, places, account)
-    units |= {at: spelled(files.units[h]) for at, h in enumerate(sheet.headings) if h in files.units}
-    factors = scales(name, sheet.headings, places, units, length_scale, account)
-    places = {column: at for column, at in places.items() if column in factors}
+    rows, below = margins.below_header(sheet, places, account)
+    stated = margins.above_header(sheet, places, frame, account) | below
+    stated |= {at: spelled(files.units[h]) for at, h in enumerate(sheet.headings) if h in files.units}
+    units = units_of(name, sheet.headings, places, stated, frame, account)
+    places = {column: at for column, at in places.items() if column in units}
     if sheet.above:
-        account.note(f"{sheet.above} rows above the header were left out.")
+        account.note(f"{len(sheet.above)} rows above the header were left out.")
     headings = Headings((column.name, sheet.headings[at]) for column, at in places.items())
-    table = _in_bulk(path, sheet, rows, places, factors) if large else None
+    table = _in_bulk(path, sheet, rows, places, units) if large else None
     found: list[str] = []
     if table is None:
         if large:
-            sheet = read_cells(path, recognise, files, account)
-            rows = _preamble(sheet, places, account)[0]
-        table, found = _frame(name, sheet, rows, places, account)
+            sheet = read_cells(path, wanted, files, account)
+            rows = margins.below_header(sheet, places, account)[0]
+        rows, row_units = qualifiers.qualified(name, sheet.headings, rows, places, frame, account)
+        table, found = _text_table(name, sheet, rows, places, account)
         headings.typed, table.attrs = table.copy(), {"source": name, "headings": headings}
-        found += to_points(table, [c.name for c in places if c.kind not in _TEXT], files.decimal, sheet.typed)
-        for column in places:
-            found += _convert(table, column, factors[column], account)
+        cells = Cells(table, units, frame, account)
+        for column, by_line in row_units.items():
+            if headings[column.name] not in files.units:
+                cells.state_units(column, by_line[table.index])
+        found += cells.convert(sheet, files)
         table = table.copy()
+    warn_of_doubts(columns, places, account)
+    _warn_of_rounding(path, table, account)
     table.attrs |= {"source": name, "headings": headings} | ({"title": sheet.title} if sheet.title else {})
     account.rows = len(table)
     if faults is None:
@@ -229,4 +225,7 @@ def read_table(path: str | Path, kind: str, columns: Mapping[str, str] | None = 
     chosen = {key: heading for key, heading in (columns or {}).items() if key in [c.name for c in TABLES[kind]]}
     table = read_columns(Path(path), TABLES[kind], Files(**files), chosen, account=(account := Account(str(path))))
     raise_any(unused_choices(chosen, [account]))
+    if kind == "precedence":
+        table, faults = links.without_types(table, account)
+        raise_any(faults)
     return table

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 from geoopt.errors import InputError, raise_any
-from geoopt.files.tables.columns import GOLD, Chosen, Column, candidates, named
+from geoopt.files.tables.columns import GOLD, OTHER_METALS, Chosen, Column, candidates, named
 from geoopt.files.tables.units import split_unit
 from geoopt.sizes import MOST_REALIZATIONS, refuse_above
 
@@ -17,12 +17,11 @@ NUMBER = Column(
 
 _GRADE_WORDS = {*GOLD.split(), "grade", "value", "estimate", "etype", "ok", "sim", "real", "r", "s", "sgs", "sgsim"}
 _GRADE_WORDS |= {"realization", "realisation", "simulation", "scenario"}
-_OTHER_METALS = set("ag silver cu copper zn zinc pb lead ni nickel co mo fe as sb pt pd w sn u bi te hg aueq".split())
 _NOT_GRADES = set(
     "density dens sg bd rho zone domain dom rock lith code class cat flag pass p q pct percentile prob var "
     "variance kv sd std stdev err error rec recovery cost price nsr npv tonnes ton tons volume vol weight wt "
     "level lvl id unnamed x y z dx dy dz i j k n num count dist slope period year cutoff oz metal ns "
-    "nscore score gauss field".split()
+    "nscore score gauss field angle rotaxis azimuth dip plunge".split()
 )
 _SETTING = 'name them with columns = { series = "au_*" } or a list of headings, or one with columns = { grade = "..." }'
 
@@ -36,7 +35,7 @@ def _numbers(heading: str) -> tuple[int, ...]:
 
 
 def could_be_gold(heading: str) -> bool:
-    return not set(_words(heading)) & (_OTHER_METALS | _NOT_GRADES)
+    return not set(_words(heading)) & (OTHER_METALS | _NOT_GRADES)
 
 
 def _numbered(headings: dict[int, str]) -> list[list[int]]:
@@ -75,6 +74,11 @@ def _guessed(name: str, headings: dict[int, str], alone: bool) -> list[int]:
     if series and series[0][0] in gold:
         if len({_numbers(headings[at]) for at in series[0]}) < len(series[0]):
             raise InputError(f'{name}: two columns of the series "{headings[series[0][0]]}", … have the same number')
+        words = set(_words(headings[series[0][0]]))
+        named_gold = [heading for heading in gold.values() if split_unit(heading).name in GOLD.split()]
+        if named_gold and words and not words & _GRADE_WORDS:
+            rivals = f'"{named_gold[0]}" and the series "{headings[series[0][0]]}", …'
+            raise InputError(f"{name}: {rivals} could each be the grade; {_SETTING}")
         return series[0]
     single = [at for at, heading in gold.items() if set(_words(heading)) & (_GRADE_WORDS - {"r", "s"})]
     single = [at for at in single if not candidates(NUMBER, [gold[at]], {})] or single

@@ -32,12 +32,15 @@ UNITS: dict[str, dict[str, float]] = {
     "assay": _GRADE,
     "fraction": _all("% pct percent perc", 0.01) | _all("fraction frac", 1.0),
     "angle": _all("deg degrees degree °", 1.0) | _all("rad radians", 57.29577951308232) | _all("gon grad grads", 0.9),
+    "amount": _all("% pct percent perc", 0.01) | _all("fraction frac", 1.0),
+    # An error in per cent is relative, since no grade of gold is so poorly known.
+    "error": _GRADE | _all("% pct percent perc", 0.01),
     "density": _all("t/m3 g/cm3 g/cc tpm3", 1.0) | {"kg/m3": 1e-3, "lb/ft3": 0.01601846},
 }
 """For each kind of column, the factor that turns each unit into metres, tonnes, g/t, a fraction, degrees or t/m³."""
 
 USUAL = {"length": "m", "mass": "t", "grade": "g/t", "assay": "g/t", "fraction": "fraction", "angle": "degrees"}
-USUAL["density"] = "t/m3"
+USUAL |= {"density": "t/m3", "amount": "fraction", "error": "g/t"}
 
 # Units that fit no column, or that could mean two things: tons are short or metric, and Mt is mega or metric.
 _REFUSED = {"tons", "ton", "mt", "lt", "oz", "koz", "g", "grams", "m3", "ft3", "m2", "ppt", "miles", "chains", "dms"}
@@ -78,6 +81,10 @@ def spelled(text: str) -> str:
         r"(?<![a-z])(u?g|mg|kg|oz|t)(?:[\s_.-]+per[\s_.-]+|\s*/\s*|[_.])(t|st|mt|ton|tonne|kg|m3)\b", r"\1/\2", text
     )
     return re.sub(r"(?<![a-z])(g|oz)_(t|st)_", r"\1/\2_", text).strip()
+
+
+def is_remark(word: str) -> bool:
+    return bool(_REMARK.fullmatch(word))
 
 
 def _tokens(text: str) -> list[str]:

@@ -1,12 +1,14 @@
 """The cells of an Excel workbook, as Excel shows them."""
 
+import functools
 import io
 import re
-import zipfile
-from typing import Any
+from typing import Any, NamedTuple
 
 UNCOMPUTED = "\0"
 """Stands before the address of a formula that has no stored value. No text can hold it."""
+
+_GROUPED = re.compile(r"\s*[+-]?[1-9]\d{0,2}(\.\d{3})+\s*")
 
 
 def as_text(value: Any) -> str:
@@ -26,29 +28,65 @@ def _shown(cell: Any) -> str:
     return as_text(cell.value)
 
 
-def pages(data: bytes, wanted: str | None) -> dict[str, list[list[str]]]:
-    """The rows of the wanted sheet if there is one, and otherwise of each. A cell merged downward fills its rows."""
+class Page(NamedTuple):
+    """A sheet's filled rows, by their lines. ``texts`` are the cells like 20.000 that are stored as text."""
+
+    rows: dict[int, list[str]]
+    hidden: bool
+    texts: frozenset[str]
+
+
+def _fill_downward(rows: dict[int, list[str]], source: bytes) -> None:
+    """A cell that is merged downward stands in each of its rows."""
+    from openpyxl.utils import range_boundaries
+
+    for area in re.findall(rb"<(?:\w+:)?mergeCell [^>]*ref=\"([A-Z]+\d+:[A-Z]+\d+)", source):
+        left, top, _, bottom = range_boundaries(area.decode())
+        if len(rows.get(top, ())) >= left:
+            for line in (
+                range(top + 1, bottom + 1) if bottom - top < len(rows) else [n for n in rows if top < n <= bottom]
+            ):
+                if line in rows:
+                    rows[line] += [""] * (left - len(rows[line]))
+                    rows[line][left - 1] = rows[top][left - 1]
+
+
+def _page(sheet: Any, source: bytes, formulas: Any) -> Page:
+    """``formulas`` is the same sheet as it was written, if it has any."""
+    rows: dict[int, list[str]] = {}
+    texts: set[str] = set()
+    unset: set[tuple[int, int]] = set()
+    sheet.reset_dimensions()
+    for line, cells in enumerate(sheet.iter_rows(), 1):
+        if any(shown := [_shown(cell) for cell in cells]):
+            rows[line] = shown[: max(at for at, text in enumerate(shown) if text) + 1]
+        texts.update(
+            cell.value.strip() for cell in cells if isinstance(cell.value, str) and _GROUPED.fullmatch(cell.value)
+        )
+        unset.update(
+            (line, at) for at, cell in enumerate(cells) if formulas and cell.value is None and cell.data_type == "n"
+        )
+    if formulas:
+        formulas.reset_dimensions()
+        for line, cells in enumerate(formulas.iter_rows(), 1):
+            for at in (at for at, cell in enumerate(cells) if cell.data_type == "f" and (line, at) in unset):
+                row = rows.setdefault(line, [])
+                row += [""] * (at + 1 - len(row))
+                row[at] = UNCOMPUTED + cells[at].coordinate
+    _fill_downward(rows, source)
+    return Page(dict(sorted(rows.items())), sheet.sheet_state != "visible", frozenset(texts))
+
+
+@functools.lru_cache(maxsize=1)  # One workbook may hold all of a study's tables.
+def pages(data: bytes) -> dict[str, Page]:
+    """Each sheet is streamed, so that a stray cell far from the table costs next to nothing."""
     import openpyxl
 
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        sheets = [archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/")]
-    merged, formulas = (
-        any(re.search(tag, text) for text in sheets) for tag in (rb"<(\w+:)?mergeCell ", rb"<(\w+:)?f[ >]")
-    )
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=not merged, data_only=True)
-    written = openpyxl.load_workbook(io.BytesIO(data), read_only=not merged) if formulas else None
-    found = {}
-    for page in [book[wanted]] if wanted in book.sheetnames else book.worksheets:
-        both = [page, written[page.title]] if written else [page]
-        for each in [] if merged else both:
-            each.reset_dimensions()
-        cells = [list(row) for row in page.iter_rows()]
-        rows = found[page.title] = [[_shown(cell) for cell in row] for row in cells]
-        for line, row in enumerate(both[-1].iter_rows() if written else ()):
-            for at, cell in enumerate(row):
-                if cell.data_type == "f" and cells[line][at].value is None and cells[line][at].data_type == "n":
-                    rows[line][at] = UNCOMPUTED + cell.coordinate
-        for area in page.merged_cells.ranges if merged else ():
-            for line in range(area.min_row, area.max_row):
-                rows[line][area.min_col - 1] = rows[area.min_row - 1][area.min_col - 1]
+    book, written, found = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True), None, {}
+    for sheet in book.worksheets:
+        with sheet._get_source() as file:  # openpyxl streams no merged cells, and has no public way to the sheet's XML.
+            source = file.read()
+        if has_formulas := bool(re.search(rb"<(\w+:)?f[ >]", source)):
+            written = written or openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+        found[sheet.title] = _page(sheet, source, written[sheet.title] if written and has_formulas else None)
     return found

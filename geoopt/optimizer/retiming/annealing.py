@@ -130,7 +130,7 @@ def anneal(rules: Rules, ledger: Ledger, access: Access, move: Move, stream: Int
                     driven == len(access.order),
                     moved + (1 + stage.in_full) * driven // _SEGMENTS_AS_A_STOPE,
                 )
-                if accepted and stage.in_full:
+                if accepted and stage.in_full:  # What the first test left out gets a second (Christen and Fox, 2005).
                     trial_haste = cost_of_haste(rules, access)
                     accepted = trial_haste - kept_haste <= -stage.temperature * np.log(1 - uniform(stream))
                     kept_haste = trial_haste if accepted else kept_haste
