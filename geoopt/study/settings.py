@@ -124,6 +124,8 @@ class TruthFile(Settings):
 
 
 def _period_or_day(value: Any) -> int | datetime.date:
+    if isinstance(value, str) and "-" in value[1:]:
+        value = datetime.date.fromisoformat(value)
     if isinstance(value, datetime.date):
         return value.date() if isinstance(value, datetime.datetime) else value
     try:

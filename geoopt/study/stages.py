@@ -34,7 +34,9 @@ def _estimate_key(study: Study) -> str:
         return fingerprint(sorted(results.estimate_files(study.grades, study.reading).items()))
     if study.block_model:
         hashes = [digest for name, digest in sorted(study.hashes.items()) if name != study.path.name]
-        return fingerprint(hashes, settings.grades, settings.files, settings.design, settings.layout)
+        return fingerprint(
+            hashes, settings.grades, settings.metres_in_unit("grades"), settings.files, settings.design, settings.layout
+        )
     wireframes = [(name, [solid.vertices for solid in solids]) for name, solids in study.wireframes.items()]
     domains = [*study.domains.items(), ("walls", None), *study.walls.items()]
     samples = (

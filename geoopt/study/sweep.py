@@ -1,5 +1,6 @@
 """Repeat a study over values of its settings, on Dask."""
 
+import datetime
 import itertools
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -43,6 +44,11 @@ def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
         yield from _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) else [(prefix + key, value)]
 
 
+def _plain(value: Any) -> Any:
+    """A date, or one of NumPy's numbers, as JSON can hold it."""
+    return value.isoformat() if isinstance(value, datetime.date) else value.item()
+
+
 def _studies(study: Study, vary: dict[str, Any]) -> list[tuple[dict[str, Any], Study]]:
     """Every combination, read and checked before any of them is run."""
     if not vary:
@@ -55,7 +61,7 @@ def _studies(study: Study, vary: dict[str, Any]) -> list[tuple[dict[str, Any], S
     refuse_above(
         pd.Series([float(len(values)) for values in vary.values()]).prod(), MOST_SWEEP_RUNS, "runs in the sweep"
     )
-    plain = json.loads(json.dumps(vary, default=lambda number: number.item()))
+    plain = json.loads(json.dumps(vary, default=_plain))
     found, faults = [], []
     for values in itertools.product(*plain.values()):
         changes = dict(zip(plain, values, strict=True))

@@ -156,6 +156,7 @@ def links_of(folder, precedence, changes=QUARTERS):
         "before,after,type,lag\n,,,months\nD,A,FS,0\nA,B,FS,6\nD,B,FS,0\nB,C,SS,3\n",
         "before,after,type,lag,lag unit\nD,A,FS,8,h\nA,B,FS,4,months\nD,B,FS,0,d\nB,C,SS,2,weeks\n",
         'Task Name,Predecessors\nD,\nA,D\nB,"D, AFS+4 mons"\nC,BSS+30 edays\n',
+        "From,To,Type,Layer,Lag\nD,A,FS,x,0mo\nA,B,FS,x,5.99973mo\nD,B,FS,x,0mo\nB,C,SS,x,1.5mo\n",
         "ID,Successors\nD,A;B\nA,B+100d\nB,C: SS 1 period\nC,\n",
     ],
 )
@@ -164,11 +165,21 @@ def test_links_are_read_with_their_types_and_lags(tmp_path, precedence):
     assert links_of(tmp_path, precedence) == expected
 
 
+def test_a_lag_in_per_cent_is_the_share_of_the_predecessor_to_wait_for(tmp_path):
+    precedence = "From,To,Type,Lag\nD,A,PO,25%\nA,B,PO,100%\nD,B,FS,4mo\nB,C,SS,0%\n"
+    expected = {("D", "A", 0.25, 0), ("A", "B", 1, 0), ("D", "B", 1, 2), ("B", "C", 0.001, 0)}
+    assert links_of(tmp_path, precedence) == expected
+
+
 @pytest.mark.parametrize(
     ("precedence", "message"),
     [
         ("before,after,type\nD,A,FS\nA,B,FF\n", "row 3.*cannot honour"),
         ("before,after,type\nD,A,FS\nA,B,later\n", "row 3.*not a type of link"),
+        ("before,after,type,lag\nD,A,FS,25%\n", "row 2.*not a number"),
+        ("before,after,type,lag\nD,A,PO,3 days\n", "row 2.*needs a lag in per cent"),
+        ("before,after,type,lag\nD,A,PO,150%\n", "row 2.*share"),
+        ("name,predecessors,type,lag\nA,DFS,PO,25%\n", "row 2.*only a link of type SS or PO"),
         ("name,predecessors\nB,ASF\n", "row 2.*cannot honour"),
         ("name,predecessors\nB,AFS-3 days\n", "row 2.*has a lead"),
         ("name,predecessors\nB,AFS+50%\n", "row 2.*no known unit"),
@@ -274,6 +285,14 @@ def test_assays_in_mixed_units_keep_their_codes(tmp_path):
     assert read_table(path, "assay")["grade"].tolist() == ["2", "<0.01", "-9.0", "3", "NS", "<0.02"]
     path.write_text(path.read_text().replace("g/t", "lots"))
     with pytest.raises(InputError, match=r'row 5.*"lots"'):
+        read_table(path, "assay")
+
+
+def test_a_column_of_units_may_be_of_rock_but_may_not_contradict_a_heading(tmp_path):
+    (path := tmp_path / "a.csv").write_text("hole,from,to,Au_ppm,Unit\nH,0,1,2,A\nH,1,2,3,ST\nH,2,3,4,BAS/AND\n")
+    assert read_table(path, "assay").attrs["grade_scale"] == 1
+    path.write_text("hole,from,to,Au_ppm,Unit\nH,0,1,2,ppb\n")
+    with pytest.raises(InputError, match="differ from its heading's"):
         read_table(path, "assay")
 
 

@@ -133,8 +133,8 @@ DEVELOPMENTS = (
 CORNERS = (ID, Column("corner", "number"), *POSITION)
 CENTRE_LINES = (DEVELOPMENTS[0], Column("point", "number"), *POSITION)
 PRECEDENCE = (
-    Column("before", "text", "predecessor predecessors predecessorid pred preds", fallbacks=_TASK),
-    Column("after", "text", "successor successors successorid succ", fallbacks=_TASK),
+    Column("before", "text", "predecessor predecessors predecessorid pred preds", fallbacks=f"from {_TASK}"),
+    Column("after", "text", "successor successors successorid succ", fallbacks=f"to {_TASK}"),
     _term("share", "fraction", hints="share overlap percent complete"),
     _term("lag", "lag", "lagtime", "lag lead delay offset wait"),
     _term(

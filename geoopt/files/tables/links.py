@@ -17,7 +17,7 @@ from geoopt.rows import faults_where
 STARTED = 0.001
 """The share of an activity from which it has started, for a start-to-start link."""
 
-_TYPES = {"fs": "finishstart", "ss": "startstart", "ff": "finishfinish", "sf": "startfinish"}
+_TYPES = {"fs": "finishstart", "ss": "startstart", "ff": "finishfinish", "sf": "startfinish", "po": "percentoverlap"}
 _SPELLINGS = {
     spelling: code
     for code, words in _TYPES.items()
@@ -26,6 +26,8 @@ _SPELLINGS = {
 _SUFFIX = re.compile(r"[\s:]*(fs|ss|ff|sf)?\s*(?:([+-])?\s*(\d+(?:[.,]\d+)?)\s*([^\d]*))?", re.IGNORECASE)
 _CANNOT = "is a link to a finish, which the model cannot honour; give a finish-to-start or start-to-start link instead"
 _ENDS = ("before", "after")
+_FROM_START = ("ss", "po")  # The types whose lag may be a percentage of the predecessor.
+_PROGRESS = "progress"  # The column that holds such a percentage, as a share, until the types are settled.
 
 
 class _Item(NamedTuple):
@@ -115,7 +117,23 @@ def one_to_a_row(
     return links, faults
 
 
+def take_progress(table: pd.DataFrame) -> None:
+    """Move each lag such as "25%" out of a table of text, if its link counts from the predecessor's start."""
+    if "type" not in table:
+        return
+    percent = table["lag"].str.extract(r"^(\d+(?:[.,]\d+)?)\s*%$")[0].str.replace(",", ".").astype(float)
+    moved = percent.notna() & table["type"].map(plain).map(_SPELLINGS).isin(_FROM_START)
+    if moved.any():
+        table[_PROGRESS] = percent.where(moved) / 100
+        table.loc[moved, "lag"] = "0"
+
+
 def _type_faults(table: pd.DataFrame, types: pd.Series) -> Iterator[str]:
+    stated = np.isfinite(numbers(table, _PROGRESS, np.nan))
+    advice = "needs a lag in per cent, such as 25%"
+    yield from faults_where(table, "precedence", "type", (types == "po") & ~stated, advice)
+    advice = "is a percentage, which only a link of type SS or PO may have"
+    yield from faults_where(table, "precedence", "lag", ~types.isin(_FROM_START) & stated, advice)
     unknown = types.isna() & (table["type"] != "")
     yield from faults_where(table, "precedence", "type", unknown, "is not a type of link; use FS or SS")
     shown = "type" if "type" in table.attrs.get("headings", {}) else "before"
@@ -123,16 +141,20 @@ def _type_faults(table: pd.DataFrame, types: pd.Series) -> Iterator[str]:
 
 
 def without_types(table: pd.DataFrame, account: Account) -> tuple[pd.DataFrame, list[str]]:
-    """The table with each start-to-start link as a small share, and the faults of the links that cannot be had."""
+    """The table with each link from a start as a share, and the faults of the links that cannot be had."""
     if "type" not in table:
         return table, []
-    types, plain_links = table["type"].map(_SPELLINGS), table.drop(columns="type")
+    types, plain_links = table["type"].map(_SPELLINGS), table.drop(columns=["type", _PROGRESS], errors="ignore")
     if types.isna().all():
         if (table["type"] != "").any():
             account.warn(f'column "{account.heading_of("type")}" holds no type of link, such as FS, and was not used')
         return plain_links, []
-    if (starts := (types == "ss").to_numpy()).any():
-        share = numbers(table, "share", 1.0)
-        plain_links = plain_links.assign(share=np.where(starts & (share == 1), STARTED, share))
-        account.note(f"{starts.sum()} links are start-to-start, and wait for {STARTED:.1%} of their predecessor.")
+    if (starts := types.isin(_FROM_START).to_numpy()).any():
+        share, needed = numbers(table, "share", 1.0), np.maximum(numbers(table, _PROGRESS, 0.0), STARTED)
+        waited_for = np.where(share == 1, needed, np.maximum(share, needed))
+        plain_links = plain_links.assign(share=np.where(starts, waited_for, share))
+        account.note(
+            f"{starts.sum()} links count from a start, and wait for their percentage of the predecessor, "
+            f"or else for {STARTED:.1%} of it."
+        )
     return plain_links, list(_type_faults(table, types))

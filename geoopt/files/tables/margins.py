@@ -9,7 +9,7 @@ from geoopt.files.account import Account
 from geoopt.files.tables import quantities
 from geoopt.files.tables.cells import Row, Sheet
 from geoopt.files.tables.columns import TEXTS
-from geoopt.files.tables.meanings import Frame, Places, factor_of, takes_unit
+from geoopt.files.tables.meanings import Frame, Places, factor_of, takes_unit, unit_in
 from geoopt.files.tables.numbers import parse
 from geoopt.files.tables.units import ALL_UNITS, UNITS, spelled, split_unit
 
@@ -64,7 +64,7 @@ def above_header(sheet: Sheet, places: Places, frame: Frame, account: Account) -
     starts = [at for at, cell in enumerate(tier) if cell]
     for column, at in places.items():
         over = max((start for start in starts if start <= at), default=None)
-        if over is None or not takes_unit(column) or split_unit(sheet.headings[at]).unit:
+        if over is None or not takes_unit(column) or unit_in(sheet.headings[at], column):
             continue
         unit = _unit_of_tier(tier[over])
         is_its_own = over == at and starts != [0]  # A title stands over the first column without being of it.

@@ -77,7 +77,8 @@ def factor_of(unit: str, column: Column, frame: Frame) -> float | None:
     return frame.length_scale if column.kind == "length" else 1.0
 
 
-def _unit_in(heading: str, column: Column) -> str:
+def unit_in(heading: str, column: Column) -> str:
+    """The unit that a heading states for its column, or nothing."""
     if column.kind in quantities.TIMES and (name := units.plain(heading)) in quantities.MONTHS_IN:
         return name
     if column.kind == "amount" and units.plain(heading) in ("percent", "pct"):
@@ -103,7 +104,7 @@ def units_of(
     account.columns = [Meaning(heading) for heading in headings]
     found, faults = {}, []
     for column, at in places.items():
-        unit = stated.get(at) or _unit_in(headings[at], column) if takes_unit(column) else ""
+        unit = stated.get(at) or unit_in(headings[at], column) if takes_unit(column) else ""
         unit = quantities.compact(unit) if column.kind in TERMS else unit
         if (factor := factor_of(unit, column, frame)) is None:
             measure = "time" if column.kind in quantities.TIMES else column.kind.replace("assay", "grade")

@@ -6,14 +6,14 @@ import pandas as pd
 
 from geoopt.errors import InputError
 from geoopt.files.account import Account
-from geoopt.files.tables import quantities
 from geoopt.files.tables.cells import Row
-from geoopt.files.tables.columns import GOLD, OTHER_METALS, Column
-from geoopt.files.tables.meanings import ELEMENT_HEADINGS, Frame, Places, factor_of, takes_unit
+from geoopt.files.tables.columns import GOLD, OTHER_METALS, TERMS, Column
+from geoopt.files.tables.meanings import ELEMENT_HEADINGS, Frame, Places, factor_of, takes_unit, unit_in
 from geoopt.files.tables.units import ALL_UNITS, plain, spelled, split_unit
 
 _UNIT_WORDS = ("units", "unit", "uom")
 _GOLD = set(GOLD.split())
+_MOSTLY = 0.8  # The rest are then faults of their rows.
 _GRADES = ("assay", "grade")
 
 
@@ -77,8 +77,30 @@ def _gold_rows(name: str, headings: list[str], rows: list[Row], places: Places, 
     return Qualified(rows, {})
 
 
-def _fits(unit: str, column: Column, frame: Frame) -> bool:
-    return takes_unit(column) and factor_of(unit, column, frame) is not None
+def _factor(unit: str, column: Column, frame: Frame) -> float | None:
+    return factor_of(unit, column, frame) if takes_unit(column) else None
+
+
+def _measures(units: pd.Series, places: Places, frame: Frame) -> list[str]:
+    """The units of measure in a column, if most of its cells have one. A column of rock units has none."""
+    terms = [column for column in places if column.kind in TERMS]
+    known = [
+        unit
+        for unit in units[units != ""].unique()
+        if unit.partition("/")[0] in ALL_UNITS or any(_factor(unit, term, frame) for term in terms)
+    ]
+    return known if units.isin(known).sum() >= _MOSTLY * (units != "").sum() else []
+
+
+def _served(known: list[str], stated: dict[Column, str], frame: Frame) -> list[Column] | None:
+    """The columns with no unit of their own that some units fit. None if they fit none, nor agree with any other's."""
+    served = [column for column in stated if not stated[column] and any(_factor(u, column, frame) for u in known)]
+    agreed = any(
+        all(_factor(unit, column, frame) == _factor(own, column, frame) for unit in known)
+        for column, own in stated.items()
+        if own
+    )
+    return served if served or agreed else None
 
 
 def _row_units(
@@ -86,27 +108,22 @@ def _row_units(
 ) -> dict[Column, pd.Series]:
     """A column of units serves the column that it is named after, or else all whose kind its units fit."""
     found: dict[Column, pd.Series] = {}
+    stated = {column: unit_in(headings[at], column) for column, at in places.items() if takes_unit(column)}
     for at, heading in enumerate(headings):
         if at in places.values() or (subject := _subject(heading)) is None:
             continue
         units = _cells(rows, at).map(spelled)
-        known = [unit for unit in units.unique() if unit in ALL_UNITS or quantities.is_unit(unit, "lag") or "/" in unit]
-        names = {column: (plain(column.name), split_unit(headings[place]).name) for column, place in places.items()}
-        own = [column for column in places if subject in names[column] and takes_unit(column)]
+        own = [column for column in stated if subject in (column.stems[0], split_unit(headings[places[column]]).name)]
         of_unused = subject and not own and any(subject == split_unit(other).name for other in headings)
-        if of_unused or not (known or own):  # A unit may also be one of rock.
+        known = _measures(units, places, frame)
+        if of_unused or not (known or own):
             continue
-        served = own or [
-            column
-            for column, place in places.items()
-            if not split_unit(headings[place]).unit and any(_fits(unit, column, frame) for unit in known)
-        ]
-        if not served and not any(_fits(unit, column, frame) for unit in known for column in places):
+        if (served := own or _served(known, stated, frame)) is None:
             raise InputError(
-                f'{name}: column "{heading}" states units ({", ".join(known[:5])}) that fit no column that is read'
+                f'{name}: column "{heading}" states units ({", ".join(known[:5])}) that suit no column that is read, '
+                "or that differ from its heading's; name it after the column that it is of, as in Au_unit"
             )
-        for column in served:
-            found[column] = units
+        found |= dict.fromkeys(served, units)
         account.use(heading, "unit of " + ", ".join(column.name for column in served) if served else "unit")
     return found
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geoopt.arrays import Bools, Floats
 from geoopt.files.account import Account
-from geoopt.files.tables import bulk, periods, quantities
+from geoopt.files.tables import bulk, links, periods, quantities
 from geoopt.files.tables.cells import Sheet
 from geoopt.files.tables.columns import TERMS, TEXTS, Column
 from geoopt.files.tables.dates import proven_order
@@ -147,6 +147,8 @@ class Cells:
         table, columns, faults = self.table, list(self._units), []
         dated = [column for column in columns if column.kind in periods.DATED]
         order = files.date_order or proven_order(cell for column in dated for cell in table[column.name].unique())
+        if any(column.kind == "lag" for column in columns):
+            links.take_progress(table)
         for column in columns:
             if column in dated:
                 rows, wrong = periods.take_dates(table, column, order, self._frame.calendar, self._account)

@@ -126,10 +126,8 @@ def anneal(rules: Rules, ledger: Ledger, access: Access, move: Move, stream: Int
                 accepted = gain >= 0
             if accepted and ((stage.in_full and move.counts[RESET]) or not is_ready(access, move)):
                 driven = drive(access, move.trial, stage.in_full)
-                accepted, moved = (
-                    driven == len(access.order),
-                    moved + (1 + stage.in_full) * driven // _SEGMENTS_AS_A_STOPE,
-                )
+                moved += (2 * driven if stage.in_full else driven) // _SEGMENTS_AS_A_STOPE
+                accepted = driven == len(access.order)
                 if accepted and stage.in_full:  # What the first test left out gets a second (Christen and Fox, 2005).
                     trial_haste = cost_of_haste(rules, access)
                     accepted = trial_haste - kept_haste <= -stage.temperature * np.log(1 - uniform(stream))
