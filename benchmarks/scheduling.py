@@ -48,12 +48,12 @@ class Case(NamedTuple):
 
 
 TARGETS = [
-    Case("tight-band", 60, 5, best=30.69e6),
+    Case("tight-band", 60, 5, best=30.70e6),
     Case("three-stopes", 5, peers=()),
     Case("lens-mine", 120, gap=0.008, best=741.93e6),
-    Case("lens-mine/months.toml", 150, gap=0.008, best=756.89e6),
+    Case("lens-mine/months.toml", 150, gap=0.008, best=756.93e6),
     Case("newman1", 60, best=22_385_986, peers=("scip", "highs", "cp-sat")),
-    Case("pit-9370", 300, gap=0.015),
+    Case("pit-9370", 300, gap=0.03, best=675.58e6),
     Case("periods-120", 60, best=45.48e6),
     *(Case(name, 60) for name in ("fresh-one-row", "fresh-three-rows", "fresh-pillars")),
     *(Case(name, 60, 1, peers=()) for name in ("narrower-band", "steep-ore-target", "penalties-30-times")),
@@ -277,6 +277,7 @@ def _draw_distance(table, axes):
             ax.step(run["seconds"], below, where="post", color=colours[method], marker=marker, label=method)
         ax.axhline(100 * NEAR, color="grey", linestyle=":")
         ax.set(title=case, xlabel="Time (s)", ylabel="Below the best known (%)", yscale="log", ylim=(0.008, 150))
+        ax.yaxis.set_major_formatter("{x:g}")
     for ax in axes[len(cases) :]:
         ax.set_visible(False)
     shared_legend(axes[: len(cases)])
