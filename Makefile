@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # Compiling modules as they are imported is quicker than compiling all that is installed, so long as they are kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow lint paper gain benchmark benchmark-quick
+.PHONY: run test test-slow lint docs paper gain benchmark benchmark-quick
 
 run: .venv/base
 	$(BIN)/geoopt run data/gold/study.toml --out results/gold
@@ -19,7 +19,12 @@ test-slow: .venv/test
 lint: .venv/lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
+
+docs: .venv/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . site
+	cp site/README.html site/index.html
 
 paper: .venv/base
 	$(BIN)/python -m benchmarks.paper

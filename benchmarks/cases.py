@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from geoopt.mine.synthetic import TABLE_1, vein_of_stopes
+from geoopt.examples.gold import TABLE_1, vein_of_stopes
 
 
 def write_case(

@@ -18,8 +18,8 @@ import pyarrow.parquet
 
 import geoopt
 from benchmarks.harness import measure, reference_folder, reference_module, save
+from geoopt.examples.gold import vein_of_stopes
 from geoopt.mine.solids import inside_any
-from geoopt.mine.synthetic import vein_of_stopes
 
 # Seed, strike, dip (above 90 to the other side), and the offset of each vein. The first is the reference case.
 VEINS = [(1, 30, 65, (0,)), (2, 100, 50, (0,)), (3, 0, 90, (0,)), (4, 155, 125, (0,)), (5, 70, 75, (0, 26))]

@@ -20,14 +20,14 @@ import pandas as pd
 import geoopt
 from benchmarks.harness import save
 from geoopt.comparison.statistics import mean_interval
+from geoopt.examples.gold import TABLE_1
 from geoopt.geostats import Structure, Variogram
+from geoopt.jobs.drill import intercept_error
 from geoopt.learning.backtest import play_policies, scores
 from geoopt.learning.drilling import Holes, outcomes
 from geoopt.learning.holes import Orebody
 from geoopt.learning.life import Start
-from geoopt.mine.synthetic import TABLE_1
 from geoopt.report.tables import latex
-from geoopt.study.learning import intercept_error
 
 FIRST_SEED = 201  # The policies were developed on seeds below 20.
 ERRATIC = Variogram(

@@ -35,7 +35,7 @@ def _sources_key(module: str) -> str:
     seen, waiting = set(), {module}
     while waiting:
         seen |= waiting
-        waiting = {name for each in waiting for name in _imports(each)[1]} - seen
+        waiting = {name for importer in waiting for name in _imports(importer)[1]} - seen
     return hashlib.sha256(b"".join(_imports(name)[0] for name in sorted(seen))).hexdigest()[:12]
 
 

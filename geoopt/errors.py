@@ -10,7 +10,13 @@ class GeooptError(Exception):
 
 
 class InputError(GeooptError, ValueError):
-    """The input is wrong. ``problems`` holds one sentence for each fault."""
+    """The input is wrong.
+
+    Parameters
+    ----------
+    problems
+        One sentence for each fault, with its file, row and cause.
+    """
 
     def __init__(self, problems: str | Iterable[str]) -> None:
         self.problems = [problems] if isinstance(problems, str) else list(dict.fromkeys(problems))
@@ -18,7 +24,8 @@ class InputError(GeooptError, ValueError):
 
     def __str__(self) -> str:
         hidden = len(self.problems) - _MOST_SHOWN
-        return "\n".join(self.problems[:_MOST_SHOWN] + [f"... and {hidden} more"] * (hidden > 0))
+        shown = "\n".join(self.problems[:_MOST_SHOWN])
+        return f"{shown}\n... and {hidden} more" if hidden > 0 else shown
 
 
 class NoScheduleError(GeooptError):

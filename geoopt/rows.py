@@ -1,8 +1,9 @@
-"""Messages that point at a table's rows.
+"""The rows of a table: their order, and messages that point at them.
 
 A table read from a file has the file's name in ``attrs["source"]``, and its line numbers as the index.
 """
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -63,9 +64,16 @@ def holes_and_rows(table: pd.DataFrame, name: str, wrong: Any) -> str:
     found = table.loc[np.asarray(wrong, dtype=bool)]
     holes = [f'hole "{hole}" in ' for hole in found["hole"][:_MOST_NAMED]] if "hole" in found else [""] * _MOST_NAMED
     places = [f"{hole}row {row}" for hole, row in zip(holes, found.index[:_MOST_NAMED], strict=False)]
-    return f"{Path(source(table, name)).name}: {', '.join(places)}" + " and more" * (len(found) > _MOST_NAMED)
+    more = " and more" if len(found) > _MOST_NAMED else ""
+    return f"{Path(source(table, name)).name}: {', '.join(places)}{more}"
 
 
 def missing_columns(table: pd.DataFrame, name: str, columns: tuple[str, ...]) -> list[str]:
     """One message for each of the columns that the table lacks."""
     return [f"{source(table, name)}: has no column {column}" for column in columns if column not in table]
+
+
+def by_id(table: pd.DataFrame) -> pd.DataFrame:
+    """Rows in the natural order of their ids (S2 before S10), so that a file's order changes no result."""
+    keys = table["id"].map(lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) + "\0" + name)
+    return table.iloc[np.argsort(keys.to_numpy(), kind="stable")]

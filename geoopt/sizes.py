@@ -15,9 +15,11 @@ MOST_TABLE_BYTES = 1_000_000_000
 MOST_BULK_BYTES = 8_000_000_000  # A block model of plain numbers.
 MOST_BLOCK_GRADES = 1_000_000_000
 MOST_STUDY_BYTES = 1_000_000
+PURE_GOLD_G_T = 1e6  # A higher grade is a code for no value.
 
 
 def refuse_above(count: float, most: int, what: str, advice: str = "") -> None:
     """Raise InputError if there are too many of something."""
     if count > most:
-        raise InputError(f"{count:,.0f} {what} is more than the limit of {most:,}" + f"; {advice}" * bool(advice))
+        fault = f"{count:,.0f} {what} is more than the limit of {most:,}"
+        raise InputError(f"{fault}; {advice}" if advice else fault)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import geoopt
-from geoopt.mine.settings import GRAMS_PER_OUNCE
+from geoopt.economics.settings import GRAMS_PER_OUNCE
 from geoopt.optimizer.budget import Budget
 from geoopt.optimizer.formulation.model import Model
 from geoopt.optimizer.formulation.plan import Options

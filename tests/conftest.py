@@ -7,6 +7,8 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 import geoopt
+from geoopt.optimizer.kernels import load_kernels
+from geoopt.optimizer.phases import Method
 from tests.builders import write_small_study
 
 # Two test processes share the cores, and idle BLAS threads would spin on them.
@@ -15,6 +17,12 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Compile the optimizer's kernels once, on both cores, rather than in each test process."""
+    if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
+        load_kernels(tuple(Method))
 
 
 @pytest.fixture(scope="session")

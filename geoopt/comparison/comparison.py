@@ -11,18 +11,13 @@ import pandas as pd
 
 from geoopt.comparison import profiles
 from geoopt.comparison.plan import Plan
-from geoopt.comparison.statistics import Interval, distribution, mean_interval
-from geoopt.mine.estimate import LABELS, Estimate
+from geoopt.comparison.statistics import Interval, distribution, in_words, mean_interval, millions
+from geoopt.estimation.estimate import LABELS, Estimate
 from geoopt.optimizer.result import Result
 from geoopt.schedule.checker import check
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.valuation import Outcome, play
-
-
-def millions(dollars: float, signed: bool = False, digits: int | None = None) -> str:
-    """Signed amounts are differences, which are small and get another digit."""
-    return f"{dollars / 1e6:{'+' * signed},.{digits or 2 + signed}f} M$".replace("-", "−")
+from geoopt.schedule.valuation import Outcome, outcome_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +26,8 @@ class Comparison:
 
     Attributes
     ----------
+    grades
+        The mine and its grades.
     results
         Under "ok", "etype" and "stochastic". Each is valued under its own model's grades.
     about
@@ -51,6 +48,7 @@ class Comparison:
         )
 
     def schedule(self, model: str) -> Schedule:
+        """The schedule of one model: "ok", "etype" or "stochastic"."""
         return self.results[model].found()[0]
 
     @property
@@ -81,7 +79,9 @@ class Comparison:
     @cached_property
     def _outcomes(self) -> dict[tuple[str, str], Outcome]:
         return {
-            (m, name): play(problem, self.schedule(m)) for m in self.results for name, problem in self.problems.items()
+            (m, name): outcome_of(problem, self.schedule(m))
+            for m in self.results
+            for name, problem in self.problems.items()
         }
 
     def outcome(self, model: str, grades: str | None = None) -> Outcome:
@@ -113,18 +113,8 @@ class Comparison:
         for (second, first), measure in itertools.product(
             itertools.combinations(self.results, 2), ("npv", "penalty", "net")
         ):
-            mean, low, high = found = self.difference(first, second, measure)
-            rows.append(
-                (
-                    first,
-                    second,
-                    measure,
-                    mean,
-                    mean if low is None else low,
-                    mean if high is None else high,
-                    found.within_noise,
-                )
-            )
+            found = self.difference(first, second, measure)
+            rows.append((first, second, measure, *found.or_point(), found.within_noise))
         return pd.DataFrame(rows, columns=["schedule", "against", "measure", "mean", "low", "high", "within_noise"])
 
     def value_of_stochastic_solution(self) -> dict[str, float | None]:
@@ -161,20 +151,16 @@ class Comparison:
 
     def _verdict(self, rival: str) -> str:
         def told(measure: str) -> str:
-            mean, low, high = found = self.difference("stochastic", rival, measure)
-            span = (
-                ""
-                if low is None or high is None
-                else f" (95% interval {millions(low, True)} to {millions(high, True)})"
-            )
-            return millions(mean, True) + span + ", which is within the noise" * found.within_noise
+            found = self.difference("stochastic", rival, measure)
+            return in_words(found) + (", which is within the noise" if found.within_noise else "")
 
-        if all(
-            np.allclose(*(getattr(self.outcome(m), part) for m in ("stochastic", rival))) for part in ("npv", "penalty")
-        ):
+        ours, theirs = self.outcome("stochastic"), self.outcome(rival)
+        if np.allclose(ours.npv, theirs.npv) and np.allclose(ours.penalty, theirs.penalty):
             return f"The stochastic and {LABELS[rival]} models chose schedules that earn the same."
         text = f"Against the {LABELS[rival]} schedule, the stochastic one changes NPV by {told('npv')}."
-        return text + f" With penalties counted, it gains {told('net')}." * bool(self.problems["in_sample"].targets)
+        if self.problems["in_sample"].targets:
+            text += f" With penalties counted, it gains {told('net')}."
+        return text
 
     def _doubt(self) -> float:
         """The most by which a schedule may be short of optimal, in dollars."""
@@ -183,10 +169,10 @@ class Comparison:
     def tie(self) -> str | None:
         """One sentence, if no difference between the models stands out from both the noise and the solvers' gaps."""
         found = [self.difference(*pair, "net") for pair in itertools.combinations(self.results, 2)]
-        if not found or not all(each.within_noise or abs(each.mean) <= max(self._doubt(), 1) for each in found):
+        if not found or not all(gain.within_noise or abs(gain.mean) <= max(self._doubt(), 1) for gain in found):
             return None
         *others, last = (LABELS[model] for model in self.results)
-        most = millions(max(abs(each.mean) for each in found))
+        most = millions(max(abs(gain.mean) for gain in found))
         return (
             f"The {', '.join(others)} and {last.lower()} models cannot be told apart: what their schedules earn "
             f"differs by at most {most}, which is within the noise or the solvers' gaps."

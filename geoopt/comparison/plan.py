@@ -11,9 +11,10 @@ from geoopt.arrays import Floats
 from geoopt.comparison import profiles
 from geoopt.mine.calendar import Calendar
 from geoopt.mine.settings import KINDS
-from geoopt.schedule.problem import TOLERANCE, Problem
+from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.valuation import Outcome, costs_by_kind, life, play
+from geoopt.schedule.tolerances import TOLERANCE
+from geoopt.schedule.valuation import Outcome, costs_by_kind, life, outcome_of
 
 BINDING = 0.99
 """The share of a limit from which it is said to bind."""
@@ -59,7 +60,7 @@ def spans(periods: list[int]) -> str:
     '1-3, 7'
     """
     runs = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
-    return ", ".join(f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +72,7 @@ class Plan:
 
     @cached_property
     def outcome(self) -> Outcome:
-        return play(self.problem, self.schedule)
+        return outcome_of(self.problem, self.schedule)
 
     def _dates(self, first: pd.Series, last: pd.Series) -> dict[str, pd.Series]:
         """The days on which some first periods begin and some last ones end, if the study has a start date."""
@@ -88,7 +89,7 @@ class Plan:
         made = profiles.production(problem, self.schedule, outcome)
         ounces, cash = profiles.ounces(problem, outcome).mean(axis=0), outcome.cash.mean(axis=0)
         revenue, selling = (
-            ounces * problem.each_period(each) for each in (money.price_per_oz, money.selling_cost_per_oz)
+            ounces * problem.each_period(per_oz) for per_oz in (money.price_per_oz, money.selling_cost_per_oz)
         )
         costs = {"selling": selling, "royalty": (revenue - selling) * problem.each_period(money.royalty)}
         costs |= costs_by_kind(problem, self.schedule, outcome.feed_t)
@@ -144,7 +145,7 @@ class Plan:
         return (
             f"The plan mines {found['stopes']:,.0f} of {self.problem.stopes:,} stopes in {found['life_years']:.3g} "
             f"years, and mills {found['milled_t'] / 1e3:,.0f} kt at {found['head_grade']:.2f} g/t for "
-            f"{found['ounces']:,.0f} oz. Its NPV is {npv} M${risk * (self.problem.realizations > 1)}."
+            f"{found['ounces']:,.0f} oz. Its NPV is {npv} M${risk if self.problem.realizations > 1 else ''}."
         )
 
     def _used(self) -> dict[str, tuple[Floats, Floats]]:
@@ -156,13 +157,13 @@ class Plan:
         pairs = {name: (amounts, problem.bands[name].high) for name, amounts in used.items()}
         working, is_stope = schedule.work > TOLERANCE, np.arange(len(mine.work)) < problem.stopes
         crews = {"extraction": is_stope, "development": np.pad(mine.operational, (problem.stopes, 0))}
-        for (crew, own), most in zip(crews.items(), problem.most_levels, strict=True):
-            if len(np.unique(mine.level[own])) > most.min():
-                active = [len(np.unique(mine.level[own & now])) for now in working.T]
+        for (crew, in_crew), most in zip(crews.items(), problem.most_levels, strict=True):
+            if len(np.unique(mine.level[in_crew])) > most.min():
+                active = [len(np.unique(mine.level[in_crew & now])) for now in working.T]
                 pairs[f"active_{crew}_levels"] = np.array(active), most
         for p, pile in enumerate(problem.stockpiles):
             name, inflow_t = f"stockpiles.{pile.name}", mine.source_feed_t @ schedule.stockpiled[p]
-            pairs[f"{name}.inflow_t"] = inflow_t, problem.bands[f"{name}.inflow_t"].high
+            pairs[f"{name}.inflow_t"] = inflow_t, problem.bands.inflow_t[p].high
             pairs[f"{name}.capacity_t"] = (inflow_t - schedule.reclaimed_t[p]).cumsum(), problem.pile_capacity_t[p]
         return pairs
 

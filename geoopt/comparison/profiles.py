@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from geoopt.arrays import Floats
-from geoopt.mine.settings import GRAMS_PER_OUNCE, KINDS
+from geoopt.arrays import Bools, Floats
+from geoopt.economics.settings import GRAMS_PER_OUNCE
+from geoopt.mine.settings import KINDS
+from geoopt.schedule.goals import Goal
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.tolerances import TOLERANCE
 from geoopt.schedule.valuation import Outcome
 
 
@@ -53,8 +56,8 @@ def risk_profiles(problem: Problem, outcome: Outcome) -> pd.DataFrame:
 
     A measure without a target has chances of 0, and a period in which the mill stands still misses no grade.
     """
-    ore, grade = problem.goals["ore_t"], problem.goals["head_grade"]
-    measures = {
+    ore, grade = problem.goals.ore_t, problem.goals.head_grade
+    measures: dict[str, tuple[Floats, Goal | None, Bools | bool]] = {
         "ore_t": (outcome.ore_t, ore, True),
         "head_grade": (_per(outcome.replayed_g, outcome.feed_t), grade, outcome.feed_t > 1e-3),
         "ounces": (ounces(problem, outcome), None, True),
@@ -68,8 +71,8 @@ def risk_profiles(problem: Problem, outcome: Outcome) -> pd.DataFrame:
         )
         table = table.assign(p10=low, p50=middle, p90=high, chance_under=0.0, chance_over=0.0)
         if goal is not None:
-            table["chance_under"] = (values < goal.low * (1 - 1e-6)).mean(axis=0) * running
-            table["chance_over"] = (values > goal.high * (1 + 1e-6)).mean(axis=0) * (goal.high > 0)
+            table["chance_under"] = ((values < goal.low * (1 - 1e-6)) & running).mean(axis=0)
+            table["chance_over"] = ((values > goal.high * (1 + 1e-6)) & (goal.high > 0)).mean(axis=0)
         tables.append(table)
     return pd.concat(tables, ignore_index=True)
 
@@ -81,12 +84,14 @@ def stope_timing(problem: Problem, schedule: Schedule) -> pd.DataFrame:
     """
     mine, stopes = problem.mine, problem.stopes
     before, after = mine.precedence_pairs.T
-    own = (before >= stopes) & (after < stopes) & (np.bincount(before, minlength=len(mine.activity_ids))[before] == 1)
+    is_access = (
+        (before >= stopes) & (after < stopes) & (np.bincount(before, minlength=len(mine.activity_ids))[before] == 1)
+    )
     access = np.zeros_like(schedule.extracted)
-    np.add.at(access, after[own], schedule.developed[before[own] - stopes])
+    np.add.at(access, after[is_access], schedule.developed[before[is_access] - stopes])
     table = mine.stopes[["id", "level"]].reset_index(drop=True)
     for name, amounts in (("develop", access), ("extract", schedule.extracted), ("backfill", schedule.backfilled)):
-        periods = (amounts > 1e-6) * np.arange(1, problem.periods + 1)
+        periods = np.where(amounts > TOLERANCE, np.arange(1, problem.periods + 1), 0)
         table[f"{name}_first"] = periods[np.arange(stopes), (periods > 0).argmax(axis=1)]
         table[f"{name}_last"] = periods.max(axis=1)
     return table

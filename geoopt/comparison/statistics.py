@@ -22,6 +22,24 @@ class Interval(NamedTuple):
     def within_noise(self) -> bool:
         return self.low is None or self.high is None or self.low <= 0 <= self.high
 
+    def or_point(self) -> tuple[float, float, float]:
+        """The mean and the two ends. Without an interval, both ends are the mean."""
+        if self.low is None or self.high is None:
+            return self.mean, self.mean, self.mean
+        return self.mean, self.low, self.high
+
+
+def millions(dollars: float, signed: bool = False, digits: int | None = None) -> str:
+    """Signed amounts are differences, which are small and get another digit."""
+    form = f"+,.{digits or 3}f" if signed else f",.{digits or 2}f"
+    return f"{dollars / 1e6:{form}} M$".replace("-", "−")
+
+
+def in_words(gain: Interval, digits: int | None = None) -> str:
+    """A gain in dollars, with its interval if it has one."""
+    mean, low, high = (millions(end, True, digits) for end in gain.or_point())
+    return mean if gain.low is None else f"{mean} (95% interval {low} to {high})"
+
 
 def mean_interval(values: Floats) -> Interval:
     """Student's interval for the mean of independent values. Pass differences to pair two sets.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
-from geoopt.comparison.contest import best_offered, contest
+from geoopt.comparison.fairness import best_offered, solve_fairly
 from geoopt.comparison.statistics import mean_interval
 from geoopt.mine.settings import Risk, Stockpile
 from geoopt.optimizer.budget import Effort
@@ -16,7 +16,7 @@ from geoopt.optimizer.solve import improve, optimize
 from geoopt.progress import Progress, silent, under
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.valuation import play, tail_mean
+from geoopt.schedule.valuation import outcome_of, tail_mean
 
 
 def _without_piles(schedule: Schedule, piles: int) -> Schedule:
@@ -28,9 +28,30 @@ def _without_piles(schedule: Schedule, piles: int) -> Schedule:
 def solve_stockpiles(
     problem: Problem, options: Mapping[str, Sequence[Stockpile]], effort: Effort, progress: Progress = silent
 ) -> dict[str, Result]:
-    """Schedule without a pile (under "none") and with each option.
+    """Schedule a mine without a pile, and with each of some choices of piles.
 
     Every case is offered the others' mining as a start, so that a lucky search cannot pass for a pile's gain.
+
+    Parameters
+    ----------
+    problem
+        What to schedule. Its own piles are ignored.
+    options
+        The piles of each case, under its name.
+    effort
+        The budget of each case.
+    progress
+        As for ``estimate``.
+
+    Returns
+    -------
+    dict
+        The Result of each case, and under "none" that without a pile.
+
+    Raises
+    ------
+    NoScheduleError
+        If a case has no valid schedule.
     """
     results = {
         "none": optimize(replace(problem, stockpiles=()), effort.part(0.75), progress=under("No pile", progress))
@@ -51,15 +72,25 @@ def solve_stockpiles(
 
 
 def stockpile_table(results: Mapping[str, Result], validation: Floats | None = None) -> pd.DataFrame:
-    """What each case of ``solve_stockpiles`` earns, in dollars, on the validation grades or else on its own.
+    """Tabulate what each case of ``solve_stockpiles`` earns.
 
-    The gain over no pile is paired, with its 95% interval. ``linear_error`` is the NPV that the model plans,
-    with reclaim at a fixed grade, less the NPV under perfect mixing.
+    Parameters
+    ----------
+    results
+        What ``solve_stockpiles`` gave.
+    validation
+        Stopes × realizations of g/t that no schedule saw. Without them each case is priced on its own grades.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Dollars for each case. The gain over no pile is paired, with its 95% interval. ``linear_error`` is the NPV that
+        the model plans, with reclaim at a fixed grade, less the NPV under perfect mixing.
     """
     rows, outcomes = {}, {}
     for name, result in results.items():
         problem, schedule = result.problem, result.found()[0]
-        outcome = outcomes[name] = play(
+        outcome = outcomes[name] = outcome_of(
             problem if validation is None else replace(problem, grades=np.asarray(validation)), schedule
         )
         gain = mean_interval(outcome.npv - outcomes["none"].npv)
@@ -68,9 +99,7 @@ def stockpile_table(results: Mapping[str, Result], validation: Floats | None = N
             "stockpiled_t": float((problem.mine.source_feed_t @ schedule.stockpiled).sum()),
             "npv": outcome.values.replayed_npv,
             "penalty": outcome.values.penalty,
-            "npv_gain": gain.mean,
-            "gain_low": gain.mean if gain.low is None else gain.low,
-            "gain_high": gain.mean if gain.high is None else gain.high,
+            **dict(zip(("npv_gain", "gain_low", "gain_high"), gain.or_point(), strict=True)),
             "linear_error": outcome.values.planned_npv - outcome.values.replayed_npv,
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("stockpile")
@@ -83,19 +112,44 @@ def risk_frontier(
     validation: Floats | None = None,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """Mean NPV against CVaR, in dollars, as the weight on CVaR grows. ``effort`` is for each weight.
+    """Trade the mean NPV against its worst tail, by scheduling with several weights on CVaR.
 
     The weights are solved as the models of a comparison are, so each ends with the best, by its own objective, of
     the schedules that any weight found. The first weight settles an automatic reclaim grade.
+
+    Parameters
+    ----------
+    problem
+        What to schedule.
+    effort
+        The budget of each weight.
+    weights
+        Fractions from 0 to 1.
+    validation
+        Stopes × realizations of g/t that no schedule saw.
+    progress
+        As for ``estimate``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each weight and set of grades, the mean NPV, its CVaR and the penalty, in dollars.
+
+    Raises
+    ------
+    NoScheduleError
+        If a weight has no valid schedule.
     """
     tail, names = problem.risk.cvar_tail, [f"CVaR weight {weight:g}" for weight in weights]
     problems = [replace(problem, risk=Risk(cvar_weight=weight, cvar_tail=tail)) for weight in weights]
-    results = contest(dict(zip(names[::-1], problems[::-1], strict=True)), effort, lambda turn: turn.play(progress))
+    results = solve_fairly(
+        dict(zip(names[::-1], problems[::-1], strict=True)), effort, lambda solve: solve.run(progress)
+    )
     sets = {"in_sample": problem.grades} | ({} if validation is None else {"validation": np.asarray(validation)})
     rows = []
     for result in (results[name] for name in names):
         for name, grades in sets.items():
-            outcome = play(replace(result.problem, grades=grades), result.found()[0])
+            outcome = outcome_of(replace(result.problem, grades=grades), result.found()[0])
             dollars = outcome.values.replayed_npv, tail_mean(outcome.npv, tail), outcome.values.penalty
             rows.append((result.problem.risk.cvar_weight, name, *dollars))
     return pd.DataFrame(rows, columns=["cvar_weight", "grades", "npv_mean", "npv_cvar", "penalty"])

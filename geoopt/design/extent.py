@@ -8,10 +8,10 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 from geoopt.arrays import Bools, Floats
 from geoopt.design.raster import attitude
 from geoopt.design.settings import Design
+from geoopt.drillholes.samples import Samples
 from geoopt.errors import InputError
 from geoopt.geostats.blocks import box_axes
 from geoopt.geostats.contacts import Contacts
-from geoopt.geostats.samples import Samples
 from geoopt.mine.block_model import BlockModel
 
 _BEYOND_M = 10.0  # How far past the end of its samples a hole speaks of unsampled rock.
@@ -19,6 +19,7 @@ _GAP_STEPS = 4  # A gap of more samples than this is unsampled rock, and not los
 _BLOCK = np.array([4.0, 4.0, 0.75])  # Metres in the plane of the body, and across it.
 _MOST_BLOCKS = 100_000
 _COARSE = 4  # Blocks are first sought in cells of this many to a side.
+_SOME_CHANCE = 0.05  # Rock that is less likely than this to be ore gets no blocks.
 _SPACINGS = 1.1  # The reach from a sample, in spacings of the holes.
 
 
@@ -26,16 +27,18 @@ def _past_the_ends(samples: Samples) -> tuple[Floats, Floats]:
     """Points that carry each run of samples on along its hole, in both directions, and the hole of each."""
     points, holes = [np.zeros((0, 3))], [np.zeros(0)]
     for hole in np.unique(samples.holes):
-        if len(own := samples.points[samples.holes == hole]) < 2:
+        if len(in_hole := samples.points[samples.holes == hole]) < 2:
             continue
-        heading = np.linalg.eigh(np.cov(own.T))[1][:, -1]
-        own = own[np.argsort(own @ heading)]
-        apart = np.linalg.norm(np.diff(own, axis=0), axis=1)
+        heading = np.linalg.eigh(np.cov(in_hole.T))[1][:, -1]
+        in_hole = in_hole[np.argsort(in_hole @ heading)]
+        apart = np.linalg.norm(np.diff(in_hole, axis=0), axis=1)
         step, breaks = np.median(apart), np.flatnonzero(apart > _GAP_STEPS * np.median(apart))
         steps = np.arange(1, max(_BEYOND_M / step, 2) + 1)[:, None] * step * heading
-        ends = [own[last] + steps for last in (*breaks, -1)] + [own[first] - steps for first in (0, *(breaks + 1))]
+        ends = [in_hole[last] + steps for last in (*breaks, -1)] + [
+            in_hole[first] - steps for first in (0, *(breaks + 1))
+        ]
         beyond = np.vstack(ends)
-        points.append(beyond[KDTree(own).query(beyond)[0] > 0.7 * step])
+        points.append(beyond[KDTree(in_hole).query(beyond)[0] > 0.7 * step])
         holes.append(np.full(len(points[-1]), hole))
     return np.vstack(points), np.concatenate(holes)
 
@@ -62,8 +65,8 @@ class Extent:
         wireframed: Callable[[Floats], Bools],
     ) -> None:
         def joined(domains: Sequence[Samples]) -> Samples:
-            points = np.vstack([each.points for each in domains])
-            return Samples(points, np.zeros(len(points)), np.concatenate([each.holes for each in domains]))
+            points = np.vstack([domain.points for domain in domains])
+            return Samples(points, np.zeros(len(points)), np.concatenate([domain.holes for domain in domains]))
 
         self.ore, sampled, self._wireframed = joined(ore), joined([*ore, *walls]), wireframed
         self._tree, self._margin_m = KDTree(self.ore.points), design.extrapolate_m
@@ -96,10 +99,16 @@ class Extent:
             found[found] = self._envelope.likeliest(points[found])
         return found | self._wireframed(points)
 
-    def block_model(self, grade_at: Callable[[Floats], Floats], likely_ore: Callable[[Floats], Bools]) -> BlockModel:
+    def _likely_ore(self, cells: Floats, chance: Floats) -> Bools:
+        """The cells of a lattice that may hold ore, and their neighbours."""
+        ore = np.vstack([cells[chance * self.known(cells) > _SOME_CHANCE], self.ore.points])
+        step = KDTree(cells).query(cells[0], 2)[0][1]
+        return np.asarray(KDTree(ore).query(cells)[0] <= 1.01 * step)
+
+    def block_model(self, grade_at: Callable[[Floats], Floats], ore_chance: Callable[[Floats], Floats]) -> BlockModel:
         """Thin blocks in the plane of the body, with their expected grades.
 
-        ``likely_ore`` spares the blocks that lie deep in the walls. Those that are left out count as barren.
+        ``ore_chance`` spares the blocks that lie deep in the walls. Those that are left out count as barren.
         """
         body, origin = attitude(self.ore.points, np.ones(len(self.ore))), self.ore.points[0]
         along = box_axes(body.strike)[0]
@@ -110,7 +119,9 @@ class Extent:
         side *= max((np.prod(span / side) / (10 * _MOST_BLOCKS)) ** (1 / 3), 1)
         cells = low + (np.indices(tuple(np.ceil(span / side).astype(int))).reshape(3, -1).T + 0.5) * side
         cells = cells[self.near(origin + cells @ axes, side[0])]
-        cells = cells[likely_ore(origin + cells @ axes)] if len(cells) else cells
+        if len(cells):
+            centres = origin + cells @ axes
+            cells = cells[self._likely_ore(centres, ore_chance(centres))]
         if not len(cells):
             raise InputError("the drilling encloses no rock to design in; raise design.support_m or extrapolate_m")
         size = _BLOCK * max((len(cells) * side.prod() / _BLOCK.prod() / _MOST_BLOCKS) ** (1 / 3), 1)

@@ -9,11 +9,11 @@ from scipy.spatial import KDTree
 
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.design.settings import Design
+from geoopt.drillholes.samples import Samples
 from geoopt.errors import InputError
 from geoopt.geostats.blocks import box_axes
 from geoopt.geostats.kriging import krige
 from geoopt.geostats.neighbourhood import Neighbourhood
-from geoopt.geostats.samples import Samples
 from geoopt.geostats.variogram import Variogram
 from geoopt.mine.geometry import SIZE_COLUMNS
 from geoopt.sizes import MOST_NODES, MOST_STOPES, refuse_above
@@ -89,10 +89,29 @@ def design_stopes(
     neighbourhood: Neighbourhood | None = None,
     excluded: Floats | None = None,
 ) -> pd.DataFrame:
-    """The stope table of the most valuable placing of a lattice.
+    """Design stopes as the most valuable placing of a lattice of upright boxes.
 
-    A stope is kept if enough of it is known, and its kriged grade is above the cut-off with the unknown part
-    counted as barren. ``excluded`` are the points of samples in other domains.
+    A stope is kept if enough of it is known, and its kriged grade is above the cut-off with the unknown part counted
+    as barren.
+
+    Parameters
+    ----------
+    samples, variogram, neighbourhood
+        As for ``geoopt.geostats.krige``, with grades in g/t.
+    design
+        The size of the boxes, and the cut-off.
+    excluded
+        The x, y and z of samples in other domains. Rock that is nearer to one of them is unknown.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A stope table.
+
+    Raises
+    ------
+    InputError
+        If no stope is above the cut-off, or there would be too many.
     """
 
     def kriged(points: Floats) -> Floats:

@@ -79,7 +79,7 @@ def sections(raster: Raster, stopes: pd.DataFrame, design: Design) -> pd.DataFra
         lines = (cut - raster.origin) @ raster.axes[shown].T + offset
         a, b = np.nonzero(plane > raster.barren + 1e-6 * abs(raster.barren))
         strides = np.maximum(np.array([np.ptp(a), np.ptp(b)]) // _PIXELS, 1) if len(a) else np.ones(2, int)
-        a, b = (each[(a % strides[0] == 0) & (b % strides[1] == 0)] for each in (a, b))
+        a, b = (cell[(a % strides[0] == 0) & (b % strides[1] == 0)] for cell in (a, b))
         pixels = pd.DataFrame((np.column_stack([a, b]) + 0.5) * raster.cell_m[shown] + offset, columns=["a", "b"])
         pixels = pixels.assign(grade=plane[a, b] / grams_per_grade + design.cutoff_grade)
         outlines = pd.DataFrame(lines.reshape(-1, 4), columns=["a", "b", "a_end", "b_end"])

@@ -37,9 +37,9 @@ def attitude(points: Floats, weights: Floats, within_m: float = np.inf) -> Attit
     centred = points - np.average(points, axis=0, weights=weights)
     spread = whole = (centred.T * weights) @ centred
     if np.isfinite(within_m):
-        some = centred[np.random.default_rng(0).choice(len(points), _SAMPLED, p=weights / weights.sum())]
-        pairs = KDTree(some).query_pairs(within_m, output_type="ndarray")
-        steps = some[pairs[:, 0]] - some[pairs[:, 1]]
+        sampled = centred[np.random.default_rng(0).choice(len(points), _SAMPLED, p=weights / weights.sum())]
+        pairs = KDTree(sampled).query_pairs(within_m, output_type="ndarray")
+        steps = sampled[pairs[:, 0]] - sampled[pairs[:, 1]]
         spread = steps.T @ steps
     normal, longest = np.linalg.eigh(spread)[1][:, 0], np.linalg.eigh(whole[:2, :2])[1][:, -1]
     normal = normal if normal[2] >= 0 else -normal

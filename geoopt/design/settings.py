@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from geoopt.mine.settings import Fraction
+from geoopt.mine.per_period import Fraction
 from geoopt.settings import NonNegative, Number, Positive, Settings
 
 _OF_LATTICES = {"stope_m", "dilution_periphery", "dilution_inside"}
@@ -29,10 +29,16 @@ class Overbreak(Settings):
 
 
 class Design(Settings):
-    """How stopes are designed.
+    """The study file's ``[design]``: how stopes are designed.
 
-    Attributes
+    Parameters
     ----------
+    cutoff_grade
+        The in-situ g/t above which a whole stope is worth mining.
+    density_t_m3
+        Of the rock, unless a block model has its own.
+    level_m, section_m
+        A slice's height, and its length along strike.
     method
         "slice" fits walls to the ore in each level and section. "lattice" places upright boxes of ``stope_m``, which
         is their length, width and height; it is the default where that or a dilution is given.
@@ -50,6 +56,10 @@ class Design(Settings):
         Drilled rock is known if a sample is this near, and it lies no further than this past the outer holes.
     min_supported
         The share of a stope that must be known. The rest of it is hoisted as waste.
+    stope_m
+        The length, width and height of a lattice's boxes.
+    dilution_periphery, dilution_inside
+        The fractions of barren rock that a lattice's outer and inner stopes take in.
     """
 
     method: Literal["slice", "lattice"] = "slice"

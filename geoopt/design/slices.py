@@ -150,7 +150,7 @@ def _fitted(raster: Raster, rules: Rules, design: Design, hanging_side: float, p
     while len(pairs):
         broken = _with_overbreak(pairs, raster, design, hanging_side)
         if ((value := worth(broken)) > 0).all():
-            return [Slice(panel, each) for each in broken]
+            return [Slice(panel, pair) for pair in broken]
         pairs = pairs[keeps_pillars(pairs, value, value > 0, rules.pillar)]
     return []
 
@@ -177,7 +177,7 @@ class Sliced(NamedTuple):
 
     def keeping_pillars(self, worth: Floats, kept: Bools, design: Design) -> Bools:
         """``kept``, less any stope that would be left too near another."""
-        kept, panels = kept.copy(), pd.Series(range(len(kept))).groupby([str(each.panel) for each in self.slices])
+        kept, panels = kept.copy(), pd.Series(range(len(kept))).groupby([str(stope.panel) for stope in self.slices])
         for rows in panels.indices.values():
             pairs = np.array([self.slices[row].walls for row in rows])
             kept[rows] = keeps_pillars(pairs, worth[rows], kept[rows], design.pillar_m / self.raster.cell_m[2])
@@ -212,7 +212,9 @@ def slice_stopes(model: BlockModel, grades: Floats, design: Design) -> Sliced:
         )
         return _Trial(*_best_origin(raster, _rules(raster, design)), raster)
 
-    best = max((trial(*each) for each in _trials(points, weights, design)), key=lambda found: found.value)
+    best = max(
+        (trial(*attitude_tried) for attitude_tried in _trials(points, weights, design)), key=lambda found: found.value
+    )
     for turn in _TURNS if design.azimuth is None and best.raster.values.size <= _QUICK_CELLS else ():
         turned = (trial(best.raster.azimuth + side * turn, best.raster.flat) for side in (-1, 1))
         best = max(best, *turned, key=lambda found: found.value)
@@ -220,14 +222,14 @@ def slice_stopes(model: BlockModel, grades: Floats, design: Design) -> Sliced:
     rules, side = _rules(raster, design), float(body.normal @ raster.axes[2])
     panels = sorted(_panels(raster, origin), key=lambda panel: (-panel[1], panel[0]))
     slices = [
-        each for found in in_parallel(lambda at: _fitted(raster, rules, design, side, at), panels) for each in found
+        stope for found in in_parallel(lambda at: _fitted(raster, rules, design, side, at), panels) for stope in found
     ]
     if not slices:
         raise InputError(f"{nothing}, but is too thin or too flat for design.width_m and design.min_dip")
     refuse_above(len(slices), MOST_STOPES, "designed stopes", "raise level_m, section_m or cutoff_grade")
-    solids = [Solid.of_corners(_corners(raster, each)) for each in slices]
+    solids = [Solid.of_corners(_corners(raster, stope)) for stope in slices]
     stopes = described(solids, raster.azimuth).assign(**{SOLID: solids})
-    heights = np.zeros(len(slices)) if raster.flat else -np.array([each.panel[1] for each in slices])
+    heights = np.zeros(len(slices)) if raster.flat else -np.array([stope.panel[1] for stope in slices])
     stopes.insert(0, "id", [f"S{n + 1}" for n in range(len(slices))])
     stopes.insert(1, "level", heights)
     return Sliced(stopes, slices, raster, body.dip)

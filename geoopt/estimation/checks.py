@@ -6,19 +6,20 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
+from geoopt.drillholes.samples import Samples
 from geoopt.estimation.domain import INTERCEPT_M, MOST_INTERCEPTS, Domain, UniformDomain
+from geoopt.estimation.estimate import Checks
+from geoopt.estimation.settings import Kriging, Simulation
 from geoopt.estimation.verdict import Skill, skill_of
 from geoopt.geostats import exploring, validation
 from geoopt.geostats.blocks import Blocks
+from geoopt.geostats.capping import cap
 from geoopt.geostats.experimental import downhole_variogram, experimental_variogram, usual_reach, variogram_map
 from geoopt.geostats.field import Batch
 from geoopt.geostats.kriging import cross_validate
 from geoopt.geostats.left_out import intercepts, krige_left_out
 from geoopt.geostats.neighbourhood import Neighbourhood
-from geoopt.geostats.samples import Samples, cap
 from geoopt.geostats.variogram import Variogram, axes_of
-
-Tables = dict[str, pd.DataFrame]
 
 _CHECKED_NODES = 50_000
 _SHOWN_SAMPLES = 5000
@@ -36,15 +37,17 @@ def _cut_notes(domain: Domain, cap_grade: float | None) -> Iterator[str]:
     cuts = {"kriging": domain.kriging.top_cut, "simulation": domain.simulation.top_cut}
     for grade in dict.fromkeys(filter(None, cuts.values())):
         _, count, removed = cap(domain.samples, grade, _weights(domain))
-        methods = " and ".join(method for method, own in cuts.items() if own == grade)
+        methods = " and ".join(method for method, cut_at in cuts.items() if cut_at == grade)
         yield (
             f"A top cut at {grade:g} g/t keeps {count} extreme samples from spreading in {methods}, "
             f"and removes {removed:.1%} of the metal."
         )
 
 
-def domain_notes(domain: Domain | UniformDomain, cap_grade: float | None, given: Mapping[str, object]) -> Iterator[str]:
-    """``given`` holds the variograms of "grades" and "normal scores" that the study states, or None."""
+def domain_notes(
+    domain: Domain | UniformDomain, cap_grade: float | None, kriging: Kriging, simulation: Simulation
+) -> Iterator[str]:
+    """``kriging`` and ``simulation`` are what the study asks of this domain."""
     if not len(samples := domain.drilled):
         yield "Rock outside the wireframes has no samples, and is taken as barren."
         return
@@ -60,8 +63,9 @@ def domain_notes(domain: Domain | UniformDomain, cap_grade: float | None, given:
         share = high["metal_share"].sum()
         yield f"{len(high)} samples from {high['grade'].min():.3g} g/t up are outliers, with {share:.1%} of the metal."
     yield from _cut_notes(domain, cap_grade)
-    for name, model in (("normal scores", domain.simulation.variogram), ("grades", domain.kriging.variogram)):
-        yield f"Variogram of {name}, {'as given' if given[name] else 'fitted'}: {model}."
+    how = "as given" if simulation.variogram else "fitted"
+    yield f"Variogram of normal scores, {how}: {domain.simulation.variogram}."
+    yield f"Variogram of grades, {'as given' if kriging.variogram else 'fitted'}: {domain.kriging.variogram}."
     if draws := domain.simulation.variogram_draws:
         yield f"The realizations take turns among {len(draws)} variograms, since the holes leave it uncertain."
     limit = f", and at most {domain.kriging.max_per_hole} from one hole" if domain.kriging.max_per_hole else ""
@@ -75,7 +79,7 @@ def left_out_skill(domain: Domain) -> Skill | None:
         return None
     cut = intercepts(drilled, INTERCEPT_M, MOST_INTERCEPTS)
     kriged = krige_left_out(domain.kriged_samples, cut, domain.kriging.variogram, domain.kriging)
-    metal, metres = (np.bincount(drilled.holes, drilled.lengths * each) for each in (drilled.values, 1.0))
+    metal, metres = (np.bincount(drilled.holes, drilled.lengths * per_metre) for per_metre in (drilled.values, 1.0))
     others = ((metal.sum() - metal) / np.maximum(metres.sum() - metres, 1e-9))[cut.holes]
     return skill_of(cut.mean(drilled.values), np.maximum(kriged.estimate, 0), others, cut.lengths)
 
@@ -116,7 +120,7 @@ def _directional(samples: Samples, model: Variogram) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def sample_tables(domain: Domain) -> Tables:
+def sample_tables(domain: Domain) -> Checks:
     """The numbers behind the figures of one domain's samples."""
     assert domain.kriging.variogram and domain.simulation.variogram
     both = {
@@ -124,26 +128,26 @@ def sample_tables(domain: Domain) -> Tables:
         "score": (domain.transform.scores, domain.simulation.variogram),
     }
     histograms = [exploring.histogram(data.values, _weights(domain)).assign(of=of) for of, (data, _) in both.items()]
-    tables = {
-        "outliers": exploring.outliers(domain.drilled),
-        "histograms": pd.concat(histograms, ignore_index=True),
-        "variograms": pd.concat([_directional(*pair).assign(of=of) for of, pair in both.items()], ignore_index=True),
-        "variogram_map": variogram_map(domain.transform.scores),
-    }
-    return tables | ({"declustering": domain.declustering.search} if domain.declustering else {})
+    return Checks(
+        outliers=exploring.outliers(domain.drilled),
+        histograms=pd.concat(histograms, ignore_index=True),
+        variograms=pd.concat([_directional(*pair).assign(of=of) for of, pair in both.items()], ignore_index=True),
+        variogram_map=variogram_map(domain.transform.scores),
+        declustering=domain.declustering.search if domain.declustering else None,
+    )
 
 
-def reproduction_tables(domain: Domain, blocks: Blocks, batch: Batch) -> Tables:
+def reproduction_tables(domain: Domain, blocks: Blocks, batch: Batch) -> Checks:
     """What some realizations reproduce. The nugget is put back, so that their nodes compare with samples."""
     assert domain.simulation.variogram is not None
     random = np.random.default_rng(0)
-    some = random.permutation(len(batch.values))[:_CHECKED_NODES]
-    scores = batch.values[some] + random.normal(0, batch.averaged_nugget**0.5, batch.values[some].shape)
+    chosen = random.permutation(len(batch.values))[:_CHECKED_NODES]
+    scores = batch.values[chosen] + random.normal(0, batch.averaged_nugget**0.5, batch.values[chosen].shape)
     model = domain.simulation.variogram
-    return {
-        "histogram_reproduction": validation.histogram_reproduction(domain.transform, scores),
-        "variogram_reproduction": validation.variogram_reproduction(blocks.nodes[some], scores, model),
-    }
+    return Checks(
+        histogram_reproduction=validation.histogram_reproduction(domain.transform, scores),
+        variogram_reproduction=validation.variogram_reproduction(blocks.nodes[chosen], scores, model),
+    )
 
 
 def swaths(domain: Domain, blocks: Blocks, grades: Mapping[str, Floats]) -> pd.DataFrame:
@@ -158,7 +162,7 @@ def swaths(domain: Domain, blocks: Blocks, grades: Mapping[str, Floats]) -> pd.D
 def hole_traces(domains: Mapping[str, Domain | UniformDomain]) -> pd.DataFrame:
     """Some of the samples, for the view of the mine."""
     drilled = [domain.drilled for domain in domains.values()]
-    table = pd.DataFrame(np.vstack([each.points for each in drilled]).round(1), columns=["x", "y", "z"])
-    table = table.assign(grade=np.concatenate([each.values for each in drilled]).round(2))
-    holes = np.concatenate([each.holes for each in drilled])
+    table = pd.DataFrame(np.vstack([samples.points for samples in drilled]).round(1), columns=["x", "y", "z"])
+    table = table.assign(grade=np.concatenate([samples.values for samples in drilled]).round(2))
+    holes = np.concatenate([samples.holes for samples in drilled])
     return table.iloc[np.argsort(holes, kind="stable")[:: len(table) // _SHOWN_SAMPLES + 1]]

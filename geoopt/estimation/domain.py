@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from geoopt.arrays import Floats
+from geoopt.drillholes.samples import Samples
 from geoopt.errors import GeooptWarning
 from geoopt.estimation.settings import DomainKriging, DomainSimulation, Kriging, Shapes, Simulation, Treatment
 from geoopt.geostats.blocks import Blocks
+from geoopt.geostats.capping import cap, top_cut
 from geoopt.geostats.declustering import Declustering, decluster
 from geoopt.geostats.field import Batch, Field, file_batch
 from geoopt.geostats.fitting import fit_variogram
@@ -18,7 +20,6 @@ from geoopt.geostats.inference import Inference, infer_variogram
 from geoopt.geostats.kriging import Kriged, krige, stabilized
 from geoopt.geostats.left_out import choose_neighbourhood, damped, intercepts, left_out_error
 from geoopt.geostats.normal_scores import NormalScores, normal_scores
-from geoopt.geostats.samples import Samples, cap, top_cut
 from geoopt.geostats.simulation import block_grades
 from geoopt.geostats.variogram import Variogram
 
@@ -139,6 +140,12 @@ def _settled_kriging(
     return rule.model_copy(update={"variogram": variogram})
 
 
+def _automatic_cut(samples: Samples, treatment: Treatment) -> float | None:
+    """There is none beside the study's own cap, or where it would leave all the samples alike."""
+    grade = None if treatment.cap_grade else top_cut(samples)
+    return grade if np.ptp(_cut(samples, grade).values) else None
+
+
 def fit_domain(
     drilled: Samples, treatment: Treatment, kriging: Kriging, simulation: Simulation
 ) -> Domain | UniformDomain:
@@ -149,12 +156,9 @@ def fit_domain(
     samples = _cut(drilled, treatment.cap_grade)
     if len(samples) < 3 or np.ptp(samples.values) == 0:
         return UniformDomain(drilled, samples.mean)
-    automatic = None if treatment.cap_grade else top_cut(samples)
-    if np.ptp(_cut(samples, automatic).values) == 0:
-        automatic = None
-    kriging_cut, simulation_cut = (
-        asked.top_cut or (None if asked.variogram else automatic) for asked in (kriging, simulation)
-    )
+    automatic = _automatic_cut(samples, treatment)
+    kriging_cut = kriging.top_cut or (None if kriging.variogram else automatic)
+    simulation_cut = simulation.top_cut or (None if simulation.variogram else automatic)
 
     by_cells = treatment.decluster or (treatment.decluster is None and treatment.decluster_cell_m is not None)
     cells = decluster(samples, treatment.decluster_cell_m) if by_cells else None

@@ -1,15 +1,29 @@
 """Sort a table of samples into the domains that are estimated apart."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geoopt.geostats.drillholes import sampled_lengths
-from geoopt.geostats.samples import Samples
+from geoopt.arrays import Floats
+from geoopt.drillholes.drilling import sampled_lengths
+from geoopt.drillholes.samples import Samples
+from geoopt.mine.solids import Solid
 
 UNLABELLED = "(none)"
 _UNLIKE = 1.5  # One domain's mean over another's, from which pooling them smears the rich into the poor.
+
+
+class Drilled(NamedTuple):
+    """A study's drilling, sorted into the domains of ore and the ``walls`` that only dilute it."""
+
+    samples: Samples  # of all the domains of ore
+    excluded: Floats  # the places of the other samples
+    domains: Mapping[str, Samples]
+    walls: Mapping[str, Samples]
+    notes: tuple[str, ...]
+    wireframes: Mapping[str, list[Solid]]
 
 
 def by_domain(table: pd.DataFrame) -> dict[str, Samples]:

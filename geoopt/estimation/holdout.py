@@ -10,12 +10,12 @@ import pandas as pd
 from scipy.cluster.vq import kmeans2
 
 from geoopt.arrays import Floats, Ints
+from geoopt.drillholes.samples import Samples
 from geoopt.errors import GeooptWarning, InputError
 from geoopt.estimation.model import GradeModel
 from geoopt.estimation.settings import Kriging, Simulation, Treatment
 from geoopt.estimation.verdict import Skill, skill_of, trust
 from geoopt.geostats.left_out import intercepts
-from geoopt.geostats.samples import Samples
 from geoopt.geostats.validation import coverage, crps
 from geoopt.progress import Progress, silent
 
@@ -34,6 +34,10 @@ class Holdout:
         For each intercept: domain, fold, x, y, z, length_m, actual, mean (of the other holes), ok and etype.
     realizations
         Intercepts × realizations.
+    holes
+        The number of holes in each domain.
+    split
+        How the holes were dealt out: "holes" or "clusters".
     """
 
     table: pd.DataFrame
@@ -42,8 +46,8 @@ class Holdout:
     split: str
 
     def _skill(self, rows: Ints, method: str) -> Skill:
-        own = self.table.iloc[rows]
-        return skill_of(*(own[name].to_numpy() for name in ("actual", method, "mean", "length_m")))
+        scored = self.table.iloc[rows]
+        return skill_of(*(scored[name].to_numpy() for name in ("actual", method, "mean", "length_m")))
 
     def scores(self) -> pd.DataFrame:
         """One row for each domain and method. Coverage and CRPS are those of the simulation."""

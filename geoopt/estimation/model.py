@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geoopt.arrays import Bools, Floats, Ints
+from geoopt.drillholes.samples import Samples
 from geoopt.estimation.domain import Domain, UniformDomain, fit_domain
 from geoopt.estimation.settings import Kriging, Simulation, Treatment
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.contacts import Contacts
 from geoopt.geostats.field import Batch
 from geoopt.geostats.kriging import Kriged
-from geoopt.geostats.samples import Samples
 from geoopt.geostats.simulation import CHUNK, MIRRORED_STREAM
 from geoopt.sizes import MOST_REALIZATIONS, refuse_above
 
@@ -48,6 +48,11 @@ class GradeModel:
         outside them is barren.
     walls
         The domains that only dilute. They are estimated on fewer nodes.
+
+    Raises
+    ------
+    InputError
+        If a setting is wrong.
     """
 
     def __init__(
@@ -64,11 +69,11 @@ class GradeModel:
         self._simulation = simulation if isinstance(simulation, Simulation) else Simulation(**simulation or {})
         treatment = treatment if isinstance(treatment, Treatment) else Treatment(**treatment or {})
         seed, self.domains = self._simulation.seed, {}
-        for name, own in drilled.items():
+        for name, domain_samples in drilled.items():
             asked = self._simulation.of_domain(name)
             if len(drilled) > 1:
                 asked = asked.model_copy(update={"seed": _own_seed(seed, f"grades of {name}")})
-            self.domains[name] = fit_domain(own, treatment, self._kriging.of_domain(name), asked)
+            self.domains[name] = fit_domain(domain_samples, treatment, self._kriging.of_domain(name), asked)
         tests = {n: bounds[name] for n, name in enumerate(drilled) if bounds and name in bounds}
         if len(tests) == len(drilled):
             self.domains[UNSAMPLED] = UniformDomain(next(iter(drilled.values())).take(np.zeros(0, int)), 0.0)
@@ -78,7 +83,7 @@ class GradeModel:
         self.walls = frozenset(walls)
 
     def __repr__(self) -> str:
-        return f"GradeModel({', '.join(f'{name} {each.drilled}'.strip() for name, each in self.domains.items())})"
+        return f"GradeModel({', '.join(f'{name} {domain.drilled}'.strip() for name, domain in self.domains.items())})"
 
     def settled(self) -> tuple[Kriging, Simulation]:
         """The two sections with all that was fitted written out. Stated in a study, they give the same grades."""

@@ -8,12 +8,12 @@ import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.errors import GeooptWarning, raise_any
+from geoopt.estimation.estimate import DIGITS, Estimate, GradeArrays
 from geoopt.estimation.updating import FEWEST_REALIZATIONS, Conditioner, Measured
-from geoopt.files.block_models import PURE_GOLD_G_T
-from geoopt.mine.estimate import DIGITS, Estimate
 from geoopt.mine.geometry import centres
 from geoopt.mine.mine import Mine
 from geoopt.rows import faults_where, missing_columns
+from geoopt.sizes import PURE_GOLD_G_T
 
 _SURPRISE = 5.0  # Standard deviations from the plan, past which a wrong unit or id is likelier than the grade.
 _NAME = "mined grades"
@@ -63,35 +63,51 @@ def _notes(table: pd.DataFrame, tonnes: Floats, prior: Floats, conditioner: Cond
     return notes
 
 
+def _updated(prior: GradeArrays, conditioner: Conditioner, places: Floats, found: Measured) -> GradeArrays:
+    realizations = conditioner.updated(prior.realizations, found)
+    updated = replace(prior, realizations=realizations)
+    if prior.validation is not None:  # It may learn from both sets, but the optimizer's set learns nothing from it.
+        pooled = Conditioner(np.hstack([prior.realizations, prior.validation]), places)
+        updated = replace(updated, validation=pooled.updated(prior.validation, found, seed=1))
+    if prior.ok is not None:
+        updated = replace(updated, ok=conditioner.updated(prior.ok, found))
+    if prior.ok_variance is not None:
+        kept = (realizations.var(axis=1) + 1e-12) / (prior.realizations.var(axis=1) + 1e-12)
+        updated = replace(updated, ok_variance=prior.ok_variance * np.minimum(kept, 1))
+    return replace(updated.mapped(lambda values: values.round(DIGITS)), truth=prior.truth)
+
+
 def condition(grades: Estimate, mined: pd.DataFrame) -> Estimate:
-    """The estimate given the grades of some stopes, with planned against actual under ``checks["reconciliation"]``.
+    """Update an estimate with the grades that some stopes were found to have when they were mined.
 
     Parameters
     ----------
+    grades
+        The estimate from before those stopes were mined.
     mined
-        Columns id, grade (in situ, g/t) and perhaps sd, the standard deviation of its error.
+        Columns id, grade (in situ, g/t) and perhaps sd, the standard deviation of its error in g/t.
+
+    Returns
+    -------
+    Estimate
+        The updated grades of all stopes. Its ``checks.reconciliation`` sets planned against actual grades.
+
+    Raises
+    ------
+    InputError
+        If an id is unknown or repeated, or a grade or an error is negative.
     """
-    found, mine, arrays = measured(grades.mine, mined), grades.mine, dict(grades.arrays)
+    found, mine = measured(grades.mine, mined), grades.mine
     if not len(found.rows):
         return grades
-    prior, places = arrays["realizations"], source_places(mine)
-    conditioner = Conditioner(prior, places)
-    arrays["realizations"] = conditioner.updated(prior, found)
-    if "validation" in arrays:  # It may learn from both sets, but the optimizer's set learns nothing from it.
-        pooled = Conditioner(np.hstack([prior, arrays["validation"]]), places)
-        arrays["validation"] = pooled.updated(arrays["validation"], found, seed=1)
-    if "ok" in arrays:
-        arrays["ok"] = conditioner.updated(arrays["ok"], found)
-    if "ok_variance" in arrays:
-        kept = (arrays["realizations"].var(axis=1) + 1e-12) / (prior.var(axis=1) + 1e-12)
-        arrays["ok_variance"] = arrays["ok_variance"] * np.minimum(kept, 1)
-    own = prior[found.rows]
-    low, high = np.quantile(own, [0.1, 0.9], axis=1)
-    columns = {"planned": own.mean(axis=1), "p10": low, "p90": high, "actual": found.grade, "sd": found.sd}
+    places, expected = source_places(mine), grades.arrays.realizations[found.rows]
+    conditioner = Conditioner(grades.arrays.realizations, places)
+    low, high = np.quantile(expected, [0.1, 0.9], axis=1)
+    columns = {"planned": expected.mean(axis=1), "p10": low, "p90": high, "actual": found.grade, "sd": found.sd}
     table = pd.DataFrame({"id": np.array(mine.source_ids)[found.rows], **columns})
     return replace(
         grades,
-        arrays={name: values if name == "truth" else values.round(DIGITS) for name, values in arrays.items()},
-        checks=grades.checks | {"reconciliation": table},
-        notes=(*grades.notes, *_notes(table, mine.source_feed_t[found.rows], own, conditioner)),
+        arrays=_updated(grades.arrays, conditioner, places, found),
+        checks=replace(grades.checks, reconciliation=table),
+        notes=(*grades.notes, *_notes(table, mine.source_feed_t[found.rows], expected, conditioner)),
     )

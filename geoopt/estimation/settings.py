@@ -1,14 +1,16 @@
 """The study file's settings for estimation. What is left as None is found from the samples."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import pandas as pd
 from pydantic import Field
 
+from geoopt.design.settings import Design
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.neighbourhood import Neighbourhood
 from geoopt.geostats.variogram import Variogram
 from geoopt.mine.geometry import centres, stope_blocks
+from geoopt.mine.sequence import Layout
 from geoopt.settings import NonNegative, Number, Positive, Settings, Whole
 from geoopt.sizes import MOST_REALIZATIONS
 
@@ -37,8 +39,8 @@ class _Overridden(Settings):
     """A section in which ``by_domain`` holds the settings that differ for some domains."""
 
     def of_domain(self, name: str) -> Self:
-        own = getattr(self, "by_domain", {}).get(name)
-        return self.model_copy(update={key: value for key, value in own or () if value is not None})
+        overrides = getattr(self, "by_domain", {}).get(name)
+        return self.model_copy(update={key: value for key, value in overrides or () if value is not None})
 
 
 class DomainKriging(Neighbourhood):
@@ -68,3 +70,15 @@ class Simulation(DomainSimulation, _Overridden):
     neighbours: Annotated[Whole, Field(ge=4, le=256)] | None = None
     uncertain_mean: bool = True
     by_domain: dict[str, DomainSimulation] = {}
+
+
+class Methods(NamedTuple):
+    """All the sections of a study that say how its grades are estimated and its stopes designed."""
+
+    treatment: Treatment
+    discretization: Discretization
+    kriging: Kriging
+    simulation: Simulation
+    design: Design
+    layout: Layout
+    lists_domains: bool = False  # whether the study says which domains are ore

@@ -25,10 +25,8 @@ FEWEST_REALIZATIONS = 3
 """With fewer there is no correlation to speak of, and a measurement changes only its own grade."""
 
 _POWERS = (1.0, 0.75, 0.5, 0.4, 1 / 3, 0.25, 0.125, 0.0)  # 0 suits lognormal grades, and about a third gamma ones.
-_SHIFTS, _BARREN_SHARE = (
-    (1e-3, 0.05),
-    0.01,
-)  # of the mean grade: the second where this share of grades is under the first
+# Shifts are shares of the mean grade. The second is taken where this share of the grades is under the first.
+_SHIFTS, _BARREN_SHARE = (1e-3, 0.05), 0.01
 _ANCHORS, _NEAR, _FAR = 150, 20, 20  # The fit sees so many places, each paired with its nearest and with any others.
 _REACH = 4.0  # Standard deviations past all that was simulated or measured, beyond which no grade is moved.
 
@@ -110,7 +108,7 @@ class Conditioner:
         small, large = (share * float(self._mean.mean()) + 1e-9 for share in _SHIFTS)
         shift = large if (ensemble < small).mean() > _BARREN_SHARE else small
         transforms = [Transform(power, shift) for power in _POWERS]
-        return min(transforms, key=lambda each: abs((self._unit(each.to_scores(ensemble)) ** 3).sum()))
+        return min(transforms, key=lambda transform: abs((self._unit(transform.to_scores(ensemble)) ** 3).sum()))
 
     def _unit(self, scores: Floats) -> Floats:
         centred = scores - scores.mean(axis=1, keepdims=True)
@@ -125,15 +123,15 @@ class Conditioner:
         return self._own @ self._own[rows].T, fitted
 
     def _shrinkage(self, rows: Ints) -> float:
-        own, fitted = self._correlations(rows)
-        pairs = self._varies[:, None] & (np.arange(len(own))[:, None] != rows)
-        noise = ((1 - own[pairs] ** 2) ** 2).sum() / max(self._own.shape[1] - 1, 1)
-        return float(min(noise / max(((own - fitted)[pairs] ** 2).sum(), 1e-300), 1.0))
+        observed, fitted = self._correlations(rows)
+        pairs = self._varies[:, None] & (np.arange(len(observed))[:, None] != rows)
+        noise = ((1 - observed[pairs] ** 2) ** 2).sum() / max(self._own.shape[1] - 1, 1)
+        return float(min(noise / max(((observed - fitted)[pairs] ** 2).sum(), 1e-300), 1.0))
 
     def covariance(self, rows: Ints) -> Floats:
         """All rows × these rows, after the transform."""
-        own, fitted = self._correlations(rows)
-        return (own + self.shrinkage * (fitted - own)) * np.outer(self._sd, self._sd[rows])
+        observed, fitted = self._correlations(rows)
+        return (observed + self.shrinkage * (fitted - observed)) * np.outer(self._sd, self._sd[rows])
 
     def slope(self, rows: Ints) -> Floats:
         """Of the transform, at the mean grades of some rows."""

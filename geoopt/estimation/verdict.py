@@ -34,7 +34,7 @@ def skill_of(actual: Floats, estimate: Floats, plain_mean: Floats, lengths: Floa
         return float(first / second) if second > 0 else 1.0
 
     rmse, of_mean = (float(np.sqrt(np.mean((guess - actual) ** 2))) for guess in (estimate, plain_mean))
-    spread, taken = estimate - estimate.mean(), lengths * (estimate > plain_mean)
+    spread, taken = estimate - estimate.mean(), np.where(estimate > plain_mean, lengths, 0.0)
     slope = float(spread @ actual / (spread @ spread)) if spread @ spread > 1e-12 else 0.0
     bias = over(lengths @ estimate, lengths @ actual) - 1
     return Skill(bias, rmse, over(rmse, of_mean), slope, over(taken @ estimate, taken @ actual))

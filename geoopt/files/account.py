@@ -41,7 +41,9 @@ class Account:
 
     def use(self, heading: str, meaning: str) -> None:
         """Give a meaning to a column that has none yet."""
-        self.columns = [each._replace(meaning=meaning) if each == Meaning(heading) else each for each in self.columns]
+        self.columns = [
+            column._replace(meaning=meaning) if column == Meaning(heading) else column for column in self.columns
+        ]
 
     def heading_of(self, meaning: str) -> str:
         return next((column.heading for column in self.columns if column.meaning == meaning), "")
@@ -58,9 +60,11 @@ def column_rows(columns: list[dict[str, Any]]) -> list[tuple[str, str, str]]:
     for column in columns:
         heading, meaning = column["heading"], column["meaning"]
         if series and column is series[0]:
-            heading += f" … {series[-1]['heading']}" * (len(series) > 1)
-            meaning = f"{len(series)} realizations" if len(series) > 1 else "grade"
+            meaning = "grade"
+            if len(series) > 1:
+                heading, meaning = f"{heading} … {series[-1]['heading']}", f"{len(series)} realizations"
         elif re.fullmatch(r"r\d+", meaning):
             continue
-        rows.append((heading, meaning, column["unit"] + " (assumed)" * bool(column["unit"] and not column["stated"])))
+        is_assumed = column["unit"] and not column["stated"]
+        rows.append((heading, meaning, f"{column['unit']} (assumed)" if is_assumed else column["unit"]))
     return rows

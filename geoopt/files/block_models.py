@@ -8,20 +8,19 @@ from pydantic import Field
 from scipy.spatial.transform import Rotation
 
 from geoopt.arrays import Floats
+from geoopt.drillholes.drilling import Units
 from geoopt.errors import InputError, raise_any
 from geoopt.files.account import Account
 from geoopt.files.exchange import stated_grid
-from geoopt.geostats.drillholes import Units
 from geoopt.geostats.variogram import axes_of
 from geoopt.mine.block_model import BlockModel
 from geoopt.mine.lattices import overlap_share, plan_turn, regular_steps, tilted_axes, turned_axes
 from geoopt.rows import faults_where, source
 from geoopt.settings import Number, Positive, Settings, Whole
-from geoopt.sizes import MOST_REALIZATIONS, refuse_above
+from geoopt.sizes import MOST_REALIZATIONS, PURE_GOLD_G_T, refuse_above
 
 Count = Annotated[Whole, Field(ge=1)]
 
-PURE_GOLD_G_T = 1e6
 _NO_GRADE = (9999.0, 99999.0, 999999.0)
 _DENSEST_T_M3 = 25.0
 _MOST_NAMED = 5
@@ -121,7 +120,7 @@ def _from_grid(table: pd.DataFrame, grid: Grid, options: BlockOptions, account: 
     )
     for key, numbers in stated.items():
         if not np.allclose(numbers, getattr(grid, key), rtol=1e-5):
-            both = [" × ".join(f"{number:g}" for number in each) for each in (numbers, getattr(grid, key))]
+            both = [" × ".join(f"{number:g}" for number in triple) for triple in (numbers, getattr(grid, key))]
             if key != "origin":
                 raise InputError(f"{name}: states a {key} of {both[0]}, but grades.grid.{key} is {both[1]}")
             account.warn(f"it states an origin of {both[0]}, but that of grades.grid, {both[1]}, was used")
@@ -180,8 +179,8 @@ def _axes(points: Floats, sides: Floats | None, options: BlockOptions, account: 
     if sides is not None:
         # The rows of centres do not say which of them is x, but only one choice lets the blocks fit together.
         offsets = points - points[0]
-        shares = {each: overlap_share(offsets @ turned_axes(each).T, sides) for each in (0.0, turn, turn + 90)}
-        if not (turn := min((turn, turn + 90, 0.0) if shares[0.0] else (turn, 0.0), key=lambda each: shares[each])):
+        shares = {angle: overlap_share(offsets @ turned_axes(angle).T, sides) for angle in (0.0, turn, turn + 90)}
+        if not (turn := min((turn, turn + 90, 0.0) if shares[0.0] else (turn, 0.0), key=lambda angle: shares[angle])):
             return np.eye(3)
     account.note(
         f"The model is rotated: its y points {turn:g}° clockwise from north. grades.block_angles overrules this."

@@ -41,7 +41,7 @@ def dxf_bytes(mine: Mine, periods: Mapping[str, int] | None = None) -> bytes:
 
     With ``periods``, each is coloured by the period in which it starts, and has a label on that period's layer.
     """
-    from ezdxf.addons import r12writer
+    from ezdxf.addons import r12writer  # Late, since it is slow to import.
 
     text, last = io.StringIO(), max([*(periods or {}).values(), 1])
     layers = layer_names(mine.activity_ids)

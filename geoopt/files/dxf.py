@@ -55,7 +55,7 @@ def _grid_faces(mesh: Any) -> Iterator[Any]:
 
 
 def _faces(entity: Any) -> list[Any]:
-    from ezdxf.render import MeshBuilder
+    from ezdxf.render import MeshBuilder  # Late, since it is slow to import.
 
     kind = entity.dxftype()
     if kind == "3DFACE":
@@ -68,7 +68,7 @@ def _faces(entity: Any) -> list[Any]:
 
 
 def _line(entity: Any) -> list[Any]:
-    from ezdxf.path import make_path
+    from ezdxf.path import make_path  # Late, since it is slow to import.
 
     if entity.dxftype() not in ("LINE", "POLYLINE", "LWPOLYLINE", "ARC", "SPLINE"):
         return []
@@ -101,8 +101,8 @@ def _scale(code: int, drawing: Drawing, stated: float | None, account: Account) 
 
 def read_drawing(path: Path, account: Account, scale: float | None) -> Drawing:
     """``scale`` is the metres in the study's unit, if the study states one."""
-    import ezdxf
-    from ezdxf import recover
+    import ezdxf  # Late, since it is slow to import.
+    from ezdxf import recover  # Late, since it is slow to import.
 
     data, found = read_bytes(path), Drawing(defaultdict(list), defaultdict(list), defaultdict(Counter))
     try:

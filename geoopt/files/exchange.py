@@ -33,15 +33,29 @@ def stated_grid(head: str) -> dict[str, tuple[float, ...]]:
     ]
     if len(numbers) < 4:
         shape = re.search(r"(\d+)\s*x\s*(\d+)\s*x\s*(\d+)\)?\s*$|(?:^|\()\s*(\d+)\s+(\d+)\s+(\d+)\)?\s*$", title)
-        return {"shape": tuple(float(each) for each in shape.groups() if each)} if shape else {}
+        return {"shape": tuple(float(count) for count in shape.groups() if count)} if shape else {}
     stated = {"shape": numbers[1:4], "origin": numbers[4:7], "cell_m": numbers[7:10]}
     return {key: tuple(values) for key, values in stated.items() if len(values) == 3}
 
 
 def read_gslib(path: str | Path) -> pd.DataFrame:
-    """A GSLIB or SGeMS ASCII file. −999, SGeMS's −9966699 and magnitudes from 1e20 become NaN.
+    """Read a GSLIB or SGeMS ASCII file.
 
-    ``attrs["title"]`` is the first line, and ``attrs["shape"]`` is the grid's (nx, ny, nz) if the file states it.
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Its columns, with NaN for −999, SGeMS's −9966699 and magnitudes from 1e20. ``attrs["title"]`` is the first line,
+        and ``attrs["shape"]`` is the grid's (nx, ny, nz) if the file states it.
+
+    Raises
+    ------
+    InputError
+        If it is no such file, or a row is not all numbers.
     """
     sheet = read_cells(Path(path), Wanted(lambda cells: 0, bool), Files(), Account(str(path)))
     if not sheet.title:
@@ -68,21 +82,50 @@ def read_gslib(path: str | Path) -> pd.DataFrame:
 def write_gslib(
     table: pd.DataFrame, path: str | Path, title: str = "geoopt", shape: tuple[int, int, int] | None = None
 ) -> None:
-    """Write numeric columns for GSLIB or SGeMS, with −999 for NaN. A grid's shape goes in the title, as in SGeMS."""
+    """Write a table for GSLIB or SGeMS, with −999 for NaN.
+
+    Parameters
+    ----------
+    table
+        Numeric columns.
+    path
+        The file to write.
+    title
+        Its first line.
+    shape
+        A grid's (nx, ny, nz), which goes in the title as in SGeMS.
+
+    Raises
+    ------
+    OSError
+        If the file cannot be written.
+    """
     heading = " ".join(title.split()) + (f" ({'x'.join(map(str, shape))})" if shape else "")
     body = table.astype(float).fillna(_MISSING).to_csv(sep=" ", header=False, index=False, lineterminator="\n")
     write_file(Path(path), "\n".join([heading, str(table.shape[1]), *map(str, table.columns), body]))
 
 
 def average_into_stopes(stopes: pd.DataFrame, points: Floats, grades: Floats, cell_m: Floats | None = None) -> Floats:
-    """Stopes × realizations from a regular block model, weighted by the volume that each block shares with a stope.
+    """Average a regular block model into stopes, by the volume that each block shares with each stope.
 
     Parameters
     ----------
+    stopes
+        A stope table.
     points, grades
         The blocks' centres, and their grades (blocks × realizations). A block with a NaN is absent.
     cell_m
         The blocks' size along x, y and z. By default, the usual step between their centres.
+
+    Returns
+    -------
+    numpy.ndarray
+        Stopes × realizations, in the unit of the grades.
+
+    Raises
+    ------
+    InputError
+        If the blocks lie on no regular lattice, or too little of a stope has grades.
     """
     points = np.asarray(points, dtype=float)
     if cell_m is None:
@@ -93,7 +136,22 @@ def average_into_stopes(stopes: pd.DataFrame, points: Floats, grades: Floats, ce
 
 
 def write_vtk(stopes: pd.DataFrame, path: str | Path, values: pd.DataFrame | None = None) -> None:
-    """Write stopes in a .vtu file, with each column of ``values`` (one row a stope) as cell data."""
+    """Write stopes for ParaView.
+
+    Parameters
+    ----------
+    stopes
+        A stope table.
+    path
+        The .vtu file to write.
+    values
+        Numeric columns with one row for each stope, to colour them by.
+
+    Raises
+    ------
+    OSError
+        If the file cannot be written.
+    """
     write_file(Path(path), vtk_text(stopes, values))
 
 
@@ -103,8 +161,8 @@ def vtk_text(stopes: pd.DataFrame, values: pd.DataFrame | None) -> str:
     if len(corners) == len(solids):
         points, owner, shape, size = np.vstack(corners), np.arange(len(solids)), _HEXAHEDRON, 8
     else:
-        points, shape, size = np.vstack([each.vertices[each.faces].reshape(-1, 3) for each in solids]), _TRIANGLE, 3
-        owner = np.repeat(np.arange(len(solids)), [len(each.faces) for each in solids])
+        points, shape, size = np.vstack([solid.vertices[solid.faces].reshape(-1, 3) for solid in solids]), _TRIANGLE, 3
+        owner = np.repeat(np.arange(len(solids)), [len(solid.faces) for solid in solids])
     count = len(owner)
 
     def array(name: str, numbers: object, kind: str = "Float64", components: int = 1) -> str:

@@ -70,7 +70,7 @@ def _patches(mesh: _Mesh, faces: Ints) -> Ints | None:
     patches = np.array([(loop[0], *loop[n : n + 2]) for loop in loops for n in range(1, len(loop) - 1)], dtype=np.int64)
     if not len(patches):
         return None
-    added, whole = (np.linalg.norm(mesh.areas(each), axis=1).sum() for each in (patches, faces))
+    added, whole = (np.linalg.norm(mesh.areas(triangles), axis=1).sum() for triangles in (patches, faces))
     return patches if added <= _SMALL_HOLES * whole and _is_closed(np.vstack([faces, patches])) else None
 
 
@@ -105,12 +105,12 @@ def _closed_parts(mesh: _Mesh, name: str, account: Account) -> list[Ints]:
 
 def _shells(mesh: _Mesh, faces: Ints, name: str, account: Account) -> list[Solid]:
     """Each connected surface of some closed faces, wound as most of its faces are."""
-    import trimesh
+    import trimesh  # Late, since it is slow to import.
 
     whole, found = trimesh.Trimesh(mesh.points - mesh.points[0], faces, process=False), []
     for shell in trimesh.graph.connected_components(whole.face_adjacency, nodes=np.arange(len(faces))):
-        used, own = np.unique(faces[np.sort(shell)], return_inverse=True)
-        wound = given = own.reshape(-1, 3)
+        used, renumbered = np.unique(faces[np.sort(shell)], return_inverse=True)
+        wound = given = renumbered.reshape(-1, 3)
         part = trimesh.Trimesh(whole.vertices[used], given.copy(), process=False)
         if not part.is_winding_consistent:
             account.note(f'Some faces of "{name}" were wound the other way, and were turned.')
@@ -131,7 +131,7 @@ def _holds(outer: Solid, inner: Solid) -> bool:
 def _with_voids(shells: list[Solid], name: str, account: Account) -> list[Solid]:
     """A shell that lies inside another and faces the other way is a void in it. Solids come out facing outward."""
     voids: dict[Solid, list[Solid]] = {}
-    for shell in sorted(shells, key=lambda each: -abs(each.volume)):
+    for shell in sorted(shells, key=lambda solid: -abs(solid.volume)):
         around = [outer for outer in voids if outer.volume * shell.volume < 0 and _holds(outer, shell)]
         if around:
             voids[around[-1]].append(shell)

@@ -48,7 +48,7 @@ def _obj(path: Path, data: bytes, account: Account) -> Polygons:
                 vertices.append([float(words[axis]) for axis in range(3)])
             elif key == "f":
                 numbers = [int(word.partition("/")[0]) for word in words]
-                found[name].append([vertices[number - (number > 0)] for number in numbers])
+                found[name].append([vertices[number - 1 if number > 0 else number] for number in numbers])
             elif key == marker and words:
                 name = " ".join(words)
         except (ValueError, IndexError):
@@ -60,7 +60,7 @@ def _obj(path: Path, data: bytes, account: Account) -> Polygons:
 
 
 def _stl(path: Path, data: bytes, account: Account) -> Polygons:
-    import trimesh
+    import trimesh  # Late, since it is slow to import.
 
     is_text = data.lstrip()[:5].lower() == b"solid" and b"endsolid" in data.lower()
     found: Polygons = defaultdict(list)
@@ -141,7 +141,7 @@ def read_meshes(
 def from_corners(table: pd.DataFrame) -> dict[str, Solid]:
     """Solids from the rows of stope_shapes.csv."""
     table = table.sort_values("corner", kind="stable")
-    whole = table.groupby("id")["corner"].transform(lambda own: own.tolist() == list(range(1, 9))).astype(bool)
+    whole = table.groupby("id")["corner"].transform(lambda numbers: numbers.tolist() == list(range(1, 9))).astype(bool)
     raise_any(
         faults_where(table, "shapes", "id", ~whole & ~table["id"].duplicated(), "should have corners 1 to 8, once each")
     )

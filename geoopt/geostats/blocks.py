@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoopt.arrays import Floats, Ints
-from geoopt.geostats.variogram import in_3d
+from geoopt.arrays import Floats, Ints, in_3d
 from geoopt.sizes import MOST_NODES, refuse_above
 
 
@@ -29,10 +28,14 @@ def cell_counts(sides: Floats, cell_m: float) -> Ints:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Blocks:
-    """Block ``i`` is the mean of ``nodes[start[i]:start[i + 1]]``.
+    """Blocks to estimate, each of which is the mean of a set of points.
 
-    Attributes
+    Parameters
     ----------
+    nodes
+        Rows of x, y and z, in metres.
+    start
+        Block ``i`` has ``nodes[start[i]:start[i + 1]]``.
     solid
         Each node stands for a cell of rock, in which the nugget averages out. Otherwise it is a point like a sample.
     weights
@@ -81,6 +84,7 @@ class Blocks:
 
     @property
     def centres(self) -> Floats:
+        """The mean x, y and z of each block's nodes."""
         return self.average(self.nodes)
 
     def average(self, values: Floats) -> Floats:

@@ -12,11 +12,11 @@ from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
 from geoopt.arrays import Bools, Floats, Ints
+from geoopt.drillholes.samples import Samples
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.conditioning import Conditioner
 from geoopt.geostats.field import Field, file_batch
 from geoopt.geostats.inference import smooth_variogram
-from geoopt.geostats.samples import Samples
 from geoopt.geostats.simulation import CHUNK, MIRRORED_STREAM
 from geoopt.geostats.variogram import Variogram
 
@@ -35,9 +35,9 @@ def signed_distances(points: Floats, inside: Ints) -> Floats:
     return np.maximum(across - step / 2, across / 2) * np.where(inside > 0, -1, 1)
 
 
-def _distance_field(domains: Sequence[Samples], own: int, seed: int) -> Field:
+def _distance_field(domains: Sequence[Samples], which: int, seed: int) -> Field:
     points = np.vstack([domain.points for domain in domains])
-    inside = np.concatenate([np.full(len(domain), int(number == own)) for number, domain in enumerate(domains)])
+    inside = np.concatenate([np.full(len(domain), int(number == which)) for number, domain in enumerate(domains)])
     distance = signed_distances(points, inside)
     reach = max(np.quantile(abs(distance[inside == side]), _NEAR_SHARE) for side in (0, 1))
     holes = np.concatenate([domain.holes for domain in domains])
@@ -64,11 +64,11 @@ class Contacts:
         bounds: Mapping[int, Callable[[Floats], Bools]] | None = None,
     ) -> None:
         self._count, self._bounds = len(domains), bounds or {}
-        self._free = [own for own in range(self._count) if own not in self._bounds]
-        free = [domains[own] for own in self._free]
+        self._free = [number for number in range(self._count) if number not in self._bounds]
+        free = [domains[number] for number in self._free]
         # Of two domains, each one's distance is the negative of the other's.
         modelled = range(len(free) if len(free) > 2 else len(free) - 1)
-        self.fields = [_distance_field(free, own, seeds[self._free[own]]) for own in modelled]
+        self.fields = [_distance_field(free, number, seeds[self._free[number]]) for number in modelled]
 
     def _owners(
         self, nodes: Floats, counts: Mapping[int, int], barred: Floats

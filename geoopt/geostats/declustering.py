@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from geoopt.arrays import Floats
-from geoopt.geostats.samples import Samples
+from geoopt.drillholes.samples import Samples
 
 
 class Declustering(NamedTuple):
@@ -42,12 +42,21 @@ def decluster(
 
     Parameters
     ----------
+    samples
+        The values, in any unit, at points in metres.
     sizes
         By default, 24 sizes up to a quarter of the samples' second largest extent. Larger cells mostly
         overweight the edges.
     seek
         The lowest mean suits drilling that favours high grades, and the highest the opposite. By default,
         the side to which most sizes move the mean.
+    offsets
+        The number of shifted origins over which the weights are averaged.
+
+    Returns
+    -------
+    Declustering
+        The ``weights``, the ``cell_m`` that gave them, the declustered ``mean``, and the ``search`` over all sizes.
     """
     if sizes is None:
         extent = np.sort(np.ptp(samples.points, axis=0))

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geoopt.arrays import Floats, Ints
+from geoopt.arrays import Floats, Ints, in_3d
 from geoopt.compiled import in_parallel, kernel
+from geoopt.drillholes.samples import Samples
 from geoopt.errors import InputError
-from geoopt.geostats.samples import Samples
-from geoopt.geostats.variogram import in_3d
 
 Estimator = Literal["matheron", "cressie"]
 
@@ -46,26 +45,40 @@ def experimental_variogram(
     tolerance: float = 22.5,
     estimator: Estimator = "matheron",
 ) -> pd.DataFrame:
-    """γ in equal classes of distance. Gives the columns lag_m, gamma and pairs; an empty class is left out.
-
-    Above 4,000 samples, a fixed random 4,000 are used.
+    """Find γ in equal classes of distance. Above 4,000 samples, a fixed random 4,000 are used.
 
     Parameters
     ----------
+    samples
+        The values, in any unit, at points in metres.
     direction
         A vector. Pairs within ``tolerance`` degrees of it count; without it, all pairs do.
     estimator
         Cressie's resists outliers.
+    lags, reach_m
+        The number of classes, and where the last ends; by default at half the samples' extent.
+    tolerance
+        In degrees.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns lag_m, gamma and pairs. An empty class is left out.
+
+    Raises
+    ------
+    InputError
+        If the samples are too few, or all alike.
     """
     points, values = _thinned(samples, _STREAMED_UP_TO)
     edges = np.linspace(0, reach_m or usual_reach(samples), lags + 1)
     centres = (edges[1:] + edges[:-1]) / 2
     if direction is None and len(values) <= _ALL_PAIRS_UP_TO:
-        import skgstat
+        import skgstat  # Late, since it is slow to import.
 
         found = skgstat.Variogram(points, values, estimator=estimator, bin_func=edges[1:], fit_method=None)
         return _table(centres, found.experimental, found.bin_count)
-    import gstools
+    import gstools  # Late, since it is slow to import.
 
     cone = {} if direction is None else {"direction": in_3d(direction), "angles_tol": np.radians(tolerance)}
     _, gamma, pairs = gstools.vario_estimate(points.T, values, edges, estimator=estimator, return_counts=True, **cone)
@@ -73,7 +86,25 @@ def experimental_variogram(
 
 
 def downhole_variogram(samples: Samples, lags: int = 10) -> pd.DataFrame:
-    """γ between samples of the same hole, at multiples of their spacing. Its start shows the nugget."""
+    """γ between samples of the same hole, at multiples of their spacing. Its start shows the nugget.
+
+    Parameters
+    ----------
+    samples
+        The values, in any unit, at points in metres.
+    lags
+        The number of multiples.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns lag_m, gamma and pairs. An empty class is left out.
+
+    Raises
+    ------
+    InputError
+        If no hole has two samples.
+    """
     frame = pd.DataFrame(samples.points).assign(value=samples.values)
     holes = [hole.to_numpy() for _, hole in frame.groupby(samples.holes) if len(hole) > 1]
     if not holes:
@@ -116,10 +147,27 @@ def _sum_pairs(points: Floats, values: Floats, first: int, stride: int, edges: F
 
 
 def variogram_map(samples: Samples, reach_m: float | None = None) -> pd.DataFrame:
-    """γ by distance and direction in 3-D. Gives the mean lag vector x, y, z, with gamma and pairs.
+    """Find γ by distance and direction in 3-D.
 
-    Classes of distance widen with the lag, so that the spacing along holes and between them are both resolved.
-    Above 20,000 samples, a fixed random 20,000 are used.
+    Classes of distance widen with the lag, so that the spacing along holes and between them are both resolved. Above
+    20,000 samples, a fixed random 20,000 are used.
+
+    Parameters
+    ----------
+    samples
+        The values, in any unit, at points in metres.
+    reach_m
+        The longest lag; by default half the samples' extent.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The mean lag vector x, y, z of each class, with its gamma and pairs.
+
+    Raises
+    ------
+    InputError
+        If the samples are too few, or all alike.
     """
     points, values = _thinned(samples, _MAPPED_UP_TO)
     edges, stride = (reach_m or usual_reach(samples)) * 1.3 ** np.arange(-22.0, 1) * (1 + 1e-6), 16

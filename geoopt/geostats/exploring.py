@@ -4,11 +4,24 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
-from geoopt.geostats.samples import Samples
+from geoopt.drillholes.samples import Samples
 
 
 def describe(samples: Samples, weights: Floats | None = None) -> pd.Series:
-    """Count, mean, standard deviation, coefficient of variation and percentiles, under declustering weights."""
+    """Summarise samples.
+
+    Parameters
+    ----------
+    samples
+        The values, in any unit, at points in metres.
+    weights
+        Declustering weights, one for each sample.
+
+    Returns
+    -------
+    pandas.Series
+        Their count, mean, standard deviation, coefficient of variation and percentiles.
+    """
     values = samples.values
     mean = np.average(values, weights=weights)
     deviation = np.sqrt(np.average((values - mean) ** 2, weights=weights))
@@ -18,7 +31,20 @@ def describe(samples: Samples, weights: Floats | None = None) -> pd.Series:
 
 
 def outliers(samples: Samples, fence: float = 1.5) -> pd.DataFrame:
-    """Samples above Tukey's fence on a log scale, highest first, each with its share of all the metal."""
+    """Find the samples above Tukey's fence on a log scale.
+
+    Parameters
+    ----------
+    samples
+        The values, in any unit, at points in metres.
+    fence
+        How many interquartile ranges above the upper quartile it lies.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Their places and grades, highest first, each with its share of all the metal.
+    """
     table = pd.DataFrame(samples.points, columns=["x", "y", "z"]).assign(grade=samples.values)
     positive = samples.values[samples.values > 0]
     lower, upper = np.quantile(positive, [0.25, 0.75]) if len(positive) else (1.0, 1.0)
@@ -27,7 +53,22 @@ def outliers(samples: Samples, fence: float = 1.5) -> pd.DataFrame:
 
 
 def swaths(points: Floats, values: Floats, edges: list[Floats], weights: Floats | None = None) -> pd.DataFrame:
-    """Mean values in slices along each axis, which show trends. ``edges`` bound the slices of x, y and z."""
+    """Average values in slices along each axis, to show trends.
+
+    Parameters
+    ----------
+    points, values
+        Rows of x, y and z in metres, and a value for each.
+    edges
+        For each axis, the places that bound its slices.
+    weights
+        Declustering weights, one for each sample.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns axis, position_m, count and mean.
+    """
     weights, tables = np.ones(len(values)) if weights is None else weights, []
     for name, coordinate, cuts in zip("xyz", points.T, edges, strict=False):
         count, total, metal = (np.histogram(coordinate, cuts, weights=w)[0] for w in (None, weights, weights * values))
@@ -37,7 +78,22 @@ def swaths(points: Floats, values: Floats, edges: list[Floats], weights: Floats 
 
 
 def histogram(values: Floats, weights: Floats | None = None, bins: int = 30) -> pd.DataFrame:
-    """The share of the weight in equal classes. The last class takes in the top half percent."""
+    """Count values in equal classes, of which the last takes in the top half percent.
+
+    Parameters
+    ----------
+    values
+        In any unit.
+    weights
+        Declustering weights, one for each sample.
+    bins
+        The number of classes.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Each class's ``low`` and ``high`` edge, and its ``share`` of the weight.
+    """
     top = np.quantile(values, 0.995)
     shares, edges = np.histogram(np.minimum(values, top), bins, weights=weights)
     return pd.DataFrame({"low": edges[:-1], "high": edges[1:], "share": shares / shares.sum()})

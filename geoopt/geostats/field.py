@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geoopt.arrays import Floats
+from geoopt.drillholes.samples import Samples
 from geoopt.geostats.conditioning import evened_noise
 from geoopt.geostats.covariance import Covariance
 from geoopt.geostats.likelihood import Likelihood
-from geoopt.geostats.samples import Samples
 from geoopt.geostats.simulation import CHUNK, Simulator
 from geoopt.geostats.variogram import Variogram
 
@@ -75,8 +75,8 @@ class Field:
             )
             mean = self.mean(variogram)
             for first in range(0, len(numbers), CHUNK):
-                some = numbers[first : first + CHUNK]
-                yield Batch(simulator.drawn(some, *mean), some, simulator.averaged_nugget)
+                in_chunk = numbers[first : first + CHUNK]
+                yield Batch(simulator.drawn(in_chunk, *mean), in_chunk, simulator.averaged_nugget)
 
 
 def file_batch(sets: Mapping[int, Floats], numbers: list[tuple[int, int]], columns: Floats) -> None:

@@ -12,9 +12,9 @@ from scipy.optimize import least_squares, nnls
 from scipy.spatial.transform import Rotation
 
 from geoopt.arrays import Floats
+from geoopt.drillholes.samples import Samples
 from geoopt.errors import GeooptWarning, InputError
 from geoopt.geostats.experimental import usual_reach, variogram_map
-from geoopt.geostats.samples import Samples
 from geoopt.geostats.variogram import SHAPES, Shape, Structure, Variogram, axes_of, ranges_and_angles, short
 
 _SHAPES: tuple[Shape, ...] = ("gaussian", "spherical", "exponential")
@@ -148,6 +148,8 @@ def fit_variogram(
 
     Parameters
     ----------
+    samples
+        The values, in any unit, at points in metres.
     models
         The shape of each structure. By default one Gaussian structure, unless another shape or a second
         structure fits clearly better.
@@ -156,6 +158,18 @@ def fit_variogram(
         scores, whose plain variance differs from 1 when they are declustered.
     axes_like
         Take the anisotropy from this model. Normal scores show it far more clearly than skewed grades do.
+    reach_m
+        The longest lag to fit; by default half the samples' extent.
+
+    Returns
+    -------
+    Fit
+        The fitted ``variogram``, the ``map`` that it was fitted to, and its ``misfit`` as a share of the sill.
+
+    Raises
+    ------
+    InputError
+        If the samples are too few, or all alike.
     """
     samples.require_spread(10, "to fit a variogram")
     if models is not None and (not models or set(models) - set(_SHAPES)):
@@ -178,7 +192,7 @@ def fit_variogram(
     for shapes in [tuple(models)] if models else [*((shape,) for shape in _SHAPES[1:]), *pairs]:
         spread = np.linspace(-1.5, 0.5, len(shapes)) if len(shapes) > 1 else 0.0
         trial = _refine(cells, shapes, np.r_[best.numbers[:5], best.numbers[-1] + spread], reach, axes_like is not None)
-        if models or trial.error < best.error * _WORTHWHILE ** (1 + 2 * (len(shapes) > len(best.shapes))):
+        if models or trial.error < best.error * _WORTHWHILE ** (3 if len(shapes) > len(best.shapes) else 1):
             best = trial
     misfit = _misfit(table, weight, _to_variogram(best, variance, flat))
     fit = Fit(_to_variogram(best, sill or variance, flat), table, misfit)

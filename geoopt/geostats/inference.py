@@ -14,9 +14,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats
+from geoopt.drillholes.samples import Samples
 from geoopt.geostats.covariance import Covariance
 from geoopt.geostats.likelihood import Likelihood, Predictions
-from geoopt.geostats.samples import Samples
 from geoopt.geostats.variogram import SHAPES, Shape, Structure, Variogram, ranges_and_angles, short
 
 _SILLS, _RANGES, _STRETCH = slice(0, 3), slice(3, 5), slice(5, 10)
@@ -95,7 +95,7 @@ class _Posterior:
         here = self.predictions(numbers)
         moved = [self.predictions(numbers + _STEP * np.eye(len(numbers))[n]) for n in self.free]
         likelihood, deviations = self.likelihood, _DEVIATIONS[self.free]
-        slope = (np.array([likelihood.log_density(each) for each in moved]) - likelihood.log_density(here)) / _STEP
+        slope = (np.array([likelihood.log_density(trial) for trial in moved]) - likelihood.log_density(here)) / _STEP
         error, unweighted, variance = ((np.array(moved) - np.array(here)) / _STEP).transpose(1, 0, 2)
         shifts = (error - likelihood.mean(here)[0] * unweighted) / np.sqrt(here.variance)
         widenings = variance / here.variance / 2**0.5

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.compiled import in_parallel, kernel
+from geoopt.drillholes.samples import Samples
 from geoopt.errors import GeooptWarning, InputError
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.conditioning import end_noise
 from geoopt.geostats.covariance import Covariance, add_row, eliminate
 from geoopt.geostats.neighbourhood import Finder, Neighbourhood
-from geoopt.geostats.samples import Samples
 from geoopt.geostats.variogram import Variogram
 
 _NUGGETS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)  # fractions of the sill
@@ -91,8 +91,8 @@ def _krige(system: _System, nodes: Floats, shares: Floats, start: Ints, neighbou
             matrix[i, i] += system.nuggets[neighbours[target, i]]
             matrix[count + 1, i], matrix[count + 2, i] = system.values[neighbours[target, i]], 1.0
         block = nodes[:, :, start[target] : start[target + 1]].copy()
-        own = shares[start[target] : start[target + 1]]
-        variance = _add_target(system, block, own, near, squared, matrix[count, :count])
+        node_shares = shares[start[target] : start[target + 1]]
+        variance = _add_target(system, block, node_shares, near, squared, matrix[count, :count])
         eliminate(matrix, count, count + 3, 1e-13 * (system.nugget + system.model.sill.sum() + system.lift))
         cz = cc = c1 = z1 = ones = 0.0
         for i in range(count):
@@ -134,9 +134,9 @@ def solve_systems(
     def solve(first: int) -> Floats:
         part, start = slice(first, first + step), blocks.start[first : first + step + 1]
         neighbours = finder.find(centres[part], barred[part])
-        own = slice(start[0], start[-1])
-        points, start = blocks.nodes[own], start - start[0]
-        answers = _krige(system, model.project(points - origin), shares[own], start, neighbours)
+        in_part = slice(start[0], start[-1])
+        points, start = blocks.nodes[in_part], start - start[0]
+        answers = _krige(system, model.project(points - origin), shares[in_part], start, neighbours)
         ranged = rule.search is None and bool(variogram.structures) and variogram.bounded
         far = ranged and np.minimum.reduceat(finder.distance(points), start[:-1]) > 1
         return np.vstack([answers, (neighbours[:, 0] < 0) | far])
@@ -183,10 +183,28 @@ def krige(
 
     Parameters
     ----------
+    samples
+        The values, in any unit, at points in metres.
+    targets
+        Blocks, or rows of x, y and perhaps z in metres.
+    variogram
+        Of those values.
+    neighbourhood
+        Which samples each estimate draws on; by default the nearest 32.
     mean
         The known mean for simple kriging. Without it, kriging is ordinary.
     nonnegative
         Raise negative estimates, which negative weights can cause, to zero. By default, if no sample is negative.
+
+    Returns
+    -------
+    Kriged
+        Each target's ``estimate``, ``variance`` and ``slope`` of regression, and whether it is ``unsupported``.
+
+    Raises
+    ------
+    InputError
+        If simple kriging is asked of a linear variogram.
 
     Examples
     --------
@@ -196,14 +214,38 @@ def krige(
     """
     blocks, rule = Blocks.of(targets), neighbourhood or Neighbourhood()
     found = solve_systems(samples, blocks, stabilized(samples, variogram), rule, mean, np.full(len(blocks), -1))
-    raised = np.maximum(-found.estimate, 0) * (samples.values.min() >= 0 if nonnegative is None else nonnegative)
+    if nonnegative is None:
+        nonnegative = bool(samples.values.min() >= 0)
+    raised = np.maximum(-found.estimate, 0) if nonnegative else np.zeros(len(blocks))
     return replace(found, estimate=found.estimate + raised, raised=raised)
 
 
 def cross_validate(
     samples: Samples, variogram: Variogram, neighbourhood: Neighbourhood | None = None, *, mean: float | None = None
 ) -> pd.DataFrame:
-    """Krige each sample with its whole hole left out. Gives the columns hole, value, estimate and variance."""
+    """Krige each sample with its whole hole left out.
+
+    Parameters
+    ----------
+    samples
+        The values, in any unit, at points in metres.
+    variogram
+        Of those values.
+    neighbourhood
+        Which samples each estimate draws on; by default the nearest 32.
+    mean
+        The known mean for simple kriging. Without it, kriging is ordinary.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns hole, value, estimate and variance.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than two holes.
+    """
     if len(np.unique(samples.holes)) < 2:
         raise InputError("cross-validation leaves out whole holes, so it needs at least two")
     rule, model = neighbourhood or Neighbourhood(), stabilized(samples, variogram)

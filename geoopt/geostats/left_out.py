@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geoopt.arrays import Floats, Ints
+from geoopt.drillholes.samples import Samples
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.kriging import Kriged, solve_systems
 from geoopt.geostats.neighbourhood import Finder, Neighbourhood
-from geoopt.geostats.samples import Samples
 from geoopt.geostats.variogram import Variogram, short
 
 _MOST_NEIGHBOURS = 512  # The work grows with the cube: this takes a few milliseconds a stope.

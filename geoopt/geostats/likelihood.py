@@ -11,9 +11,9 @@ import pandas as pd
 
 from geoopt.arrays import Floats, Ints
 from geoopt.compiled import cores, in_parallel, kernel
+from geoopt.drillholes.samples import Samples
 from geoopt.geostats.covariance import LANES, Covariance, correlate, factor_lanes, squared_apart
 from geoopt.geostats.path import find_predecessors, plan_path
-from geoopt.geostats.samples import Samples
 
 _NEIGHBOURS = 40  # With a nugget, far samples still carry weight, so this is more than the usual 30.
 _CANDIDATES = 160  # The nearest earlier samples, from which the neighbours are picked.

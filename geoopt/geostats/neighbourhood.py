@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats, Ints
 from geoopt.compiled import kernel
-from geoopt.geostats.samples import Samples
+from geoopt.drillholes.samples import Samples
 from geoopt.geostats.variogram import Ellipsoid
 from geoopt.settings import Settings, Whole
 

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from geoopt.arrays import Floats
+from geoopt.drillholes.samples import Samples
 from geoopt.errors import InputError
-from geoopt.geostats.samples import Samples
 from geoopt.geostats.variogram import Variogram, short
 
 _TAIL_SCORE = 6.0
@@ -82,10 +82,27 @@ def normal_scores(
 
     Parameters
     ----------
+    samples
+        The values, in any unit, at points in metres.
     weights
         Declustering weights. The samples' lengths count besides.
     tails
         The grades reached at scores of −6 and 6. By default, the lowest and highest samples.
+
+    Returns
+    -------
+    NormalScores
+        The transformed ``scores``, and the method ``back``, which turns scores into grades again.
+
+    Raises
+    ------
+    InputError
+        If the samples are too few or all alike, or the tails do not enclose them.
+
+    Examples
+    --------
+    >>> normal_scores(Samples([[0, 0], [5, 0], [9, 0]], [1, 2, 40])).scores.values.round(2)
+    array([-0.97,  0.  ,  0.97])
     """
     samples.require_spread(3, "for a normal-score transform")
     values = samples.values

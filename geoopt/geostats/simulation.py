@@ -15,12 +15,12 @@ from threadpoolctl import threadpool_limits
 
 from geoopt.arrays import Floats
 from geoopt.compiled import in_parallel
+from geoopt.drillholes.samples import Samples
 from geoopt.errors import InputError
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.conditioning import Conditioner, EvenConditioner
 from geoopt.geostats.kriging import stabilized
 from geoopt.geostats.normal_scores import NormalScores
-from geoopt.geostats.samples import Samples
 from geoopt.geostats.sequential import WIDTH, Sequence
 from geoopt.geostats.variogram import Variogram
 from geoopt.progress import Progress, silent
@@ -105,7 +105,7 @@ class Simulator:
         def normal(lane: int, term: int, size: int) -> Floats:
             stream, number = numbers[lane]
             mirrored = stream == MIRRORED_STREAM and number % 2
-            random = np.random.default_rng([self._seed, 1 + stream, number - mirrored, term])
+            random = np.random.default_rng([self._seed, 1 + stream, number - 1 if mirrored else number, term])
             return random.standard_normal(size, dtype=np.float32) * np.float32(-1 if mirrored else 1)
 
         means = mean + mean_sd * np.array([normal(lane, _MEAN_TERM, 1)[0] for lane in range(len(numbers))])
@@ -139,7 +139,7 @@ def simulate(
     neighbours: int | None = None,
     progress: Progress = silent,
 ) -> Floats:
-    """Simulate points or blocks, on all cores. Gives targets × realizations.
+    """Simulate points or blocks, on all cores, so that every realization honours the samples.
 
     Parameters
     ----------
@@ -151,6 +151,31 @@ def simulate(
     neighbours
         How many earlier points each point is drawn from. By default 32, or up to 128 for a Gaussian model
         with little nugget.
+    targets
+        Blocks, or rows of x, y and perhaps z in metres.
+    realizations
+        How many to make.
+    seed
+        The same seed gives the same realizations, however many are asked for.
+    progress
+        As for ``geoopt.estimate``.
+
+    Returns
+    -------
+    numpy.ndarray
+        Targets × realizations.
+
+    Raises
+    ------
+    InputError
+        If the variogram has no sill, or there are too many nodes or realizations.
+
+    Examples
+    --------
+    >>> from geoopt.geostats import normal_scores
+    >>> scores = normal_scores(Samples([[0, 0], [50, 0], [90, 0]], [1, 2, 9]))
+    >>> simulate(scores, [[50, 0]], Variogram(structures=[{"model": "spherical", "ranges": 80}]), 3).round(2)
+    array([[2., 2., 2.]])
     """
     refuse_above(realizations, MOST_REALIZATIONS, "realizations")
     transform, scores = (samples, samples.scores) if isinstance(samples, NormalScores) else (None, samples)

@@ -44,13 +44,26 @@ def variogram_reproduction(nodes: Floats, scores: Floats, variogram: Variogram, 
 
 
 def grade_tonnage(grades: Floats, tonnes: Floats, cutoffs: Floats) -> pd.DataFrame:
-    """Tonnes and mean grade above each cut-off, as P10, P50 and P90 over realizations (blocks × realizations).
+    """Find the tonnes and the mean grade above each cut-off.
 
-    Where a realization has nothing above a cut-off, its grade counts as the cut-off.
+    Parameters
+    ----------
+    grades
+        Blocks × realizations.
+    tonnes
+        Of each block.
+    cutoffs
+        In the unit of the grades.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each cut-off, the P10, P50 and P90 of both. Where a realization has nothing above a cut-off, its grade
+        counts as the cut-off.
     """
     columns = grades.reshape(len(tonnes), -1)
     mass = np.array([tonnes @ (columns >= cutoff) for cutoff in cutoffs])
-    metal = np.array([tonnes @ (columns * (columns >= cutoff)) for cutoff in cutoffs])
+    metal = np.array([tonnes @ np.where(columns >= cutoff, columns, 0.0) for cutoff in cutoffs])
     mean = np.where(mass > 0, metal / np.where(mass > 0, mass, 1), cutoffs[:, None])
     bands = {
         f"{name}_{level}": band
@@ -61,7 +74,22 @@ def grade_tonnage(grades: Floats, tonnes: Floats, cutoffs: Floats) -> pd.DataFra
 
 
 def coverage(realizations: Floats, truth: Floats, levels: Floats = _LEVELS) -> pd.DataFrame:
-    """How often central intervals of the realizations (blocks × realizations) hold the true value."""
+    """Find how often central intervals of the realizations hold the true value.
+
+    Parameters
+    ----------
+    realizations
+        Blocks × realizations.
+    truth
+        The true value of each block.
+    levels
+        The widths of the intervals, as fractions.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each ``level``, the fraction that is ``covered``. The two are equal if the uncertainty is honest.
+    """
     # With these plotting positions a calibrated interval covers exactly its level, for any number of realizations.
     low, high = (
         np.quantile(realizations, 0.5 + side * np.asarray(levels) / 2, axis=1, method="weibull") for side in (-1, 1)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, model_validator
 from scipy.spatial.transform import Rotation
 
-from geoopt.arrays import Floats
+from geoopt.arrays import Floats, in_3d
 from geoopt.errors import InputError
 from geoopt.settings import NonNegative, Number, Positive, Settings
 
@@ -24,14 +24,6 @@ SHAPES = {
 
 # GSTools divides its length scale by this factor, so with it the length scale is the practical range.
 _GSTOOLS = {"gaussian": ("Gaussian", 3**0.5), "spherical": ("Spherical", 1.0), "exponential": ("Exponential", 3.0)}
-
-
-def in_3d(points: ArrayLike) -> Floats:
-    """Points or lags as rows of x, y, z. Missing coordinates are zero."""
-    rows = np.atleast_2d(np.asarray(points, dtype=float))
-    if rows.ndim != 2 or not 1 <= rows.shape[1] <= 3 or not np.isfinite(rows).all():
-        raise InputError(f"coordinates should be finite, in rows of x, y and perhaps z; their shape is {rows.shape}")
-    return np.ascontiguousarray(np.pad(rows, ((0, 0), (0, 3 - rows.shape[1]))))
 
 
 def axes_of(angles: ArrayLike) -> Floats:
@@ -79,7 +71,15 @@ Angles = Annotated[tuple[Number, Number, Number], BeforeValidator(_three_angles)
 
 
 class Ellipsoid(Settings):
-    """Major, minor and vertical ranges, and GSLIB's azimuth, dip and plunge. One range means a sphere."""
+    """An ellipsoid, as of a search for samples.
+
+    Parameters
+    ----------
+    ranges
+        Major, minor and vertical, in metres. One range means a sphere.
+    angles
+        GSLIB's azimuth, dip and plunge, in degrees.
+    """
 
     ranges: Ranges
     angles: Angles = (0.0, 0.0, 0.0)
@@ -91,14 +91,26 @@ class Ellipsoid(Settings):
 
 
 class Structure(Ellipsoid):
-    """One nested structure. At its range it reaches 95% of its sill, or all of it if spherical or linear."""
+    """One nested structure. At its range it reaches 95% of its sill, or all of it if spherical or linear.
+
+    Parameters
+    ----------
+    ranges
+        Major, minor and vertical, in metres. One range means a sphere.
+    angles
+        GSLIB's azimuth, dip and plunge, in degrees.
+    model
+        "gaussian", "spherical", "exponential" or "linear".
+    sill
+        Its own share of the variance, in the squared unit of the values.
+    """
 
     model: Shape = "gaussian"
     sill: Positive = 1.0
 
     def to_gstools(self, dim: int = 3) -> Any:
         """The same structure as a GSTools covariance model."""
-        import gstools
+        import gstools  # Late, since it is slow to import.
 
         if self.model == "linear":
             raise InputError("GSTools has no unbounded linear model")
@@ -109,8 +121,17 @@ class Structure(Ellipsoid):
 
 
 class Variogram(Settings):
-    """A nugget and nested structures.
+    """A variogram model: how unlike two samples are expected to be, by the step from one to the other.
 
+    Parameters
+    ----------
+    nugget
+        The variance between samples that lie side by side, in the squared unit of the values.
+    structures
+        The nested structures that add to it with distance, as ``Structure`` or as dictionaries.
+
+    Examples
+    --------
     >>> model = Variogram(nugget=0.3, structures=[{"model": "spherical", "sill": 0.7, "ranges": 10}])
     >>> model([[0, 0], [1e-6, 0], [5, 0], [50, 0]]).round(3)
     array([0.   , 0.3  , 0.781, 1.   ])
@@ -127,6 +148,7 @@ class Variogram(Settings):
 
     @property
     def sill(self) -> float:
+        """The nugget and the sills of all the structures together."""
         return self.nugget + sum(structure.sill for structure in self.structures)
 
     @property
@@ -136,6 +158,7 @@ class Variogram(Settings):
 
     @property
     def bounded(self) -> bool:
+        """Whether it levels off, as simulation needs. A linear model does not."""
         return all(structure.model != "linear" for structure in self.structures)
 
     @property
@@ -154,7 +177,7 @@ class Variogram(Settings):
 
     def to_gstools(self, dim: int = 3) -> Any:
         """The same model in GSTools, whose nested structures must share their axes and ratios of ranges."""
-        import gstools
+        import gstools  # Late, since it is slow to import.
 
         parts = [structure.to_gstools(dim) for structure in self.structures]
         if not parts:

@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
-from geoopt.comparison.comparison import millions
-from geoopt.comparison.statistics import Interval, mean_interval
+from geoopt.comparison.statistics import Interval, in_words, mean_interval
 from geoopt.compiled import in_parallel
 from geoopt.learning.life import Start, live, observer
 from geoopt.learning.settings import Reviews
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.valuation import play
+from geoopt.schedule.valuation import outcome_of
 
 POLICIES = {
     "fixed": "Fixed plan",
@@ -44,7 +43,7 @@ def scores(start: Start, truth: Floats, schedules: Mapping[str, Schedule]) -> li
     """What some schedules earn on the true grades."""
     known, rows = replace(start.prior, grades=truth), []
     for policy, schedule in schedules.items():
-        values = play(known, schedule).values
+        values = outcome_of(known, schedule).values
         row = {"policy": policy, "npv": values.replayed_npv, "penalty": values.penalty}
         row |= {"net": values.replayed_npv - values.penalty, "stopes": round(schedule.extracted.sum())}
         rows.append(row | {"stockpiled_t": float((known.mine.source_feed_t @ schedule.stockpiled).sum())})
@@ -53,16 +52,12 @@ def scores(start: Start, truth: Floats, schedules: Mapping[str, Schedule]) -> li
 
 def told(gain: Interval) -> str:
     """A gain in words, with its interval if it has one."""
-    if gain.low is None or gain.high is None:
-        return millions(gain.mean, True, 2)
-    return (
-        f"{millions(gain.mean, True, 2)} (95% interval {millions(gain.low, True, 2)} to {millions(gain.high, True, 2)})"
-    )
+    return in_words(gain, digits=2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """The lives that were played.
+    """What each policy earned when it was played against the true grades. ``backtest`` makes one.
 
     Attributes
     ----------
@@ -73,6 +68,12 @@ class Backtest:
         What each policy mined, if the study has its ``truth``, which is the problem under the true grades.
     reviews
         The periods at whose end the plan was reviewed.
+    start
+        What was known before mining, with the fixed plan.
+    truth
+        The problem under the true grades, if the study has them.
+    about
+        The study's title, settings and provenance, for the report.
     """
 
     lives: pd.DataFrame
@@ -93,11 +94,7 @@ class Backtest:
     def table(self) -> pd.DataFrame:
         """Each policy's mean dollars, and its net gain over the fixed plan. One truth gives an interval of no width."""
         table = self.lives.groupby("policy", sort=False)[["npv", "penalty", "net"]].mean()
-        gains = [self.gain(policy) for policy in table.index]
-        ends = [
-            (each.mean, each.mean if each.low is None else each.low, each.mean if each.high is None else each.high)
-            for each in gains
-        ]
+        ends = [self.gain(policy).or_point() for policy in table.index]
         return table.join(pd.DataFrame(ends, table.index, ["gain", "gain_low", "gain_high"]))
 
     def findings(self) -> list[str]:

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
-from geoopt.comparison.comparison import millions
-from geoopt.comparison.statistics import Interval, mean_interval
+from geoopt.comparison.statistics import Interval, mean_interval, millions
 from geoopt.compiled import in_parallel
 from geoopt.errors import InputError
 from geoopt.estimation.updating import Measured
@@ -99,8 +98,8 @@ def outcomes(
     def on_truth(number: int) -> list[dict[str, Any]]:
         truth, turn = truths[:, number], number % len(controls)
         plans: dict[str, Schedule] = {"control": controls[turn]}
-        for name, own in holes.items():
-            belief = start.belief("stochastic", own.assayed(truth, [seed, number]))
+        for name, programme in holes.items():
+            belief = start.belief("stochastic", programme.assayed(truth, [seed, number]))
             plans[name] = start.replanned(belief, start.fixed, seed + turn)
         if perfect:
             plans["perfect"] = start.foresight(truth, list(plans.values()), seed + turn, rounds=1)
@@ -127,6 +126,12 @@ class Drilling:
         One row for each truth and programme, with the true ``npv``, the ``penalty``, and ``net``, their difference.
     stopes
         Each stope's ``sensitivity``: the dollars by which the plan's reliance on a g/t of it moves, for each g/t.
+    cost_per_m
+        Of drilling, in dollars.
+    notes
+        Sentences on what was assumed.
+    about
+        The study's title, settings and provenance, for the report.
     """
 
     holes: Mapping[str, pd.DataFrame]
@@ -140,12 +145,13 @@ class Drilling:
         return "\n".join(self.findings())
 
     def metres(self, programme: str) -> float:
+        """The length of all the holes of a programme."""
         return float(self.holes[programme]["length_m"].sum()) if programme in self.holes else 0.0
 
     def gain(self, programme: str, against: str = "control", after_cost: bool = False) -> Interval:
         """The paired gain in NPV less penalties, with its 95% interval. Both are as of the end of any history."""
         wide = self.outcomes.pivot(index="truth", columns="programme", values="net")
-        cost = self.cost_per_m * (self.metres(programme) - self.metres(against)) * after_cost
+        cost = self.cost_per_m * (self.metres(programme) - self.metres(against)) if after_cost else 0.0
         return mean_interval((wide[programme] - wide[against]).to_numpy() - cost)
 
     def table(self) -> pd.DataFrame:
@@ -169,7 +175,7 @@ class Drilling:
                 f"Its gain less its cost is {told(net)}."
             )
         better = self.gain("proposed", "grid", after_cost=True)
-        doubt = ", which is within the noise" * better.within_noise
+        doubt = ", which is within the noise" if better.within_noise else ""
         said.append(f"Against the grid, the proposed holes gain {told(better)}{doubt}.")
         return [*said, f"Perfect information would gain {told(self.gain('perfect'))}."]
 

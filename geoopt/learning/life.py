@@ -16,9 +16,10 @@ from geoopt.mine.mine import Mine
 from geoopt.optimizer.quick import replan
 from geoopt.schedule.actuals import Actuals
 from geoopt.schedule.checker import check
-from geoopt.schedule.problem import TOLERANCE, Problem
+from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.valuation import play
+from geoopt.schedule.tolerances import TOLERANCE
+from geoopt.schedule.valuation import outcome_of
 
 _FORESIGHT_ROUNDS = 2  # Knowing the truth changes a plan the most, so it gets more search.
 
@@ -59,7 +60,7 @@ class Start:
 
     def valid(self, *schedules: Schedule) -> Schedule:
         """The first of some schedules that passes the study's checker. The last is known to."""
-        return next((each for each in schedules[:-1] if check(self.prior, each).feasible), schedules[-1])
+        return next((schedule for schedule in schedules[:-1] if check(self.prior, schedule).feasible), schedules[-1])
 
     def replanned(self, belief: Problem, old: Schedule, seed: int, kept: int = 0) -> Schedule:
         """A new plan that keeps some first periods of the old."""
@@ -74,7 +75,7 @@ class Start:
     def foresight(self, truth: Floats, played: list[Schedule], seed: int, rounds: int = _FORESIGHT_ROUNDS) -> Schedule:
         """The best plan found for known grades. It starts from the best that any policy played."""
         known = replace(self.prior, grades=truth)
-        schedule = max([self.fixed, *played], key=lambda each: play(known, each).values.objective)
+        schedule = max([self.fixed, *played], key=lambda candidate: outcome_of(known, candidate).values.objective)
         for number in range(rounds):
             schedule = self.replanned(known, schedule, seed + number)
         return schedule

@@ -42,9 +42,9 @@ def propose(
         variance = covariance[stope, np.arange(len(stope))] + noise
         gain = np.bincount(hole, weight @ covariance**2 / variance, len(candidates))
         chosen.append(best := int(np.where(free, gain / length_m, -1).argmax()))
-        for own in np.flatnonzero(hole == best):
-            known = covariance[stope[own]]
-            covariance = covariance - np.outer(covariance[:, own], known) / (known[own] + noise[own])
+        for intercept in np.flatnonzero(hole == best):
+            known = covariance[stope[intercept]]
+            covariance = covariance - np.outer(covariance[:, intercept], known) / (known[intercept] + noise[intercept])
         metres, free[best] = metres - length_m[best], False
         free &= length_m <= metres + 1e-6
     return (

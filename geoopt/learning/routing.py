@@ -12,7 +12,8 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 from geoopt.arrays import Floats
-from geoopt.schedule.problem import Goal, Problem
+from geoopt.schedule.goals import Goal
+from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import life
 
@@ -58,27 +59,25 @@ class _Flows:
 
     def best(self, gain: Floats) -> Floats | None:
         matrix, limit = sp.vstack([row[0] for row in self._rows]), np.concatenate([row[1] for row in self._rows])
-        price = np.concatenate([np.zeros(len(most)) if each is None else each for _, most, each in self._rows])
+        price = np.concatenate(
+            [np.zeros(len(most)) if row_price is None else row_price for _, most, row_price in self._rows]
+        )
         missed = sp.eye_array(len(price), format="csc")[:, np.flatnonzero(price)]
         found = linprog(np.r_[-gain, price[price > 0]], sp.hstack([matrix, -missed]), limit)
         return np.where(found.x > _DUST_T, found.x, 0.0)[: self.count] if found.success else None
 
 
 def _add_pile(flows: _Flows, p: int, belief: Problem, prior: Problem, past: Schedule) -> None:
-    name, so_far, inflow = (
-        f"stockpiles.{belief.stockpiles[p].name}",
-        sp.csr_array(np.tri(flows.periods)),
-        flows.sent(1 + p),
-    )
+    so_far, inflow = sp.csr_array(np.tri(flows.periods)), flows.sent(1 + p)
     received_t = belief.mine.source_feed_t * past.stockpiled[p].sum(axis=1)
     held_t, change = max(received_t.sum() - past.reclaimed_t[p].sum(), 0), so_far @ (inflow - flows.reclaimed(p))
     flows.at_most(inflow - change, held_t)
     flows.at_most(change, belief.pile_capacity_t[p, flows.first :] - held_t)
-    flows.within(inflow, *belief.bands[f"{name}.inflow_t"])
+    flows.within(inflow, *belief.bands.inflow_t[p])
     for problem in (belief, prior):
         excess = problem.mean_head - problem.reclaim_grade[p]
         flows.at_most(-so_far @ flows.sent(1 + p, excess[flows.source]), max(received_t @ excess, 0))
-    flows.graded(flows.sent(1 + p, belief.mean_head[flows.source]), inflow, belief.goals[f"{name}.inflow_grade"])
+    flows.graded(flows.sent(1 + p, belief.mean_head[flows.source]), inflow, belief.goals.inflow_grade[p])
 
 
 def reroute(belief: Problem, prior: Problem, schedule: Schedule, first: int) -> Schedule:
@@ -98,11 +97,11 @@ def reroute(belief: Problem, prior: Problem, schedule: Schedule, first: int) -> 
         _add_pile(flows, p, belief, prior, past)
         feed, ore = feed + flows.reclaimed(p), ore + flows.reclaimed(p)
         grams = grams + belief.reclaim_grade[p] * flows.reclaimed(p)
-    least, most = belief.bands["processing_t"]
+    least, most = belief.bands.processing_t
     closed = (np.arange(belief.periods) >= life(schedule)) & (prices.fixed > 0)
     flows.within(feed, least, np.where(closed, 0.0, most))
-    flows.graded(grams, feed, belief.goals["head_grade"])
-    low, high, under, over = (side[later] for side in belief.goals["ore_t"])
+    flows.graded(grams, feed, belief.goals.head_grade)
+    low, high, under, over = (side[later] for side in belief.goals.ore_t)
     flows.at_most(-ore, -low, under)
     flows.at_most(ore, high, over)
     gain = (prices.discount * prices.gram)[later] @ grams - (prices.discount * prices.processing_t)[later] @ feed

@@ -1,1 +1,1 @@
-"""Stopes, the development network, stope design, and the settings of a mine."""
+"""Stopes and their solids, the development network, and a mine's limits and targets."""

@@ -53,9 +53,9 @@ def _locate(index: _Index, middles: Floats, sides: Floats, points: Floats) -> In
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BlockModel:
-    """Blocks that do not overlap.
+    """A block model: boxes that do not overlap, each with one grade or many realizations.
 
-    Attributes
+    Parameters
     ----------
     centres, sizes
         In metres, one row for each block. The sizes are along the axes, and may be one row for all.
@@ -86,6 +86,7 @@ class BlockModel:
 
     @cached_property
     def known(self) -> Bools:
+        """Whether each block has grades."""
         return np.asarray(np.isfinite(self.grades.sum(axis=1)))
 
     @cached_property
@@ -137,8 +138,8 @@ class BlockModel:
         if (turned.max(axis=1) < 1 - 1e-9).any():
             step = np.sqrt(size[0] * size[1]) / _PRISMS
             parts, sides = Blocks.boxes(centre, size * [1, 1, 0], step, azimuth).nodes, np.array([step, step, size[2]])
-        apart, own = abs(self._local(parts)[:, None] - self._middles[near]), self.sizes[near]
-        overlap = np.clip((sides + own) / 2 - apart, 0, np.minimum(sides, own))
+        apart, near_sizes = abs(self._local(parts)[:, None] - self._middles[near]), self.sizes[near]
+        overlap = np.clip((sides + near_sizes) / 2 - apart, 0, np.minimum(sides, near_sizes))
         return near, np.asarray((overlap / sides).prod(axis=2).mean(axis=0))
 
     def _node_shares(self, solids: Blocks) -> csr_array:
@@ -160,8 +161,8 @@ class BlockModel:
         """Stopes × realizations of grade, from the share of each stope in each block."""
         means, faults = np.zeros((len(ids), self.grades.shape[1])), []
         for k, name in enumerate(ids):
-            own = slice(shares.indptr[k], shares.indptr[k + 1])
-            blocks, volume = shares.indices[own], shares.data[own]
+            in_stope = slice(shares.indptr[k], shares.indptr[k + 1])
+            blocks, volume = shares.indices[in_stope], shares.data[in_stope]
             if (total := volume.sum()) > _OVERFULL:
                 faults.append(f'blocks overlap each other: they add up to {total:.0%} of stope "{name}"')
             blocks, volume = blocks[self.known[blocks]], volume[self.known[blocks]]

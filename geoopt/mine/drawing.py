@@ -50,9 +50,9 @@ def _loops(start: Floats, end: Floats, gradient: float) -> Floats:
     path = np.array([start[:2], end[:2]])
     if direct < needed:
         loops = int(np.ceil((needed - direct) / (2 * (straight + width))))
-        each = (needed - direct) / loops / 2
-        wide = min(width, each / 2)
-        loop = start[:2] + np.array([[each - wide, 0], [each - wide, wide], [0, wide], [0, 0]])
+        leg_m = (needed - direct) / loops / 2
+        wide = min(width, leg_m / 2)
+        loop = start[:2] + np.array([[leg_m - wide, 0], [leg_m - wide, wide], [0, wide], [0, 0]])
         path = np.vstack([start[:2], *[loop] * loops, *([end[:2]] if direct > 1e-9 else [])])
     run = np.r_[0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()]
     return np.column_stack([path, start[_UP] + (end[_UP] - start[_UP]) * run / max(run[-1], 1e-9)])
@@ -154,7 +154,7 @@ class _Drawing:
         for n, station in enumerate(stations):
             heading, start = drives[n], points[n]
             for row, k in enumerate(station[np.argsort(-self.centre[station, _OUT], kind="stable")]):
-                name = f"XC{number}-{n + 1}" + f".{row + 1}" * (len(station) > 1)
+                name = f"XC{number}-{n + 1}.{row + 1}" if len(station) > 1 else f"XC{number}-{n + 1}"
                 heading = self.add(name, "operational", [start, end := self.wall(k, start)], heading)
                 self.pairs.append((heading, self.ids[k]))
                 start = end
@@ -178,7 +178,7 @@ class _Drawing:
                 inside = self.solids[k].contains(self.origin + column @ self.axes)
                 top = column[max(inside.argmax() - 1, 0) if inside.any() else -1]
                 rise = self.add(f"RSE{number}-{n + 1}", "orepass", [points[n], top], drive)
-                self.pairs += [(rise, self.ids[each]) for each in station]
+                self.pairs += [(rise, self.ids[stope]) for stope in station]
 
     def stops(self) -> list[_Stop]:
         """The levels from the top down, each with a point that is clear of all stopes as far as the next levels."""
@@ -204,8 +204,8 @@ def draw_development(stopes: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame
     stops = drawing.stops()
     portal_z = drawing.high[:, _UP].max() if layout.portal_z is None else layout.portal_z
     numbered = list(enumerate(stops, 1))
-    below = [each for each in numbered if each[1].point[_UP] <= portal_z]
-    above = [each for each in numbered[::-1] if each[1].point[_UP] > portal_z]
+    below = [entry for entry in numbered if entry[1].point[_UP] <= portal_z]
+    above = [entry for entry in numbered[::-1] if entry[1].point[_UP] > portal_z]
     portal = np.r_[(below or above)[0][1].point[:2], portal_z]
     for chain in (below, above):  # An adit serves the levels above it by a ramp of their own.
         start, tip = portal, None

@@ -23,7 +23,7 @@ def stope_faults(stopes: pd.DataFrame) -> list[str]:
     if not 0 < len(stopes) <= MOST_STOPES:
         return [f"{name}: has {len(stopes):,} stopes; there must be 1 to {MOST_STOPES:,}"]
     shape: list[str] = []
-    for column in (*STOPE_NUMBERS, "azimuth")[: len(STOPE_NUMBERS) + ("azimuth" in stopes)]:
+    for column in (*STOPE_NUMBERS, "azimuth") if "azimuth" in stopes else STOPE_NUMBERS:
         shape += faults_where(stopes, name, column, ~np.isfinite(stopes[column]), "is not a number")
     for column in SIZE_COLUMNS:
         shape += faults_where(stopes, name, column, stopes[column] <= 0, "should be above 0")

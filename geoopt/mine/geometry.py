@@ -72,7 +72,7 @@ def solid_nodes(stopes: pd.DataFrame, counts: Ints | int) -> Blocks:
     if isinstance(counts, int):
         places = [scattered(counts)] * len(stopes)
     else:
-        places = [gridded(each) for each in np.broadcast_to(counts, (len(stopes), 3))]
+        places = [gridded(cells) for cells in np.broadcast_to(counts, (len(stopes), 3))]
     nodes, weights = zip(*map(Solid.nodes, solids_of(stopes), places, box_axes(azimuths(stopes))), strict=True)
     return Blocks(np.vstack(nodes), np.cumsum([0, *map(len, nodes)]), True, np.concatenate(weights))
 
@@ -107,8 +107,8 @@ def _overlapping_solids(stopes: pd.DataFrame) -> Ints:
 def _touching_solids(solids: list[Solid], gap_m: float) -> Ints:
     surfaces, steps = [solid.surface(_SURFACE_POINTS) for solid in solids], np.array([0.05, gap_m / 2, gap_m + 0.01])
 
-    def facing(own: int, other: int) -> float:
-        points, outward = surfaces[own]
+    def facing(stope: int, other: int) -> float:
+        points, outward = surfaces[stope]
         reached = solids[other].contains((points + steps[:, None, None] * outward).reshape(-1, 3))
         return float(reached.reshape(len(steps), -1).any(axis=0).mean())
 

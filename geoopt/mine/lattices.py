@@ -44,8 +44,8 @@ def plan_turn(points: Floats) -> float:
     if len(plan) < 2:
         return 0.0
     places = np.column_stack([plan.real, plan.imag])
-    some = np.random.default_rng(0).permutation(len(plan))[:_SAMPLED]
-    steps = plan[KDTree(places).query(places[some], 2)[1][:, 1]] - plan[some]
+    sampled = np.random.default_rng(0).permutation(len(plan))[:_SAMPLED]
+    steps = plan[KDTree(places).query(places[sampled], 2)[1][:, 1]] - plan[sampled]
     # Four times the angle is the same along all four directions of the lattice.
     quarters = np.exp(4j * np.angle(steps))
     commonest = np.bincount(np.round(np.angle(quarters, deg=True) / 4).astype(int) % 90).argmax()
@@ -54,7 +54,7 @@ def plan_turn(points: Floats) -> float:
     # The shortest steps give the angle roughly. The rows must lie straight over their whole length.
     for reach in (0.05, 0.005, 0.0005):
         trials = turn + np.linspace(-reach, reach, 21)[np.argsort(abs(np.arange(21) - 10), kind="stable")]
-        across = [np.sort((plan[some] * np.exp(1j * np.radians(trial))).imag) for trial in trials]
+        across = [np.sort((plan[sampled] * np.exp(1j * np.radians(trial))).imag) for trial in trials]
         turn = float(trials[np.argmin([np.sqrt(np.diff(row)).sum() for row in across])])
     return round(turn, 2) + 0.0 if abs(turn - round(turn, 2)) < 1e-3 else round(turn, 5)
 
@@ -66,9 +66,13 @@ def turned_axes(degrees: float) -> Floats:
 
 def overlap_share(points: Floats, sides: Floats) -> float:
     """The share of some blocks that overlap a neighbour, were the model's axes those of the points."""
-    some = np.random.default_rng(0).permutation(len(points))[:_SAMPLED]
-    near = KDTree(points, balanced_tree=False).query(points[some], min(9, len(points)))[1].reshape(len(some), -1)[:, 1:]
-    inside = abs(points[near] - points[some, None]) < 0.45 * (sides[near] + sides[some, None])
+    sampled = np.random.default_rng(0).permutation(len(points))[:_SAMPLED]
+    near = (
+        KDTree(points, balanced_tree=False)
+        .query(points[sampled], min(9, len(points)))[1]
+        .reshape(len(sampled), -1)[:, 1:]
+    )
+    inside = abs(points[near] - points[sampled, None]) < 0.45 * (sides[near] + sides[sampled, None])
     return float(inside.all(axis=2).any(axis=1).mean())
 
 
@@ -82,15 +86,17 @@ def _commonest(directions: Floats) -> Floats:
 
 def tilted_axes(points: Floats, sides: Floats) -> Floats | None:
     """The axes of a model whose rows of blocks dip, from equal blocks that share a face. None if it is upright."""
-    some = np.random.default_rng(0).permutation(len(points))[: _SAMPLED // 5]
+    sampled = np.random.default_rng(0).permutation(len(points))[: _SAMPLED // 5]
     near = (
-        KDTree(points, balanced_tree=False).query(points[some], min(_NEIGHBOURS, len(points)))[1].reshape(len(some), -1)
+        KDTree(points, balanced_tree=False)
+        .query(points[sampled], min(_NEIGHBOURS, len(points)))[1]
+        .reshape(len(sampled), -1)
     )
-    equal = (sides[near] == sides[some, None]).all(axis=2) & (near != some[:, None])
-    steps, own = (points[near] - points[some, None])[equal], sides[near][equal]
+    equal = (sides[near] == sides[sampled, None]).all(axis=2) & (near != sampled[:, None])
+    steps, near_sides = (points[near] - points[sampled, None])[equal], sides[near][equal]
     lengths = np.linalg.norm(steps, axis=1, keepdims=True)
-    touching = (abs(lengths - own) < _FACE_TO_FACE * own).any(axis=1)
-    directions, steps, own = (steps / lengths)[touching], steps[touching], own[touching]
+    touching = (abs(lengths - near_sides) < _FACE_TO_FACE * near_sides).any(axis=1)
+    directions, steps, near_sides = (steps / lengths)[touching], steps[touching], near_sides[touching]
     upright = (abs(directions[:, 2]) > _ALIKE) | (np.hypot(*directions[:, :2].T) > _ALIKE)
     if not len(directions) or upright.mean() > 0.8:
         return None
@@ -102,7 +108,7 @@ def tilted_axes(points: Floats, sides: Floats) -> Floats | None:
 
     def fit(axes: Floats) -> tuple[int, float]:
         """How many steps are one side along the axis of that side; and for equal sides, how like the map's they are."""
-        along = abs(abs(steps @ axes.T) - own) < 2 * _FACE_TO_FACE * own
+        along = abs(abs(steps @ axes.T) - near_sides) < 2 * _FACE_TO_FACE * near_sides
         return int(along.any(axis=1).sum()), float(abs(np.diag(axes)).sum())
 
     axes = max(map(np.array, itertools.permutations([first, second, np.cross(first, second)])), key=fit)

@@ -55,7 +55,9 @@ class _Network:
     def add_rows(self, number: int, rows: list[Ints], entry: float, ventilation: str) -> str:
         """The middle row is entered first, and the access goes on to the others. Gives the first drive."""
         across, middle = [self.plan[row, 1].mean() for row in rows], (len(rows) - 1) // 2
-        first = self.add_row(f"{number}" + f".{middle + 1}" * (len(rows) > 1), rows[middle], entry, ventilation)
+        first = self.add_row(
+            f"{number}.{middle + 1}" if len(rows) > 1 else f"{number}", rows[middle], entry, ventilation
+        )
         for side in (range(middle, len(rows)), range(middle, -1, -1)):
             access = first
             for inner, outer in itertools.pairwise(side):
@@ -89,7 +91,35 @@ def _schematic(stopes: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, list
 
 
 def lay_out(stopes: pd.DataFrame, layout: Layout | None = None) -> Mine:
-    """A whole mine from its stopes. Solids get development that is drawn in 3-D, and boxes a schematic one."""
+    """Make a whole mine from its stopes, by generating development, precedence and adjacency.
+
+    Solids get development that is drawn in 3-D, and boxes a schematic one. Both are our assumptions.
+
+    Parameters
+    ----------
+    stopes
+        A stope table, in metres and tonnes.
+    layout
+        The order of mining, the portal and the gradient.
+
+    Returns
+    -------
+    Mine
+        The stopes with their three other tables.
+
+    Raises
+    ------
+    InputError
+        If the table is at fault, as when two stopes overlap.
+
+    Examples
+    --------
+    >>> import pandas as pd, geoopt
+    >>> sizes = {"length_m": 20, "width_m": 10, "height_m": 30, "ore_t": 17_000, "waste_t": 0, "dilution": 0.1}
+    >>> stopes = pd.DataFrame({"id": ["A", "B"], "level": "1", "x": [0, 20], "y": 0, "z": 0, **sizes})
+    >>> geoopt.lay_out(stopes).adjacency.values.tolist()
+    [['A', 'B']]
+    """
     raise_any(stope_faults(stopes))
     layout = layout or Layout()
     drawn = layout.method == "drawn" or (layout.method is None and SOLID in stopes)

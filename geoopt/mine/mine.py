@@ -32,6 +32,11 @@ class Mine:
         Columns before, after; optional share, lag.
     adjacency
         Columns a, b.
+
+    Raises
+    ------
+    InputError
+        If a table lacks a column, an id is unknown or repeated, or the precedence has a cycle.
     """
 
     stopes: pd.DataFrame
@@ -50,14 +55,17 @@ class Mine:
 
     @cached_property
     def stope_ids(self) -> list[str]:
+        """The ids of the stopes, in the order of their table."""
         return [str(name) for name in self.stopes["id"]]
 
     @cached_property
     def segment_ids(self) -> list[str]:
+        """The ids of the development segments, in the order of their table."""
         return [str(name) for name in self.developments["id"]]
 
     @cached_property
     def activity_ids(self) -> list[str]:
+        """The ids of the stopes, and then of the segments."""
         return self.stope_ids + self.segment_ids
 
     def _stope(self, column: str) -> Floats:
@@ -65,14 +73,17 @@ class Mine:
 
     @cached_property
     def dilution(self) -> Floats:
+        """The barren rock that falls into each stope, as a fraction of its ore."""
         return self._stope("dilution")
 
     @cached_property
     def feed_t(self) -> Floats:
+        """The tonnes that each stope can send to the mill: its ore and its dilution."""
         return self._stope("ore_t") * (1 + self.dilution)
 
     @cached_property
     def rock_t(self) -> Floats:
+        """The tonnes that are hoisted from each stope: its feed and its waste."""
         return self.feed_t + self._stope("waste_t")
 
     @cached_property
@@ -82,10 +93,12 @@ class Mine:
 
     @cached_property
     def volume_m3(self) -> Floats:
+        """The void that each stope leaves."""
         return self._stope("length_m") * self._stope("width_m") * self._stope("height_m")
 
     @cached_property
     def length_m(self) -> Floats:
+        """The length of each segment."""
         return np.array(self.developments["length_m"], dtype=float)
 
     @cached_property
@@ -96,14 +109,16 @@ class Mine:
     @cached_property
     def metres_by_kind(self) -> Floats:
         """Kinds × segments: a segment's length, in the row of its kind."""
-        return (self.kind == np.arange(len(KINDS))[:, None]) * self.length_m
+        return np.where(self.kind == np.arange(len(KINDS))[:, None], self.length_m, 0.0)
 
     @cached_property
     def operational(self) -> Bools:
+        """Whether each segment is a drive or a crosscut, whose crews count toward the active levels."""
         return np.asarray(self.kind == KINDS.index("operational"))
 
     @cached_property
     def segment_ore_t(self) -> Floats:
+        """The tonnes of ore that driving each segment breaks."""
         return numbers(self.developments, "ore_t", 0.0)
 
     @cached_property
@@ -114,10 +129,12 @@ class Mine:
 
     @cached_property
     def source_ids(self) -> list[str]:
+        """The ids of the stopes, and then of the segments in ore."""
         return [self.activity_ids[activity] for activity in self.sources]
 
     @cached_property
     def source_feed_t(self) -> Floats:
+        """The tonnes that each source can send to the mill."""
         return np.concatenate([self.feed_t, self.segment_ore_t])[self.sources]
 
     @cached_property
@@ -158,10 +175,12 @@ class Mine:
 
     @cached_property
     def must(self) -> Bools:
+        """Whether each activity has to be completed."""
         return self._decided("must")
 
     @cached_property
     def never(self) -> Bools:
+        """Whether each activity is barred."""
         return self._decided("never")
 
     @cached_property
@@ -195,10 +214,12 @@ class Mine:
 
     @cached_property
     def precedence_pairs(self) -> Ints:
+        """Rows of two activity numbers, of which the second waits for the first."""
         return np.unique(np.column_stack([self.links.before, self.links.after]), axis=0)
 
     @cached_property
     def adjacent_pairs(self) -> Ints:
+        """Rows of the numbers of two stopes that may not be open together."""
         return np.unique(np.sort(self._pairs(self.adjacency, "a", "b")), axis=0)
 
     @cached_property

@@ -15,9 +15,9 @@ VEER = 0.35  # How far a row of solids may wander across strike, for each metre 
 
 
 class Layout(Settings):
-    """How development and the order of the stopes are generated.
+    """The study file's ``[layout]``: how development and the order of the stopes are generated.
 
-    Attributes
+    Parameters
     ----------
     method
         "drawn" gives 3-D centre lines, and is the default for solids. "schematic" gives only lengths.
@@ -32,6 +32,8 @@ class Layout(Settings):
         Of each crosscut, which is how far the drives stand from the stopes.
     adjacency_gap_m
         Stopes whose faces are at most this far apart are adjacent.
+    decline_gradient
+        The metres that the decline falls in each metre along it.
     """
 
     method: Literal["drawn", "schematic"] | None = None

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from geoopt.mine.settings import Rate
+from geoopt.mine.per_period import Rate
 from geoopt.optimizer.solvers.program import SolverName
 from geoopt.settings import Positive, Settings, Whole
 
@@ -14,7 +14,7 @@ from geoopt.settings import Positive, Settings, Whole
 class Effort(Settings):
     """The solver and the budget of one schedule.
 
-    Attributes
+    Parameters
     ----------
     solver
         The MILP solver: "scip", "cbc" or "highs".
@@ -25,6 +25,8 @@ class Effort(Settings):
         A unit takes roughly a second on two cores.
     gap
         Stop once the proven gap is this small.
+    seed
+        Of the search's random numbers.
     """
 
     solver: SolverName = "scip"
@@ -73,6 +75,3 @@ class Budget:
     def seconds_until(self, mark: float) -> float | None:
         """The time limit to give a solver; None under a work budget."""
         return max((mark - self.used) * self.total, 0.01) if self.timed else None
-
-    def fork(self) -> "Budget":
-        return Budget(self.effort, self.began, self.stop, self.spent)

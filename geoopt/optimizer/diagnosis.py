@@ -35,7 +35,7 @@ def misfits(problem: Problem) -> Iterator[str]:
         for k in large[:_MOST_NAMED]:
             yield (
                 f'Stope "{mine.stope_ids[k]}" {verdict}: it has {size[k]:,.0f} {unit}, '
-                f"and {name} allows {most:,.0f} in {span} period{'s' * (span > 1)}."
+                f"and {name} allows {most:,.0f} in {span} {'periods' if span > 1 else 'period'}."
             )
         if len(large) > _MOST_NAMED:
             yield f"{len(large) - _MOST_NAMED} more stopes do not fit {name} either."
@@ -74,7 +74,7 @@ def _elastic(
     problem: Problem, effort: Effort, side: Literal["min", "max"], start: Schedule, seconds: float
 ) -> list[str]:
     """The least relative changes to one side of the limits that make the model feasible."""
-    from geoopt.optimizer.formulation.model import Model
+    from geoopt.optimizer.formulation.model import Model  # CVXPY is slow to import, and reading a study needs none.
     from geoopt.optimizer.formulation.plan import MUST, Options
 
     model = Model(problem, Options(tighten=side == "min", groups=1, elastic=side))

@@ -7,7 +7,7 @@ whose schedules have been the best.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,9 @@ from geoopt.optimizer.phases import Method
 from geoopt.optimizer.retiming.retimer import Retimer
 from geoopt.optimizer.search.population import Search, consensus
 from geoopt.optimizer.search.state import PriorityList
+from geoopt.optimizer.workers import Worker
 from geoopt.schedule.checker import check
 from geoopt.schedule.schedule import Schedule
-
-if TYPE_CHECKING:
-    from geoopt.optimizer.workers import Worker
 
 LP_SOLUTIONS = 30
 """The newest fractional schedules that the pool keeps."""
@@ -71,7 +69,7 @@ class _Record:
 class Explorer:
     """One worker's runs. It publishes the end of each as a candidate, and offers it as a schedule."""
 
-    def __init__(self, worker: "Worker") -> None:
+    def __init__(self, worker: Worker) -> None:
         self.worker, self.problem, self.pool = worker, worker.problem, worker.pool
         self.budget, self.phases = worker.budget, worker.phases
         self._random = np.random.default_rng([*worker.seed, 1])
@@ -199,7 +197,9 @@ class Explorer:
             elite = self._best(strategy.elite)
             method = elite[0].method or self.phases.methods[0]
             if method is Method.LISTS:
-                seeds = [each.priorities for each in elite if each.priorities is not None] or self.search.greedy()
+                seeds = [
+                    candidate.priorities for candidate in elite if candidate.priorities is not None
+                ] or self.search.greedy()
                 self._publish_list(self.search.cool(seeds, self.budget, strategy.refining, strategy.warmth))
             else:
                 until = self._mark_after(self._retiming_span(_REFINING_SWEEPS), strategy.refining)

@@ -56,7 +56,9 @@ def joined(earlier: tuple[M, ...], later: tuple[M, ...]) -> tuple[M, ...]:
     if not earlier or not later:
         return ()
     spent, reached, _ = earlier[-1]
-    gains = [each for each in later if reached is None or (each.objective is not None and each.objective >= reached)]
+    gains = [
+        moment for moment in later if reached is None or (moment.objective is not None and moment.objective >= reached)
+    ]
     return (*earlier, *(type(gain)(round(spent + gain[0], 3), *gain[1:]) for gain in gains))
 
 

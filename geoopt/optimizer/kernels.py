@@ -37,7 +37,7 @@ _A_FEW_STEPS = 1e-4  # units of work
 def _smallest_problem() -> Problem:
     sizes = dict.fromkeys(STOPE_NUMBERS, 1.0)
     tables = (["id", "kind", "level", "length_m"], ["before", "after"], ["a", "b"])
-    mine = Mine(pd.DataFrame([{"id": "A", "level": "1", **sizes}]), *(pd.DataFrame(columns=each) for each in tables))
+    mine = Mine(pd.DataFrame([{"id": "A", "level": "1", **sizes}]), *(pd.DataFrame(columns=names) for names in tables))
     return Problem(mine, np.ones(1))
 
 

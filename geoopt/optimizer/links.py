@@ -18,8 +18,8 @@ def essential_links(mine: Mine) -> Links:
     if mine.duration.any():
         return links
     implied = np.zeros(len(links.before), dtype=bool)
-    for own in mine.links_to:
-        if len(own) > 1:
-            before = links.before[own]
-            implied[own] = mine.ancestors(before[links.share[own] == 1])[before]
+    for incoming in mine.links_to:
+        if len(incoming) > 1:
+            before = links.before[incoming]
+            implied[incoming] = mine.ancestors(before[links.share[incoming] == 1])[before]
     return links.where(~(implied & links.paced))

@@ -27,10 +27,8 @@ _FIRST_SCHEDULE_COST, _FIRST_SCHEDULE_SHARE = 5e-5, 0.02  # Enough annealing to 
 _COARSE_TREE_COST, _COARSE_TREE_SHARE = 4e-4, 0.1  # The root, which gives the first LP solutions.
 _LP_WAIT, _LP_WAIT_COST = 0.5, 9e-5  # About how long the first LP solution takes to come.
 _SHORT_PERIODS, _MANY_PERIODS = 0.5, 50  # Periods are short if there are this many for each stope, and so many in all.
-_FEW_AT_ONCE, _LARGEST_FOR_LISTS = (
-    8,
-    30_000,
-)  # Lists can beat retiming with so few stopes for each period, to this size.
+# Lists can beat retiming with so few stopes for each period, up to this size.
+_FEW_AT_ONCE, _LARGEST_FOR_LISTS = 8, 30_000
 _LEAST_FOR_LISTS = 10.0  # In a shorter solve one worker searches alone, and has no time for a third method.
 _MOST_SEGMENTS_IN_FULL = 500  # With more, driving them all after each move costs more steps than it is worth.
 _SHORTEST_ROUND = 0.03

@@ -5,51 +5,43 @@ allows, a finer one then gives a lower bound. A small model goes whole to the MI
 of the widened problem, so that the bound also holds for schedules that use the checker's tolerance.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geoopt.optimizer.bound.tree import Tree
-from geoopt.optimizer.exploring import LP_SOLUTIONS
+from geoopt.optimizer.exploring import LP_SOLUTIONS, Explorer
 from geoopt.optimizer.phases import COARSE_GROUPS, SMALL
 from geoopt.optimizer.pool import best_of
 from geoopt.optimizer.result import same_money
 from geoopt.optimizer.solvers.presolve import Reduced, reduce, unreduced
 from geoopt.optimizer.solvers.program import Program, Request
+from geoopt.optimizer.workers import Worker, build_model
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 
 if TYPE_CHECKING:
     from geoopt.optimizer.formulation.model import Model
-    from geoopt.optimizer.workers import Worker
 
 _BUILDING_WORK, _BUILDING_WORK_PER_ENTRY = 0.1, 1e-6
 _MATURE_NODES = 10  # A fine tree's first leaves round no better than the coarse tree's last.
-_NODES_PER_WORK = {True: 3e4, False: 1e3}  # times the size; for a proof of a small model, and for a first schedule
+_NODES_TO_PROVE, _NODES_TO_FIND = 3e4, 1e3  # For each unit of work, and divided by the model's size.
 _GAP_MARGIN = 0.95  # The solver stops a little inside the gap, which is measured on a better schedule than its start.
 _QUICK_ROOT = 0.55  # In a quick solve, an LP solution that came later would leave no time to use it.
 _MILP_WORK = 0.5  # The share of a work budget that a whole MILP is taken to have used.
 
 
-def build_model(problem: Problem, **options: Any) -> "Model":
-    # CVXPY takes most of a second to import, which the other workers spend searching.
-    from geoopt.optimizer.formulation.model import Model
-    from geoopt.optimizer.formulation.plan import Options
-
-    return Model(problem, Options(**options))
-
-
 def _has_penalties(problem: Problem) -> bool:
     """Without any, the realizations enter the model only by their mean, and the coarse model is exact."""
-    return any(goal.under.any() or goal.over.any() for goal in problem.goals.values())
+    return any(goal.is_priced for goal in problem.goals.values())
 
 
 class Prover:
     """Publishes bounds, and fractional schedules for the other workers to round."""
 
-    def __init__(self, worker: "Worker") -> None:
+    def __init__(self, worker: Worker, explorer: Explorer) -> None:
         self.worker, self.problem, self.pool = worker, worker.problem, worker.pool
-        self.budget, self.phases = worker.budget, worker.phases
+        self.budget, self.phases, self._explorer = worker.budget, worker.phases, explorer
 
     def prove(self) -> None:
         phases, end = self.phases, self.phases.strategy.proving
@@ -61,7 +53,7 @@ class Prover:
         refine = small or min(phases.groups, self.problem.realizations) >= 2 * COARSE_GROUPS
         refine = refine and (small or _has_penalties(self.problem))
         # Realizations that a reference schedule finds alike share a group.
-        reference = self.worker.explorer.first_schedule()
+        reference = self._explorer.first_schedule()
         coarse = self._build(COARSE_GROUPS, reference)
         until = min(phases.coarse_tree_limit, self.budget.used + phases.coarse_tree) if refine else end
         reference = self._branch(coarse, until) or reference
@@ -143,7 +135,8 @@ class Prover:
         if budget.timed:
             request = request._replace(seconds=budget.seconds_until(phases.end if small else phases.fallback_milp))
         else:
-            request = request._replace(nodes=int(budget.total * _NODES_PER_WORK[small] / phases.size) + 1)
+            nodes = _NODES_TO_PROVE if small else _NODES_TO_FIND
+            request = request._replace(nodes=int(budget.total * nodes / phases.size) + 1)
         answer, rounding = worker.process.solve(request), 0.0
         if answer.point is not None:
             found = model.schedule(part.expand(answer.point))

@@ -32,6 +32,8 @@ def optimize_quickly(
         Results of similar problems, such as the same mine at another price, capacity or cut-off. Stopes and segments
         are matched by id, so the two mines and their numbers of periods may differ. The result is never worse than a
         start that is valid here.
+    progress
+        As for ``estimate``.
 
     Returns
     -------

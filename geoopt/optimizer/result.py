@@ -9,9 +9,10 @@ import pandas as pd
 from geoopt.errors import NoScheduleError, SolverError
 from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.history import Moment, WorkMoment
-from geoopt.schedule.problem import TOLERANCE, Problem
+from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.valuation import Values, play
+from geoopt.schedule.tolerances import TOLERANCE
+from geoopt.schedule.valuation import Values, outcome_of
 
 Status = Literal["optimal", "gap_reached", "time_limit", "interrupted", "infeasible", "no_solution"]
 
@@ -51,11 +52,28 @@ def status_at(gap: float | None, wanted: float) -> Status:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A checked schedule with its values and proven bound, or the reason why there is none.
+    """A checked schedule with its values and its proven bound, or the reason why there is none.
 
-    ``schedule`` and ``values`` are None if the status is "infeasible" or "no_solution"; ``notes`` then says why.
-    ``history`` holds (seconds, objective, bound) for each improvement. Under a work budget, ``work_history`` holds
-    the same against units of work. ``starts`` says what became of each schedule that was given as a start.
+    Attributes
+    ----------
+    problem, effort
+        What was solved, and with what budget.
+    status
+        "optimal", "gap_reached", "time_limit", "interrupted", "infeasible" or "no_solution".
+    schedule, values
+        The schedule, and what it is worth in dollars. Both are None if there is no schedule.
+    bound, bound_source
+        The dollars that no valid schedule's objective can exceed, and what proved it. None without a proof.
+    seconds
+        The wall time of the solve.
+    history, work_history
+        The objective and the bound at each improvement, against seconds, and under a work budget against work.
+    notes
+        Sentences for the user, such as why there is no schedule.
+    model_size
+        The rows, columns and binaries of the MILP.
+    starts
+        What became of each schedule that was given as a start.
     """
 
     problem: Problem
@@ -74,6 +92,7 @@ class Result:
 
     @property
     def gap(self) -> float | None:
+        """How far the objective may be short of the best, as a fraction of it; None without a bound."""
         return None if self.values is None else relative_gap(self.values.objective, self.bound)
 
     @property
@@ -82,7 +101,7 @@ class Result:
         if self.schedule is None:
             return None
         now, discount = self.problem.through, self.problem.prices.discount
-        cash = play(self.problem, self.schedule).cash.mean(axis=0)
+        cash = outcome_of(self.problem, self.schedule).cash.mean(axis=0)
         return float(cash[now:] @ discount[now:] / (discount[now - 1] if now else 1.0))
 
     def found(self) -> tuple[Schedule, Values]:
@@ -125,7 +144,13 @@ class Result:
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a solve. ``result`` holds the best schedule that it had found."""
+    """Ctrl-C stopped a solve.
+
+    Parameters
+    ----------
+    result
+        The best schedule that it had found.
+    """
 
     def __init__(self, result: Result) -> None:
         super().__init__()

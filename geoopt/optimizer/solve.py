@@ -14,14 +14,16 @@ from geoopt.compiled import cores
 from geoopt.errors import raise_any
 from geoopt.optimizer import diagnosis, history, reclaim
 from geoopt.optimizer.budget import Budget, Effort
+from geoopt.optimizer.conclusion import conclude
 from geoopt.optimizer.kernels import load_kernels
-from geoopt.optimizer.phases import LARGEST_MODEL, Method, Phases
+from geoopt.optimizer.matheuristic import work
+from geoopt.optimizer.phases import Method, Phases
 from geoopt.optimizer.pool import Pool, best_of
-from geoopt.optimizer.result import Interrupted, Result, Status, consistent_bound, relative_gap, status_at
-from geoopt.optimizer.workers import Shared, Worker
+from geoopt.optimizer.result import Interrupted, Result, relative_gap
+from geoopt.optimizer.workers import Shared
 from geoopt.progress import Progress, silent
-from geoopt.schedule.actuals import lowered_piles, old_plan, question_of_fill
 from geoopt.schedule.checker import broken_in_history, check
+from geoopt.schedule.history import lowered_piles, old_plan, question_of_fill
 from geoopt.schedule.plausibility import doubts
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.remaining import remaining
@@ -30,7 +32,6 @@ from geoopt.schedule.schedule import Schedule
 _CHOSEN = "The reclaim grade was chosen by search; the bound holds for that grade only."
 _FIRST_RECLAIM_QUANTILE = 0.25  # A pile is for the poorer ore.
 _BEFORE_RECLAIM, _FOR_RECLAIM = 0.3, 0.2  # Shares of the budget: a first schedule, and the trials of the grade on it.
-_LONGEST_DIAGNOSIS_S, _DIAGNOSIS_MARK = 20.0, 1.05
 _LEAST_S = 0.3
 _MOST_NAMED = 10
 _COMPILED_S = 4.0  # Loading from the cache takes well under this, and compiling far more.
@@ -101,12 +102,12 @@ def _remark(pool: Pool) -> str:
 def _run_workers(shared: Shared, progress: Progress) -> bool:
     """Run until every worker ends or the time is up. True if Ctrl-C came first."""
     pool, budget = shared.pool, shared.pool.budgets[0]
-    workers = [_in_background(partial(lambda n: Worker(shared, n).run(), n)) for n in range(len(pool.budgets))]
+    workers = [_in_background(partial(work, shared, number)) for number in range(len(pool.budgets))]
     try:
         while wait(workers, 0.1, "FIRST_EXCEPTION").not_done and not budget.stop.is_set():
             if any(worker.done() and worker.exception() for worker in workers) or (budget.timed and budget.used >= 1):
                 break
-            progress("Scheduling", min(1.0, *(each.used for each in pool.budgets)), _remark(pool))
+            progress("Scheduling", min(1.0, *(spending.used for spending in pool.budgets)), _remark(pool))
     except KeyboardInterrupt:
         return True
     finally:
@@ -118,53 +119,6 @@ def _run_workers(shared: Shared, progress: Progress) -> bool:
         if worker.done():
             worker.result()
     return False
-
-
-def _conclude(shared: Shared, interrupted: bool) -> Result:
-    problem, pool, budget = shared.problem, shared.pool, shared.pool.budgets[0]
-    found = [entry for entry in pool.published("schedule") if entry.item is not None]
-    proof = min(pool.published("bound"), key=lambda entry: entry.value, default=None)
-    notes, schedule, values, bound = list(diagnosis.misfits(problem)), None, None, None
-    if shared.phases.size > LARGEST_MODEL and not shared.phases.quick:
-        notes.append(f"With over {LARGEST_MODEL:,} stopes × periods only the search runs, so no bound is proven.")
-    status: Status
-    if found:
-        schedule = max(found, key=lambda entry: entry.value).item
-        values = check(problem, schedule).values
-        if proof and not shared.phases.quick:
-            bound = consistent_bound(problem, proof.value, values.objective, proof.item)
-        status = status_at(relative_gap(values.objective, bound), budget.effort.gap)
-        if not problem.whole(schedule)[1].extracted.any() and not interrupted:
-            notes.append(diagnosis.idle_note(problem))
-    elif not interrupted:
-        status = "infeasible" if proof and proof.value == -np.inf else "no_solution"
-        notes += [
-            "No schedule meets all the limits."
-            if status == "infeasible"
-            else "No valid schedule was found in the budget."
-        ]
-        closest = [Schedule.empty(problem), *(entry.item for entry in pool.published("closest", np.inf) if entry.item)][
-            -1
-        ]
-        notes += diagnosis.conflicts(
-            problem, budget.effort, closest, min(budget.seconds_until(_DIAGNOSIS_MARK) or np.inf, _LONGEST_DIAGNOSIS_S)
-        )
-    seconds, source = time.monotonic() - budget.began, proof.item if proof and bound is not None else None
-    status = "interrupted" if interrupted else status
-    return Result(
-        problem=problem,
-        effort=budget.effort,
-        status=status,
-        schedule=schedule,
-        values=values,
-        bound=bound,
-        seconds=seconds,
-        bound_source=source,
-        history=history.by_time(pool, seconds),
-        notes=tuple(notes),
-        model_size=shared.model_size,
-        work_history=history.by_work(pool),
-    )
 
 
 def solve(task: Task, began: float) -> Result:
@@ -186,7 +140,7 @@ def solve(task: Task, began: float) -> Result:
     for budget in pool.budgets:
         budget.spend(1e-6)
     shared = Shared(problem, pool, task.phases, starts, proven)
-    result = _conclude(shared, _run_workers(shared, task.progress))
+    result = conclude(shared, _run_workers(shared, task.progress))
     if result.status == "interrupted":
         raise Interrupted(result)
     return result
@@ -234,11 +188,28 @@ def optimize(
         problem's actuals is one more.
     since
         The ``time.monotonic()`` from which the time limit counts; by default, now.
+    progress
+        As for ``estimate``.
+
+    Returns
+    -------
+    Result
+        The schedule with its values and its bound, in dollars; or the reason why there is none.
 
     Raises
     ------
     Interrupted
         On Ctrl-C. Its ``result`` holds the best schedule so far.
+
+    Examples
+    --------
+    >>> import pandas as pd, geoopt
+    >>> sizes = {"length_m": 20, "width_m": 10, "height_m": 30, "ore_t": 17_000, "waste_t": 0, "dilution": 0.1}
+    >>> stopes = pd.DataFrame({"id": ["A", "B"], "level": "1", "x": [0, 20], "y": 0, "z": 0, **sizes})
+    >>> problem = geoopt.Problem(geoopt.lay_out(stopes), [6.0, 0.5], limits=geoopt.Limits(periods=3))
+    >>> result = geoopt.optimize(problem)
+    >>> result.status, result.schedule.extracted.sum(axis=1).round(6).tolist()
+    ('optimal', [1.0, 0.0])
     """
     return solve_in_full(Task(problem, effort or Effort(), starts, progress), since)
 

@@ -26,9 +26,8 @@ def resources(problem: Problem) -> tuple[Ints, Floats, Floats]:
     """Each activity's resource (a kind of development, or else mining), its work, and capacity by period."""
     mine = problem.mine
     resource = np.concatenate([np.full(problem.stopes, len(KINDS)), mine.kind])
-    work = mine.work
-    names = [*(f"development_m.{kind}" for kind in KINDS), "mining_t"]
-    return resource, work, np.minimum([problem.bands[name].high for name in names], 2 * work.sum())
+    most = [band.high for band in (*problem.bands.development_m, problem.bands.mining_t)]
+    return resource, mine.work, np.minimum(most, 2 * mine.work.sum())
 
 
 def fewest_periods(need: Floats, most: float) -> Ints:
@@ -64,7 +63,7 @@ def _earliest(problem: Problem, capacities: bool) -> Earliest:
     mine, links, periods, stopes = problem.mine, problem.mine.links, problem.periods, problem.stopes
     resource, work, capacity = resources(problem)
     supplied, paced = np.pad(capacity.cumsum(axis=1), ((0, 0), (1, 0))), links.paced
-    filling = fewest_periods(mine.volume_m3, problem.bands["backfill_m3"].high.max()) if capacities else np.ones(stopes)
+    filling = fewest_periods(mine.volume_m3, problem.bands.backfill_m3.high.max()) if capacities else np.ones(stopes)
     start, finish = np.full(len(work), periods), np.full(len(work), periods)
     start_time, finish_time = np.full(len(work), periods + 1.0), np.full(len(work), periods + 1.0)
     for activity in mine.order:
@@ -74,7 +73,7 @@ def _earliest(problem: Problem, capacities: bool) -> Earliest:
             before, share = links.before[link], links.share[link]
             partly = max(_period_of(start_time[before] + share * problem.duration[before]), start[before])
             begin = max(begin, (finish[before] if share == 1 else partly) + links.lag[link])
-            time = max(time, finish_time[before] * paced[link])
+            time = max(time, finish_time[before]) if paced[link] else time
         for other in mine.neighbours[activity] if activity < stopes else ():
             if ancestors[other]:
                 begin = max(begin, finish[other] + int(filling[other]) + problem.limits.cure_periods + 1)
@@ -83,9 +82,9 @@ def _earliest(problem: Problem, capacities: bool) -> Earliest:
             earlier = np.flatnonzero(ancestors)
             slots = resource[earlier] * periods + start[earlier]
             released = np.bincount(slots, work[earlier], capacity.size).reshape(capacity.shape).astype(float)
-            begin, own = max(begin, *map(_done_by, released, supplied)), resource[activity]
-            released[own, min(begin, last)] += work[activity]
-            end = _done_by(released[own], supplied[own])
+            begin, its_resource = max(begin, *map(_done_by, released, supplied)), resource[activity]
+            released[its_resource, min(begin, last)] += work[activity]
+            end = _done_by(released[its_resource], supplied[its_resource])
         time = max(time, begin)
         end = max(end, begin, _period_of(time + problem.duration[activity]))
         if activity < stopes:

@@ -1,22 +1,14 @@
-"""The work of one solve, split among workers that run side by side and share a pool of what they find.
-
-This is a matheuristic. The first worker proves a bound, by branching on the LP relaxation. The others round its
-fractional solutions and anneal them. All end with large neighbourhood search on the MILP, where that pays. The best
-valid schedule is the *incumbent*.
-"""
+"""One thread of a solve: its budget and its solver, and how it shares what it finds with the others."""
 
 import threading
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geoopt.optimizer.exploring import Explorer
-from geoopt.optimizer.phases import LARGEST_MODEL, Phases
+from geoopt.optimizer.phases import Phases
 from geoopt.optimizer.pool import Pool, best_of
-from geoopt.optimizer.proving import Prover, build_model
 from geoopt.optimizer.result import relative_gap
-from geoopt.optimizer.search.neighbourhoods import Polisher
 from geoopt.optimizer.solvers.process import SolverProcess
 from geoopt.schedule.checker import check
 from geoopt.schedule.problem import Problem
@@ -26,6 +18,14 @@ if TYPE_CHECKING:
     from geoopt.optimizer.formulation.model import Model
 
 _KEPT = 2  # Schedules that the pool keeps whole.
+
+
+def build_model(problem: Problem, **options: Any) -> "Model":
+    # CVXPY takes most of a second to import, which the other workers spend searching.
+    from geoopt.optimizer.formulation.model import Model
+    from geoopt.optimizer.formulation.plan import Options
+
+    return Model(problem, Options(**options))
 
 
 class Shared:
@@ -55,29 +55,8 @@ class Worker:
         self.budget, self.phases = shared.pool.budgets[number], shared.phases
         self.seed = [self.budget.effort.seed, number]
         self.is_last = number == len(self.pool.budgets) - 1
-        self.explorer = Explorer(self)
         self.process = shared.processes[number]
         self._offered = -np.inf
-
-    def run(self) -> None:
-        with self.pool.running(self.number), self.process:
-            modelled = self.phases.size <= LARGEST_MODEL
-            if self.number == 0 and not self.shared.proven and modelled:
-                Prover(self).prove()
-            elif self.phases.solver_first:
-                self._stand_by()
-            self.explorer.explore()
-            self.explorer.refine()
-            if modelled:
-                self._polish()
-
-    def _stand_by(self) -> None:
-        """Leave a tiny mine to the solver for a while."""
-        head_start = self.phases.head_start * self.budget.total
-        if self.budget.timed:
-            self.budget.stop.wait(0.0 if self.shared.proven else head_start)
-        else:
-            self.budget.spend(head_start)
 
     def offer(self, schedule: Schedule) -> float | None:
         """Publish a schedule, if it is valid and this worker's best. Gives its objective, or None if it is invalid."""
@@ -101,30 +80,3 @@ class Worker:
         if bound == -np.inf or (gap is not None and gap <= wanted):
             self.pool.close(self.number)
         return self.budget.before(until)
-
-    def _polish(self) -> None:
-        budget, end = self.budget, self.phases.end
-        if not self.going(end):
-            return
-        if self.phases.strategy.refining >= end and self.pool.read(self.number, "schedule"):
-            return
-        search = self.explorer.search
-        self.process.start(budget.effort.solver)
-        # Under a work budget, the model is built from what every worker has found by the end of exploring.
-        budget.spend(max(self.phases.strategy.exploring - budget.used, 0) * budget.total + 1e-9)
-        self.pool.read(self.number, "candidate")
-        found = best_of(self.pool.published("candidate", np.inf if budget.timed else self.phases.strategy.exploring))
-        model = self.shared.elastic_model(found.item.schedule if found and found.item else None)
-        polisher = Polisher(model, self.process, budget, self.seed, self.offer)
-        for start in self.shared.starts:  # A start that breaks a rule here still has a timing worth keeping.
-            polisher.adopt(search.schedule(search.encoded(start)))
-        while self.going(end):
-            listed, incumbent = (best_of(self.pool.read(self.number, topic)) for topic in ("candidate", "schedule"))
-            if incumbent is not None and incumbent.value > polisher.merit and incumbent.item is not None:
-                polisher.join(incumbent.item)
-            moved = False
-            if listed is None or listed.value > polisher.merit:
-                moved = polisher.adopt(listed.item.schedule if listed else search.schedule(search.greedy()[0]))
-            if moved or not polisher.completed:
-                polisher.complete(end)
-            polisher.improve(end)

@@ -1,5 +1,6 @@
 """A figure is a table of numbers and a function that draws it, so that its CSV holds what it shows."""
 
+import inspect
 import io
 import warnings
 from collections.abc import Callable
@@ -19,6 +20,8 @@ from geoopt.report.tables import spreadsheet_csv
 Draw = Callable[[pd.DataFrame, Any], None]
 Panels = Callable[[pd.DataFrame], dict[str, Any]]
 """Gives the arguments of ``Figure.subplots``, with the figure's ``size`` in inches."""
+
+_UNDATED = {"png": {"Software": None}, "pdf": {"CreationDate": None}}  # So that equal figures are equal files.
 
 
 def grid(rows: int = 1, columns: int = 1, height: float = 3.2, **options: Any) -> Panels:
@@ -47,11 +50,30 @@ class Chart:
         return axes
 
     def __call__(self, result: Any, ax: Any = None) -> Any:
+        """Its numbers are given by its ``data(result)``.
+
+        Parameters
+        ----------
+        result
+            What to draw.
+        ax
+            As many Matplotlib axes as the figure has panels. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes, or an array of them.
+
+        Raises
+        ------
+        InputError
+            If the result has nothing to show in this figure.
+        """
         if (table := self.data(result)) is None or table.empty:
             raise InputError(f"this result has nothing to show in {self.name}")
         with matplotlib.rc_context(STYLE):
             if ax is None:
-                from matplotlib import pyplot
+                from matplotlib import pyplot  # It picks a screen to draw on, which the commands have no use for.
 
                 axes = self._render(result, table, pyplot.figure)
                 return axes[0] if len(axes) == 1 else axes
@@ -70,8 +92,8 @@ class Chart:
         with matplotlib.rc_context(STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure = self._render(result, table, Figure)[0].figure
-            for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None}))[: 1 + pdf]:
-                figure.savefig(buffer := io.BytesIO(), format=kind, metadata=metadata)
+            for kind in ("png", "pdf") if pdf else ("png",):
+                figure.savefig(buffer := io.BytesIO(), format=kind, metadata=_UNDATED[kind])
                 files[f"{self.name}.{kind}"] = buffer.getvalue()
                 figure.set_layout_engine("none")  # The first save settled the layout.
         return files
@@ -79,4 +101,10 @@ class Chart:
 
 def chart(data: Callable[[Any], pd.DataFrame | None], panels: Panels | None = None) -> Callable[[Draw], Chart]:
     """Make a drawing function a chart. Its docstring is the caption."""
-    return lambda draw: Chart(draw.__name__, " ".join((draw.__doc__ or "").split()), data, panels or grid(), draw)
+
+    def made(draw: Draw) -> Chart:
+        figure = Chart(draw.__name__, " ".join((draw.__doc__ or "").split()), data, panels or grid(), draw)
+        object.__setattr__(figure, "__doc__", f"{figure.caption}\n\n{inspect.getdoc(Chart.__call__)}")
+        return figure
+
+    return made

@@ -17,7 +17,7 @@ def _section_panels(table: pd.DataFrame) -> dict[str, Any]:
     return grid(2, 2, 7.0)(table)
 
 
-@chart(lambda result: estimate_of(result).checks.get("design_sections"), _section_panels)
+@chart(lambda result: estimate_of(result).checks.design_sections, _section_panels)
 def design_sections(table: pd.DataFrame, axes: Any) -> None:
     """The stopes' outlines on the grade that they were designed from. White rock is barren or unknown."""
     scale = Normalize(0, max(table["grade"].quantile(0.98), 1e-6))
@@ -50,7 +50,7 @@ def _evenly(places: np.ndarray) -> np.ndarray:
     return np.linspace(places[0], places[-1], int(count) + 1)
 
 
-@chart(lambda result: estimate_of(result).checks.get("cutoffs"), grid(1, 3, 2.8))
+@chart(lambda result: estimate_of(result).checks.cutoffs, grid(1, 3, 2.8))
 def design_cutoffs(table: pd.DataFrame, axes: Any) -> None:
     """Tonnes, grade and value of the designed stopes that are above each cut-off. Their walls are not drawn again."""
     panels = {
@@ -63,7 +63,7 @@ def design_cutoffs(table: pd.DataFrame, axes: Any) -> None:
         ax.set(xlabel="Cut-off (g/t)", ylabel=label)
 
 
-@chart(lambda result: estimate_of(result).checks.get("design"), grid(height=3.0))
+@chart(lambda result: estimate_of(result).checks.design, grid(height=3.0))
 def design_chances(table: pd.DataFrame, axes: Any) -> None:
     """Each designed stope's chance of being above the cut-off, against its mean grade. Larger points are heavier."""
     axes[0].scatter(

@@ -1,6 +1,5 @@
 """Figures of the samples and the realizations. The paper's Figures 3 and 4, and the checks of the simulation."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,9 +7,9 @@ import pandas as pd
 from scipy.stats import binned_statistic_2d
 
 from geoopt.comparison.comparison import Comparison
+from geoopt.estimation.estimate import Estimate
 from geoopt.geostats import validation
 from geoopt.geostats.variogram import axes_of
-from geoopt.mine.estimate import Estimate
 from geoopt.report.chart import chart, grid
 from geoopt.report.sections import estimate_of
 from geoopt.report.style import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, PURPLE, shared_legend
@@ -18,11 +17,7 @@ from geoopt.report.style import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, PURPLE,
 Source = Comparison | Estimate
 
 
-def _check(name: str) -> Callable[[Source], pd.DataFrame | None]:
-    return lambda result: estimate_of(result).checks.get(name)
-
-
-@chart(_check("histograms"), grid(1, 2, 2.8))
+@chart(lambda result: estimate_of(result).checks.histograms, grid(1, 2, 2.8))
 def histograms(table: pd.DataFrame, axes: Any) -> None:
     """The samples before and after the normal-score transform (the paper's Figure 3).
 
@@ -35,7 +30,7 @@ def histograms(table: pd.DataFrame, axes: Any) -> None:
         ax.set(xlabel="Gold (g/t)" if name == "grade" else "Normal score", ylabel="Share of samples (%)")
 
 
-@chart(_check("variograms"), grid(2, 4, 4.8, sharey="row"))
+@chart(lambda result: estimate_of(result).checks.variograms, grid(2, 4, 4.8, sharey="row"))
 def variograms(table: pd.DataFrame, axes: Any) -> None:
     """Experimental and model variograms along the models' axes (the paper's Figure 4).
 
@@ -50,24 +45,27 @@ def variograms(table: pd.DataFrame, axes: Any) -> None:
     for row, (name, label) in zip(
         axes.reshape(2, 4), {"score": "γ of normal scores", "grade": "γ of grades (g/t)²"}.items(), strict=True
     ):
-        own = table[table["of"] == name]
+        of_variable = table[table["of"] == name]
         for ax, (title, directions) in zip(row, panels.items(), strict=True):
             for direction, colour in zip(directions, (BLUE, ORANGE), strict=False):
-                if len(part := own[own["direction"] == direction]):
+                if len(part := of_variable[of_variable["direction"] == direction]):
                     legend = "Downhole" if direction == "downhole" else "Experimental"
                     ax.scatter(
                         part["lag_m"], part["gamma"], 5 + 25 * part["pairs"] / part["pairs"].max(), colour, label=legend
                     )
                     ax.plot(part["lag_m"], part["model"], color=INK, linewidth=1, label="Model")
             ax.set(title=title, xlabel="Lag (m)", xlim=(0, None))
-        row[0].set(ylabel=label, ylim=(0, 1.25 * np.nanmax([own["gamma"].quantile(0.95), own["model"].max(), 1e-9])))
+        row[0].set(
+            ylabel=label,
+            ylim=(0, 1.25 * np.nanmax([of_variable["gamma"].quantile(0.95), of_variable["model"].max(), 1e-9])),
+        )
     shared_legend(axes)
 
 
 def _map_planes(result: Source) -> pd.DataFrame | None:
     """The variogram map's cells that lie within 20° of each plane of the model's axes."""
     grades = estimate_of(result)
-    if (cells := grades.checks.get("variogram_map")) is None:
+    if (cells := grades.checks.variogram_map) is None:
         return None
     parts = grades.variograms["score"].structures
     lags = cells[["x", "y", "z"]].to_numpy() @ axes_of(parts[-1].angles if parts else (90, 0, 0)).T
@@ -99,14 +97,14 @@ def variogram_maps(table: pd.DataFrame, axes: Any) -> None:
     axes[0].figure.colorbar(image, ax=list(axes), label="γ", shrink=0.8, extend="both")
 
 
-@chart(_check("declustering"), grid(height=2.6))
+@chart(lambda result: estimate_of(result).checks.declustering, grid(height=2.6))
 def declustering(table: pd.DataFrame, axes: Any) -> None:
     """The declustered mean grade at each cell size that was tried."""
     axes[0].plot(table["cell_m"], table["mean"], marker="o")
     axes[0].set(xlabel="Cell size (m)", ylabel="Mean gold (g/t)")
 
 
-@chart(_check("swaths"), grid(1, 3, 2.9, sharey=True))
+@chart(lambda result: estimate_of(result).checks.swaths, grid(1, 3, 2.9, sharey=True))
 def swaths(table: pd.DataFrame, axes: Any) -> None:
     """Mean grade in slices.
 
@@ -141,7 +139,7 @@ def _reproduction(ax: Any, x: pd.Series, table: pd.DataFrame, wanted: str) -> No
     ax.legend()
 
 
-@chart(_check("histogram_reproduction"), grid(height=2.9))
+@chart(lambda result: estimate_of(result).checks.histogram_reproduction, grid(height=2.9))
 def histogram_reproduction(table: pd.DataFrame, axes: Any) -> None:
     """Quantiles of the simulated nodes beside those of the samples.
 
@@ -151,7 +149,7 @@ def histogram_reproduction(table: pd.DataFrame, axes: Any) -> None:
     axes[0].set(xlabel="Cumulative probability (%)", ylabel="Gold (g/t)")
 
 
-@chart(_check("variogram_reproduction"), grid(height=2.9))
+@chart(lambda result: estimate_of(result).checks.variogram_reproduction, grid(height=2.9))
 def variogram_reproduction(table: pd.DataFrame, axes: Any) -> None:
     """The variogram of the simulated normal scores beside the model's.
 
@@ -165,8 +163,8 @@ def _smoothing(result: Source) -> pd.DataFrame | None:
     grades = estimate_of(result)
     return (
         None
-        if "ok" not in grades.arrays
-        else grades.table()[["ok", "etype"]].assign(realization=grades.arrays["realizations"][:, 0]).reset_index()
+        if grades.arrays.ok is None
+        else grades.table()[["ok", "etype"]].assign(realization=grades.arrays.realizations[:, 0]).reset_index()
     )
 
 
@@ -188,7 +186,7 @@ def smoothing(table: pd.DataFrame, axes: Any) -> None:
 
 def _grade_tonnage(result: Source) -> pd.DataFrame:
     grades = estimate_of(result)
-    every = grades.arrays["realizations"]
+    every = grades.arrays.realizations
     tonnes, cutoffs = (
         grades.mine.stopes["ore_t"].to_numpy(dtype=float),
         np.linspace(every.min(), np.quantile(every, 0.97), 25),
@@ -223,10 +221,10 @@ def grade_tonnage(table: pd.DataFrame, axes: Any) -> None:
 
 def _coverage(result: Source) -> pd.DataFrame | None:
     grades, tables = estimate_of(result), []
-    if "coverage" in grades.checks:
-        tables.append(grades.checks["coverage"].assign(of="Samples, each hole left out"))
-    if "truth" in grades.arrays:
-        covered = validation.coverage(grades.arrays["realizations"], grades.arrays["truth"])
+    if grades.checks.coverage is not None:
+        tables.append(grades.checks.coverage.assign(of="Samples, each hole left out"))
+    if grades.arrays.truth is not None:
+        covered = validation.coverage(grades.arrays.realizations, grades.arrays.truth)
         tables.append(covered.assign(of="Stopes, against the truth"))
     return pd.concat(tables, ignore_index=True) if tables else None
 

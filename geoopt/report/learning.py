@@ -13,7 +13,7 @@ from geoopt.mine.geometry import centres
 from geoopt.report.chart import Chart, chart, grid
 from geoopt.report.page import embedded, pages
 from geoopt.report.style import BLUE, GREY, INK, SKY, VERMILION, by_period, shared_legend
-from geoopt.schedule.valuation import play
+from geoopt.schedule.valuation import outcome_of
 
 
 def _with_intervals(ax: Any, names: Sequence[str], mean: pd.Series, low: pd.Series, high: pd.Series) -> None:
@@ -57,7 +57,7 @@ def _played(found: Backtest) -> pd.DataFrame | None:
         return None
     discount, tables = found.truth.prices.discount, []
     for policy in (name for name in ("fixed", "stochastic", "foresight") if name in found.schedules):
-        outcome = play(found.truth, found.schedules[policy])
+        outcome = outcome_of(found.truth, found.schedules[policy])
         grade = np.divide(outcome.replayed_g[0], outcome.feed_t, np.zeros(len(discount)), where=outcome.feed_t > 1)
         columns = {"period": np.arange(1, len(discount) + 1), "npv_so_far": (outcome.cash[0] * discount).cumsum()}
         tables.append(pd.DataFrame({"policy": policy, **columns, "head_grade": grade}))
@@ -120,7 +120,7 @@ def drilling_targets(table: pd.DataFrame, axes: Any) -> None:
 
 
 def _files(found: Backtest | Drilling, charts: Sequence[Chart], **content: Any) -> dict[str, str | bytes]:
-    drawn = {name: file for each in charts for name, file in each.files(found).items()}
+    drawn = {name: file for figure in charts for name, file in figure.files(found).items()}
     page = pages().get_template("learning.html").render(found=found, figures=embedded(charts, drawn), **content)
     return {"report.html": page, **{f"figures/{name}": file for name, file in drawn.items()}}
 

@@ -1,16 +1,14 @@
 """Figures of the grades' score on left-out holes."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geoopt.estimation.holdout import Holdout
 from geoopt.geostats.validation import coverage
 from geoopt.report.chart import chart, grid
 from geoopt.report.style import BLUE, GREY, INK, ORANGE, shared_legend
-
-if TYPE_CHECKING:
-    from geoopt.estimation.holdout import Holdout
 
 _CLASSES = 6
 
@@ -30,7 +28,7 @@ def left_out_grades(table: pd.DataFrame, axes: Any) -> None:
     shared_legend(axes)
 
 
-def _coverage(scored: "Holdout") -> pd.DataFrame:
+def _coverage(scored: Holdout) -> pd.DataFrame:
     actual = scored.table["actual"].to_numpy()
     domains = scored.table.groupby("domain", sort=False).indices
     return pd.concat(
@@ -62,6 +60,6 @@ def left_out_errors(table: pd.DataFrame, axes: Any) -> None:
     axes[0].figure.colorbar(dots, ax=list(axes), label="OK less found (g/t)", extend="both")
 
 
-def holdout_files(scored: "Holdout") -> dict[str, str | bytes]:
+def holdout_files(scored: Holdout) -> dict[str, str | bytes]:
     charts = left_out_grades, left_out_coverage, left_out_errors
-    return {f"figures/{name}": content for each in charts for name, content in each.files(scored).items()}
+    return {f"figures/{name}": content for figure in charts for name, content in figure.files(scored).items()}

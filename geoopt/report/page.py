@@ -8,10 +8,11 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from geoopt.comparison.comparison import Comparison, millions
+from geoopt.comparison.comparison import Comparison
+from geoopt.comparison.statistics import millions
+from geoopt.estimation.estimate import LABELS, Estimate
 from geoopt.files.account import column_rows
 from geoopt.mine.calendar import Calendar
-from geoopt.mine.estimate import LABELS, Estimate
 from geoopt.progress import Progress, silent
 from geoopt.report import design, geology, plan, production, risk, sections, sequence
 from geoopt.report.chart import Chart
@@ -69,7 +70,7 @@ def _mine_view(comparison: Comparison) -> dict[str, Any]:
     """What the slider draws: each stope's box, and when it is extracted and filled under each schedule."""
     boxes, problem = sections.section_boxes(comparison.grades.mine.stopes), comparison.problems["in_sample"]
     seen_in, calendar = boxes.pop("seen_in").iloc[0], Calendar.of(problem.limits)
-    boxes = boxes.round(2).assign(grade=comparison.grades.of_stopes().arrays["etype"].round(2))
+    boxes = boxes.round(2).assign(grade=comparison.grades.of_stopes().arrays.etype.round(2))
     columns = ["extract_first", "extract_last", "backfill_last"]
     timing = {
         LABELS[str(model)]: part[columns].to_numpy().tolist()

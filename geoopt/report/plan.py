@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoopt.comparison.comparison import Comparison
-from geoopt.mine.estimate import Estimate
+from geoopt.estimation.estimate import Estimate
 from geoopt.report.chart import chart, grid
 from geoopt.report.sections import estimate_of
 from geoopt.report.style import BLUE, GREY, INK, ORANGE, SKY, VERMILION, by_period, shared_legend
@@ -63,7 +63,7 @@ def limits_used(table: pd.DataFrame, axes: Any) -> None:
 
 
 def _reconciled(result: Comparison | Estimate) -> pd.DataFrame | None:
-    return estimate_of(result).checks.get("reconciliation")
+    return estimate_of(result).checks.reconciliation
 
 
 @chart(_reconciled, grid(height=4.0))
@@ -71,9 +71,13 @@ def mined_grades(table: pd.DataFrame, axes: Any) -> None:
     """Each mined grade against what was expected before it was known, with the P10 to P90 of that expectation."""
     ax, inside = axes[0], table["actual"].between(table["p10"], table["p90"])
     ax.hlines(table["actual"], table["p10"], table["p90"], color=SKY, linewidth=1)
-    for own, colour, where in ((inside, BLUE, "Inside"), (~inside, VERMILION, "Outside")):
+    for shown, colour, where in ((inside, BLUE, "Inside"), (~inside, VERMILION, "Outside")):
         ax.plot(
-            table["planned"][own], table["actual"][own], "o", color=colour, label=f"{where} P10 to P90: {own.sum()}"
+            table["planned"][shown],
+            table["actual"][shown],
+            "o",
+            color=colour,
+            label=f"{where} P10 to P90: {shown.sum()}",
         )
     middle = table["planned"].mean()
     ax.axline((middle, middle), slope=1, color=GREY, linewidth=0.8)

@@ -8,11 +8,12 @@ import pandas as pd
 
 from geoopt.comparison import profiles
 from geoopt.comparison.comparison import Comparison
-from geoopt.mine.estimate import LABELS
+from geoopt.estimation.estimate import LABELS
+from geoopt.mine.settings import KINDS
 from geoopt.optimizer.result import Result
 from geoopt.report.chart import chart, per_schedule
 from geoopt.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, by_period, shared_legend
-from geoopt.schedule.valuation import play
+from geoopt.schedule.valuation import outcome_of
 
 Stack = Sequence[tuple[str, str, str]]
 """The column, label and colour of each layer of a bar."""
@@ -24,10 +25,10 @@ def _production(result: Comparison | Result) -> pd.DataFrame:
         table, problem = result.production(), result.problems["in_sample"]
     else:
         problem, schedule = result.problem, result.found()[0]
-        table = profiles.production(problem, schedule, play(problem, schedule)).assign(schedule="")
-    limits = {"max_rock_t": "mining_t", "max_feed_t": "processing_t", "max_operational_m": "development_m.operational"}
-    levels = {column: problem.bands[name].high for column, name in limits.items()}
-    grade = problem.goals["head_grade"]
+        table = profiles.production(problem, schedule, outcome_of(problem, schedule)).assign(schedule="")
+    bands, grade = problem.bands, problem.goals.head_grade
+    levels = {"max_rock_t": bands.mining_t.high, "max_feed_t": bands.processing_t.high}
+    levels["max_operational_m"] = bands.development_m[KINDS.index("operational")].high
     levels |= {"min_head_grade": grade.low, "max_head_grade": grade.high}
     return table.assign(
         **{name: np.where(np.isfinite(level), level, 0)[table["period"] - 1] for name, level in levels.items()}

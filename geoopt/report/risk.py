@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from geoopt.comparison.comparison import Comparison
-from geoopt.mine.estimate import LABELS
+from geoopt.estimation.estimate import LABELS
 from geoopt.report.chart import chart, grid, per_schedule
 from geoopt.report.style import COLOURS, DASHES, GREY, INK, by_period, shared_legend
 
@@ -82,9 +82,9 @@ def risk_profiles(table: pd.DataFrame, axes: Any) -> None:
 
     Ore is feed above the cut-off, and cash is undiscounted.
     """
-    for column, (model, own) in zip(axes.reshape(4, -1).T, table.groupby("schedule", sort=False), strict=True):
+    for column, (model, of_model) in zip(axes.reshape(4, -1).T, table.groupby("schedule", sort=False), strict=True):
         for ax, (measure, (_, unit)) in zip(column, _MEASURES.items(), strict=True):
-            part = own[own["measure"] == measure]
+            part = of_model[of_model["measure"] == measure]
             bands = part[["p10", "p50", "p90"]].where((part["p90"] > 0) | (measure != "head_grade"), axis=0) / unit
             ax.fill_between(
                 part["period"], bands["p10"], bands["p90"], color=COLOURS[str(model)], alpha=0.3, linewidth=0

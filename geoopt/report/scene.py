@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from geoopt.comparison.comparison import Comparison
+from geoopt.estimation.estimate import LABELS
 from geoopt.geostats.blocks import box_axes
 from geoopt.mine.drawing import LINE
-from geoopt.mine.estimate import LABELS
 from geoopt.mine.geometry import mean_strike, solids_of
 from geoopt.mine.solids import QUADS
 
@@ -31,9 +31,9 @@ def scene(comparison: Comparison) -> dict[str, Any]:
         return (np.asarray(points) - origin).round(2).tolist()
 
     halves = np.vstack([QUADS[:, :3], QUADS[:, [0, 2, 3]]])
-    meshes = [(each.vertices, each.faces) if each.corners is None else (each.corners, halves) for each in solids]
-    low, high = np.quantile(grades.arrays["realizations"], [0.1, 0.9], axis=1)
-    holes = grades.checks.get("holes")
+    meshes = [(solid.vertices, solid.faces) if solid.corners is None else (solid.corners, halves) for solid in solids]
+    low, high = np.quantile(grades.arrays.realizations, [0.1, 0.9], axis=1)
+    holes = grades.checks.holes
     return {
         "origin": origin.tolist(),
         "eye": dict(

@@ -11,7 +11,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from geoopt.arrays import Floats
 from geoopt.comparison.comparison import Comparison
-from geoopt.mine.estimate import LABELS, Estimate
+from geoopt.estimation.estimate import LABELS, Estimate
 from geoopt.mine.geometry import SOLID, along_and_across, sizes, solids_of
 from geoopt.mine.solids import QUADS
 from geoopt.report.chart import Panels, chart, grid
@@ -44,7 +44,7 @@ def section_boxes(stopes: pd.DataFrame) -> pd.DataFrame:
     if _stripes(along, across, length, width)[0].mean() < _stripes(along, up, length, side)[0].mean():
         seen_in, up, side, behind = PLAN, across - across.min(), width, elevation
     order = np.argsort(behind, kind="stable")
-    count, number = (each[np.argsort(order)] for each in _stripes(along[order], up[order], length, side))
+    count, number = (values[np.argsort(order)] for values in _stripes(along[order], up[order], length, side))
     bottom, left = up - side / 2 + number * side / count, along + length[along.argmin()] / 2 - length / 2
     box = {"left_m": left, "right_m": left + length, "bottom_m": bottom, "top_m": bottom + side / count}
     return pd.DataFrame({"id": stopes["id"].to_numpy(), **box, "seen_in": seen_in})
@@ -142,7 +142,7 @@ def stopes_3d(table: pd.DataFrame, axes: Any) -> None:
 
 def _grade_sections(result: Comparison | Estimate) -> pd.DataFrame:
     grades = estimate_of(result)
-    arrays, boxes = {**grades.arrays, "one": grades.arrays["realizations"][:, 0]}, section_boxes(grades.mine.stopes)
+    arrays, boxes = {**grades.arrays, "one": grades.arrays.realizations[:, 0]}, section_boxes(grades.mine.stopes)
     views = {"ok": "OK", "etype": "E-type", "one": "One realization", "truth": "Truth"}
     return pd.concat(
         [boxes.assign(view=view, grade=arrays[key]) for key, view in views.items() if key in arrays], ignore_index=True

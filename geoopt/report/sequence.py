@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from geoopt.comparison.comparison import Comparison
-from geoopt.mine.estimate import LABELS
+from geoopt.estimation.estimate import LABELS
 from geoopt.report.chart import chart, per_schedule
 from geoopt.report.style import BLUE, GREY, ORANGE, by_period, shared_legend
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from geoopt.mine.estimate import LABELS
+from geoopt.estimation.estimate import LABELS
 from geoopt.report.chart import Chart, chart, grid
 from geoopt.report.style import BLUE, COLOURS, DASHES, shared_legend
 

@@ -4,11 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from geoopt.comparison.comparison import Comparison
-from geoopt.mine.estimate import LABELS
+from geoopt.estimation.estimate import LABELS
 
 
 class Row(NamedTuple):
@@ -154,7 +153,7 @@ def totals(comparison: Comparison) -> pd.DataFrame:
             "Head grade (g/t)": f"{milled_t @ periods['head_grade'] / max(milled_t.sum(), 1):.2f}",
             "Stockpiled (kt)": f"{total['stockpiled_t'] / 1e3:.0f}",
             "Linear piles' error against mixing (M$)": _money(values.planned_npv - values.replayed_npv),
-            "Last period of milling": f"{np.max(periods['period'] * (milled_t > 0))}",
+            "Last period of milling": f"{periods['period'].where(milled_t > 0, 0).max()}",
             "Own objective (M$)": _money(result.found()[1].objective),
             "Proven bound (M$)": _money(result.bound),
             "Status": result.status,

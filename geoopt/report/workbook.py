@@ -50,7 +50,7 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
             elif not pd.isna(value):
                 sheet.cell(row, number, value).number_format = style
         sheet.cell(1, number).font = Font(bold=True)
-        longest = max(len(each) for each in [str(heading), *column.tolist()] if isinstance(each, str)) + 2
+        longest = max(len(text) for text in [str(heading), *column.tolist()] if isinstance(text, str)) + 2
         sheet.column_dimensions[get_column_letter(number)].width = min(max(longest, _WIDTHS[0]), _WIDTHS[1])
     sheet.freeze_panes = "B2"
 
@@ -81,7 +81,7 @@ def workbook(comparison: Comparison) -> bytes:
         "Activities": plan.activities(),
         "Limits": plan.limits(),
         "Planned and actual": plan.against_old_plan(),
-        "Mined grades": comparison.grades.checks.get("reconciliation"),
+        "Mined grades": comparison.grades.checks.reconciliation,
         "Assumptions": pd.DataFrame(_settings(settings), columns=["Setting", "Value"], dtype=object),
     }
     return _saved({name: table for name, table in sheets.items() if table is not None})

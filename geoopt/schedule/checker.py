@@ -10,7 +10,7 @@ from geoopt.schedule import rules
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.rules import RULES
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.valuation import Values, play
+from geoopt.schedule.valuation import Values, outcome_of
 
 _ALWAYS = ("once", "actuals")  # The rules that also hold in history.
 
@@ -41,16 +41,46 @@ class Verdict:
         return not self.violations
 
 
-def _violations(problem: Problem, schedule: Schedule) -> list[Violation]:
-    return [
-        Violation(rule.__name__, ids, int(period) + 1, message)
-        for rule in (*RULES, rules.actuals)
-        for ids, period, message in rule(problem, schedule)
-    ]
+def _violations(problem: Problem, schedule: Schedule, under_way_in: int | None = None) -> list[Violation]:
+    """Work that is still going on in the period ``under_way_in``, from 1, does not count as unfinished."""
+    found = []
+    for rule in (*RULES, rules.actuals):
+        for fault in rule(problem, schedule):
+            ids, period, message = fault
+            if not (isinstance(fault, rules.Unfinished) and int(period) + 1 == under_way_in):
+                found.append(Violation(rule.__name__, ids, int(period) + 1, message))
+    return found
 
 
 def check(problem: Problem, schedule: Schedule) -> Verdict:
-    """Name every rule that a schedule breaks, and price it. No solver is used."""
+    """Name every rule that a schedule breaks, and price it. No solver is used.
+
+    Parameters
+    ----------
+    problem
+        The mine, its grades and its settings.
+    schedule
+        Any schedule of that mine.
+
+    Returns
+    -------
+    Verdict
+        Whether it is ``feasible``, its ``violations``, and its ``values`` in dollars.
+
+    Raises
+    ------
+    InputError
+        If the schedule's arrays have the wrong shapes, or are not finite.
+
+    Examples
+    --------
+    >>> import pandas as pd, geoopt
+    >>> sizes = {"length_m": 20, "width_m": 10, "height_m": 30, "ore_t": 17_000, "waste_t": 0, "dilution": 0.1}
+    >>> stopes = pd.DataFrame({"id": ["A", "B"], "level": "1", "x": [0, 20], "y": 0, "z": 0, **sizes})
+    >>> problem = geoopt.Problem(geoopt.lay_out(stopes), [6.0, 0.5], limits=geoopt.Limits(periods=3))
+    >>> geoopt.check(problem, geoopt.Schedule.empty(problem)).feasible
+    True
+    """
     problem, schedule = problem.whole(schedule)
     blank = Schedule.empty(problem)
     for part in fields(schedule):
@@ -60,7 +90,7 @@ def check(problem: Problem, schedule: Schedule) -> Verdict:
     violations = [
         found for found in _violations(problem, schedule) if found.period > problem.through or found.rule in _ALWAYS
     ]
-    return Verdict(tuple(violations), play(problem, schedule).values, broken_in_history(problem))
+    return Verdict(tuple(violations), outcome_of(problem, schedule).values, broken_in_history(problem))
 
 
 @functools.lru_cache(maxsize=2)
@@ -68,6 +98,5 @@ def broken_in_history(problem: Problem) -> tuple[Violation, ...]:
     """The rules that a problem's actuals broke. They are accepted, since they cannot be undone."""
     if not problem.through:
         return ()
-    found = _violations(replace(problem, actuals=None), problem.history)
-    under_way = [each for each in found if each.period == problem.through and each.message.startswith(rules.UNFINISHED)]
-    return tuple(each for each in found if each.period <= problem.through and each not in under_way)
+    found = _violations(replace(problem, actuals=None), problem.history, under_way_in=problem.through)
+    return tuple(violation for violation in found if violation.period <= problem.through)

@@ -5,7 +5,7 @@ all of history. Nothing has a price there, and the only work is the extraction o
 yet filled, so that their fill follows by the usual rule. The checker shares none of this: it judges the whole life.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,11 +13,16 @@ import pandas as pd
 
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.mine.mine import Mine
-from geoopt.mine.settings import by_period
-from geoopt.schedule.actuals import closed_short, completion, last_periods, voids
-from geoopt.schedule.problem import SMALLEST_FRACTION, TOLERANCE, Band, Carried, Goal, Prices, Problem, Runs
+from geoopt.schedule.bands import Band, Bands
+from geoopt.schedule.goals import Goals
+from geoopt.schedule.history import closed_short, completion, last_periods, voids
+from geoopt.schedule.horizon import Horizon
+from geoopt.schedule.prices import Prices
+from geoopt.schedule.problem import Carried, Problem
+from geoopt.schedule.runs import Runs
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.valuation import life, play
+from geoopt.schedule.tolerances import SMALLEST_FRACTION, TOLERANCE
+from geoopt.schedule.valuation import life, outcome_of
 
 PAST, NEXT = 0, 1
 """The period that stands for history, and the first that is planned."""
@@ -124,21 +129,14 @@ class Remaining(Problem):
     def _full(self) -> Problem:
         return self.state.problem
 
-    @property
-    def periods(self) -> int:
-        return self._full.periods - self._full.through + NEXT
+    @cached_property
+    def horizon(self) -> Horizon:
+        return Horizon(self.limits, self._full.through - NEXT)
 
     def _from_past(self, values: Floats, past: float) -> Floats:
         values = values.copy()
         values[..., PAST] = past
         return values
-
-    def each_period(self, value: float | tuple[float, ...]) -> Floats:
-        return by_period(value, self._full.periods)[-self.periods :]
-
-    @cached_property
-    def years(self) -> Floats:
-        return self._full.years[-self.periods :]
 
     @cached_property
     def prices(self) -> Prices:
@@ -149,19 +147,18 @@ class Remaining(Problem):
         return prices._replace(discount=self._from_past(prices.discount, 0.0))
 
     @cached_property
-    def bands(self) -> dict[str, Band]:
-        room = {"mining_t": 2 * self.mine.rock_t.sum()}
-        return {
-            name: Band(self._from_past(band.low, 0.0), self._from_past(band.high, room.get(name, 0.0)))
-            for name, band in super().bands.items()
-        }
+    def bands(self) -> Bands:
+        def shut(band: Band, room: float = 0.0) -> Band:
+            return Band(self._from_past(band.low, 0.0), self._from_past(band.high, room))
+
+        bands = super().bands.mapped(shut)
+        return replace(bands, mining_t=shut(bands.mining_t, 2 * self.mine.rock_t.sum()))
 
     @cached_property
-    def goals(self) -> dict[str, Goal]:
-        return {
-            name: goal._replace(under=self._from_past(goal.under, 0.0), over=self._from_past(goal.over, 0.0))
-            for name, goal in super().goals.items()
-        }
+    def goals(self) -> Goals:
+        return super().goals.mapped(
+            lambda goal: goal._replace(under=self._from_past(goal.under, 0.0), over=self._from_past(goal.over, 0.0))
+        )
 
     @cached_property
     def reclaim_grade(self) -> Floats:
@@ -182,7 +179,7 @@ class Remaining(Problem):
         held_t = sent_t.sum(axis=1) - history.reclaimed_t.sum(axis=1)
         surplus_g = sent_t @ full.mean_head - sent_t.sum(axis=1) * full.reclaim_grade
         # Doing nothing more misses the later targets too, which this problem charges for itself.
-        outcome, ore = play(full, history), full.goals["ore_t"]
+        outcome, ore = outcome_of(full, history), full.goals.ore_t
         penalty = outcome.values.penalty - float(ore.low[full.through :] @ ore.under[full.through :])
         npv = outcome.values.planned_npv
         return Carried(np.maximum(held_t, 0), np.maximum(surplus_g, 0), npv - penalty, outcome.planned_npv - npv)

@@ -6,23 +6,29 @@ history left, and the checker sets aside what it says of history itself.
 
 from collections.abc import Iterator
 from dataclasses import fields
-from typing import SupportsInt
+from typing import NamedTuple, SupportsInt
 
 import numpy as np
 
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.mine.settings import KINDS
 from geoopt.mine.terms import Links
-from geoopt.schedule.actuals import closed_short, completion, voids
-from geoopt.schedule.problem import SMALL_AMOUNT, TOLERANCE, Problem, Runs
+from geoopt.schedule.history import closed_short, completion, voids
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.runs import Runs
 from geoopt.schedule.schedule import ACTIVITIES, Schedule
+from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
 
 Fault = tuple[tuple[str, ...], SupportsInt, str]
 """The ids, the period from 0, and what is wrong."""
 
 
-UNFINISHED = "only"
-"""How the fault of work that is left unfinished begins."""
+class Unfinished(NamedTuple):
+    """The fault of work that stops short. At the end of history it is no fault, since the work is under way."""
+
+    ids: tuple[str, ...]
+    period: SupportsInt
+    message: str
 
 
 def _begun(problem: Problem) -> Bools:
@@ -54,8 +60,9 @@ def _outside(problem: Problem, name: str, used: Floats, ids: tuple[str, ...] = (
 
 def _longest(problem: Problem, runs: Runs, k: int, amounts: Floats) -> int:
     """The periods that a stope's run may still take when the planned periods begin."""
-    counted = problem.actuals is not None and not problem.actuals.fresh_runs
-    return max(int(runs.longest[k]) - counted * len(_worked(amounts[: problem.through])), 1)
+    if problem.actuals is None or problem.actuals.fresh_runs:
+        return int(runs.longest[k])
+    return max(int(runs.longest[k]) - len(_worked(amounts[: problem.through])), 1)
 
 
 def _campaign(
@@ -77,7 +84,7 @@ def actuals(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     mine, piles = problem.mine, [pile.name for pile in problem.stockpiles]
     names = (mine.segment_ids, mine.stope_ids, mine.source_ids, mine.source_ids, mine.stope_ids, piles)
     for part, activity, ids in zip(fields(Schedule), ACTIVITIES, names, strict=True):
-        given, actual = (getattr(each, part.name)[..., : problem.through] for each in (schedule, problem.history))
+        given, actual = (getattr(version, part.name)[..., : problem.through] for version in (schedule, problem.history))
         for *place, t in np.argwhere(abs(given - actual) > TOLERANCE * np.maximum(actual, 1)):
             at, name = (*place, t), ids[place[-1]]
             yield (name,), t, f"{activity} {name} is {given[at]:.7g}, but the actuals have {actual[at]:.7g}"
@@ -131,13 +138,13 @@ def pace(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     if not mine.duration.any():
         return
     ids, chained = mine.activity_ids, mine.links.paced & ~_begun(problem)[mine.links.after]
-    own = np.maximum(schedule.work - TOLERANCE, 0) * problem.duration[:, None]
-    clock = own.copy()  # The time that the longest chain up to each activity takes in each period.
+    work_time = np.maximum(schedule.work - TOLERANCE, 0) * problem.duration[:, None]
+    clock = work_time.copy()  # The time that the longest chain up to each activity takes in each period.
     for a in mine.order:
         if before := [mine.links.before[link] for link in mine.links_to[a] if chained[link]]:
             waited = clock[before].max(axis=0)
             clock[a] += waited
-            for t in np.flatnonzero((clock[a] > 1 + TOLERANCE) & (np.maximum(waited, own[a]) <= 1 + TOLERANCE)):
+            for t in np.flatnonzero((clock[a] > 1 + TOLERANCE) & (np.maximum(waited, work_time[a]) <= 1 + TOLERANCE)):
                 last = ids[before[clock[before, t].argmax()]]
                 yield (last, ids[a]), t, f"the chain through {last} and {ids[a]} takes {clock[a, t]:.4g} periods"
 
@@ -176,11 +183,8 @@ def extraction(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
         elif len(periods := _worked(amounts)):
             yield from _campaign(problem, problem.extraction, k, amounts, "extracted")
             if amounts.sum() < 1 - TOLERANCE:
-                yield (
-                    (name,),
-                    max(periods[-1], problem.through),
-                    f"{UNFINISHED} {amounts.sum():.7g} of {name} is extracted",
-                )
+                last = max(periods[-1], problem.through)
+                yield Unfinished((name,), last, f"only {amounts.sum():.7g} of {name} is extracted")
 
 
 def backfill(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
@@ -198,11 +202,11 @@ def backfill(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
             yield from _campaign(problem, problem.filling, k, fill, "filled", due, void[k])
             cut_short = filling[-1] == last and due + _longest(problem, problem.filling, k, fill) - 1 > last
             if fill.sum() < void[k] - TOLERANCE and not cut_short:
-                yield (name,), filling[-1], f"{UNFINISHED} {fill.sum():.7g} of {name} is filled"
+                yield Unfinished((name,), filling[-1], f"only {fill.sum():.7g} of {name} is filled")
     # Fill beyond a stope's void takes the plant's capacity, but does nothing to meet its minimum.
     held = np.diff(np.minimum(schedule.backfilled.cumsum(axis=1), void[:, None]), prepend=0.0)
     used_m3, held_m3 = problem.mine.volume_m3 @ schedule.backfilled, problem.mine.volume_m3 @ held
-    yield from _outside(problem, "backfill_m3", np.where(held_m3 < problem.bands["backfill_m3"].low, held_m3, used_m3))
+    yield from _outside(problem, "backfill_m3", np.where(held_m3 < problem.bands.backfill_m3.low, held_m3, used_m3))
 
 
 def adjacency(problem: Problem, schedule: Schedule) -> Iterator[Fault]:

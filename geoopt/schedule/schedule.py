@@ -1,17 +1,31 @@
 """A schedule: how much of everything is done in each period."""
 
 from dataclasses import dataclass, fields
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats, Ints
 from geoopt.errors import raise_any
+from geoopt.mine.mine import Mine
+from geoopt.mine.settings import Stockpile
 from geoopt.rows import faults_where, missing_columns
-from geoopt.schedule.problem import TOLERANCE, Problem
+from geoopt.schedule.tolerances import TOLERANCE
 
 COLUMNS = ("period", "activity", "id", "stockpile", "amount")
 ACTIVITIES = ("develop", "extract", "process", "stockpile", "backfill", "reclaim")
+
+
+class Scope(Protocol):
+    """The things that a schedule's rows and columns stand for. A Problem has them."""
+
+    @property
+    def mine(self) -> Mine: ...
+    @property
+    def stockpiles(self) -> tuple[Stockpile, ...]: ...
+    @property
+    def periods(self) -> int: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +64,7 @@ class Schedule:
         return f"Schedule({self.extracted.sum():.0f} of {stopes} stopes mined in {periods} periods)"
 
     @classmethod
-    def empty(cls, problem: Problem) -> "Schedule":
+    def empty(cls, problem: Scope) -> "Schedule":
         """The schedule that does nothing."""
         return cls(*_zeros(problem))
 
@@ -67,9 +81,9 @@ class Schedule:
     def first_periods(self) -> Ints:
         """The period, from 1, in which each stope and then each segment is first worked; 0 if it never is."""
         worked = self.work > TOLERANCE
-        return np.asarray((worked.argmax(axis=1) + 1) * worked.any(axis=1))
+        return np.where(worked.any(axis=1), worked.argmax(axis=1) + 1, 0)
 
-    def to_frame(self, problem: Problem) -> pd.DataFrame:
+    def to_frame(self, problem: Scope) -> pd.DataFrame:
         """The rows of schedule.csv."""
         mine, piles = problem.mine, [pile.name for pile in problem.stockpiles]
         blocks = [
@@ -88,7 +102,7 @@ class Schedule:
         return pd.DataFrame(sorted(rows, key=lambda row: row[0]), columns=list(COLUMNS))
 
     @classmethod
-    def from_frame(cls, problem: Problem, table: pd.DataFrame) -> "Schedule":
+    def from_frame(cls, problem: Scope, table: pd.DataFrame) -> "Schedule":
         """Read the rows of schedule.csv. Rows for the same thing and period add up."""
         name = "schedule"
         table = table.assign(stockpile="") if "stockpile" not in table else table
@@ -118,8 +132,8 @@ class Schedule:
         return cls(*parts)
 
 
-def _zeros(problem: Problem) -> list[Floats]:
-    stopes, segments, piles = problem.stopes, len(problem.mine.segment_ids), len(problem.stockpiles)
+def _zeros(problem: Scope) -> list[Floats]:
+    stopes, segments, piles = len(problem.mine.stopes), len(problem.mine.segment_ids), len(problem.stockpiles)
     sources = len(problem.mine.sources)
     shapes = [(segments,), (stopes,), (sources,), (piles, sources), (stopes,), (piles,)]
     return [np.zeros((*shape, problem.periods)) for shape in shapes]

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoopt.arrays import Floats
-from geoopt.schedule.actuals import reclaim_grades
-from geoopt.schedule.problem import SMALL_AMOUNT, TOLERANCE, Goal, Problem
+from geoopt.schedule.goals import Goal
+from geoopt.schedule.history import reclaim_grades_of
+from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Values:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A schedule played out. Arrays are realizations × periods unless they say otherwise."""
+    """What a schedule produces and earns. Arrays are realizations × periods unless they say otherwise."""
 
     values: Values
     feed_t: Floats  # periods
@@ -83,13 +85,13 @@ def costs_by_kind(problem: Problem, schedule: Schedule, feed_t: Floats) -> dict[
         "backfill": prices.backfill_t * (problem.mine.fill_t @ schedule.backfilled),
         "processing": prices.processing_t * feed_t,
         "rehandling": (prices.rehandling_t * schedule.reclaimed_t).sum(axis=0),
-        "fixed": prices.fixed * (np.arange(problem.periods) < life(schedule)),
+        "fixed": np.where(np.arange(problem.periods) < life(schedule), prices.fixed, 0.0),
         "capital": prices.capital,
     }
 
 
-def play(problem: Problem, schedule: Schedule) -> Outcome:
-    """Play a schedule out under every realization. This does not check that it is feasible."""
+def outcome_of(problem: Problem, schedule: Schedule) -> Outcome:
+    """What a schedule produces and earns in every realization. This does not check that it is feasible."""
     problem, schedule = problem.whole(schedule)
     prices, head = problem.prices, problem.head
     direct_t = problem.mine.source_feed_t[:, None] * schedule.processed
@@ -97,15 +99,15 @@ def play(problem: Problem, schedule: Schedule) -> Outcome:
     feed_t, direct_g = direct_t.sum(axis=0) + reclaimed_t, head.T @ direct_t
     ore_t = np.zeros_like(direct_g) + reclaimed_t
     for cutoff in np.unique(problem.cutoff_grade):
-        ore_t += (head >= cutoff).T @ (direct_t * (problem.cutoff_grade == cutoff))
-    planned_g = direct_g + (reclaim_grades(problem) * schedule.reclaimed_t).sum(axis=0)
-    penalty = _miss(planned_g, feed_t, problem.goals["head_grade"]) + _miss(ore_t, 1.0, problem.goals["ore_t"])
+        ore_t += (head >= cutoff).T @ np.where(problem.cutoff_grade == cutoff, direct_t, 0.0)
+    planned_g = direct_g + (reclaim_grades_of(problem) * schedule.reclaimed_t).sum(axis=0)
+    penalty = _miss(planned_g, feed_t, problem.goals.head_grade) + _miss(ore_t, 1.0, problem.goals.ore_t)
 
     replayed_g, pile_grade = direct_g.copy(), np.zeros((len(problem.stockpiles), *direct_g.shape))
-    for p, pile in enumerate(problem.stockpiles):
+    for p, goal in enumerate(problem.goals.inflow_grade):
         sent_t = problem.mine.source_feed_t[:, None] * schedule.stockpiled[p]
         inflow_t, inflow_g = sent_t.sum(axis=0), head.T @ sent_t
-        penalty += _miss(inflow_g, inflow_t, problem.goals[f"stockpiles.{pile.name}.inflow_grade"])
+        penalty += _miss(inflow_g, inflow_t, goal)
         yielded_g, pile_grade[p] = _mix(inflow_t, inflow_g, schedule.reclaimed_t[p])
         replayed_g += yielded_g
 

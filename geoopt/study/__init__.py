@@ -1,1 +1,1 @@
-"""The study file, and its stages: reading, estimating, solving and saving."""
+"""The study file, and the tables that it names, read and checked. Nothing is estimated or solved here."""

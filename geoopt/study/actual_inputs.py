@@ -2,9 +2,10 @@
 
 import datetime
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from geoopt.errors import InputError
 from geoopt.estimation.reconciliation import measured
@@ -12,12 +13,21 @@ from geoopt.files.tables import columns
 from geoopt.mine.calendar import Calendar
 from geoopt.mine.mine import Mine
 from geoopt.optimizer.diagnosis import impossible_musts
-from geoopt.schedule.actuals import ADDED, Actuals, old_plan, question_of_fill, with_fill
-from geoopt.schedule.problem import TOLERANCE, Problem
+from geoopt.schedule.actuals import Actuals
+from geoopt.schedule.history import ADDED, old_plan, question_of_fill, with_fill
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.tolerances import TOLERANCE
 from geoopt.study.inputs import Inputs
-from geoopt.study.settings import StudySettings
+from geoopt.study.settings import ActualFiles, StudySettings
 
 _FILE, _GRADES = "actuals.file", "actuals.grades"
+
+
+class History(NamedTuple):
+    """What a mine has done, and the table of the grades that it found."""
+
+    actuals: Actuals | None = None
+    mined: pd.DataFrame | None = None
 
 
 def _last_period(through: int | datetime.date, calendar: Calendar) -> int:
@@ -41,9 +51,8 @@ def _filled(inputs: Inputs, problem: Problem) -> Actuals:
     return replace(problem.actuals, table=table)
 
 
-def _tell(inputs: Inputs, problem: Problem, found: dict[str, Any]) -> None:
+def _tell(inputs: Inputs, problem: Problem, actuals: Actuals, mined: pd.DataFrame | None) -> None:
     """Say how the tables were understood, where a user may have meant something else."""
-    actuals, mined = found["actuals"], found["mined"]
     if later := int((actuals.table["period"] > actuals.through).sum()):
         use = "were left out" if actuals.plan is not None else "are not history, and serve only as a plan to start from"
         inputs.accounts[_FILE].note(f"{later} rows after period {actuals.through} {use}.")
@@ -58,33 +67,36 @@ def _tell(inputs: Inputs, problem: Problem, found: dict[str, Any]) -> None:
         inputs.accounts[_GRADES].note(f"{early} grades are of stopes that are not mined yet. They were used too.")
 
 
-def read_actuals(inputs: Inputs, settings: StudySettings, mine: Mine | None) -> dict[str, Any]:
-    """A study's fields ``actuals`` and ``mined``. A must that they leave no time for is a fault."""
-    found: dict[str, Any] = {"actuals": None, "mined": None}
-    if named := settings.actuals:
-        table = inputs.table(_FILE, named.file, columns.SCHEDULE, named.columns)
-        plan = inputs.table("actuals.plan", named.plan, columns.SCHEDULE, named.columns)
-        found["mined"] = inputs.table(_GRADES, named.grades, columns.MINED_GRADE, named.columns)
-        inputs.check_choices("actuals", named.columns)
-        with inputs.gathering():
-            through = _last_period(named.through, inputs.calendar)
-            found["actuals"] = None if table is None else Actuals(table, through, plan=plan)
-    if mine is None or inputs.faults or not (named or mine.must.any()):
-        return found
-    if found["mined"] is not None:
-        with inputs.gathering():
-            measured(mine, found["mined"])
+def _tables(inputs: Inputs, named: ActualFiles) -> History:
+    table = inputs.table(_FILE, named.file, columns.SCHEDULE, named.columns)
+    plan = inputs.table("actuals.plan", named.plan, columns.SCHEDULE, named.columns)
+    mined = inputs.table(_GRADES, named.grades, columns.MINED_GRADE, named.columns)
+    inputs.check_choices("actuals", named.columns)
     with inputs.gathering():
-        # The rules that are tested here need no grades.
-        piles, ones = settings.stockpiles, np.ones(len(mine.sources))
-        problem = Problem(mine, ones, limits=settings.limits, stockpiles=piles, actuals=found["actuals"])
-        if named:
+        through = _last_period(named.through, inputs.calendar)
+        return History(None if table is None else Actuals(table, through, plan=plan), mined)
+    return History(None, mined)
+
+
+def read_actuals(inputs: Inputs, settings: StudySettings, mine: Mine | None) -> History:
+    """A must for which history leaves no time is a fault."""
+    named = settings.actuals
+    actuals, mined = _tables(inputs, named) if named else History()
+    if mine is None or inputs.faults or not (named or mine.must.any()):
+        return History(actuals, mined)
+    if mined is not None:
+        with inputs.gathering():
+            measured(mine, mined)
+    with inputs.gathering():
+        any_grades = np.ones(len(mine.sources))  # The rules that are tested here need none.
+        problem = Problem(mine, any_grades, limits=settings.limits, stockpiles=settings.stockpiles, actuals=actuals)
+        if named and actuals:
             if named.filled:
-                found["actuals"] = _filled(inputs, problem)
-                problem = replace(problem, actuals=found["actuals"])
+                actuals = _filled(inputs, problem)
+                problem = replace(problem, actuals=actuals)
             elif named.filled is None and (question := question_of_fill(problem)):
                 inputs.accounts[_FILE].warn(f"{question}; if not, set it to false")
-            _tell(inputs, problem, found)
+            _tell(inputs, problem, actuals, mined)
             old_plan(problem)
         inputs.faults += impossible_musts(problem)
-    return found
+    return History(actuals, mined)

@@ -6,13 +6,14 @@ import pandas as pd
 from geoopt.arrays import Floats
 from geoopt.errors import InputError
 from geoopt.files.account import Account
-from geoopt.files.block_models import PURE_GOLD_G_T, block_model, widened
+from geoopt.files.block_models import block_model, widened
 from geoopt.files.tables import columns
 from geoopt.mine.block_model import BlockModel
 from geoopt.mine.faults import stope_faults
 from geoopt.mine.geometry import sizes
 from geoopt.mine.mine import Mine
 from geoopt.rows import faults_where, source
+from geoopt.sizes import PURE_GOLD_G_T
 from geoopt.study.inputs import Inputs
 from geoopt.study.settings import GradeFiles, StudySettings
 
@@ -61,12 +62,12 @@ def stope_values(
     ids = table["id"]
     faults += faults_where(table, label, "id", ids.duplicated(), "is repeated")
     sources = [stopes] if in_ore is None else [stopes, in_ore]
-    wanted = [name for each in sources for name in each["id"]]
+    wanted = [name for listing in sources for name in listing["id"]]
     if in_ore is not None or not inputs.accounts.get("mine.developments", Account("")).heading_of("ore_t"):
-        cause = "is not a stope" + ", or a segment in ore" * (len(wanted) > len(stopes))
+        cause = "is not a stope, or a segment in ore" if len(wanted) > len(stopes) else "is not a stope"
         faults += faults_where(table, label, "id", ~ids.isin(wanted), cause)
-    for each, kind in zip(sources, ("stopes", "developments"), strict=False):
-        faults += faults_where(each, kind, "id", ~each["id"].isin(ids), f"has no grades in {label}")
+    for listing, kind in zip(sources, ("stopes", "developments"), strict=False):
+        faults += faults_where(listing, kind, "id", ~listing["id"].isin(ids), f"has no grades in {label}")
     return table.drop(columns="id").set_axis(ids)[~ids.duplicated().to_numpy()].reindex(wanted).astype(float)
 
 

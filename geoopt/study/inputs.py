@@ -1,12 +1,10 @@
 """Read the tables that a study names, keeping an account of each, and gathering every fault before giving up."""
 
 import contextlib
-import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from geoopt.errors import InputError
@@ -16,12 +14,6 @@ from geoopt.files.tables.options import Files
 from geoopt.files.tables.reader import read_columns, unused_choices
 from geoopt.files.tables.sheets import file_and_sheet
 from geoopt.mine.calendar import Calendar
-
-
-def by_id(table: pd.DataFrame) -> pd.DataFrame:
-    """Rows in the natural order of their ids (S2 before S10), so that a file's order changes no result."""
-    keys = table["id"].map(lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) + "\0" + name)
-    return table.iloc[np.argsort(keys.to_numpy(), kind="stable")]
 
 
 class Inputs:
@@ -63,20 +55,20 @@ class Inputs:
         """One table, or None if it is not named or cannot be read. ``chosen`` is its section's ``columns``."""
         if name is None:
             return None
-        own, account = chosen.get(role.partition(".")[2], {}), self.account(role, name)
+        for_table, account = chosen.get(role.partition(".")[2], {}), self.account(role, name)
         shared = {key: value for key, value in chosen.items() if not isinstance(value, dict)}
         with self.gathering():
             table = read_columns(
                 self.path(name),
                 spec,
                 self.files,
-                shared | own,
+                shared | for_table,
                 calendar=self.calendar,
                 faults=self.faults,
                 account=account,
                 **options,
             )
-            self.faults += unused_choices(own, [account])
+            self.faults += unused_choices(for_table, [account])
             return table
         return None
 

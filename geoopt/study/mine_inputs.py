@@ -1,27 +1,37 @@
 """Read a study's mine: its stopes, and whatever it gives of the development and the pairs."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
+from geoopt.drillholes.drilling import METRES_PER
 from geoopt.files.dxf import read_lines
 from geoopt.files.solids import MESHES, from_corners, read_meshes
 from geoopt.files.tables import columns, links
-from geoopt.geostats.drillholes import METRES_PER
 from geoopt.mine.completion import completed, levels_by_height, strike_of
 from geoopt.mine.drawing import LINE
 from geoopt.mine.faults import stope_faults
 from geoopt.mine.geometry import SOLID, described
-from geoopt.mine.layout import Layout, adjacency_of, lay_out
+from geoopt.mine.layout import adjacency_of, lay_out
 from geoopt.mine.mine import Mine
+from geoopt.mine.sequence import Layout
 from geoopt.mine.solids import Solid
-from geoopt.rows import faults_where
-from geoopt.study.inputs import Inputs, by_id
+from geoopt.rows import by_id, faults_where
+from geoopt.study.inputs import Inputs
 from geoopt.study.settings import StudySettings
 
 _STOPES, _SOLIDS, _LINES = "mine.stopes", "mine.solids", "mine.centre_lines"
+
+
+class _Network(NamedTuple):
+    """The tables beside the stopes, as far as the study gives them."""
+
+    developments: pd.DataFrame | None
+    precedence: pd.DataFrame | None
+    adjacency: pd.DataFrame | None
 
 
 def _completed(inputs: Inputs, table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
@@ -59,22 +69,22 @@ def _with_solids(
         return None
     if extra := sorted(set(solids) - set(table["id"])):
         account.warn(f"{len(extra)} solids are not in the stope table, and were left out: {', '.join(extra[:10])}")
-    own = [solids[name] for name in table["id"]]
-    strike = table["azimuth"].to_numpy() if "azimuth" in table else strike_of(own)
-    place = described(own, strike).set_axis(table.index)
+    in_order = [solids[name] for name in table["id"]]
+    strike = table["azimuth"].to_numpy() if "azimuth" in table else strike_of(in_order)
+    place = described(in_order, strike).set_axis(table.index)
     # A saved table already holds these numbers, to the last digit.
     if not all(name in table and np.allclose(table[name], place[name], rtol=0, atol=1e-3) for name in place):
         table = table.assign(**place)
     if "ore_t" not in table:
-        table = table.assign(ore_t=[round(solid.volume * density_t_m3, 1) for solid in own])
+        table = table.assign(ore_t=[round(solid.volume * density_t_m3, 1) for solid in in_order])
         account.note(
             f"Tonnes are volumes at {density_t_m3:g} t/m³ (design.density_t_m3), or at a block model's density."
         )
     if "level" not in table:
-        floors = np.array([solid.bounds[0, 2] for solid in own])
+        floors = np.array([solid.bounds[0, 2] for solid in in_order])
         table = table.assign(level=levels_by_height(floors, table["height_m"].to_numpy()))
         account.note(f"{table['level'].nunique()} levels were found from the floors.")
-    table = table.assign(**{name: 0.0 for name in ("waste_t", "dilution") if name not in table}, **{SOLID: own})
+    table = table.assign(**{name: 0.0 for name in ("waste_t", "dilution") if name not in table}, **{SOLID: in_order})
     return table[[*(column.name for column in columns.STOPES if column.name in table), SOLID]]
 
 
@@ -127,50 +137,61 @@ def read_stopes(inputs: Inputs, settings: StudySettings) -> pd.DataFrame | None:
     return None if table is None else by_id(table)
 
 
+def _adjacency(inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame, made: Mine | None) -> pd.DataFrame:
+    if stope_faults(stopes):
+        return pd.DataFrame(columns=["a", "b"])
+    pairs = made.adjacency if made else adjacency_of(stopes, settings.layout)
+    if len(stopes) > 1 and not len(pairs):
+        advice = "check the azimuth and the sizes, raise layout.adjacency_gap_m, or name mine.adjacency"
+        account = inputs.accounts[_STOPES if settings.mine.stopes else _SOLIDS]
+        account.warn(f"no stopes touch, so none waits for a neighbour's fill; {advice}")
+    return pairs
+
+
+def _with_access(precedence: pd.DataFrame, made: Mine) -> pd.DataFrame:
+    """The user's pairs replace the generated order of the stopes, but not the generated way to them."""
+    access = made.precedence[~made.precedence["before"].isin(made.stope_ids)]
+    pairs = pd.concat([precedence, access.set_axis(["generated"] * len(access))])
+    pairs.attrs = precedence.attrs
+    return pairs
+
+
+def _mine(inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame, given: _Network) -> Mine:
+    """Whatever the study does not give is generated."""
+    developments, precedence, adjacency = given
+    made = lay_out(stopes, settings.layout) if developments is None or precedence is None else None
+    if made:
+        developments = made.developments
+    assert developments is not None
+    if precedence is not None:
+        precedence = _plain_links(inputs, precedence, [*stopes["id"], *developments["id"]])
+    if made:
+        precedence = made.precedence if precedence is None else _with_access(precedence, made)
+    assert precedence is not None
+    if adjacency is None:
+        adjacency = _adjacency(inputs, settings, stopes, made)
+    return Mine(stopes, by_id(developments), precedence, adjacency)
+
+
 def read_mine(inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame | None) -> Mine | None:
     """The mine, if all is well with it."""
-    named, layout = settings.mine, settings.layout
-    # A list of predecessors may be blank.
-    listing = [column._replace(blank=True) for column in columns.PRECEDENCE]
-    specs = {"developments": columns.DEVELOPMENTS, "precedence": listing, "adjacency": columns.ADJACENCY}
-    tables = {
-        name: inputs.table(
-            f"mine.{name}", getattr(named, name), spec, named.columns, length_scale=METRES_PER[named.units]
-        )
-        for name, spec in specs.items()
-    }
+    named, scale = settings.mine, METRES_PER[settings.mine.units]
+    listing = [column._replace(blank=True) for column in columns.PRECEDENCE]  # A list of predecessors may be blank.
+    given = _Network(
+        inputs.table("mine.developments", named.developments, columns.DEVELOPMENTS, named.columns, length_scale=scale),
+        inputs.table("mine.precedence", named.precedence, listing, named.columns, length_scale=scale),
+        inputs.table("mine.adjacency", named.adjacency, columns.ADJACENCY, named.columns, length_scale=scale),
+    )
     inputs.check_choices("mine", named.columns)
     if stopes is None:
         return None
-    developments, precedence, adjacency = tables.values()
-    if developments is not None:
-        developments = _with_lines(inputs, settings, developments)
+    if given.developments is not None:
+        given = given._replace(developments=_with_lines(inputs, settings, given.developments))
     numbers = stopes[[column.name for column in columns.STOPES if column.name in stopes and not column.blank]]
-    if any(getattr(named, name) and table is None for name, table in tables.items()) or numbers.isna().any(axis=None):
+    unread = any(getattr(named, name) and table is None for name, table in given._asdict().items())
+    if unread or numbers.isna().any(axis=None):
         inputs.faults += stope_faults(stopes)
         return None
     with inputs.gathering():
-        made = lay_out(stopes, layout) if developments is None or precedence is None else None
-        developments = made.developments if made else developments
-        assert developments is not None
-        if precedence is not None:
-            precedence = _plain_links(inputs, precedence, [*stopes["id"], *developments["id"]])
-        if made:
-            pairs = made.precedence
-            adjacency = made.adjacency if adjacency is None else adjacency
-            if precedence is not None:  # The user's pairs replace the generated order of the stopes.
-                access = pairs[~pairs["before"].isin(stopes["id"])]
-                pairs = pd.concat([precedence, access.set_axis(["generated"] * len(access))])
-                pairs.attrs = precedence.attrs
-            precedence = pairs
-        if adjacency is None:
-            adjacency = pd.DataFrame(columns=["a", "b"]) if stope_faults(stopes) else adjacency_of(stopes, layout)
-        assert precedence is not None
-        mine = Mine(stopes, by_id(developments), precedence, adjacency)
-        if not named.adjacency and len(stopes) > 1 and not len(adjacency):
-            advice = "check the azimuth and the sizes, raise layout.adjacency_gap_m, or name mine.adjacency"
-            inputs.accounts[_STOPES if named.stopes else _SOLIDS].warn(
-                f"no stopes touch, so none waits for a neighbour's fill; {advice}"
-            )
-        return mine
+        return _mine(inputs, settings, stopes, given)
     return None

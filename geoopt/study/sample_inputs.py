@@ -3,23 +3,22 @@
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from geoopt.arrays import Floats
+from geoopt.drillholes.assays import clean_grades
+from geoopt.drillholes.collars import looks_like_degrees
+from geoopt.drillholes.drilling import METRES_PER, Located, drillholes, evened, located_samples
+from geoopt.drillholes.findings import Findings
+from geoopt.drillholes.repeats import without_repeats
+from geoopt.drillholes.samples import Samples
 from geoopt.errors import GeooptWarning, InputError
-from geoopt.estimation.grouping import UNLABELLED, by_domain, pooling_warning
+from geoopt.estimation.grouping import UNLABELLED, Drilled, by_domain, pooling_warning
 from geoopt.files.solids import read_meshes
 from geoopt.files.tables.columns import PLANNED_HOLES
-from geoopt.geostats.assays import clean_grades
-from geoopt.geostats.collars import looks_like_degrees
-from geoopt.geostats.drillholes import METRES_PER, Drilling, drillholes, evened, located_samples
-from geoopt.geostats.findings import Findings
-from geoopt.geostats.repeats import without_repeats
-from geoopt.geostats.samples import Samples
 from geoopt.mine.geometry import centres, sizes
 from geoopt.mine.solids import Solid, inside_any
 from geoopt.rows import faults_where, source
@@ -28,17 +27,6 @@ from geoopt.study.settings import SAMPLE_TABLES, SampleFiles, StudySettings
 
 _OUTSIDE = "outside"
 _BONANZA_G_T = 100.0  # No gold deposit has a median above this.
-
-
-class Drilled(NamedTuple):
-    """The fields of a study that hold its samples."""
-
-    samples: Samples
-    excluded: Floats
-    domains: dict[str, Samples]
-    walls: dict[str, Samples]
-    notes: tuple[str, ...]
-    wireframes: dict[str, list[Solid]]
 
 
 def _tables(inputs: Inputs, named: SampleFiles) -> dict[str, pd.DataFrame] | None:
@@ -62,7 +50,7 @@ def _tables(inputs: Inputs, named: SampleFiles) -> dict[str, pd.DataFrame] | Non
     return None
 
 
-def _drilling(inputs: Inputs, named: SampleFiles, tables: dict[str, pd.DataFrame]) -> Drilling:
+def _drilling(inputs: Inputs, named: SampleFiles, tables: dict[str, pd.DataFrame]) -> Located:
     """Every sample in metres, of all domains."""
     placed = "file" if named.file else "collar"
     account = inputs.accounts[f"samples.{placed}"]
@@ -83,10 +71,10 @@ def _drilling(inputs: Inputs, named: SampleFiles, tables: dict[str, pd.DataFrame
     found = drillholes(
         tables["collar"], tables.get("survey"), assay, composite_m=length, unsampled=named.unsampled, **angles
     )
-    return Drilling(found.table, [f"Assays were composited to {length:g} m.", *found.notes])
+    return Located(found.table, [f"Assays were composited to {length:g} m.", *found.notes])
 
 
-def _flagged(drilling: Drilling, wireframes: dict[str, list[Solid]]) -> Drilling:
+def _flagged(drilling: Located, wireframes: dict[str, list[Solid]]) -> Located:
     """Samples take the domain of the first wireframe that holds them. Outside them all, no sample has such a domain."""
     if not wireframes:
         return drilling
@@ -98,10 +86,10 @@ def _flagged(drilling: Drilling, wireframes: dict[str, list[Solid]]) -> Drilling
             raise InputError(f"samples.wireframes.{domain}: holds no sample; check its coordinates and units")
         labels = labels.mask(within, domain)
         notes.append(f"{within.sum():,} samples lie inside the wireframe of {domain}.")
-    return Drilling(table.assign(domain=labels), notes)
+    return Located(table.assign(domain=labels), notes)
 
 
-def _sorted(drilling: Drilling, named: SampleFiles, name: Path, wireframes: dict[str, list[Solid]]) -> Drilled:
+def _sorted(drilling: Located, named: SampleFiles, name: Path, wireframes: dict[str, list[Solid]]) -> Drilled:
     table = drilling.table
     chosen = table["domain"].isin(named.domains).to_numpy() if named.domains else np.ones(len(table), dtype=bool)
     if absent := [domain for domain in named.domains or () if domain not in set(table["domain"])]:
@@ -109,7 +97,7 @@ def _sorted(drilling: Drilling, named: SampleFiles, name: Path, wireframes: dict
         raise InputError(f"{name}: has no samples in domain {', '.join(absent)}; its domains are {known}")
     if not chosen.any():
         raise InputError(f"{name}: has no samples with grades")
-    samples = Drilling(table[chosen], []).samples()
+    samples = Located(table[chosen], []).samples()
     try:
         samples.require_spread(3, "to estimate from")
     except InputError as error:
@@ -124,7 +112,7 @@ def _sorted(drilling: Drilling, named: SampleFiles, name: Path, wireframes: dict
         every[""], listed = every.pop(UNLABELLED if UNLABELLED in every else ""), [""]
     if len(excluded):
         notes = [*notes, f"{(~chosen).sum():,} samples are in domains that samples.domains leaves out."]
-    walls = {label: own for label, own in every.items() if label not in listed}
+    walls = {label: in_domain for label, in_domain in every.items() if label not in listed}
     return Drilled(samples, excluded, {label: every[label] for label in listed}, walls, tuple(notes), wireframes)
 
 

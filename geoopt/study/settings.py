@@ -11,19 +11,21 @@ import tomli_w
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from geoopt.design.settings import Design
+from geoopt.drillholes.assays import Unsampled
+from geoopt.drillholes.drilling import METRES_PER, Units
+from geoopt.drillholes.surveys import DipDown, DipFrom
+from geoopt.economics.settings import Economics
 from geoopt.errors import InputError
-from geoopt.estimation.settings import Discretization, Kriging, Simulation, Treatment
+from geoopt.estimation.settings import Discretization, Kriging, Methods, Simulation, Treatment
 from geoopt.files.block_models import BlockOptions
 from geoopt.files.storage import FORMAT_VERSION
 from geoopt.files.tables import columns
 from geoopt.files.tables.cells import decode, read_bytes
 from geoopt.files.tables.options import Files
-from geoopt.geostats.assays import Unsampled
-from geoopt.geostats.drillholes import METRES_PER, Units
-from geoopt.geostats.surveys import DipDown, DipFrom
 from geoopt.learning.settings import Programme, Reviews
+from geoopt.mine.per_period import wrong_lengths
 from geoopt.mine.sequence import Layout
-from geoopt.mine.settings import Economics, Limits, Risk, Stockpile, Targets, wrong_lengths
+from geoopt.mine.settings import Limits, Risk, Stockpile, Targets
 from geoopt.optimizer.budget import Effort
 from geoopt.settings import Positive, Settings, Whole
 from geoopt.sizes import MOST_STUDY_BYTES
@@ -42,7 +44,7 @@ def _headings(tables: Mapping[str, Sequence[columns.Column]], *more: str) -> Any
     def faults(chosen: Mapping[str, Any], known: list[str], nested: Sequence[str]) -> Iterator[str]:
         yield from columns.unknown_keys(chosen, known, nested)
         for key, value in chosen.items():
-            listed = key == "series" and isinstance(value, list) and all(isinstance(each, str) for each in value)
+            listed = key == "series" and isinstance(value, list) and all(isinstance(heading, str) for heading in value)
             if key in nested and isinstance(value, dict):
                 yield from (f"{key}.{fault}" for fault in faults(value, keys([tables[key]]), ()))
             elif key in nested or (key in known and not isinstance(value, str) and not listed):
@@ -202,10 +204,16 @@ class StudySettings(Settings):
 
     def metres_in_unit(self, section: str) -> float | None:
         """For the tables of "mine", "samples" or "grades"; None if no unit is stated. A block model's is the mine's."""
-        own = getattr(self, section)
-        if own is not None and "units" in own.model_fields_set and own.units is not None:
-            return METRES_PER[own.units]
+        named = getattr(self, section)
+        if named is not None and "units" in named.model_fields_set and named.units is not None:
+            return METRES_PER[named.units]
         return self.metres_in_unit("mine") if section == "grades" else None
+
+    @property
+    def methods(self) -> Methods:
+        """The sections that say how grades are estimated and stopes designed."""
+        treatment, listed = self.samples or Treatment(), bool(self.samples and self.samples.domains)
+        return Methods(treatment, self.discretization, self.kriging, self.simulation, self.design, self.layout, listed)
 
     def to_toml(self) -> str:
         """The study file, with every default written out."""

@@ -6,7 +6,7 @@ from scipy import stats
 
 import geoopt
 from geoopt import Comparison, Effort, Estimate
-from geoopt.comparison.contest import contest
+from geoopt.comparison.fairness import solve_fairly
 from tests.builders import tiny
 
 # Only one stope can be mined. A is richer on average but often under the target; B is safe.
@@ -20,7 +20,8 @@ def gamble():
     arrays = {"realizations": GAMBLE, "validation": [[1, 5.4, 1, 5.4, 5.4], [3] * 5], "ok": [2, 3.5], "truth": [1, 3]}
     grades = Estimate(problem.mine, arrays)
     return Comparison(
-        grades, contest({model: replace(problem, grades=grades.grades_for(model)) for model in grades.models}, Effort())
+        grades,
+        solve_fairly({model: replace(problem, grades=grades.grades_for(model)) for model in grades.models}, Effort()),
     )
 
 
@@ -38,7 +39,7 @@ def test_searching_last_is_no_advantage():
         return geoopt.Result(turn.problem, turn.effort, "time_limit", schedule, values, 2400.0, 1.0)
 
     problems = {"ok": replace(problem, grades=[3, 2]), "etype": problem, "stochastic": problem}
-    results = contest(problems, Effort(), only_the_last_search_is_lucky)
+    results = solve_fairly(problems, Effort(), only_the_last_search_is_lucky)
     assert [result.schedule for result in results.values()] == [poor, rich, rich]
     assert (results["etype"].values.objective, results["etype"].status) == (pytest.approx(2400), "optimal")
 

@@ -11,9 +11,9 @@ import geoopt
 from geoopt import BlockModel, Design
 from geoopt.design.slices import slice_stopes
 from geoopt.design.walls import best_stopes, wall_values
+from geoopt.examples.vein import Vein
 from geoopt.geostats.blocks import box_axes
 from geoopt.mine.geometry import overlapping_pairs, solid_nodes
-from geoopt.mine.synthetic_vein import Vein
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoopt.GeooptWarning")
 

@@ -12,11 +12,11 @@ import geoopt
 import geoopt.geostats as gs
 from benchmarks.accuracy import covariance
 from geoopt.estimation import verdict
+from geoopt.geostats.capping import top_cut
 from geoopt.geostats.covariance import Covariance
 from geoopt.geostats.field import Field
 from geoopt.geostats.inference import infer_variogram
 from geoopt.geostats.likelihood import Likelihood
-from geoopt.geostats.samples import top_cut
 from tests.builders import run_command, stope_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoopt.GeooptWarning")

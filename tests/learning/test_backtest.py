@@ -103,7 +103,7 @@ def test_validation_realizations_serve_as_truths_and_finished_ones_are_kept(tmp_
     study, out = geoopt.load_study(write_small_study(tmp_path / "study"), changes), tmp_path / "out"
     first = geoopt.write_backtest(study, out, workers=1)
     assert first.lives["truth"].tolist() == [1, 1, 1, 2, 2, 2]
-    monkeypatch.setattr("geoopt.study.learning.play_policies", None)
+    monkeypatch.setattr("geoopt.jobs.backtest.play_policies", None)
     pd.testing.assert_frame_equal(geoopt.write_backtest(study, out, scheduler="nothing://").lives, first.lives)
     with pytest.raises(geoopt.InputError, match=r"grades\.hold_out"):
         geoopt.backtest(study.changed({"grades.validation": None}))

@@ -198,7 +198,7 @@ def test_bad_grades_never_reach_the_optimizer():
 
 
 def test_a_mine_too_large_for_the_milp_is_searched_and_says_that_nothing_is_proven(monkeypatch):
-    for module in ("workers", "phases", "solve"):
+    for module in ("matheuristic", "phases", "conclusion"):
         monkeypatch.setattr(f"geoopt.optimizer.{module}.LARGEST_MODEL", 5)
     monkeypatch.setattr("geoopt.optimizer.formulation.model.Model", None)
     result = optimize(tiny([2, 1], mining_t=1000), Effort(work=0.05))

@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 from geoopt import Effort, InputError, SolverError, check, optimize
-from geoopt.comparison.contest import best_offered
+from geoopt.comparison.fairness import best_offered
 from geoopt.optimizer.solvers.process import SolverProcess
 from geoopt.optimizer.solvers.program import Program, Request
 from tests.builders import tiny, written

@@ -5,7 +5,7 @@ import pytest
 from matplotlib import pyplot
 
 import geoopt
-from geoopt.mine.synthetic import vein_of_stopes
+from geoopt.examples.gold import vein_of_stopes
 from geoopt.report.sections import section_boxes
 from tests.builders import stope_table
 

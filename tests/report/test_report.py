@@ -11,8 +11,8 @@ import pytest
 from matplotlib import pyplot
 
 import geoopt
-from geoopt.comparison.contest import Turn
-from geoopt.mine.synthetic import TABLE_1
+from geoopt.comparison.fairness import Solve
+from geoopt.examples.gold import TABLE_1
 from geoopt.report.page import CHARTS
 from geoopt.report.tables import latex, spreadsheet_csv
 from tests.builders import AWKWARD, tiny, write_sample_study
@@ -37,7 +37,7 @@ onload = () => document.title = JSON.stringify({seen,
 def redrawn(saved_run, tmp_path_factory):
     folder = shutil.copytree(saved_run, tmp_path_factory.mktemp("report") / "run")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Turn, "play", None)
+        patch.setattr(Solve, "play", None)
         geoopt.write_report(folder)
     return folder
 

@@ -7,7 +7,7 @@ import pytest
 
 from geoopt import Actuals, Effort, InputError, check, optimize
 from geoopt.optimizer.search.population import Search
-from geoopt.schedule.actuals import with_fill
+from geoopt.schedule.history import with_fill
 from geoopt.schedule.remaining import remaining
 from tests.builders import exact, random_problem, seeds, tiny, work_budget, working, written
 

@@ -9,8 +9,8 @@ import pytest
 
 import geoopt
 from geoopt import GeooptWarning, InputError, load_study
+from geoopt.jobs.saving.estimates import estimate_files
 from geoopt.settings import _keys
-from geoopt.study.results import estimate_files
 from geoopt.study.settings import StudySettings
 from tests.builders import write_sample_study
 

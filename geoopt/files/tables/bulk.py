@@ -31,7 +31,7 @@ def single_precision(path: Path) -> set[str]:
     """The headings under which a Parquet file holds numbers of only seven digits."""
     if not _is_parquet(path):
         return set()
-    import pyarrow.parquet
+    import pyarrow.parquet  # Late, since it is slow to import.
 
     return {field.name for field in pyarrow.parquet.read_schema(path) if str(field.type) in ("float", "halffloat")}
 
@@ -43,7 +43,7 @@ def peek(path: Path, recognise: Recognise, files: Files) -> Sheet | None:
             return None
         refuse_above(path.stat().st_size, MOST_BULK_BYTES, f"bytes in {path}")
         if _is_parquet(path):
-            import pyarrow.parquet
+            import pyarrow.parquet  # Late, since it is slow to import.
 
             return Sheet(pyarrow.parquet.read_schema(path).names, [], True)
         with path.open("rb") as file:
@@ -58,7 +58,7 @@ def peek(path: Path, recognise: Recognise, files: Files) -> Sheet | None:
 
 
 def _parquet(path: Path, places: Sequence[int], precise: int) -> list[Floats]:
-    import pyarrow.parquet
+    import pyarrow.parquet  # Late, since it is slow to import.
 
     file = pyarrow.parquet.ParquetFile(path)
     names, count = file.schema_arrow.names, file.metadata.num_rows * (len(places) - precise)
@@ -76,7 +76,7 @@ def _text(path: Path, sheet: Sheet, places: Sequence[int], first_line: int) -> l
         if values.shape[1] != len(sheet.headings):
             raise ValueError("the rows do not fit the header")
         return [values[:, at] for at in places]
-    from pyarrow import csv
+    from pyarrow import csv  # Late, since it is slow to import.
 
     names = [str(at) for at in range(len(sheet.headings))]
     wanted = {names[at]: "float64" for at in places}

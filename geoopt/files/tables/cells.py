@@ -42,7 +42,8 @@ def read_bytes(path: Path, most: int = MOST_TABLE_BYTES) -> bytes:
             shown = re.sub(r"[\x00-\x1f]", lambda sign: repr(sign[0])[1:-1], str(path))
             hint = "; a backslash in double quotes starts an escape, so write / or use single quotes"
             raise InputError(
-                f"{shown}: {'is not a file' if path.exists() else 'no such file'}" + hint * (shown != str(path))
+                f"{shown}: {'is not a file' if path.exists() else 'no such file'}"
+                + (hint if shown != str(path) else "")
             )
         refuse_above(path.stat().st_size, most, f"bytes in {path}")
         return path.read_bytes()
@@ -91,7 +92,7 @@ def _find_header(rows: list[Row], recognise: Recognise) -> tuple[tuple[int, int]
     def score(at: int) -> tuple[int, int]:
         cells = rows[at][1]
         alike = sum(len(below) == len(cells) for _, below in rows[at + 1 : at + 6])
-        return recognise(cells), sum(map(bool, cells)) * (alike > 0 or at == len(rows) - 1)
+        return recognise(cells), sum(map(bool, cells)) if alike > 0 or at == len(rows) - 1 else 0
 
     return max(
         ((score(at), at) for at in range(min(len(rows), _HEADER_WITHIN))),
@@ -177,7 +178,7 @@ def _excel(data: bytes, wanted: sheets.Wanted, name: str, usual: str | None, acc
 
 
 def _parquet(data: bytes) -> Sheet:
-    import pyarrow.parquet
+    import pyarrow.parquet  # Late, since it is slow to import.
 
     table = pyarrow.parquet.read_table(io.BytesIO(data))
     rows = zip(*(map(workbook.as_text, column.to_pylist()) for column in table.columns), strict=True)

@@ -224,14 +224,14 @@ def _by_term(column: Column, headings: Sequence[str]) -> tuple[list[int], list[i
         for at, heading in enumerate(headings)
         if quantities.unit_after(column.stems, heading, column.kind) is not None
     ]
-    own = [at for at in found if plain(headings[at]) == plain(column.name)]
-    return (own, [at for at in found if at not in own]) if own else (found, [])
+    exact = [at for at in found if plain(headings[at]) == plain(column.name)]
+    return (exact, [at for at in found if at not in exact]) if exact else (found, [])
 
 
 def _by_name(column: Column, headings: Sequence[str]) -> tuple[list[int], list[int]]:
     if column.kind in TERMS:
         return _by_term(column, headings)
-    own, aliased, aliases = [], [], set(column.aliases.split())
+    by_name, aliased, aliases = [], [], set(column.aliases.split())
     wanted = {plain(column.name), *aliases}
     for at, heading in enumerate(headings):
         parsed = _split(heading)
@@ -242,11 +242,13 @@ def _by_name(column: Column, headings: Sequence[str]) -> tuple[list[int], list[i
         if column.kind not in UNITS and foreign and plain(heading) not in wanted:
             continue
         if plain(column.name) in names:
-            own.append(at)
+            by_name.append(at)
         elif not (column.kind == "angle" and foreign):  # "Strike (m)" is no azimuth.
             aliased.append(at)
     # "grade" beside "au" is two grades, where "id" beside "name" is one id.
-    return (sorted(own + aliased), []) if column.name == "grade" else (own or aliased, aliased if own else [])
+    return (
+        (sorted(by_name + aliased), []) if column.name == "grade" else (by_name or aliased, aliased if by_name else [])
+    )
 
 
 def candidates(column: Column, headings: Sequence[str], chosen: Chosen) -> list[int]:

@@ -79,9 +79,9 @@ def readings(cell: str, order: Order | None = None) -> list[Span]:
     if numeric := _NUMERIC.fullmatch(text):
         first, mark, second, year = numeric.groups()
         order = order or ("dmy" if mark == "." else None)  # Nobody writes the month first with points.
-        for own, month, day in (("dmy", second, first), ("mdy", first, second)):
+        for reading, month, day in (("dmy", second, first), ("mdy", first, second)):
             with contextlib.suppress(ValueError):
-                found += [_day(_year(year), int(month), int(day))] if order in (None, own) else []
+                found += [_day(_year(year), int(month), int(day))] if order in (None, reading) else []
         return list(dict.fromkeys(found))
     with contextlib.suppress(ValueError):
         found += filter(None, [_unambiguous(text)])

@@ -1,4 +1,4 @@
-"""Turn the dates, years and lags of a table into periods."""
+"""Solve the dates, years and lags of a table into periods."""
 
 import datetime
 from collections.abc import Iterator

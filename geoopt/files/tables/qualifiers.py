@@ -96,9 +96,9 @@ def _served(known: list[str], stated: dict[Column, str], frame: Frame) -> list[C
     """The columns with no unit of their own that some units fit. None if they fit none, nor agree with any other's."""
     served = [column for column in stated if not stated[column] and any(_factor(u, column, frame) for u in known)]
     agreed = any(
-        all(_factor(unit, column, frame) == _factor(own, column, frame) for unit in known)
-        for column, own in stated.items()
-        if own
+        all(_factor(unit, column, frame) == _factor(column_units, column, frame) for unit in known)
+        for column, column_units in stated.items()
+        if column_units
     )
     return served if served or agreed else None
 
@@ -113,12 +113,14 @@ def _row_units(
         if at in places.values() or (subject := _subject(heading)) is None:
             continue
         units = _cells(rows, at).map(spelled)
-        own = [column for column in stated if subject in (column.stems[0], split_unit(headings[places[column]]).name)]
-        of_unused = subject and not own and any(subject == split_unit(other).name for other in headings)
+        about_subject = [
+            column for column in stated if subject in (column.stems[0], split_unit(headings[places[column]]).name)
+        ]
+        of_unused = subject and not about_subject and any(subject == split_unit(other).name for other in headings)
         known = _measures(units, places, frame)
-        if of_unused or not (known or own):
+        if of_unused or not (known or about_subject):
             continue
-        if (served := own or _served(known, stated, frame)) is None:
+        if (served := about_subject or _served(known, stated, frame)) is None:
             raise InputError(
                 f'{name}: column "{heading}" states units ({", ".join(known[:5])}) that suit no column that is read, '
                 "or that differ from its heading's; name it after the column that it is of, as in Au_unit"

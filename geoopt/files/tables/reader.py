@@ -161,7 +161,7 @@ def read_columns(
         places = _with_grades(name, sheet, places, chosen, realizations, account)
     rows, below = margins.below_header(sheet, places, account)
     stated = margins.above_header(sheet, places, frame, account) | below
-    stated |= {at: spelled(files.units[h]) for at, h in enumerate(sheet.headings) if h in files.units}
+    stated |= {at: spelled(files.units[heading]) for at, heading in enumerate(sheet.headings) if heading in files.units}
     units = units_of(name, sheet.headings, places, stated, frame, account)
     places = {column: at for column, at in places.items() if column in units}
     if sheet.above:
@@ -206,10 +206,12 @@ def unused_choices(chosen: Chosen, accounts: Sequence[Account]) -> Iterator[str]
 
 
 def read_table(path: str | Path, kind: str, columns: Mapping[str, str] | None = None, **files: Any) -> pd.DataFrame:
-    """Read one table as a study would, with its columns under their standard names and its line numbers as index.
+    """Read one table as a study would.
 
     Parameters
     ----------
+    path
+        The file.
     kind
         "samples", "collar", "survey", "assay", "stopes", "developments", "precedence" or "adjacency".
         Grades stay as text, such as "<0.01", for ``geoopt.geostats.drillholes`` or ``located_samples`` to settle.
@@ -217,6 +219,16 @@ def read_table(path: str | Path, kind: str, columns: Mapping[str, str] | None = 
         The heading of any column that should not be guessed, as ``{"grade": "CU"}``.
     files
         ``decimal``, ``encoding``, ``sheet`` or ``units``, where they cannot be detected.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns under their standard names, in metres, tonnes and g/t, with the line numbers as the index.
+
+    Raises
+    ------
+    InputError
+        If a column is missing or ambiguous, or a cell cannot be read.
     """
     if kind not in TABLES:
         raise InputError(f'kind "{kind}" should be one of {", ".join(TABLES)}')

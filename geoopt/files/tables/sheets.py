@@ -57,10 +57,10 @@ def choose(
 ) -> str:
     """The sheet that the path names, or that ``files.sheet`` does if it fits, or else the visible one that fits."""
     if wanted.sheet is not None:
-        own = [title for title in headers if title.casefold().strip() == wanted.sheet.casefold().strip()]
-        if not own:
+        like_table = [title for title in headers if title.casefold().strip() == wanted.sheet.casefold().strip()]
+        if not like_table:
             raise InputError(f'{name}: has no sheet "{wanted.sheet}" (it has {", ".join(headers)})')
-        return own[0]
+        return like_table[0]
     visible = [title for title in headers if title not in hidden or title == usual]
     if not visible:
         raise InputError(f'{name}: all its sheets are hidden; name one, as in "{account.file}#{hidden[0]}"')

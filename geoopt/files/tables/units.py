@@ -120,5 +120,5 @@ def split_unit(heading: str) -> Heading:
 
 def factor(unit: str, kind: str) -> float | None:
     """What a value in this unit is multiplied by, or None if the unit does not fit this kind of column."""
-    factors = {UNITS[kind].get(each) for each in unit.split()}
+    factors = {UNITS[kind].get(word) for word in unit.split()}
     return factors.pop() if len(factors) == 1 else None

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Bools, Floats
+from geoopt.drillholes.assays import in_grams_per_tonne
 from geoopt.files.account import Account
 from geoopt.files.tables import bulk, links, periods, quantities
 from geoopt.files.tables.cells import Sheet
@@ -16,7 +17,6 @@ from geoopt.files.tables.meanings import Frame, Unit, factor_of
 from geoopt.files.tables.numbers import doubtful_thousands, parse, to_points
 from geoopt.files.tables.options import Files
 from geoopt.files.tables.units import ALL_UNITS, plain
-from geoopt.geostats.assays import in_grams_per_tonne
 from geoopt.rows import faults_where
 
 _WITH_UNIT = re.compile(r"\s*([+-]?[\d.,' ]*\d)\s*([^\W\d_][^\d]*|[$/][^\d]*)?")

@@ -38,7 +38,7 @@ class Page(NamedTuple):
 
 def _fill_downward(rows: dict[int, list[str]], source: bytes) -> None:
     """A cell that is merged downward stands in each of its rows."""
-    from openpyxl.utils import range_boundaries
+    from openpyxl.utils import range_boundaries  # Late, since it is slow to import.
 
     for area in re.findall(rb"<(?:\w+:)?mergeCell [^>]*ref=\"([A-Z]+\d+:[A-Z]+\d+)", source):
         left, top, _, bottom = range_boundaries(area.decode())
@@ -80,7 +80,7 @@ def _page(sheet: Any, source: bytes, formulas: Any) -> Page:
 @functools.lru_cache(maxsize=1)  # One workbook may hold all of a study's tables.
 def pages(data: bytes) -> dict[str, Page]:
     """Each sheet is streamed, so that a stray cell far from the table costs next to nothing."""
-    import openpyxl
+    import openpyxl  # Late, since it is slow to import.
 
     book, written, found = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True), None, {}
     for sheet in book.worksheets:

@@ -9,7 +9,8 @@ import scipy.sparse as sp
 
 from geoopt.arrays import Floats
 from geoopt.optimizer.formulation.plan import Plan
-from geoopt.schedule.problem import Goal, Problem
+from geoopt.schedule.goals import Goal
+from geoopt.schedule.problem import Problem
 from geoopt.schedule.valuation import life
 
 _QUIET = 3e-4  # of the revenue of a full mill
@@ -46,12 +47,12 @@ def fixed_cost(problem: Problem, plan: Plan) -> Iterator[Cost]:
     )
     # All that is done from a period on needs the mine open then, which is tighter than saying so of one period.
     later = sp.csc_array(np.eye(problem.periods)[:, [-1] * problem.periods] - np.eye(problem.periods, k=1))
-    each = np.ones((len(problem.mine.work), 1)) @ cp.reshape(working, (1, problem.periods), "F")
-    rows = [plan.done @ later <= each, plan.mill_feed <= cp.multiply(plan.most_feed, working)]
+    is_open = np.ones((len(problem.mine.work), 1)) @ cp.reshape(working, (1, problem.periods), "F")
+    rows = [plan.done @ later <= is_open, plan.mill_feed <= cp.multiply(plan.most_feed, working)]
     if problem.periods > 1:
         rows.append(working[1:] <= working[:-1])
     if plan.options.tighten:
-        most = np.minimum(problem.bands["mining_t"].high, problem.mine.hoisted_t.sum()) / plan.unit_t
+        most = np.minimum(problem.bands.mining_t.high, problem.mine.hoisted_t.sum()) / plan.unit_t
         rows.append(problem.mine.hoisted_t / plan.unit_t @ plan.work <= cp.multiply(most, working))
     yield Cost(price @ working, rows)
 
@@ -82,13 +83,13 @@ def _mean_miss(
     edges = np.arange(groups + 1) * count // groups
     blocks, largest = [], np.zeros((groups, periods))
     for t in range(periods):
-        terms = plan.feed[:, None] * per_tonne(t) * (price[t] > 0)
+        terms = np.where(price[t] > 0, plan.feed[:, None] * per_tonne(t), 0.0)
         if groups < count:
             ranked = terms[:, np.argsort(reference_miss[:, t], kind="stable")]
             terms = np.add.reduceat(ranked, edges[:-1], axis=1) / np.diff(edges)
         terms = np.where(abs(terms) > 1e-9, terms, 0)
         blocks.append(sp.csr_array(terms.T))
-        largest[:, t] = np.maximum(np.maximum(terms, 0).sum(axis=0) + most[t], 0) * (price[t] > 0)
+        largest[:, t] = np.maximum(np.maximum(terms, 0).sum(axis=0) + most[t], 0) if price[t] > 0 else 0.0
     miss = cp.reshape(sp.block_diag(blocks, "csc") @ cp.vec(sent, "F"), (groups, periods), "F")
     miss += np.ones((groups, 1)) @ cp.reshape(rest, (1, periods), "F")
     missed = plan.variable("missed", largest, lambda _: np.maximum(miss.value, 0))
@@ -114,23 +115,21 @@ def _grade_misses(
 
 def mill_grade(problem: Problem, plan: Plan) -> Iterator[Cost]:
     """Grams milled under or over the head grade's band (Eqs. 35, 36)."""
-    yield from _grade_misses(problem, plan, problem.goals["head_grade"], plan.processed, plan.reclaimed)
+    yield from _grade_misses(problem, plan, problem.goals.head_grade, plan.processed, plan.reclaimed)
 
 
 def pile_inflow_grade(problem: Problem, plan: Plan) -> Iterator[Cost]:
     """Grams sent to each pile under or over its band (Eqs. 37, 38)."""
-    for p, pile in enumerate(problem.stockpiles):
-        goal = problem.goals[f"stockpiles.{pile.name}.inflow_grade"]
+    for goal, sent in zip(problem.goals.inflow_grade, plan.stockpiled, strict=True):
         # A grade that no stope can be under, or over, needs no rows.
-        goal = goal._replace(
-            under=goal.under * (goal.low > problem.head.min()), over=goal.over * (goal.high < problem.head.max())
-        )
-        yield from _grade_misses(problem, plan, goal, plan.stockpiled[p], [])
+        under = np.where(goal.low > problem.head.min(), goal.under, 0.0)
+        over = np.where(goal.high < problem.head.max(), goal.over, 0.0)
+        yield from _grade_misses(problem, plan, goal._replace(under=under, over=over), sent, [])
 
 
 def ore_tonnes(problem: Problem, plan: Plan) -> Iterator[Cost]:
     """Ore milled under or over its band, where ore is the feed less what is below the cut-off (Eqs. 33, 34)."""
-    for sign, level, price in _sides(problem.goals["ore_t"]):
+    for sign, level, price in _sides(problem.goals.ore_t):
         feed, row = plan.named("feed", plan.mill_feed, 0, plan.most_feed)
         target = level / plan.unit_t
         most = np.maximum(-sign * target, sign * (plan.most_feed - target))

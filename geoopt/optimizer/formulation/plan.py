@@ -123,18 +123,18 @@ class Plan:
         return variable
 
     def _add_stopes(self, start: Bools, finish: Bools) -> None:
-        limits, own = self.problem.limits, np.arange(self.problem.stopes)
-        self.ended = self.variable("ended", finish, lambda s: _whole(s.extracted), owner=own, whole=True)
+        limits, stope_rows = self.problem.limits, np.arange(self.problem.stopes)
+        self.ended = self.variable("ended", finish, lambda s: _whole(s.extracted), owner=stope_rows, whole=True)
         self.started: cp.Expression = self.ended
         self.mined: cp.Expression = self.ended
         if self.problem.extraction.longest.max() > 1:
-            self.started = self.variable("started", start, lambda s: _begun(s.extracted), owner=own, whole=True)
-            self.mined = self.variable("mined", start, lambda s: s.extracted.cumsum(axis=1), owner=own)
+            self.started = self.variable("started", start, lambda s: _begun(s.extracted), owner=stope_rows, whole=True)
+            self.mined = self.variable("mined", start, lambda s: s.extracted.cumsum(axis=1), owner=stope_rows)
         self.filling = self.filled = self.fill = earlier(self.ended)
         if limits.backfill_periods > 1:
             after = np.pad(finish, ((0, 0), (1, 0)))[:, :-1]
-            self.filled = self.variable("filled", after, lambda s: _whole(s.backfilled), owner=own, whole=True)
-            self.fill = self.variable("fill", after, lambda s: s.backfilled.cumsum(axis=1), owner=own)
+            self.filled = self.variable("filled", after, lambda s: _whole(s.backfilled), owner=stope_rows, whole=True)
+            self.fill = self.variable("fill", after, lambda s: s.backfilled.cumsum(axis=1), owner=stope_rows)
         self.extracted, self.backfilled = in_period(self.mined), in_period(self.fill)
         self.extracting = self.started - earlier(self.ended)
         self.closed = earlier(self.filled, limits.cure_periods + 1)
@@ -179,15 +179,17 @@ class Plan:
         return binary, others @ self.driven + sp.eye_array(count, format="csc")[:, segments] @ binary
 
     def _add_routing(self, start: Bools) -> None:
-        problem, own = self.problem, self.problem.mine.sources
+        problem, source_rows = self.problem, self.problem.mine.sources
         self.all_feed = self.feed.sum() + problem.carried.held_t.sum() / self.unit_t
-        self.most_feed = np.minimum(problem.bands["processing_t"].high / self.unit_t, self.all_feed)
+        self.most_feed = np.minimum(problem.bands.processing_t.high / self.unit_t, self.all_feed)
         if self.options.elastic == "max":
             self.most_feed = np.full(problem.periods, self.all_feed)
-        self.processed = self.variable("processed", start, lambda s: s.processed, owner=own)
+        self.processed = self.variable("processed", start, lambda s: s.processed, owner=source_rows)
         self.stockpiled, self.reclaimed = [], []
         for p in range(len(problem.stockpiles)):
-            self.stockpiled.append(self.variable("stockpiled", start, lambda s, p=p: s.stockpiled[p], owner=own))
+            self.stockpiled.append(
+                self.variable("stockpiled", start, lambda s, p=p: s.stockpiled[p], owner=source_rows)
+            )
             taken: Rule = lambda s, p=p: s.reclaimed_t[p] / self.unit_t  # noqa: E731
             self.reclaimed.append(self.variable("reclaimed", self.most_feed, taken))
         self.mill_feed = self.feed @ self.processed + sum(self.reclaimed)

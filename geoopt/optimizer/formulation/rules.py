@@ -12,8 +12,10 @@ from geoopt.mine.mine import Mine
 from geoopt.mine.settings import KINDS
 from geoopt.optimizer.formulation.plan import MUST, Plan, earlier, earlier_each, in_period
 from geoopt.optimizer.links import essential_links
-from geoopt.schedule.problem import TOLERANCE, Problem, Runs
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.runs import Runs
 from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.tolerances import TOLERANCE
 
 Rows = list[cp.Constraint]
 
@@ -93,7 +95,7 @@ def _spare_time(problem: Problem, schedule: Schedule) -> Floats:
     for a in mine.order:
         if before := [mine.links.before[link] for link in mine.links_to[a] if paced[link]]:
             spare[a] += spare[before].min(axis=0) - 1
-    return np.asarray(spare * (work.cumsum(axis=1) > 1 - TOLERANCE))
+    return np.where(work.cumsum(axis=1) > 1 - TOLERANCE, spare, 0.0)
 
 
 def dates(problem: Problem, plan: Plan) -> Rows:

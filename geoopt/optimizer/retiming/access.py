@@ -26,7 +26,8 @@ from geoopt.optimizer.retiming.state import (
     make_lists,
 )
 from geoopt.optimizer.windows import earliest
-from geoopt.schedule.problem import SMALLEST_FRACTION, Problem
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.tolerances import SMALLEST_FRACTION
 
 _NO_LEVEL = -1
 
@@ -74,7 +75,7 @@ def make_access(problem: Problem) -> Access:
     segments["level"] = np.where(mine.operational, _LEVELS + 1 + mine.level[stopes:], _NO_LEVEL)
     needed = mine.links.where((mine.links.before >= stopes) | (mine.links.after >= stopes))
     serving = needed.where(needed.before >= stopes)
-    most = [*(problem.bands[f"development_m.{kind}"].high for kind in KINDS), problem.most_levels[1]]
+    most = [*(band.high for band in problem.bands.development_m), problem.most_levels[1]]
     return Access(
         activities=table,
         needs=make_lists(count, needed.after, needed.before, needed.lag),

@@ -20,21 +20,24 @@ def _reopens(rules: Rules, draft: Draft, k: int) -> int:
 @inlined
 def _push(rules: Rules, move: Move, k: int, at: int) -> int:
     """By how many periods the other stope of one of this stope's ties must move; negative for earlier."""
-    tie, own = rules.ties.links[at], move.trial.timing[k]
+    tie, moved_timing = rules.ties.links[at], move.trial.timing[k]
     other = move.trial.timing[tie.other]
     if tie.kind == AFTER and other.first != UNPLACED:
-        return _NEVER if own.first == UNPLACED else max(last_period(move.trial, k) + tie.term - other.first, 0)
-    if own.first == UNPLACED or tie.kind == AFTER:
+        return _NEVER if moved_timing.first == UNPLACED else max(last_period(move.trial, k) + tie.term - other.first, 0)
+    if moved_timing.first == UNPLACED or tie.kind == AFTER:
         return 0
     if tie.kind == BEFORE:
         if other.first == UNPLACED:
             return -_NEVER
-        return min(own.first - tie.term - last_period(move.trial, tie.other), 0)
-    later, earlier = _reopens(rules, move.trial, k) - other.first, _reopens(rules, move.trial, tie.other) - own.first
+        return min(moved_timing.first - tie.term - last_period(move.trial, tie.other), 0)
+    later, earlier = (
+        _reopens(rules, move.trial, k) - other.first,
+        _reopens(rules, move.trial, tie.other) - moved_timing.first,
+    )
     if other.first == UNPLACED or later <= 0 or earlier <= 0:
         return 0
     # A neighbour that may go either way takes the nearer, or else the side that this stope came from.
-    came_from_later = not UNPLACED < move.kept.timing[k].first <= own.first
+    came_from_later = not UNPLACED < move.kept.timing[k].first <= moved_timing.first
     goes_later = tie.term > 0 or (tie.term == 0 and (later < earlier or (later == earlier and came_from_later)))
     return later if goes_later else -earlier
 

@@ -17,9 +17,10 @@ from geoopt.optimizer.retiming.annealing import Stage, anneal, enter_draft
 from geoopt.optimizer.retiming.state import Move
 from geoopt.optimizer.retiming.translation import make_ledger, make_move, make_rules, to_draft, to_schedule
 from geoopt.optimizer.search.state import stake_in_a_stope
-from geoopt.schedule.problem import SMALL_AMOUNT, TOLERANCE, Problem
+from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.valuation import play
+from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
+from geoopt.schedule.valuation import outcome_of
 
 _LEAST_DISCOUNT = 0.005  # for one period, so that a delay is worth something in a study that does not discount
 _HOT, _COLD, _QUENCH = 0.3, 0.025, 0.1  # Temperatures in delays; and how much colder still it gets behind the walls.
@@ -76,7 +77,7 @@ class Retimer:
         self._fineness = max(problem.periods / _USUAL_PERIODS, 1.0) ** _FINENESS_POWER
         self._unit, self._weight = self._units(), self.rules.weight.copy()
         self._prices = np.zeros(self.ledger.accounts.shape)
-        goal = problem.goals["head_grade"]
+        goal = problem.goals.head_grade
         unusual = max(goal.under.max(), goal.over.max()) * problem.mine.feed_t.mean() * problem.mean_head.std()
         self._first_penalty = min(_FIRST_PENALTY * self._stake / max(unusual, state.NOTHING), 1.0)
         ties = len(self.rules.ties.links) / problem.stopes
@@ -98,7 +99,9 @@ class Retimer:
         """Value each stope as the charge for downside does, if the start's worst realizations stay the worst."""
         problem, risk = self.problem, self.problem.risk
         if risk.cvar_weight > 0:
-            worst = np.argsort(play(problem, start).planned_npv)[: max(round(risk.cvar_tail * problem.realizations), 1)]
+            worst = np.argsort(outcome_of(problem, start).planned_npv)[
+                : max(round(risk.cvar_tail * problem.realizations), 1)
+            ]
             shortfall = problem.mean_head - problem.head[:, worst].mean(axis=1)
             self.rules.stopes["head"] = problem.mean_head - risk.cvar_weight * shortfall
 

@@ -8,8 +8,9 @@ from geoopt.optimizer.retiming import state
 from geoopt.optimizer.retiming.state import NO_PILE, UNPLACED, Draft, Ledger, Lists, Move, Records, Rules, make_lists
 from geoopt.optimizer.search.state import padded_grades
 from geoopt.optimizer.windows import earliest, fewest_periods
-from geoopt.schedule.problem import TOLERANCE, Problem
+from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.tolerances import TOLERANCE
 
 _MOST_REALIZATIONS = 256  # An even sample of this many tells a good blend from a poor one.
 _MOST_CHANGES = 256  # in one move
@@ -27,10 +28,10 @@ def _leaders(problem: Problem) -> Ints:
         waits_for[after].append((before, lag))
     leaders: dict[int, dict[int, int]] = {}
     for after in mine.order:
-        own = leaders[after] = {}
+        its_leaders = leaders[after] = {}
         for before, own_lag in waits_for[after]:
             for stope, lag in ({before: 0} if before < stopes else leaders[before]).items():
-                own[stope] = max(own.get(stope, 0), lag + own_lag)
+                its_leaders[stope] = max(its_leaders.get(stope, 0), lag + own_lag)
     rows = [(before, after, lag) for after in range(stopes) for before, lag in leaders[after].items()]
     return np.array(rows, dtype=np.int64).reshape(-1, 3)
 
@@ -52,8 +53,8 @@ def _stopes(problem: Problem) -> Records:
     table["must"], table["due"] = mine.must[:count], problem.due >= 0
     table["longest"], table["least"] = problem.extraction
     table["longest_fill"], table["least_fill"] = problem.filling
-    table["shortest"] = np.minimum(fewest_periods(mine.rock_t, bands["mining_t"].high.max()), table["longest"])
-    fewest_fills = fewest_periods(mine.volume_m3, bands["backfill_m3"].high.max())
+    table["shortest"] = np.minimum(fewest_periods(mine.rock_t, bands.mining_t.high.max()), table["longest"])
+    fewest_fills = fewest_periods(mine.volume_m3, bands.backfill_m3.high.max())
     table["shortest_fill"] = np.minimum(fewest_fills, table["longest_fill"])
     table["rock_t"], table["feed_t"] = mine.rock_t, np.maximum(mine.feed_t, state.NOTHING)
     table["head"], table["volume_m3"], table["fill_t"] = problem.mean_head, mine.volume_m3, mine.fill_t
@@ -68,7 +69,7 @@ def _periods(problem: Problem) -> Records:
     for name in ("gram", "processing_t", "backfill_t", "fixed"):
         table[name] = prices.discount * getattr(prices, name)
     table["fixed_before"], table["cutoff_grade"] = table["fixed"].cumsum() - table["fixed"], problem.cutoff_grade
-    for name, goal in (("grade", problem.goals["head_grade"]), ("ore", problem.goals["ore_t"])):
+    for name, goal in (("grade", problem.goals.head_grade), ("ore", problem.goals.ore_t)):
         for side, values in goal._asdict().items():
             table[f"{name}_{side}"] = values
     return table
@@ -77,12 +78,11 @@ def _periods(problem: Problem) -> Records:
 def _inflow_miss(problem: Problem, head: Floats) -> Floats:
     """Each parcel is charged as if it were the pile's only inflow, which never understates the penalty."""
     miss = np.zeros((len(problem.stockpiles), len(head), problem.periods))
-    for p, pile in enumerate(problem.stockpiles):
-        goal = problem.goals[f"stockpiles.{pile.name}.inflow_grade"]
+    for p, goal in enumerate(problem.goals.inflow_grade):
         for level in np.unique(goal.low):
-            miss[p] += np.outer(np.maximum(level - head, 0).mean(axis=1), goal.under * (goal.low == level))
+            miss[p] += np.outer(np.maximum(level - head, 0).mean(axis=1), np.where(goal.low == level, goal.under, 0.0))
         for level in np.unique(goal.high):
-            miss[p] += np.outer(np.maximum(head - level, 0).mean(axis=1), goal.over * (goal.high == level))
+            miss[p] += np.outer(np.maximum(head - level, 0).mean(axis=1), np.where(goal.high == level, goal.over, 0.0))
     return miss
 
 
@@ -93,8 +93,8 @@ def _reclaim_margin(problem: Problem) -> Floats:
 
 def make_rules(problem: Problem) -> Rules:
     sample = problem.head[:, :: -(-problem.realizations // _MOST_REALIZATIONS)]
-    goals = problem.goals["head_grade"], problem.goals["ore_t"]
-    has_targets = any(goal.under.any() or goal.over.any() for goal in goals)
+    goals = problem.goals.head_grade, problem.goals.ore_t
+    has_targets = any(goal.is_priced for goal in goals)
     head, weight = padded_grades(sample if has_targets else sample[:, :0])
     return Rules(
         stopes=_stopes(problem),
@@ -188,7 +188,7 @@ def to_draft(rules: Rules, schedule: Schedule) -> Draft:
 def _fit_mill(problem: Problem, processed: Floats, reclaimed_t: Floats) -> None:
     """Dump the poorest of any feed that the mill cannot take, and fill its room from what history left on the piles."""
     feed_t, poorest_first = problem.mine.feed_t, np.argsort(problem.mean_head)
-    room_t = problem.bands["processing_t"].high - feed_t @ processed - reclaimed_t.sum(axis=0)
+    room_t = problem.bands.processing_t.high - feed_t @ processed - reclaimed_t.sum(axis=0)
     for t in np.flatnonzero(room_t < 0):
         milled_t = (feed_t * processed[:, t])[poorest_first]
         dumped_t = np.diff(np.minimum(milled_t.cumsum(), -room_t[t]), prepend=0.0)

@@ -19,7 +19,7 @@ from geoopt.optimizer.search.state import (
     PriorityList,
     Timetable,
 )
-from geoopt.schedule.problem import SMALL_AMOUNT, TOLERANCE
+from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
 
 _TRACE_T = 1.0  # Less ore than this is not worth a trip to a pile.
 
@@ -197,7 +197,7 @@ def standing_costs(network: Network, pricing: Pricing, timetable: Timetable, clo
     for t in range(closing + 1):
         cost += pricing.fixed[t]
     for a in network.musts:
-        cost += pricing.must_cost * (timetable.last[a] == UNPLACED)
+        cost += pricing.must_cost if timetable.last[a] == UNPLACED else 0.0
     return cost
 
 

@@ -122,8 +122,8 @@ def _delay_costs(network: Network, timetable: Timetable, count: int) -> None:
             _book_segment(network, timetable, a, -1)
             _spread_segment(network, timetable, a, deadline, after, -1)
         first = timetable.first[a]
-        own = timetable.amount[a, first] * network.duration[a]
-        _pass_deadlines(network, timetable, a, own + (after if first == deadline else 0.0))
+        work_time = timetable.amount[a, first] * network.duration[a]
+        _pass_deadlines(network, timetable, a, work_time + (after if first == deadline else 0.0))
 
 
 @inlined
@@ -174,7 +174,7 @@ def generate(network: Network, priorities: PriorityList, timetable: Timetable) -
             continue
         developed, ready, spent = _develop(network, timetable, k, count)
         if k < network.stopes:
-            timetable.ready[k] = ready * (ready > led)
+            timetable.ready[k] = ready if ready > led else 0
             placed = place_stope(network, priorities, timetable, k, ready, spent, unfilled)
         else:
             placed = _spread_segment(network, timetable, k, ready, spent, 1)

@@ -98,7 +98,7 @@ def _reorder(network: Network, priorities: PriorityList, key: Floats, stream: In
         _shift_followers(network, priorities, key, position, jump)
     else:
         for other in range(network.listed):
-            key[other] += jump * (network.level[other] == network.level[k])
+            key[other] += jump if network.level[other] == network.level[k] else 0.0
     if jump > 0:
         _push_followers(network, priorities, key)
     else:

@@ -18,7 +18,7 @@ from geoopt.optimizer.solvers.presolve import reduce
 from geoopt.optimizer.solvers.process import SolverProcess
 from geoopt.optimizer.solvers.program import Request
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.valuation import play
+from geoopt.schedule.valuation import outcome_of
 
 if TYPE_CHECKING:
     from geoopt.optimizer.formulation.model import Model
@@ -62,7 +62,8 @@ class Polisher:
         """Move to a schedule if it is better than the present one."""
         point = self.model.point(schedule)
         merit = (
-            play(self.model.problem, schedule).values.objective + (self.model.program.cost * point)[self._slack].sum()
+            outcome_of(self.model.problem, schedule).values.objective
+            + (self.model.program.cost * point)[self._slack].sum()
         )
         better = merit > self.merit + 1e-9 * abs(merit)
         if better:
@@ -127,7 +128,8 @@ class Polisher:
         middle = model.period[random.choice(short)] if len(short) else random.integers(periods)
         middle, centre = middle + random.uniform(-0.5, 0.5), random.uniform(0, levels - 1)
         across, allowed = _SHAPES[kind][0] * random.uniform(0.5, 1.5), self._changeable(_SHAPES[kind][1])
-        distance = np.maximum(abs(model.period - middle), abs(self._level - centre) / across * (self._level >= 0))
+        levels_away = np.where(self._level >= 0, abs(self._level - centre) / across, 0.0)
+        distance = np.maximum(abs(model.period - middle), levels_away)
         counted = distance[allowed & self._ended & (model.program.high > 0)]
         radius = np.sort(counted)[: int(self._size[kind])].max(initial=1.0)
         # Amounts are free a little beyond the binaries, and piles may be reclaimed a little later still.

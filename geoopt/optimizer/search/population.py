@@ -67,7 +67,9 @@ def _chains(sweeps: float) -> int:
 
 
 def _mean(schedules: Sequence[Schedule]) -> Schedule:
-    return Schedule(*(np.mean([getattr(each, part.name) for each in schedules], axis=0) for part in fields(Schedule)))
+    return Schedule(
+        *(np.mean([getattr(schedule, part.name) for schedule in schedules], axis=0) for part in fields(Schedule))
+    )
 
 
 def consensus(elite: Sequence[Schedule], random: np.random.Generator) -> list[Schedule]:
@@ -172,17 +174,17 @@ class Search:
             self._priorities(np.zeros(self.network.listed), np.ones(self.network.listed, bool)),
             self.value(priorities),
         )
-        for own, plain in [
+        for chosen, plain in [
             (priorities.quota_t, usual.quota_t),
             *((priorities.share[row], usual.share[row]) for row in (LEAST_FIRST, MOST_FIRST, FIRST_FILL)),
         ]:
-            for at in np.flatnonzero(own != plain):
+            for at in np.flatnonzero(chosen != plain):
                 if not budget.before(until):
                     return priorities
-                kept, own[at] = own[at], plain[at]
+                kept, chosen[at] = chosen[at], plain[at]
                 budget.spend(self.step_work + _PYTHON_WORK)
                 if (trial := self.value(priorities)) < value - _NO_LOSS * self._stake:
-                    own[at] = kept
+                    chosen[at] = kept
                 else:
                     value = trial
         return priorities

@@ -12,7 +12,8 @@ from geoopt.arrays import Bools, Floats, Ints
 from geoopt.mine.mine import Mine
 from geoopt.mine.settings import KINDS
 from geoopt.optimizer.windows import earliest
-from geoopt.schedule.problem import Carried, Problem, Runs
+from geoopt.schedule.problem import Carried, Problem
+from geoopt.schedule.runs import Runs
 from geoopt.schedule.schedule import Schedule
 
 UNPLACED = -1
@@ -218,9 +219,9 @@ def make_network(problem: Problem) -> Network:
         feed_t=np.maximum(mine.source_feed_t, 1e-9),
         rock_t=mine.hoisted_t[activity],
         volume_m3=mine.volume_m3,
-        most_rock_t=problem.bands["mining_t"].high,
-        most_volume_m3=problem.bands["backfill_m3"].high,
-        most_m=np.array([problem.bands[f"development_m.{kind}"].high for kind in KINDS]),
+        most_rock_t=problem.bands.mining_t.high,
+        most_volume_m3=problem.bands.backfill_m3.high,
+        most_m=np.array([band.high for band in problem.bands.development_m]),
         most_levels=problem.most_levels,
     )
 
@@ -262,7 +263,7 @@ def _surcharge(problem: Problem) -> Floats:
 def make_pricing(problem: Problem) -> Pricing:
     prices, count = problem.prices, problem.realizations
     head, weight = padded_grades(problem.head)
-    inflows = [problem.bands[f"stockpiles.{pile.name}.inflow_t"].high for pile in problem.stockpiles]
+    inflows = [band.high for band in problem.bands.inflow_t]
     return Pricing(
         gram=prices.discount * prices.gram,
         mining_t=prices.discount * prices.mining_t,
@@ -285,10 +286,10 @@ def make_pricing(problem: Problem) -> Pricing:
         goals=Goals(
             **{side: np.array([getattr(goal, side) for goal in problem.goals.values()]) for side in Goals._fields}
         ),
-        most_feed_t=problem.bands["processing_t"].high,
-        least_rock_t=problem.bands["mining_t"].low,
-        least_feed_t=problem.bands["processing_t"].low,
-        least_volume_m3=problem.bands["backfill_m3"].low,
+        most_feed_t=problem.bands.processing_t.high,
+        least_rock_t=problem.bands.mining_t.low,
+        least_feed_t=problem.bands.processing_t.low,
+        least_volume_m3=problem.bands.backfill_m3.low,
         shortfall_cost=problem.shortfall_cost,
         reclaim_grade=problem.reclaim_grade,
         pile_order=np.argsort(-problem.reclaim_grade),

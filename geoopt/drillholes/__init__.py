@@ -1,0 +1,1 @@
+"""From collar, survey and assay tables to samples in space: cleaning, desurveying and compositing."""

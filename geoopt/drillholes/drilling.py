@@ -1,0 +1,206 @@
+"""From collar, survey and assay tables to samples in space."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geoopt.drillholes.assays import Unsampled, clean_grades
+from geoopt.drillholes.collars import check_depths, check_positions, matched
+from geoopt.drillholes.compositing import composite
+from geoopt.drillholes.desurvey import desurvey
+from geoopt.drillholes.findings import Findings
+from geoopt.drillholes.overlaps import tidy_intervals
+from geoopt.drillholes.samples import Samples
+from geoopt.drillholes.surveys import (
+    DipDown,
+    DipFrom,
+    checked_stations,
+    downward_dips,
+    survey_faults,
+    with_collar_angles,
+)
+from geoopt.errors import raise_any
+from geoopt.rows import faults_where, missing_columns
+
+Units = Literal["m", "ft"]
+
+METRES_PER = {"m": 1.0, "ft": 0.3048}
+_NO_PLACE = (-999.0, -9999.0, -99999.0, -9966699.0)
+_EQUAL = 0.02  # Lengths this near their median differ only by rounding.
+
+
+class Located(NamedTuple):
+    """Located intervals or composites in metres, and a sentence for each rule that was applied."""
+
+    table: pd.DataFrame
+    notes: list[str]
+
+    def samples(self) -> Samples:
+        table = self.table
+        return Samples(table[["x", "y", "z"]], table["grade"], table.get("hole"), sampled_lengths(table))
+
+
+def sampled_lengths(table: pd.DataFrame) -> pd.Series | None:
+    """The metres that each row stands for, if the table tells of all of them."""
+    lengths = table.get("sampled")
+    if lengths is None and {"from", "to"} <= set(table):
+        lengths = pd.to_numeric(table["to"], errors="coerce") - pd.to_numeric(table["from"], errors="coerce")
+    return lengths.round(6) if lengths is not None and (lengths >= 1e-6).all() else None
+
+
+def _filled(table: pd.DataFrame, unsampled: Unsampled) -> pd.DataFrame:
+    return table.dropna(subset="grade") if unsampled == "skip" else table.fillna({"grade": 0.0})
+
+
+def _joined(
+    collar: pd.DataFrame, survey: pd.DataFrame | None, assay: pd.DataFrame, dip_from: DipFrom | None, findings: Findings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The survey and the assays under their collars' names. Every assayed hole then has a collar and a station."""
+    angles = ("azimuth", "dip") if survey is None else ()
+    raise_any(
+        [
+            *missing_columns(collar, "collar", ("hole", "x", "y", "z", *angles)),
+            *([] if survey is None else missing_columns(survey, "survey", ("hole", "depth", "azimuth", "dip"))),
+            *missing_columns(assay, "assay", ("hole", "from", "to", "grade")),
+        ]
+    )
+    survey = with_collar_angles(
+        survey if survey is None else matched(survey, "survey", collar, findings), collar, findings, dip_from
+    )
+    assay = matched(assay, "assay", collar, findings)
+    first, collared = ~assay["hole"].duplicated(), assay["hole"].isin(collar["hole"])
+    raise_any(
+        [
+            *faults_where(collar, "collar", "hole", collar["hole"].duplicated(), "is repeated"),
+            *faults_where(assay, "assay", "hole", first & ~collared, "has no collar"),
+            *faults_where(
+                assay, "assay", "hole", first & collared & ~assay["hole"].isin(survey["hole"]), "has no survey"
+            ),
+            *survey_faults(survey, dip_from),
+        ]
+    )
+    orphans = ~survey["hole"].isin(collar["hole"])
+    findings.flag("survey rows have no collar, and were left out", survey, "survey", orphans, warn=True)
+    findings.flag("holes have no assays", collar, "collar", ~collar["hole"].isin(assay["hole"]))
+    return survey, assay
+
+
+def drillholes(
+    collar: pd.DataFrame,
+    survey: pd.DataFrame | None,
+    assay: pd.DataFrame,
+    *,
+    composite_m: float | None = None,
+    units: Units = "m",
+    dip_down: DipDown | None = None,
+    unsampled: Unsampled = "skip",
+    dip_from: DipFrom | None = None,
+) -> Located:
+    """Clean, composite and desurvey drilling.
+
+    Parameters
+    ----------
+    collar, survey, assay
+        Columns hole, x, y, z; hole, depth, azimuth, dip; and hole, from, to, grade, with an optional domain.
+        A collar may have a max_depth, and an azimuth and a dip, which serve a hole that has no survey.
+    composite_m
+        Without it, the intervals stay as they are.
+    units
+        Of every length in the tables. The result is in metres.
+    dip_down
+        The sign of a downward dip. It is inferred if at least 90% of the holes agree.
+    unsampled
+        Whether unsampled intervals are left out or count as barren.
+    dip_from
+        "vertical" if the angles are inclinations, with 0 straight down.
+
+    Returns
+    -------
+    Located
+        The located intervals as a ``table`` in metres, and ``notes`` on each rule that was applied. Its ``samples()``
+        are ready to krige.
+
+    Raises
+    ------
+    InputError
+        If a hole has no collar or no survey, or its angles, depths or place cannot be right.
+    """
+    findings, scale = Findings(), METRES_PER[units]
+    survey, assay = _joined(collar, survey, assay, dip_from, findings)
+    dips, notes = downward_dips(survey, dip_down, dip_from)
+    check_positions(collar[collar["hole"].isin(assay["hole"])], "collar", scale, findings)
+    assay = assay.assign(grade=clean_grades(assay, unsampled, findings))
+    check_depths(assay, collar, scale, findings)
+    table = _filled(tidy_intervals(assay, findings), unsampled)
+    table = table.assign(**{name: table[name] * scale for name in ("from", "to")})
+    if composite_m:
+        table = composite(table, composite_m, findings)
+    else:
+        table = table.assign(depth=(table["from"] + table["to"]) / 2)
+    survey = survey.assign(dip=dips, depth=survey["depth"] * scale)[survey["hole"].isin(assay["hole"]).to_numpy()]
+    stations = checked_stations(survey, bool(dip_down or dip_from), findings).groupby("hole")
+    collars = collar.set_index("hole")[["x", "y", "z"]]
+    points, depths = np.zeros((len(table), 3)), table["depth"].to_numpy(dtype=float)
+    for hole, rows in table.groupby("hole").indices.items():
+        depth, azimuth, dip = stations.get_group(hole)[["depth", "azimuth", "dip"]].to_numpy(dtype=float).T
+        offsets = desurvey(depth, azimuth, dip, depths[rows])
+        points[rows] = collars.loc[hole].to_numpy(dtype=float) * scale + offsets
+    located = table.assign(x=points[:, 0], y=points[:, 1], z=points[:, 2]).reset_index(drop=True)
+    return Located(located, notes + findings.sentences())
+
+
+def located_samples(table: pd.DataFrame, *, composite_m: float | None = None, unsampled: Unsampled = "skip") -> Located:
+    """Clean samples that already have coordinates.
+
+    Parameters
+    ----------
+    table
+        Columns x, y, z in metres, and grade. Compositing also needs hole, from and to.
+    composite_m, unsampled
+        As for ``drillholes``.
+
+    Returns
+    -------
+    Located
+        The located intervals as a ``table`` in metres, and ``notes`` on each rule that was applied. Its ``samples()``
+        are ready to krige.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, or a grade or a place cannot be right.
+    """
+    intervals = ("hole", "from", "to") if composite_m else ()
+    raise_any(missing_columns(table, "samples", ("x", "y", "z", "grade", *intervals)))
+    findings = Findings()
+    coded = np.isin(table[["x", "y", "z"]], _NO_PLACE) | (table[["x", "y", "z"]].abs() >= 1e20).to_numpy()
+    # One coordinate of −999 may be real, unless the file is GSLIB's, whose code for no value it is.
+    unplaced = coded.sum(axis=1) > (0 if "title" in table.attrs else 1)
+    findings.flag(
+        "samples have a code for no value as their place, and were left out", table, "samples", unplaced, True
+    )
+    table = table[~unplaced]
+    check_positions(table, "sample", 1.0, findings)
+    table = table.assign(grade=clean_grades(table, unsampled, findings))
+    if composite_m:
+        table = table.drop(columns="sampled", errors="ignore")
+        table = composite(_filled(tidy_intervals(table, findings), unsampled), composite_m, findings)
+    return Located(_filled(table, unsampled), findings.sentences())
+
+
+def _ordered(table: pd.DataFrame) -> bool:
+    return bool(((table["from"] >= 0) & (table["to"] > table["from"])).all())
+
+
+def evened(drilling: Located) -> Located:
+    """Located samples of unequal length, composited to their median length. Short remainders keep their weight."""
+    table, lengths = drilling.table, sampled_lengths(drilling.table)
+    if lengths is None or not len(table) or np.allclose(lengths, length := float(lengths.median()), rtol=_EQUAL):
+        return drilling
+    if not {"hole", "from", "to"} <= set(table) or len(table) < 2 * table["hole"].nunique() or not _ordered(table):
+        return Located(table, [*drilling.notes, "Samples differ in length, and are weighted by it."])
+    findings = Findings()
+    table = composite(tidy_intervals(table.drop(columns="sampled", errors="ignore"), findings), length, findings, True)
+    note = f"Samples differ in length, so they were composited to {length:g} m, and are weighted by length."
+    return Located(table, [*drilling.notes, note, *findings.sentences()])

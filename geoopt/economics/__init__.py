@@ -1,0 +1,1 @@
+"""Prices, costs and recoveries. Nothing here knows of a schedule."""

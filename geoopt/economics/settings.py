@@ -1,0 +1,58 @@
+"""The study file's ``[economics]``. Defaults are the paper's Table 3, or else ours."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from geoopt.mine.per_period import Fraction, FractionPerPeriod, PerPeriod, Rate, RatePerPeriod
+from geoopt.settings import Settings
+
+GRAMS_PER_OUNCE = 31.1034768
+
+
+class DevelopmentCosts(Settings):
+    """Dollars per metre. The paper gives no ore-pass cost: that one is ours."""
+
+    capital: PerPeriod = 6500.0
+    ventilation: PerPeriod = 3000.0
+    operational: PerPeriod = 4500.0
+    orepass: PerPeriod = 3000.0
+
+
+class Economics(Settings):
+    """The study file's ``[economics]``: prices, costs and recoveries.
+
+    All but the discount rate and the mining recovery may be a list, with one value for each period.
+
+    Parameters
+    ----------
+    price_per_oz, selling_cost_per_oz
+        Dollars per troy ounce of recovered gold.
+    discount_rate
+        A fraction for each year.
+    mining_recovery, processing_recovery
+        The fractions of the metal that leave the stope, and that the mill recovers.
+    mining_cost_per_t, processing_cost_per_t, backfill_cost_per_t
+        Dollars per tonne of rock hoisted, of mill feed, and of the stope that is filled.
+    development_cost_per_m
+        Dollars per metre, by kind: capital, ventilation, operational and orepass.
+    fixed_cost
+        Dollars in each period, until the mine closes.
+    capital_cost
+        Dollars in each period, whatever the schedule.
+    royalty
+        The fraction of the revenue, after the selling cost, that is paid away.
+    """
+
+    price_per_oz: PerPeriod = 2000.0
+    selling_cost_per_oz: PerPeriod = 0.0
+    discount_rate: Rate = 0.08
+    mining_recovery: Annotated[Fraction, Field(gt=0)] = 0.93
+    processing_recovery: FractionPerPeriod = 1.0
+    mining_cost_per_t: PerPeriod = 96.04
+    processing_cost_per_t: PerPeriod = 15.21
+    backfill_cost_per_t: PerPeriod = 15.0
+    development_cost_per_m: DevelopmentCosts = DevelopmentCosts()
+    fixed_cost: PerPeriod = 0.0
+    capital_cost: PerPeriod = 0.0
+    royalty: RatePerPeriod = 0.0

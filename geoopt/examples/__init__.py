@@ -1,0 +1,1 @@
+"""The bundled synthetic deposits, and their studies."""

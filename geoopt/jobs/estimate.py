@@ -1,0 +1,145 @@
+"""``geoopt estimate``: the grades of a study's stopes."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from geoopt.errors import GeooptWarning
+from geoopt.estimation.designing import from_block_model
+from geoopt.estimation.estimate import Estimate
+from geoopt.estimation.from_samples import from_samples
+from geoopt.estimation.grouping import Drilled
+from geoopt.estimation.reconciliation import condition
+from geoopt.estimation.settings import Treatment
+from geoopt.estimation.verdict import VERDICT
+from geoopt.files.drawings import dxf_bytes
+from geoopt.files.storage import Folder, fingerprint
+from geoopt.jobs.saving import estimates, folders
+from geoopt.jobs.saving.estimates import DRAWING, ESTIMATE_FILES
+from geoopt.progress import Progress, silent
+from geoopt.study.study import Study
+
+
+def drilling_of(study: Study) -> Drilled:
+    assert study.samples is not None and study.excluded is not None
+    return Drilled(study.samples, study.excluded, study.domains, study.walls, study.notes, study.wireframes)
+
+
+def _with_notes(grades: Estimate, study: Study, alerts: Iterable[str] = ()) -> Estimate:
+    """The verdict comes first, then what the study's readers noted, then the estimate's own notes."""
+    verdicts = [note for note in grades.notes if note.startswith(VERDICT)]
+    others = [note for note in grades.notes if note not in verdicts]
+    return replace(grades, notes=(*verdicts, *study.notes, *others, *(f"Warning: {alert}." for alert in alerts)))
+
+
+def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) -> Estimate:
+    """Krige and simulate the grades of a study's stopes. If the study has no stopes, they are designed first.
+
+    Parameters
+    ----------
+    study
+        A study that gives its grades by stope gets them back.
+    checks
+        False skips the tables that only the report needs.
+    progress
+        Called as the work goes on, with the name of a step, the fraction of it that is done, and a remark.
+
+    Returns
+    -------
+    Estimate
+        The mine, with kriged grades, realizations and their mean (the E-type), all in g/t.
+
+    Raises
+    ------
+    InputError
+        If the samples are too few to estimate from, or no stope is above the cut-off.
+
+    Examples
+    --------
+    >>> import tempfile, geoopt
+    >>> study = geoopt.load_study(geoopt.write_example(tempfile.mkdtemp()))
+    >>> grades = geoopt.estimate(study.changed({"discretization.support": "centroid"}), checks=False)
+    >>> grades.realizations.shape
+    (120, 50)
+    """
+    settings = study.settings
+    if study.grades is not None:
+        return study.grades
+    if study.block_model and settings.grades:
+        progress("Estimating", 0.0, "designing stopes")
+        return _with_notes(from_block_model(study.block_model, settings.grades.hold_out, settings.methods), study)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", GeooptWarning)
+        grades = from_samples(drilling_of(study), study.mine, settings.methods, checks, progress)
+    alerts = dict.fromkeys(str(warning.message) for warning in caught if warning.category is GeooptWarning)
+    for message in alerts:
+        warnings.warn(message, GeooptWarning, 2)
+    progress("Estimating", 1.0, "")
+    grades = _with_notes(replace(grades, arrays=replace(grades.arrays, truth=study.truth)), study, alerts)
+    return grades if study.mined is None else condition(grades, study.mined)
+
+
+def grades_of(study: Study, grades: Estimate | None, progress: Progress = silent) -> Estimate:
+    """The grades that a caller passed, or else the study's."""
+    return grades or estimate(study, checks=False, progress=progress)
+
+
+def _estimate_key(study: Study) -> str:
+    """A hash of all that the estimate depends on, and of nothing else, so that a new price does not redo it."""
+    settings = study.settings
+    if study.grades is not None:
+        return fingerprint(sorted(estimates.estimate_files(study.grades, study.reading).items()))
+    mine: tuple[Any, ...] = settings.design, settings.layout
+    if study.block_model:
+        hashes = [digest for name, digest in sorted(study.hashes.items()) if name != study.path.name]
+        return fingerprint(hashes, settings.grades, settings.metres_in_unit("grades"), settings.files, *mine)
+    if study.mine:
+        mine = estimates.mine_tables(study.mine), estimates.shape_files(study.mine)
+    domains = [*study.domains.items(), ("walls", None), *study.walls.items()]
+    samples = [(name, (one.points, one.values, one.holes, one.lengths) if one else None) for name, one in domains]
+    wireframes = [(name, [solid.vertices for solid in solids]) for name, solids in study.wireframes.items()]
+    treatment = settings.methods.treatment.model_dump(include=set(Treatment.model_fields))
+    methods = treatment, settings.discretization, settings.kriging, settings.simulation
+    return fingerprint((samples, study.notes, study.reading, wireframes), mine, study.truth, study.mined, *methods)
+
+
+def estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimate:
+    """Estimate and save, unless the folder has the estimate of the same inputs."""
+    key, grades = _estimate_key(study), study.grades
+    if folder.finished("estimate", key):
+        progress("Estimating", 1.0, "kept from an earlier run")
+    else:
+        grades = estimate(study, progress=progress)
+        folder.finish("estimate", key, estimates.estimate_files(grades, study.reading))
+    saved = estimates.saved_settings(study.settings, set(folder.files_of("estimate")), folder.path)
+    folder.write(estimates.copied_files(study) | {"study.toml": saved.to_toml()})
+    return grades or estimates.load_estimate(folder.path)
+
+
+def write_estimate(study: Study, out: str | Path, *, progress: Progress = silent) -> Estimate:
+    """Do what ``geoopt estimate`` does: estimate the grades, and save them with a study that names them.
+
+    Parameters
+    ----------
+    study, progress
+        As for ``estimate``.
+    out
+        The folder for the results.
+
+    Returns
+    -------
+    Estimate
+        What was saved. ``load_estimate`` reopens it.
+
+    Raises
+    ------
+    InputError
+        As ``estimate`` does, or if the folder is busy or holds one of the study's own tables.
+    """
+    with folders.opened(folders.ESTIMATE, out, study.inputs.values(), (*ESTIMATE_FILES, DRAWING)) as folder:
+        grades = estimate_stage(study, folder, progress)
+        if folders.owner_of(folder.path) != folders.SCHEDULE.name:  # Its drawing has the periods too.
+            folder.write({DRAWING: dxf_bytes(grades.mine)})
+        return grades

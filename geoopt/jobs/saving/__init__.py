@@ -1,0 +1,1 @@
+"""What the jobs leave in their folders, and how it is read back."""

@@ -1,0 +1,156 @@
+"""An estimate as files, and back: its tables, and a study that names them."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoopt.errors import InputError
+from geoopt.estimation.estimate import Checks, Estimate
+from geoopt.estimation.settings import Kriging, Simulation
+from geoopt.files.account import Account
+from geoopt.files.drawings import obj_text
+from geoopt.files.solids import point_table
+from geoopt.files.storage import as_csv, as_json, read_json
+from geoopt.files.tables.columns import MINE_TABLES
+from geoopt.files.tables.options import Files
+from geoopt.geostats.variogram import Variogram
+from geoopt.mine.drawing import LINE
+from geoopt.mine.geometry import SOLID, solids_of
+from geoopt.mine.mine import Mine
+from geoopt.study.settings import ActualFiles, GradeFiles, MineFiles, StudySettings, TruthFile
+from geoopt.study.study import Study, load_study
+
+ESTIMATE_FILES = (
+    *(f"{name}.csv" for name in (*MINE_TABLES, "ok", "etype", "realizations", "validation", "truth")),
+    *("stope_shapes.csv", "stope_solids.obj", "centre_lines.csv", "design.csv", "cutoffs.csv", "estimate.json"),
+    *("actuals.csv", "old_plan.csv", "planned_holes.csv", "study.toml"),
+)
+
+
+DRAWING = "mine.dxf"
+
+
+def mine_tables(mine: Mine) -> list[pd.DataFrame]:
+    """The four tables, with pairs in an order that does not depend on the files that they came from."""
+    ids = np.array(mine.activity_ids, dtype=object)
+    links = mine.links
+    precedence = pd.DataFrame({"before": ids[links.before], "after": ids[links.after]})
+    if not links.paced.all():
+        precedence = precedence.assign(share=links.share, lag=links.lag)
+    plain = mine.stopes.drop(columns=SOLID, errors="ignore"), mine.developments.drop(columns=LINE, errors="ignore")
+    return [*plain, precedence, pd.DataFrame(ids[mine.adjacent_pairs], columns=["a", "b"])]
+
+
+def copied_files(study: Study) -> dict[str, str]:
+    """The tables that a saved study needs, beside the estimate's."""
+    tables = {"planned_holes.csv": study.planned_holes}
+    if study.actuals:
+        tables |= {"actuals.csv": study.actuals.table, "old_plan.csv": study.actuals.plan}
+    return {name: as_csv(table) for name, table in tables.items() if table is not None}
+
+
+def shape_files(mine: Mine, designed: bool = False) -> dict[str, str]:
+    """The solids and the centre lines. Boxes get their corners only if they were designed."""
+    files = {}
+    if designed or SOLID in mine.stopes:
+        corners = [solid.corners for solid in solids_of(mine.stopes) if solid.corners is not None]
+        if len(corners) == len(mine.stopes):
+            files["stope_shapes.csv"] = as_csv(point_table(mine.stope_ids, corners, "corner"))
+        else:
+            files["stope_solids.obj"] = obj_text(mine.stopes)
+    lines = zip(mine.segment_ids, mine.developments.get(LINE, ()), strict=False)
+    if drawn := {name: line for name, line in lines if line is not None}:
+        files["centre_lines.csv"] = as_csv(point_table(list(drawn), list(drawn.values()), "point"))
+    return files
+
+
+def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[str, str]:
+    ids = pd.DataFrame({"id": grades.mine.source_ids})
+    tables = dict(zip(MINE_TABLES, mine_tables(grades.mine), strict=True))
+    for name, values in grades.arrays.items():
+        if values.ndim == 2:
+            tables[name] = ids.join(pd.DataFrame(values, columns=[f"r{n + 1}" for n in range(values.shape[1])]))
+        elif not name.startswith("ok_"):
+            tables[name] = ids.assign(grade=values)
+    for name in ("variance", "slope"):
+        if f"ok_{name}" in grades.arrays:
+            tables["ok"][name] = grades.arrays[f"ok_{name}"]
+    tables |= {name: grades.checks[name].round(6) for name in ("design", "cutoffs") if name in grades.checks}
+    record = {
+        "has_solids": SOLID in grades.mine.stopes,
+        "notes": grades.notes,
+        "settled": grades.settled,
+        "reading": [account.as_dict() for account in reading],
+        "variograms": {name: model.model_dump() for name, model in grades.variograms.items()},
+        "checks": {
+            name: table.to_csv(index=False, float_format="%.7g", lineterminator="\n").splitlines()
+            for name, table in grades.checks.items()
+        },
+    }
+    files = {f"{name}.csv": as_csv(table) for name, table in tables.items()}
+    return files | shape_files(grades.mine, grades.checks.design is not None) | {"estimate.json": as_json(record)}
+
+
+def _variograms(record: dict[str, Any]) -> dict[str, Variogram]:
+    return {name: Variogram(**model) for name, model in record["variograms"].items()}
+
+
+def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> StudySettings:
+    """The same study, naming the tables that were written to a folder, and with all that was fitted."""
+    named = {name: f"{name}.csv" for name in ("realizations", "validation", "ok") if f"{name}.csv" in written}
+    record, mine = read_json(folder / "estimate.json"), {name: f"{name}.csv" for name in MINE_TABLES}
+    if record.get("has_solids"):
+        mine["solids"] = "stope_shapes.csv" if "stope_shapes.csv" in written else "stope_solids.obj"
+    if "centre_lines.csv" in written:
+        mine["centre_lines"] = "centre_lines.csv"
+    changes: dict[str, Any] = {
+        "files": Files(),
+        "mine": MineFiles(**mine),
+        "grades": GradeFiles(**named),
+        "samples": None,
+        "truth": TruthFile(file="truth.csv") if "truth.csv" in written else None,
+    }
+    if settings.actuals:  # The saved grades are conditioned already, so the mined ones are not named again.
+        plan = "old_plan.csv" if settings.actuals.plan else None
+        changes["actuals"] = ActualFiles(
+            file="actuals.csv", through=settings.actuals.through, plan=plan, filled=settings.actuals.filled
+        )
+    if settings.drilling.holes:
+        changes["drilling"] = settings.drilling.model_copy(update={"holes": "planned_holes.csv"})
+    if used := record.get("settled"):
+        changes |= {"kriging": Kriging(**used["kriging"]), "simulation": Simulation(**used["simulation"])}
+    return settings.model_copy(update=changes)
+
+
+def load_estimate(folder: str | Path) -> Estimate:
+    """Reopen what ``geoopt estimate`` or ``geoopt run`` wrote.
+
+    Parameters
+    ----------
+    folder
+        The folder of those results.
+
+    Returns
+    -------
+    Estimate
+        The mine and its grades.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no such results, they were changed, or a newer release wrote them.
+    """
+    record, grades = read_json(Path(folder) / "estimate.json"), load_study(Path(folder) / "study.toml").grades
+    if grades is None:
+        raise InputError(f"{folder}: its study.toml names no grades")
+    checks = {
+        name: pd.read_csv(io.StringIO("\n".join(lines)), dtype={"id": str}, keep_default_na=False, na_values=[""])
+        for name, lines in record["checks"].items()
+    }
+    notes, settled = tuple(record["notes"]), record.get("settled", {})
+    return replace(grades, checks=Checks(**checks), variograms=_variograms(record), notes=notes, settled=settled)

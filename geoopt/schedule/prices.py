@@ -1,0 +1,39 @@
+"""What a unit of metal earns and what each kind of work costs, by period."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from geoopt.arrays import Floats
+from geoopt.economics.settings import GRAMS_PER_OUNCE, Economics
+from geoopt.mine.settings import KINDS, Stockpile
+from geoopt.schedule.horizon import Horizon
+
+
+class Prices(NamedTuple):
+    """Undiscounted dollars in each period, and the factors that discount them."""
+
+    discount: Floats
+    gram: Floats
+    mining_t: Floats
+    processing_t: Floats
+    backfill_t: Floats
+    development_m: Floats  # kinds × periods
+    rehandling_t: Floats  # piles × periods
+    fixed: Floats
+    capital: Floats
+
+
+def prices_of(horizon: Horizon, money: Economics, piles: Sequence[Stockpile]) -> Prices:
+    by_period = horizon.each
+    ounce = by_period(money.price_per_oz) - by_period(money.selling_cost_per_oz)
+    return Prices(
+        discount=(1 + money.discount_rate) ** -horizon.years,
+        gram=ounce / GRAMS_PER_OUNCE * by_period(money.processing_recovery) * (1 - by_period(money.royalty)),
+        mining_t=by_period(money.mining_cost_per_t),
+        processing_t=by_period(money.processing_cost_per_t),
+        backfill_t=by_period(money.backfill_cost_per_t),
+        development_m=horizon.rows(getattr(money.development_cost_per_m, kind) for kind in KINDS),
+        rehandling_t=horizon.rows(pile.rehandling_cost_per_t for pile in piles),
+        fixed=by_period(money.fixed_cost) * horizon.share_of_stated,
+        capital=by_period(money.capital_cost),
+    )

@@ -1,0 +1,97 @@
+"""Read all the tables that a study names. Every fault is gathered, so that one run names them all."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geoopt.arrays import Floats
+from geoopt.estimation.grouping import Drilled
+from geoopt.geostats.blocks import cell_counts
+from geoopt.mine.block_model import BlockModel
+from geoopt.mine.geometry import sizes
+from geoopt.mine.mine import Mine
+from geoopt.schedule.plausibility import doubtful_dates, doubtful_grades, doubtful_sizes
+from geoopt.sizes import MOST_STOPE_PERIODS, refuse_above
+from geoopt.study.actual_inputs import History, read_actuals
+from geoopt.study.grade_inputs import given_grades, graded_segments, read_block_model, stope_values
+from geoopt.study.inputs import Inputs
+from geoopt.study.mine_inputs import read_mine, read_stopes
+from geoopt.study.sample_inputs import read_planned_holes, read_samples
+from geoopt.study.settings import StudySettings, TruthFile
+
+
+class Tables(NamedTuple):
+    """What was read. A part is None if the study has none, or if it is at fault."""
+
+    mine: Mine | None
+    block_model: BlockModel | None
+    grades: dict[str, Floats]  # under the names of the fields of GradeArrays
+    truth: Floats | None
+    drilled: Drilled | None
+    history: History
+    planned_holes: pd.DataFrame | None
+
+
+def _stopes_and_blocks(inputs: Inputs, settings: StudySettings) -> tuple[pd.DataFrame | None, BlockModel | None]:
+    """Stopes that state no tonnes are weighed by the block model's densities."""
+    stopes = read_stopes(inputs, settings)
+    if not (settings.grades and settings.grades.block_model):
+        return stopes, None
+    model = read_block_model(inputs, settings.grades, stopes, settings.metres_in_unit("grades"))
+    weighed = any(account.heading_of("ore_t") for account in inputs.accounts.values())
+    if model and model.density is not None and stopes is not None and not weighed:
+        stopes = stopes.assign(ore_t=model.tonnes(stopes, model.shares(stopes)).round(1))
+    return stopes, model
+
+
+def _truth(inputs: Inputs, named: TruthFile, stopes: pd.DataFrame | None, in_ore: pd.DataFrame | None) -> Floats | None:
+    truth = stope_values(inputs, "truth.file", named.file, stopes, in_ore, named.columns, many=False)
+    inputs.check_choices("truth", named.columns)
+    return None if truth is None else truth["grade"].to_numpy()
+
+
+def _unknown_domains(settings: StudySettings, drilled: Drilled, path: Path) -> Iterator[str]:
+    known = [*drilled.domains, *drilled.walls]
+    for section in ("kriging", "simulation"):
+        for name in getattr(settings, section).by_domain:
+            if not set(name.split(" + ")) <= set(known) and name not in known:
+                yield f"{path}: {section}.by_domain.{name}: is not a domain of the samples ({', '.join(known)})"
+
+
+def _warn_of_implausible(inputs: Inputs, settings: StudySettings, mine: Mine, grades: Floats | None) -> None:
+    """The study itself has no account, so these go to that of the first table of its mine, or of its grades."""
+    first = {role.partition(".")[0]: account for role, account in reversed(inputs.accounts.items())}
+    for doubt in (*doubtful_sizes(mine), *doubtful_dates(mine, settings.limits)):
+        first["mine"].warn(doubt)
+    for doubt in () if grades is None else doubtful_grades(mine, grades):
+        first["grades"].warn(doubt)
+
+
+def _check_sizes(inputs: Inputs, settings: StudySettings, mine: Mine | None) -> None:
+    with inputs.gathering():
+        refuse_above(len(mine.stopes) * settings.limits.periods if mine else 0, MOST_STOPE_PERIODS, "stopes × periods")
+    if settings.samples and settings.discretization.support == "block":
+        with inputs.gathering():
+            cell_m = settings.discretization.cell_m
+            cell_counts(sizes(mine.stopes) if mine else np.array([settings.design.stope_m]), cell_m)
+
+
+def read_tables(path: Path, settings: StudySettings, inputs: Inputs) -> Tables:
+    """The faults are left in ``inputs``."""
+    stopes, model = _stopes_and_blocks(inputs, settings)
+    mine = read_mine(inputs, settings, stopes)
+    in_ore = graded_segments(inputs, settings, mine)
+    truth = _truth(inputs, settings.truth, stopes, in_ore) if settings.truth else None
+    grades = given_grades(inputs, settings.grades, stopes, in_ore, model) if settings.grades else {}
+    drilled = read_samples(inputs, settings, mine.stopes if mine else None) if settings.samples else None
+    if drilled:
+        inputs.faults += _unknown_domains(settings, drilled, path)
+    history, planned_holes = read_actuals(inputs, settings, mine), read_planned_holes(inputs, settings)
+    inputs.check_units([name for name in ("mine", "samples", "grades") if settings.metres_in_unit(name) is not None])
+    if mine and not inputs.faults:
+        _warn_of_implausible(inputs, settings, mine, grades.get("realizations"))
+    _check_sizes(inputs, settings, mine)
+    return Tables(mine, None if mine else model, grades, truth, drilled, history, planned_holes)
