@@ -29,6 +29,8 @@ _EXPORTS = {
     "jobs.drill": ["drill", "write_drilling"],
     "jobs.estimate": ["estimate", "write_estimate"],
     "jobs.holdout": ["holdout", "write_holdout"],
+    "jobs.new": ["new_study"],
+    "jobs.scope": ["scope", "write_scope"],
     "jobs.run": ["compare", "run", "write_report"],
     "jobs.saving.estimates": ["load_estimate"],
     "jobs.saving.results": ["load_result", "load_run", "read_schedule"],
@@ -49,6 +51,7 @@ _EXPORTS = {
     "schedule.checker": ["check"],
     "schedule.problem": ["Problem"],
     "schedule.schedule": ["Schedule"],
+    "scoping.hill": ["Hill"],
     "study.study": ["Study", "inspect", "load_study"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

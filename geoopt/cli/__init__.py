@@ -9,9 +9,11 @@ from geoopt.cli.commands import (
     example,
     holdout,
     inspect,
+    new,
     report,
     run,
     schedule,
+    scope,
     sweep,
 )
 
@@ -25,8 +27,10 @@ __all__ = [
     "holdout",
     "inspect",
     "main",
+    "new",
     "report",
     "run",
     "schedule",
+    "scope",
     "sweep",
 ]

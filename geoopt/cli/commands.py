@@ -31,6 +31,7 @@ from geoopt.cli.arguments import (
 )
 from geoopt.errors import NoScheduleError, raise_any
 
+_BEST_POINTS = 8
 _FREE_START_S = 1.2  # Start-up beyond this is charged to the time limit.
 
 
@@ -41,15 +42,20 @@ def _place(job: str, out: Path) -> Path:
     return folders.place_of(folders.Job(job), out)
 
 
-def _show_comparison(comparison: Any, out: Path) -> None:
-    from geoopt.report.tables import conclusions, headline, warnings_of
+def _show_plan(comparison: Any) -> None:
+    from geoopt.report.tables import cautions_of
 
     terminal.out.print(comparison.plan().sentence(), soft_wrap=False)
+    terminal.show_cautions(cautions_of(comparison))
+
+
+def _show_comparison(comparison: Any, out: Path) -> None:
+    from geoopt.report.tables import conclusions, headline
+
+    _show_plan(comparison)
     terminal.show_table(headline(comparison))
-    notes = [note for result in comparison.results.values() for note in result.notes]
-    terminal.show_findings(
-        [*conclusions(comparison), *notes, *warnings_of(comparison.grades.notes)], _place("run", out)
-    )
+    notes = [note for result in comparison.results.values() for note in result.notes if not note.startswith("Warning")]
+    terminal.show_findings([*conclusions(comparison), *notes], _place("run", out))
 
 
 def _print_version(asked: bool) -> None:
@@ -77,6 +83,20 @@ def example(
 
 
 @command
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write study.toml.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Drillholes, blocks, stopes, links, topography.")
+    ],
+) -> None:
+    """Find which of your files is which, and write a study to edit."""
+    with terminal.progress() as progress:
+        study = geoopt.new_study(folder, files, progress=progress)
+    terminal.out.print(study.read_text(encoding="utf-8"))
+    terminal.out.print(f"Next: put your own values into {study}, and then: geoopt run {study}")
+
+
+@command
 def run(
     study: StudyFile,
     out: Out = Path("results"),
@@ -96,7 +116,7 @@ def run(
 
 @command
 def estimate(study: StudyFile, out: Out = Path("results"), changes: Set = None) -> None:
-    """Solve samples into stope grades, designing stopes if there are none."""
+    """Turn samples into stope grades, designing stopes if there are none."""
     loaded = load(study, changes)
     with terminal.progress() as progress:
         grades = geoopt.write_estimate(loaded, out, progress=progress)
@@ -157,15 +177,18 @@ def schedule(
     """Find one schedule."""
     since = time.monotonic() + _FREE_START_S
     loaded = load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
+    from geoopt.jobs.schedule import write_plan
+
     with terminal.progress() as progress:
-        result = geoopt.write_schedule(loaded, out, model=str(model), progress=progress, since=since)
+        alone = write_plan(loaded, out, str(model), None, progress, since)
+    result = alone.results[str(model)]
     result.found()
     terminal.show_guesses(loaded.reading)
     terminal.show_values(result.summary())
-    from geoopt.report.tables import warnings_of
-
-    for note in (*result.notes, *warnings_of(loaded.notes)):
-        terminal.out.print(note)
+    _show_plan(alone)
+    for note in result.notes:
+        if not note.startswith("Warning"):
+            terminal.out.print(note)
     out = _place("schedule", out)
     terminal.out.print(f"Schedule: {out / 'schedule.csv'}\nReport: {out / 'report.html'}")
 
@@ -283,3 +306,30 @@ def drill(
     with terminal.progress() as progress:
         found = geoopt.write_drilling(loaded, out, progress=progress)
     terminal.show_findings([*found.findings(), *found.notes], _place("drill", out))
+
+
+@command
+def scope(
+    study: StudyFile,
+    out: Out = Path("results"),
+    scheduler: Scheduler = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Local workers.  [default: half the cores]")
+    ] = None,
+    solver: UseSolver = None,
+    time_limit: TimeLimit = None,
+    work: Work = None,
+    gap: Gap = None,
+    seed: Seed = None,
+    changes: Set = None,
+) -> None:
+    """Find the production rate and the cut-off that are worth the most."""
+    from geoopt.report.scope import point_table
+    from geoopt.report.tables import cautions_of
+
+    loaded = load(study, changes, solver=solver, time_limit_s=time_limit, work=work, gap=gap, seed=seed)
+    with terminal.progress() as progress:
+        hill = geoopt.write_scope(loaded, out, scheduler=scheduler, workers=workers, progress=progress)
+    terminal.show_table(point_table(hill).head(_BEST_POINTS).set_index("kt a year"), "The best points, in M$")
+    terminal.show_cautions(cautions_of(hill.chosen))
+    terminal.show_findings(hill.findings(), _place("scope", out))

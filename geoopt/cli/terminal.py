@@ -101,3 +101,8 @@ def show_reading(found: dict[str, Any]) -> None:
             out.print(f"  {note}")
     for note in found["notes"]:
         out.print(note)
+
+
+def show_cautions(cautions: Iterable[str]) -> None:
+    for caution in cautions:
+        out.print(f"! {caution}", style="yellow")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoopt.comparison import profiles
+from geoopt.comparison import cautions, profiles
 from geoopt.comparison.plan import Plan
 from geoopt.comparison.statistics import Interval, distribution, in_words, mean_interval, millions
 from geoopt.estimation.estimate import LABELS, Estimate
@@ -129,10 +129,12 @@ class Comparison:
         low = None if etype.bound is None else found - (etype.bound - etype.found()[1].objective)
         return {"found": found, "low": low, "high": None if stochastic.bound is None else stochastic.bound - baseline}
 
-    def risk_profiles(self) -> pd.DataFrame:
-        """Ore tonnes, head grade, ounces and cash flow by period, with the chance of missing each target."""
+    def risk_profiles(self, yearly: bool = False) -> pd.DataFrame:
+        """Ore tonnes, head grade, ounces and cash flow by period or by year, with the chance of missing each target."""
         problem = self.problems[self.judged_on]
-        return self._stacked({model: profiles.risk_profiles(problem, self.outcome(model)) for model in self.results})
+        return self._stacked(
+            {model: profiles.risk_profiles(problem, self.outcome(model), yearly) for model in self.results}
+        )
 
     def production(self) -> pd.DataFrame:
         """Tonnes, metres and mean grades by period."""
@@ -207,6 +209,20 @@ class Comparison:
                 )
         return said
 
+    def cautions(self) -> list[str]:
+        """What stands in the way of trusting the plan's NPV, such as costs that were never stated."""
+        plan = self.plan()
+        found = [
+            *cautions.unstated(plan.problem, self.about.get("placeholders", ())),
+            *cautions.ore_left(plan.problem, plan.schedule),
+            *cautions.starved_mill(plan),
+            *cautions.restart_at_horizon(plan),
+            *cautions.under_fill(plan.problem, plan.schedule),
+        ]
+        for model, result in self.results.items():
+            found += cautions.overpromise(LABELS[model], result.found()[1].replayed_npv, self.plan(model))
+        return found
+
     def summary(self) -> dict[str, Any]:
         """The content of comparison.json."""
         schedules = {}
@@ -219,6 +235,7 @@ class Comparison:
             schedules[model] = entry
         return {
             "plan": self.plan().figures(),
+            "cautions": self.cautions(),
             "findings": self.findings(),
             "judged_on": self.judged_on,
             "schedules": schedules,

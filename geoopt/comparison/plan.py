@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from geoopt.arrays import Floats
 from geoopt.comparison import profiles
+from geoopt.comparison.years import sum_by_year, table_by_year
 from geoopt.mine.calendar import Calendar
 from geoopt.mine.settings import KINDS
 from geoopt.schedule.problem import Problem
@@ -112,6 +113,13 @@ class Plan:
                 "discounted_cash_flow": cash * problem.prices.discount,
             }
         )
+
+    def yearly_cash_flow(self) -> pd.DataFrame:
+        """The same by year of the mine's life."""
+        flow = self.cash_flow()
+        table = table_by_year(self.problem, flow, {"head_grade": flow["milled_t"]}, at_end=["actual"])
+        low, high = np.quantile(sum_by_year(self.problem, self.outcome.cash), [0.1, 0.9], axis=0)
+        return table.assign(cash_flow_p10=low, cash_flow_p90=high)
 
     def figures(self) -> dict[str, float | None]:
         """The headline numbers. IRR and payback are those of the mean cash flow."""

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from geoopt.arrays import Bools, Floats
+from geoopt.arrays import Floats
+from geoopt.comparison.years import sum_by_year
 from geoopt.economics.settings import GRAMS_PER_OUNCE
 from geoopt.mine.settings import KINDS
-from geoopt.schedule.goals import Goal
+from geoopt.schedule.bands import Band
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import TOLERANCE
@@ -51,29 +52,37 @@ def production(problem: Problem, schedule: Schedule, outcome: Outcome) -> pd.Dat
     )
 
 
-def risk_profiles(problem: Problem, outcome: Outcome) -> pd.DataFrame:
-    """Mean, P10, P50 and P90 of four measures in each period, with the chances of being under and over target.
+def _profile(name: str, values: Floats, step: str, band: Band | None = None) -> pd.DataFrame:
+    """``band`` has 0 where there is no target."""
+    low, middle, high = np.quantile(values, [0.1, 0.5, 0.9], axis=0)
+    table = pd.DataFrame({"measure": name, step: np.arange(1, values.shape[1] + 1), "mean": values.mean(axis=0)})
+    table = table.assign(p10=low, p50=middle, p90=high, chance_under=0.0, chance_over=0.0)
+    if band:
+        table["chance_under"] = (values < band.low * (1 - TOLERANCE)).mean(axis=0)
+        table["chance_over"] = ((values > band.high * (1 + TOLERANCE)) & (band.high > 0)).mean(axis=0)
+    return table
+
+
+def risk_profiles(problem: Problem, outcome: Outcome, yearly: bool = False) -> pd.DataFrame:
+    """Mean, P10, P50 and P90 of four measures in each period or year, with the chances of being off target.
 
     A measure without a target has chances of 0, and a period in which the mill stands still misses no grade.
     """
-    ore, grade = problem.goals.ore_t, problem.goals.head_grade
-    measures: dict[str, tuple[Floats, Goal | None, Bools | bool]] = {
-        "ore_t": (outcome.ore_t, ore, True),
-        "head_grade": (_per(outcome.replayed_g, outcome.feed_t), grade, outcome.feed_t > 1e-3),
-        "ounces": (ounces(problem, outcome), None, True),
-        "cash_flow": (outcome.cash, None, True),
-    }
-    tables = []
-    for name, (values, goal, running) in measures.items():
-        low, middle, high = np.quantile(values, [0.1, 0.5, 0.9], axis=0)
-        table = pd.DataFrame(
-            {"measure": name, "period": np.arange(1, problem.periods + 1), "mean": values.mean(axis=0)}
-        )
-        table = table.assign(p10=low, p50=middle, p90=high, chance_under=0.0, chance_over=0.0)
-        if goal is not None:
-            table["chance_under"] = ((values < goal.low * (1 - 1e-6)) & running).mean(axis=0)
-            table["chance_over"] = ((values > goal.high * (1 + 1e-6)) & (goal.high > 0)).mean(axis=0)
-        tables.append(table)
+
+    def summed(values: Floats) -> Floats:
+        return sum_by_year(problem, values) if yearly else values
+
+    def grade_of(grams: Floats) -> Floats:
+        return _per(summed(grams), summed(outcome.feed_t))
+
+    ore, grade, step = problem.goals.ore_t, problem.goals.head_grade, "year" if yearly else "period"
+    grade_band = Band(grade_of(grade.low * outcome.feed_t), grade_of(grade.high * outcome.feed_t))
+    tables = [
+        _profile("ore_t", summed(outcome.ore_t), step, Band(summed(ore.low), summed(ore.high))),
+        _profile("head_grade", grade_of(outcome.replayed_g), step, grade_band),
+        _profile("ounces", summed(ounces(problem, outcome)), step),
+        _profile("cash_flow", summed(outcome.cash), step),
+    ]
     return pd.concat(tables, ignore_index=True)
 
 

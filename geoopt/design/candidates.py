@@ -12,12 +12,14 @@ from geoopt.design.extent import Extent
 from geoopt.design.lattice import lattice_stopes
 from geoopt.design.settings import Design
 from geoopt.design.slices import Sliced, slice_stopes
+from geoopt.errors import InputError
 from geoopt.geostats.blocks import Blocks
 from geoopt.mine.block_model import BlockModel
-from geoopt.mine.geometry import sizes, stope_blocks
+from geoopt.mine.geometry import centres, sizes, solids_of, stope_blocks
 from geoopt.mine.layout import lay_out
 from geoopt.mine.mine import Mine
 from geoopt.mine.sequence import Layout
+from geoopt.mine.surface import surface_z
 from geoopt.rows import by_id
 
 _A_LITTLE = 1e-9  # A stope with nothing known still needs nodes, until it is dropped.
@@ -40,9 +42,14 @@ class Candidates:
     stopes: pd.DataFrame
     sliced: Sliced | None = None
 
-    def kept(self, grades: Floats, design: Design) -> Bools:
-        """Which of them pay on some realizations of their grades."""
+    def kept(self, grades: Floats, design: Design, surface: Floats | None) -> Bools:
+        """Which of them pay on some realizations of their grades, and leave the crown pillar."""
         kept = outcome.acceptable(self.stopes, grades, design)
+        if design.crown_m and surface is not None:
+            tops = np.array([solid.bounds[1, 2] for solid in solids_of(self.stopes)])
+            kept &= tops <= surface_z(surface, centres(self.stopes)) - design.crown_m
+            if not kept.any():
+                raise InputError(f"no stope that pays lies design.crown_m = {design.crown_m:g} m below the surface")
         if self.sliced is None:
             return kept
         worth = outcome.stope_chances(self.stopes, grades, design.cutoff_grade)["grams_above_cutoff"]
@@ -57,16 +64,19 @@ class Candidates:
             f"along an azimuth of {raster.azimuth:g}°, with {faces} that follow a body dipping {self.sliced.dip:.0f}°"
         )
 
-    def finished(self, kept: Bools, grades: Floats, design: Design, layout: Layout) -> Designed:
+    def finished(self, kept: Bools, grades: Floats, design: Design, layout: Layout, surface: Floats | None) -> Designed:
         """The mine of the stopes that are kept. ``grades`` are those stopes'."""
         stopes = outcome.named(self.stopes[kept])
-        made, chances = lay_out(stopes, layout), outcome.stope_chances(stopes, grades, design.cutoff_grade)
+        made, chances = lay_out(stopes, layout, surface), outcome.stope_chances(stopes, grades, design.cutoff_grade)
         notes = [
             f"{len(stopes)} stopes were designed {self._manner()}. They hold {chances['tonnes'].sum():,.0f} t, and "
             f"{chances['grams_above_cutoff'].sum() / 1e3:,.0f} kg above the cut-off of {design.cutoff_grade:g} g/t."
         ]
         if dropped := int((~kept).sum()):
-            notes.append(f"{dropped} more were drawn, but are below the cut-off, too uncertain or too little known.")
+            shallow = ", too near the surface" if design.crown_m else ""
+            notes.append(
+                f"{dropped} more were drawn, but are below the cut-off, too uncertain{shallow} or too little known."
+            )
         mine = Mine(made.stopes, by_id(made.developments), made.precedence, made.adjacency)
         sections = outcome.sections(self.sliced.raster, stopes, design) if self.sliced else None
         return Designed(mine, chances, outcome.cutoff_curve(chances, design.cutoff_grade), sections, notes)

@@ -1,6 +1,7 @@
 """How far the drilling knows the rock, and a block model of that much of it to design on."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
@@ -20,6 +21,7 @@ _BLOCK = np.array([4.0, 4.0, 0.75])  # Metres in the plane of the body, and acro
 _MOST_BLOCKS = 100_000
 _COARSE = 4  # Blocks are first sought in cells of this many to a side.
 _SOME_CHANCE = 0.05  # Rock that is less likely than this to be ore gets no blocks.
+_ROUGH_POINTS, _ROUGH_SAMPLES = 20_000, 24
 _SPACINGS = 1.1  # The reach from a sample, in spacings of the holes.
 
 
@@ -73,9 +75,9 @@ class Extent:
         least_m = np.hypot(design.section_m, design.level_m) / 2
         self.reach_m = design.support_m or max(_SPACINGS * _hole_spacing(self.ore), least_m, design.extrapolate_m)
         beyond, holes = _past_the_ends(sampled)
-        self._envelope = None
-        if len(beyond) >= 3:
-            self._envelope = Contacts([sampled, Samples(beyond, np.zeros(len(beyond)), holes)], [seed, seed])
+        self._sampled, self._beyond, self._seed = sampled, (beyond, holes), seed
+        self._domains = [*ore, *walls]
+        self._is_ore = np.concatenate([np.full(len(domain), n < len(ore)) for n, domain in enumerate(self._domains)])
         try:
             self._hull = ConvexHull(np.vstack([sampled.points, beyond]) - self.ore.points[0]).equations
         except QhullError:
@@ -84,6 +86,23 @@ class Extent:
                     "the samples lie in one plane, so they enclose no rock; set design.extrapolate_m"
                 ) from None
             self._hull = np.array([[0, 0, 0, -1.0]])
+
+    @cached_property
+    def _envelope(self) -> Contacts | None:
+        beyond, holes = self._beyond
+        if len(beyond) < 3:
+            return None
+        return Contacts([self._sampled, Samples(beyond, np.zeros(len(beyond)), holes)], [self._seed, self._seed])
+
+    def rough_ore_m3(self, cutoff: float) -> float:
+        """The volume of known rock whose nearest samples are ore above a cut-off. Nothing is fitted for it."""
+        low, high = self.ore.points.min(axis=0), self.ore.points.max(axis=0)
+        points = np.random.default_rng(0).uniform(low, high, (_ROUGH_POINTS, 3))
+        places = np.vstack([*(domain.points for domain in self._domains), self._beyond[0]])
+        grades = np.zeros(len(places))
+        grades[: len(self._is_ore)] = np.where(self._is_ore, np.concatenate([one.values for one in self._domains]), 0.0)
+        nearest = KDTree(places).query(points[self.near(points)], range(1, min(_ROUGH_SAMPLES, len(places)) + 1))[1]
+        return float((grades[nearest].mean(axis=1) > cutoff).sum() / _ROUGH_POINTS * np.prod(high - low))
 
     def near(self, points: Floats, slack_m: float = 0.0) -> Bools:
         """The two tests that are quick, with some slack."""

@@ -54,6 +54,8 @@ class Design(Settings):
         Of the strike. By default it is found from the ore.
     support_m, extrapolate_m
         Drilled rock is known if a sample is this near, and it lies no further than this past the outer holes.
+    crown_m
+        The least rock between a stope and the surface. It needs collars or a topography.
     min_supported
         The share of a stope that must be known. The rest of it is hoisted as waste.
     stope_m
@@ -69,6 +71,7 @@ class Design(Settings):
     density_t_m3: Annotated[Positive, Field(le=25)] = 2.9
     support_m: Positive | None = None
     extrapolate_m: NonNegative = 0.0
+    crown_m: NonNegative = 0.0
     min_supported: Annotated[Fraction, Field(gt=0)] = 0.6
     level_m: Annotated[Number, Field(ge=1)] = 20.0
     section_m: Annotated[Number, Field(ge=1)] = 15.0

@@ -9,6 +9,7 @@ import pandas as pd
 
 from geoopt.arrays import Bools, Floats
 from geoopt.compiled import in_parallel
+from geoopt.design.foresight import foresee_count
 from geoopt.design.raster import Raster, attitude, block_values, rasterize
 from geoopt.design.settings import Design
 from geoopt.design.walls import Rules, best_stopes, move_corners, wall_value, wall_values
@@ -204,6 +205,7 @@ def slice_stopes(model: BlockModel, grades: Floats, design: Design) -> Sliced:
     )
     if not (paying := values > 0).any():
         raise InputError(nothing)
+    foresee_count(float(model.sizes[paying].prod(axis=1).sum()), design)
     points, weights = model.centres[paying], (values * model.sizes.prod(axis=1))[paying]
 
     def trial(azimuth: float, flat: bool) -> _Trial:
@@ -229,7 +231,10 @@ def slice_stopes(model: BlockModel, grades: Floats, design: Design) -> Sliced:
     refuse_above(len(slices), MOST_STOPES, "designed stopes", "raise level_m, section_m or cutoff_grade")
     solids = [Solid.of_corners(_corners(raster, stope)) for stope in slices]
     stopes = described(solids, raster.azimuth).assign(**{SOLID: solids})
-    heights = np.zeros(len(slices)) if raster.flat else -np.array([stope.panel[1] for stope in slices])
+    heights = -np.array([stope.panel[1] for stope in slices])
+    if raster.flat:  # A level takes the floors within its own height.
+        floors = np.array([solid.bounds[0, 2] for solid in solids])
+        heights = -((floors - floors.min()) // design.level_m)
     stopes.insert(0, "id", [f"S{n + 1}" for n in range(len(slices))])
     stopes.insert(1, "level", heights)
     return Sliced(stopes, slices, raster, body.dip)

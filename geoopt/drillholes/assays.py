@@ -1,4 +1,4 @@
-"""Solve assay entries into grades, by stated rules that are counted."""
+"""Turn assay entries into grades, by stated rules that are counted."""
 
 from typing import Literal
 

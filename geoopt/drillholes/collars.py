@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from geoopt.arrays import Floats
 from geoopt.drillholes.findings import Findings
 from geoopt.errors import raise_any
 from geoopt.rows import holes_and_rows
@@ -16,6 +17,7 @@ _PLACEHOLDERS = (0.0, -99.0, -999.0, -9999.0, 9999.0)
 _PAST_END_M = 0.5  # Depths are often rounded to the metre.
 _LONG = 5  # times the median length of an assay
 _SUSPECT_LENGTH = 30  # the same
+_TRACED = 10  # A hole's direction is taken from so many of its first samples.
 
 
 def _likeness(name: object) -> str:
@@ -76,3 +78,15 @@ def check_depths(assay: pd.DataFrame, collar: pd.DataFrame, scale: float, findin
         findings.flag("intervals pass the end of their hole, and were kept", assay, "assay", past, warn=True)
     suspect = (lengths > _SUSPECT_LENGTH * lengths.median()) & (assay["grade"] > assay["grade"].median())
     findings.flag("rich assays are far longer than the rest; check their depths", assay, "assay", suspect, warn=True)
+
+
+def traced_back(samples: pd.DataFrame) -> Floats:
+    """Where the holes of located samples began, if each ran straight to its first samples. Rows of x, y and z."""
+    if not {"hole", "from", "to"} <= set(samples):
+        return np.zeros((0, 3))
+    samples = samples.assign(depth=(samples["from"] + samples["to"]) / 2).dropna(subset="depth").sort_values("depth")
+    holes = samples.groupby("hole").head(_TRACED).groupby("hole")[["x", "y", "z", "depth"]]
+    first, last = holes.first().to_numpy(dtype=float), holes.last().to_numpy(dtype=float)
+    steps = (last - first)[last[:, 3] > first[:, 3]]
+    first = first[last[:, 3] > first[:, 3]]
+    return np.asarray(first[:, :3] - steps[:, :3] * (first[:, 3] / steps[:, 3])[:, None])

@@ -39,7 +39,7 @@ class Economics(Settings):
     fixed_cost
         Dollars in each period, until the mine closes.
     capital_cost
-        Dollars in each period, whatever the schedule.
+        Dollars in each period, whatever the schedule. Its list may stop short, so [2e8] is one sum at the start.
     royalty
         The fraction of the revenue, after the selling cost, that is paid away.
     """

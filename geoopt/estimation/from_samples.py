@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 from scipy.spatial import KDTree
 
+from geoopt.design.foresight import foresee_count
 from geoopt.errors import GeooptWarning
 from geoopt.estimation import checks, verdict
-from geoopt.estimation.designing import candidates_in_drilling, paying_mine
+from geoopt.estimation.designing import candidates_in_drilling, drilled_extent, paying_mine
 from geoopt.estimation.domain import Domain
 from geoopt.estimation.estimate import DIGITS, Checks, Estimate, GradeArrays
 from geoopt.estimation.grouping import Drilled, alike_walls
@@ -151,6 +152,9 @@ def _described(grades: Estimate, model: GradeModel, methods: Methods, reproduced
 
 def from_samples(drilled: Drilled, mine: Mine | None, methods: Methods, figures: bool, progress: Progress) -> Estimate:
     """The grades of a mine's stopes, or of stopes that are designed here if there is no mine."""
+    extent = drilled_extent(drilled, methods) if not mine and methods.design.method == "slice" else None
+    if extent:
+        foresee_count(extent.rough_ore_m3(methods.design.cutoff_grade), methods.design)
     progress("Estimating", 0.0, "fitting variograms")
     model = grade_model(drilled, mine, methods)
     if mine:
@@ -158,7 +162,7 @@ def from_samples(drilled: Drilled, mine: Mine | None, methods: Methods, figures:
         _warn(_boxes_in_walls(drilled, mine, blocks))
     else:
         progress("Estimating", 0.2, "designing stopes")
-        candidates, blocks = candidates_in_drilling(drilled, model, methods)
+        candidates, blocks = candidates_in_drilling(drilled, extent, model, methods)
 
     progress("Estimating", 0.4, "kriging")
     kriged, main = model.krige(blocks), _main_domain(model, blocks)

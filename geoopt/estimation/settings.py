@@ -5,6 +5,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 import pandas as pd
 from pydantic import Field
 
+from geoopt.arrays import Floats
 from geoopt.design.settings import Design
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.neighbourhood import Neighbourhood
@@ -82,3 +83,4 @@ class Methods(NamedTuple):
     design: Design
     layout: Layout
     lists_domains: bool = False  # whether the study says which domains are ore
+    surface: Floats | None = None  # rows of x, y and z on the ground

@@ -157,3 +157,17 @@ def point_table(ids: list[str], lines: list[Floats], counter: str) -> pd.DataFra
     table = pd.DataFrame({"id": np.repeat(np.array(ids, dtype=object), list(map(len, lines)))})
     table[counter] = table.groupby("id").cumcount() + 1
     return table.join(pd.DataFrame(np.vstack(lines), columns=["x", "y", "z"]))
+
+
+def read_surface(path: Path, account: Account, scale: float | None = None) -> Floats:
+    """The vertices of a topography, in metres: those of its faces, or of its contour lines."""
+    if path.suffix.lower() == ".dxf":
+        drawing = dxf.read_drawing(path, account, scale)
+        pieces = [piece for layers in (drawing.faces, drawing.lines) for layer in layers.values() for piece in layer]
+    else:
+        pieces = [face for faces in _polygons(path, account, scale, bool).values() for face in faces]
+    if not pieces:
+        raise InputError(f"{path}: holds no faces and no lines, and so no surface")
+    points = np.unique(np.vstack(pieces), axis=0)
+    account.rows = len(points)
+    return np.asarray(points)

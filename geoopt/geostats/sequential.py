@@ -101,7 +101,7 @@ class Sequence:
         in_parallel(weigh, range(0, len(points), _TASK))
 
     def correlate(self, noise: Floats) -> Floats:
-        """Solve white noise (points × WIDTH, float32) into the structure's field, in place."""
+        """Turn white noise (points × WIDTH, float32) into the structure's field, in place."""
         _walk(self._sources, self._weights, noise)
         noise *= self.deviation
         return noise

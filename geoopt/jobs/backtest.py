@@ -56,19 +56,13 @@ def _many_lives(
         fingerprint(same, plain, truth.copy(), n)[:20]: partial(_life, start, truth, settings, n)
         for n, truth in enumerate(truths.T)
     }
-    found = {key: cluster.kept(folder, key) if folder else None for key in tasks}
-    pending = {key: task for key, task in tasks.items() if not found[key]}
-    if folder and pending and (scheduler or (workers != 1 and importlib.util.find_spec("distributed"))):
-        with cluster.dask_client(scheduler, workers or cores()) as client:
-            if errors := cluster.run_all("Backtest", pending, client, folder, progress):
-                raise SolverError(f"{len(errors)} lives failed, the first with: {next(iter(errors.values()))}")
-        return [row for key in tasks for row in cluster.kept(folder, key) or ()]
-    for done, (key, task) in enumerate(pending.items()):
-        progress("Backtest", done / len(pending), f"{done} of {len(pending)} truths")
-        found[key] = rows = task()
-        if folder:
-            cluster.keep(folder, key, rows)
-    return [row for rows in found.values() for row in rows or ()]
+    pending = {key: task for key, task in tasks.items() if cluster.Runs(folder).rows(key) is None}
+    on_dask = bool(folder and pending and (scheduler or (workers != 1 and importlib.util.find_spec("distributed"))))
+    with cluster.runs_on(folder, scheduler, workers or cores(), on_dask) as runs:
+        runs.run(pending, cluster.counting("Backtest", len(pending), progress))
+    if runs.errors:
+        raise SolverError(f"{len(runs.errors)} lives failed, the first with: {next(iter(runs.errors.values()))}")
+    return [row for key in tasks for row in runs.rows(key) or ()]
 
 
 def _backtest(

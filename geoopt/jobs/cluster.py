@@ -1,4 +1,4 @@
-"""Run many tasks on Dask, and keep each one's rows as it ends, so that a stopped job resumes."""
+"""Run many tasks, on Dask if need be, and keep each one's rows as it ends, so that a stopped job resumes."""
 
 import contextlib
 import logging
@@ -40,32 +40,50 @@ def dask_client(scheduler: str | None, workers: int) -> Iterator[Any]:
         yield stack.enter_context(client)
 
 
-def run_all(
-    step: str, pending: Mapping[str, Callable[[], Rows]], client: Any, folder: Folder, progress: Progress
-) -> dict[str, str]:
-    """Save each run as it ends. Gives the errors of those that failed."""
-    from distributed import as_completed  # Late, since Dask is an extra.
+class Runs:
+    """Runs tasks here or on Dask. With a folder, the rows of each are kept there, and are not worked out again."""
 
-    futures, errors = {client.submit(task, pure=False): key for key, task in pending.items()}, {}
-    progress(step, 0.0, f"{len(pending)} runs to do")
-    for done, future in enumerate(as_completed(futures), 1):
-        try:
-            rows = future.result()
-        except Exception as error:  # Whatever stopped this run must not lose the others.
-            errors[futures[future]] = str(error) if isinstance(error, GeooptError) else repr(error)
-        else:
-            keep(folder, futures[future], rows)
-        failed = f", {len(errors)} failed" if errors else ""
-        progress(step, done / len(pending), f"{done} of {len(pending)} runs{failed}")
-    return errors
+    def __init__(self, folder: Folder | None, client: Any = None) -> None:
+        self._folder, self._client, self._rows = folder, client, dict[str, Rows]()
+        self.errors: dict[str, str] = {}
+
+    def rows(self, key: str) -> Rows | None:
+        if key not in self._rows and self._folder:
+            with contextlib.suppress(InputError, KeyError):
+                self._rows[key] = read_json(self._folder.path / "runs" / f"{key}.json")["rows"]
+        return self._rows.get(key)
+
+    def keep(self, key: str, rows: Rows) -> None:
+        self._rows[key] = rows
+        if self._folder:
+            self._folder.write({f"runs/{key}.json": as_json({"rows": rows})})
+
+    def run(self, tasks: Mapping[str, Callable[[], Rows]], report: Callable[[int], None]) -> None:
+        """``report`` is told how many are done. On Dask, a task that fails leaves its message in ``errors``."""
+        if self._client is None:
+            for done, (key, task) in enumerate(tasks.items(), 1):
+                self.keep(key, task())
+                report(done)
+            return
+        from distributed import as_completed  # Late, since Dask is an extra.
+
+        futures = {self._client.submit(task, pure=False): key for key, task in tasks.items()}
+        for done, future in enumerate(as_completed(futures), 1):
+            try:
+                rows = future.result()
+            except Exception as error:  # Whatever stopped this run must not lose the others.
+                self.errors[futures[future]] = str(error) if isinstance(error, GeooptError) else repr(error)
+            else:
+                self.keep(futures[future], rows)
+            report(done)
 
 
-def keep(folder: Folder, key: str, rows: Rows) -> None:
-    folder.write({f"runs/{key}.json": as_json({"rows": rows})})
+@contextlib.contextmanager
+def runs_on(folder: Folder | None, scheduler: str | None, workers: int, dask: bool) -> Iterator[Runs]:
+    with dask_client(scheduler, workers) if dask else contextlib.nullcontext() as client:
+        yield Runs(folder, client)
 
 
-def kept(folder: Folder, key: str) -> Rows | None:
-    try:
-        return list(read_json(folder.path / "runs" / f"{key}.json")["rows"])
-    except (InputError, KeyError):
-        return None
+def counting(step: str, total: int, progress: Progress) -> Callable[[int], None]:
+    progress(step, 0.0, f"{total} runs to do")
+    return lambda done: progress(step, done / total, f"{done} of {total} runs")

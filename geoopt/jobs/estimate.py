@@ -7,24 +7,32 @@ from pathlib import Path
 from typing import Any
 
 from geoopt.errors import GeooptWarning
-from geoopt.estimation.designing import from_block_model
 from geoopt.estimation.estimate import Estimate
 from geoopt.estimation.from_samples import from_samples
 from geoopt.estimation.grouping import Drilled
 from geoopt.estimation.reconciliation import condition
-from geoopt.estimation.settings import Treatment
+from geoopt.estimation.rock import Rock
+from geoopt.estimation.settings import Methods, Treatment
 from geoopt.estimation.verdict import VERDICT
 from geoopt.files.drawings import dxf_bytes
 from geoopt.files.storage import Folder, fingerprint
 from geoopt.jobs.saving import estimates, folders
 from geoopt.jobs.saving.estimates import DRAWING, ESTIMATE_FILES
 from geoopt.progress import Progress, silent
+from geoopt.study.placeholders import with_marks
 from geoopt.study.study import Study
 
 
 def drilling_of(study: Study) -> Drilled:
     assert study.samples is not None and study.excluded is not None
     return Drilled(study.samples, study.excluded, study.domains, study.walls, study.notes, study.wireframes)
+
+
+def methods_of(study: Study) -> Methods:
+    settings = study.settings
+    treatment, lists_domains = settings.samples or Treatment(), bool(settings.samples and settings.samples.domains)
+    geostatistics = settings.discretization, settings.kriging, settings.simulation
+    return Methods(treatment, *geostatistics, settings.design, settings.layout, lists_domains, study.surface)
 
 
 def _with_notes(grades: Estimate, study: Study, alerts: Iterable[str] = ()) -> Estimate:
@@ -69,10 +77,10 @@ def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) 
         return study.grades
     if study.block_model and settings.grades:
         progress("Estimating", 0.0, "designing stopes")
-        return _with_notes(from_block_model(study.block_model, settings.grades.hold_out, settings.methods), study)
+        return _with_notes(Rock.given(study.block_model, settings.grades.hold_out).designed(methods_of(study)), study)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GeooptWarning)
-        grades = from_samples(drilling_of(study), study.mine, settings.methods, checks, progress)
+        grades = from_samples(drilling_of(study), study.mine, methods_of(study), checks, progress)
     alerts = dict.fromkeys(str(warning.message) for warning in caught if warning.category is GeooptWarning)
     for message in alerts:
         warnings.warn(message, GeooptWarning, 2)
@@ -86,12 +94,12 @@ def grades_of(study: Study, grades: Estimate | None, progress: Progress = silent
     return grades or estimate(study, checks=False, progress=progress)
 
 
-def _estimate_key(study: Study) -> str:
+def estimate_key(study: Study) -> str:
     """A hash of all that the estimate depends on, and of nothing else, so that a new price does not redo it."""
     settings = study.settings
     if study.grades is not None:
         return fingerprint(sorted(estimates.estimate_files(study.grades, study.reading).items()))
-    mine: tuple[Any, ...] = settings.design, settings.layout
+    mine: tuple[Any, ...] = settings.design, settings.layout, study.surface
     if study.block_model:
         hashes = [digest for name, digest in sorted(study.hashes.items()) if name != study.path.name]
         return fingerprint(hashes, settings.grades, settings.metres_in_unit("grades"), settings.files, *mine)
@@ -100,21 +108,21 @@ def _estimate_key(study: Study) -> str:
     domains = [*study.domains.items(), ("walls", None), *study.walls.items()]
     samples = [(name, (one.points, one.values, one.holes, one.lengths) if one else None) for name, one in domains]
     wireframes = [(name, [solid.vertices for solid in solids]) for name, solids in study.wireframes.items()]
-    treatment = settings.methods.treatment.model_dump(include=set(Treatment.model_fields))
+    treatment = methods_of(study).treatment.model_dump(include=set(Treatment.model_fields))
     methods = treatment, settings.discretization, settings.kriging, settings.simulation
     return fingerprint((samples, study.notes, study.reading, wireframes), mine, study.truth, study.mined, *methods)
 
 
 def estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimate:
     """Estimate and save, unless the folder has the estimate of the same inputs."""
-    key, grades = _estimate_key(study), study.grades
+    key, grades = estimate_key(study), study.grades
     if folder.finished("estimate", key):
         progress("Estimating", 1.0, "kept from an earlier run")
     else:
         grades = estimate(study, progress=progress)
         folder.finish("estimate", key, estimates.estimate_files(grades, study.reading))
     saved = estimates.saved_settings(study.settings, set(folder.files_of("estimate")), folder.path)
-    folder.write(estimates.copied_files(study) | {"study.toml": saved.to_toml()})
+    folder.write(estimates.copied_files(study) | {"study.toml": with_marks(saved.to_toml(), study.placeholders)})
     return grades or estimates.load_estimate(folder.path)
 
 

@@ -1,6 +1,5 @@
 """``geoopt run`` and ``geoopt report``: schedule a study three ways, compare the schedules, and report."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from geoopt.jobs.saving import folders
 from geoopt.jobs.saving.estimates import DRAWING, ESTIMATE_FILES
 from geoopt.jobs.saving.results import about, load_run
 from geoopt.jobs.saving.solves import RESULT_FILES, StageCache, drawing_of
+from geoopt.jobs.schedule import with_effort
 from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.kernels import compiling_ahead
 from geoopt.progress import Progress, silent
@@ -92,8 +92,8 @@ def run(study: Study, out: str | Path, *, effort: Effort | None = None, progress
     NoScheduleError
         If a model has no valid schedule, with the limits that conflict.
     """
-    effort = effort or study.settings.solver
-    study = replace(study, settings=study.settings.model_copy(update={"solver": effort}))
+    study = with_effort(study, effort)
+    effort = study.settings.solver
     solved_files = (f"{model}/{name}" for model in LABELS for name in RESULT_FILES)
     names = (*ESTIMATE_FILES, "comparison.json", *solved_files, *_REPORT_FILES)
     with folders.opened(folders.RUN, out, study.inputs.values(), names) as folder:

@@ -1,5 +1,7 @@
 """``geoopt schedule``: one schedule of a study."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from geoopt.comparison.comparison import Comparison
@@ -15,9 +17,14 @@ from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.result import Result
 from geoopt.optimizer.solve import optimize
 from geoopt.progress import Progress, silent
+from geoopt.schedule.schedule import Schedule
 from geoopt.study.study import Study
 
 PLAN_FILES = (*RESULT_FILES, *(f"inputs/{name}" for name in ESTIMATE_FILES), DRAWING, "report.html", "plan.xlsx")
+
+
+def with_effort(study: Study, effort: Effort | None) -> Study:
+    return replace(study, settings=study.settings.model_copy(update={"solver": effort})) if effort else study
 
 
 def solve(
@@ -59,19 +66,38 @@ def solve(
     return optimize(problem, effort or study.settings.solver, progress=progress)
 
 
-def schedule_stages(
-    study: Study, folder: Folder, first: Solve, grades: Estimate, progress: Progress, since: float | None = None
-) -> Result:
-    """Solve and report one model, in a folder whose inputs/ has the estimate."""
+def plan_stages(
+    study: Study,
+    folder: Folder,
+    model: str,
+    progress: Progress,
+    since: float | None = None,
+    starts: Sequence[Schedule] = (),
+) -> Comparison:
+    """Estimate, solve one model with the study's effort, and report it. There may be no schedule."""
+    grades = estimate_stage(study, folder.within("inputs"), progress)
     cache = StageCache(study, folder, progress, "inputs/study.toml", place_of=lambda model: "")
-    result = cache.run(first, since)
-    cache.publish(result, first.model)
+    first = Solve("first", model, study.problem(grades, model), study.settings.solver, starts)
+    result = cache.run(first, since if study.grades else None)
+    cache.publish(result, model)
+    alone = Comparison(grades, {model: result}, about(study, result.effort))
     if result.schedule is not None:
         from geoopt.report.page import plan_files  # Matplotlib is slow to import, and the time limit is running.
 
-        alone = Comparison(grades, {first.model: result}, about(study, result.effort))
         folder.write({DRAWING: drawing_of(result)} | plan_files(alone, progress))
-    return result
+    return alone
+
+
+def write_plan(
+    study: Study, out: str | Path, model: str, effort: Effort | None, progress: Progress, since: float | None
+) -> Comparison:
+    require_model(model)
+    if study.grades:
+        study.grades.grades_for(model)
+    with folders.opened(folders.SCHEDULE, out, study.inputs.values(), PLAN_FILES) as folder:
+        alone = plan_stages(with_effort(study, effort), folder, model, progress, since)
+        folders.set_aside(folders.SCHEDULE, folder)
+        return alone
 
 
 def write_schedule(
@@ -104,12 +130,4 @@ def write_schedule(
     InputError, Interrupted
         As ``solve`` does. After Ctrl-C, the same call goes on from the best schedule so far.
     """
-    require_model(model)
-    if study.grades:
-        study.grades.grades_for(model)
-    with folders.opened(folders.SCHEDULE, out, study.inputs.values(), PLAN_FILES) as folder:
-        grades = estimate_stage(study, folder.within("inputs"), progress)
-        first = Solve("first", model, study.problem(grades, model), effort or study.settings.solver)
-        result = schedule_stages(study, folder, first, grades, progress, since if study.grades else None)
-        folders.set_aside(folders.SCHEDULE, folder)
-        return result
+    return write_plan(study, out, model, effort, progress, since).results[model]

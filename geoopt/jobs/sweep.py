@@ -15,7 +15,7 @@ from geoopt.comparison.statistics import distribution
 from geoopt.compiled import cores
 from geoopt.errors import InputError, raise_any
 from geoopt.files.storage import Folder, fingerprint
-from geoopt.jobs.cluster import dask_client, kept, run_all
+from geoopt.jobs.cluster import Runs, counting, runs_on
 from geoopt.jobs.run import compare
 from geoopt.progress import Progress, silent
 from geoopt.report.series import sweep_files
@@ -85,12 +85,12 @@ def _key(study: Study) -> str:
     return fingerprint(study.settings.model_copy(update={"sweep": {}}), tables)[:20]
 
 
-def _rows(run: _Run, folder: Folder, error: str) -> Iterator[dict[str, Any]]:
+def _rows(run: _Run, done: Runs) -> Iterator[dict[str, Any]]:
     cells = {
         name: json.dumps(value) if isinstance(value, list | dict) else value for name, value in run.changes.items()
     }
-    for row in kept(folder, run.key) or [{"status": "failed"}]:
-        yield cells | {"schedule": "", **row, "error": error}
+    for row in done.rows(run.key) or [{"status": "failed"}]:
+        yield cells | {"schedule": "", **row, "error": done.errors.get(run.key, "")}
 
 
 def sweep(
@@ -135,11 +135,11 @@ def sweep(
     folder = Folder(Path(out), [path for run in runs for path in run.study.inputs.values()])
     folder.guard(["sweep.csv", "runs", "figures"])
     with folder.locked():
-        errors: dict[str, str] = {}
-        if pending := {run.key: partial(_run_one, run.study) for run in runs if kept(folder, run.key) is None}:
-            with dask_client(scheduler, workers or max(cores() // 2, 1)) as client:  # A solve keeps two cores busy.
-                errors = run_all("Sweep", pending, client, folder, progress)
-        table = pd.DataFrame([row for run in runs for row in _rows(run, folder, errors.get(run.key, ""))])
+        pending = {run.key: partial(_run_one, run.study) for run in runs if Runs(folder).rows(run.key) is None}
+        # A solve keeps two cores busy.
+        with runs_on(folder, scheduler, workers or max(cores() // 2, 1), dask=bool(pending)) as done:
+            done.run(pending, counting("Sweep", len(pending), progress))
+        table = pd.DataFrame([row for run in runs for row in _rows(run, done)])
         table["error"] = table.pop("error")
         folder.write({"sweep.csv": spreadsheet_csv(table)} | sweep_files(table, list(vary)))
     return table

@@ -2,10 +2,11 @@
 
 Everything is worked out along strike, toward the footwall, and up. A steep body gets a decline that loops down its
 footwall. On each level an access leads to a footwall drive, from which a crosscut enters each stope at its floor.
-A flat body gets drives beneath its rows, and a raise up to each stope. The layout is our assumption.
+A flat body gets a level for each band of floors, with drives through its sills. The layout is our assumption.
 """
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,17 @@ import pandas as pd
 from geoopt.arrays import Floats, Ints
 from geoopt.geostats.blocks import box_axes
 from geoopt.mine.geometry import centres, mean_strike, sizes, solids_of
-from geoopt.mine.sequence import Layout, entry_of
+from geoopt.mine.sequence import Layout, entry_of, has_uneven_floors
+from geoopt.mine.sill_drives import Junction, groups, junctions, on_seams, seams
+from geoopt.mine.surface import surface_z
 
 LINE = "line"
 """The column of the development table that holds each segment's centre line."""
 
 _HEADROOM_M = 5.0  # The rock above and below a heading in which no stope may lie.
 _LOOP_M = (120.0, 25.0)  # The longest straight of the decline, and the width of its loops.
+_STEEPEST_FLAT = 50.0  # Degrees of dip, up to which a body with uneven floors is taken as flat.
+_TALLEST_BAND = 2.0  # A named level whose floors span more than so many stopes' heights gets several sets of drives.
 _SKIN_POINTS = 300
 _ALONG, _OUT, _UP = range(3)
 
@@ -31,16 +36,7 @@ class _Stop(NamedTuple):
     name: str
     point: Floats
     members: Ints
-
-
-def _groups(values: Floats, apart: float) -> list[Ints]:
-    """Positions of values, in rising order, in groups that each span less than ``apart``."""
-    groups: list[list[int]] = []
-    for at in np.argsort(values, kind="stable"):
-        if not groups or values[at] - values[groups[-1][0]] >= apart:
-            groups.append([])
-        groups[-1].append(at)
-    return [np.array(group) for group in groups]
+    junctions: Sequence[Junction] = ()  # in a flat body
 
 
 def _loops(start: Floats, end: Floats, gradient: float) -> Floats:
@@ -70,8 +66,7 @@ class _Drawing:
         self.skin, self.centre = np.vstack(skins), self.local(centres(stopes))
         self.low, self.high = (np.array([edge(skin, axis=0) for skin in skins]) for edge in (np.min, np.max))
         self.levels = stopes.groupby(stopes["level"].astype(str).to_numpy()).indices
-        uneven = max(np.ptp(self.low[members, _UP]) for members in self.levels.values()) > self.size[:, 2].mean() / 4
-        self.flat = bool(uneven and abs(normal[2]) > np.cos(np.radians(50)))
+        self.flat = has_uneven_floors(stopes) and bool(abs(normal[2]) > np.cos(np.radians(_STEEPEST_FLAT)))
         self.segments: list[tuple[str, str, str, float, Floats]] = []
         self.pairs: list[tuple[str, str]] = []
         self._taken, self.level = set(self.ids), ""
@@ -94,20 +89,9 @@ class _Drawing:
         near &= (self.skin[:, _ALONG] >= along[0]) & (self.skin[:, _ALONG] <= along[1])
         return float(self.skin[near, _OUT].max(initial=-np.inf))
 
-    def beneath(self, place: Floats) -> Floats:
-        """A point under a place in plan, on the highest surface that clears every floor and keeps to the gradient."""
-        apart = np.linalg.norm(
-            np.maximum(np.maximum(self.low[:, :2] - place[:2], place[:2] - self.high[:, :2]), 0), axis=1
-        )
-        return np.r_[place[:2], (self.low[:, _UP] - _HEADROOM_M + self.layout.decline_gradient * apart).min()]
-
-    def draped(self, start: Floats, end: Floats) -> list[Floats]:
-        steps = int(np.ceil(np.linalg.norm((end - start)[:2]) / _HEADROOM_M)) + 1
-        return [self.beneath(place) for place in np.linspace(start, end, max(steps, 2))]
-
     def stations(self, members: Ints) -> list[Ints]:
         """Stopes that are abreast of each other, in order along strike."""
-        return [members[group] for group in _groups(self.centre[members, _ALONG], self.size[members, 0].min() / 2)]
+        return [members[group] for group in groups(self.centre[members, _ALONG], self.size[members, 0].min() / 2)]
 
     def drive(self, stations: list[Ints]) -> Floats:
         """The footwall drive's point at each station."""
@@ -130,8 +114,7 @@ class _Drawing:
         reached = [access] * len(points)
         for side in (range(first, len(points)), range(first, -1, -1)):
             for inner, outer in itertools.pairwise(side):
-                line = self.draped(points[inner], points[outer]) if self.flat else points[[inner, outer]]
-                reached[outer] = self.add(f"{name}-{outer + 1}", "operational", line, reached[inner])
+                reached[outer] = self.add(f"{name}-{outer + 1}", "operational", points[[inner, outer]], reached[inner])
         return reached
 
     def wall(self, k: int, start: Floats) -> Floats:
@@ -144,8 +127,8 @@ class _Drawing:
         out = np.mean([half[:, _OUT].max() for half in halves]) if halves else floor[:, _OUT].max()
         return np.array([start[_ALONG], min(out, start[_OUT]), start[_UP]])
 
-    def steep_level(self, number: int, stop: _Stop, reached: str) -> tuple[str, Floats]:
-        """Gives the level's access, and the point on it from which the ore pass leaves."""
+    def steep_level(self, number: int, stop: _Stop, reached: str) -> str:
+        """Gives the level's access."""
         stations = self.stations(stop.members)
         points = self.drive(stations)
         first = int(abs(points[:, _ALONG] - stop.point[_ALONG]).argmin())
@@ -158,34 +141,41 @@ class _Drawing:
                 heading = self.add(name, "operational", [start, end := self.wall(k, start)], heading)
                 self.pairs.append((heading, self.ids[k]))
                 start = end
-        return access, stop.point - np.array([0, self.layout.crosscut_m / 2, 0])
+        return access
 
-    def flat_level(self, stop: _Stop, reached: str) -> None:
-        start = stop.point
-        for number, group in enumerate(_groups(-self.centre[:, _OUT], float(np.median(self.size[:, 1])) / 2), 1):
-            stations, out = self.stations(group), self.centre[group, _OUT].mean()
-            crossing = self.beneath(np.array([stop.point[_ALONG], out]))
-            reached, start = self.add(f"ACC{number}", "operational", self.draped(start, crossing), reached), crossing
-            lowest = [station[self.low[station, _UP].argmin()] for station in stations]
-            points = np.array([self.beneath(self.centre[k]) for k in lowest])
-            first = int(np.searchsorted(points[:, _ALONG], crossing[_ALONG]))
-            drives = self.chain(f"DRV{number}", np.insert(points, first, crossing, axis=0), first, reached)
-            for n, (station, k, drive) in enumerate(
-                zip(stations, lowest, drives[:first] + drives[first + 1 :], strict=True)
-            ):
-                # A stope above another is reached through it.
-                column = np.linspace(points[n], np.r_[points[n, :2], self.centre[k, _UP]], 400)
-                inside = self.solids[k].contains(self.origin + column @ self.axes)
-                top = column[max(inside.argmax() - 1, 0) if inside.any() else -1]
-                rise = self.add(f"RSE{number}-{n + 1}", "orepass", [points[n], top], drive)
-                self.pairs += [(rise, self.ids[stope]) for stope in station]
+    def flat_level(self, number: int, stop: _Stop, reached: str) -> str:
+        """Gives the level's access. Floors that lie above a junction's own headroom share one raise."""
+        drives: list[str] = []
+        for n, (point, stopes, parent) in enumerate(stop.junctions):
+            if parent < 0:
+                heading = self.add(f"ACC{number}", "operational", on_seams(stop.point, point), reached)
+            else:
+                line = on_seams(stop.junctions[parent].point, point)
+                heading = self.add(f"DRV{number}-{n}", "operational", line, drives[parent])
+            drives.append(heading)
+            high = self.low[stopes, _UP] > point[_UP] + _HEADROOM_M
+            self.pairs += [(heading, self.ids[k]) for k in stopes[~high]]
+            if high.any():
+                top = np.r_[point[:2], self.low[stopes, _UP].max()]
+                rise = self.add(f"RSE{number}-{n}", "orepass", [point, top], heading)
+                self.pairs += [(rise, self.ids[k]) for k in stopes[high]]
+        return drives[0]
 
-    def stops(self) -> list[_Stop]:
+    def flat_stops(self) -> list[_Stop]:
+        """One level for each band of floors, entered from one side of the body."""
+        floors, (length_m, width_m, _) = self.low[:, _UP], np.median(self.size, axis=0)
+        corners = np.column_stack([seams(self.centre[:, _ALONG], length_m), seams(self.centre[:, _OUT], width_m)])
+        clear = self.high[:, _OUT].max() + 2 * self.layout.crosscut_m
+        entry, found = np.array([entry_of(corners[:, _ALONG], self.layout), clear]), []
+        for name, members in self.levels.items():
+            for band in groups(floors[members], max(_TALLEST_BAND * self.size[:, 2].max(), 2 * _HEADROOM_M)):
+                network = junctions(corners, floors, members[band], entry, self.layout.decline_gradient)
+                found.append(_Stop(str(name), np.r_[entry, network[0].point[_UP]], members[band], network))
+        return sorted(found, key=lambda stop: -stop.point[_UP])
+
+    def steep_stops(self) -> list[_Stop]:
         """The levels from the top down, each with a point that is clear of all stopes as far as the next levels."""
-        clear, everything = 2 * self.layout.crosscut_m, np.arange(len(self.ids))
-        if self.flat:
-            place = np.array([entry_of(self.centre[:, _ALONG], self.layout), self.high[:, _OUT].max() + clear])
-            return [_Stop(min(self.levels), self.beneath(place), everything)]
+        clear = 2 * self.layout.crosscut_m
         found = []
         for name, members in self.levels.items():
             points = self.drive(self.stations(np.asarray(members)))
@@ -198,11 +188,17 @@ class _Drawing:
         return found
 
 
-def draw_development(stopes: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, list[tuple[str, str]]]:
+def draw_development(
+    stopes: pd.DataFrame, layout: Layout, surface: Floats | None
+) -> tuple[pd.DataFrame, list[tuple[str, str]]]:
     """The development table, with its centre lines, and the pairs that tie it to itself and to the stopes."""
     drawing = _Drawing(stopes, layout)
-    stops = drawing.stops()
-    portal_z = drawing.high[:, _UP].max() if layout.portal_z is None else layout.portal_z
+    stops = drawing.flat_stops() if drawing.flat else drawing.steep_stops()
+    portal_z = layout.portal_z
+    if portal_z is None and surface is not None:
+        portal_z = float(surface_z(surface, drawing.origin + stops[0].point @ drawing.axes)[0])
+    elif portal_z is None:
+        portal_z = drawing.high[:, _UP].max()
     numbered = list(enumerate(stops, 1))
     below = [entry for entry in numbered if entry[1].point[_UP] <= portal_z]
     above = [entry for entry in numbered[::-1] if entry[1].point[_UP] > portal_z]
@@ -216,10 +212,8 @@ def draw_development(stopes: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame
             decline = drawing.add(f"DEC{number}", "capital", line, decline)
             ventilation = drawing.add(f"VEN{number}", "ventilation", [stop.point, start], decline, ventilation)
             start = stop.point
-            if drawing.flat:
-                drawing.flat_level(stop, ventilation)
-                continue
-            access, here = drawing.steep_level(number, stop, ventilation)
+            access = (drawing.flat_level if drawing.flat else drawing.steep_level)(number, stop, ventilation)
+            here = stop.point - np.array([0, layout.crosscut_m / 2, 0])
             if tip is not None:
                 orepass = drawing.add(f"PAS{number}", "orepass", [here, tip], access, orepass)
                 drawing.pairs += [(orepass, drawing.ids[k]) for k in stop.members]

@@ -10,13 +10,14 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from geoopt.arrays import Ints
+from geoopt.arrays import Floats, Ints
 from geoopt.errors import raise_any
 from geoopt.mine.drawing import draw_development
 from geoopt.mine.faults import stope_faults
 from geoopt.mine.geometry import SOLID, along_and_across, centres, sizes, touching_pairs
 from geoopt.mine.mine import Mine
 from geoopt.mine.sequence import Layout, entry_of, rows_of, stope_order
+from geoopt.mine.surface import surface_z
 
 
 def adjacency_of(stopes: pd.DataFrame, layout: Layout) -> pd.DataFrame:
@@ -90,7 +91,7 @@ def _schematic(stopes: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, list
     return pd.DataFrame(network.segments, columns=["id", "kind", "level", "length_m"]), network.pairs
 
 
-def lay_out(stopes: pd.DataFrame, layout: Layout | None = None) -> Mine:
+def lay_out(stopes: pd.DataFrame, layout: Layout | None = None, surface: Floats | None = None) -> Mine:
     """Make a whole mine from its stopes, by generating development, precedence and adjacency.
 
     Solids get development that is drawn in 3-D, and boxes a schematic one. Both are our assumptions.
@@ -101,6 +102,8 @@ def lay_out(stopes: pd.DataFrame, layout: Layout | None = None) -> Mine:
         A stope table, in metres and tonnes.
     layout
         The order of mining, the portal and the gradient.
+    surface
+        Rows of x, y and z on the ground, such as the collars. The decline and the ventilation then start there.
 
     Returns
     -------
@@ -123,7 +126,13 @@ def lay_out(stopes: pd.DataFrame, layout: Layout | None = None) -> Mine:
     raise_any(stope_faults(stopes))
     layout = layout or Layout()
     drawn = layout.method == "drawn" or (layout.method is None and SOLID in stopes)
-    developments, pairs = (draw_development if drawn else _schematic)(stopes, layout)
+    if drawn:
+        developments, pairs = draw_development(stopes, layout, surface)
+    else:
+        if layout.portal_z is None and layout.surface and surface is not None:
+            ground_z = float(surface_z(surface, centres(stopes).mean(axis=0))[0])
+            layout = layout.model_copy(update={"portal_z": ground_z})
+        developments, pairs = _schematic(stopes, layout)
     adjacent = touching_pairs(stopes, layout.adjacency_gap_m)
     precedence = pd.DataFrame(pairs + stope_order(stopes, layout, adjacent), columns=["before", "after"])
     return Mine(stopes, developments, precedence, pd.DataFrame(stopes["id"].to_numpy()[adjacent], columns=["a", "b"]))

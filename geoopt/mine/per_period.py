@@ -94,5 +94,7 @@ def wrong_lengths(name: str, value: Any, periods: int) -> Iterator[str]:
     elif isinstance(value, tuple) and value and isinstance(value[0], Settings):
         for number, inner in enumerate(value, 1):
             yield from wrong_lengths(f"{name}[{number}]", inner, periods)
+    elif name == "economics.capital_cost" and isinstance(value, tuple) and 0 < len(value) <= periods:
+        return  # Capital is mostly spent at the start, so its list may stop short.
     elif isinstance(value, tuple) and len(value) != periods and name != "stockpiles":
         yield f"{name}: the list has {len(value)} values, but limits.periods is {periods}"

@@ -3,6 +3,7 @@
 import itertools
 from typing import Annotated, Literal
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 from pydantic import Field
@@ -27,7 +28,9 @@ class Layout(Settings):
     direction
         A stope waits for those that touch it from below, or from above. By default the levels are independent.
     portal_z
-        The elevation at which the decline starts. By default the top of the stopes.
+        The elevation at which the decline starts. By default the surface, or without one the top of the stopes.
+    surface
+        A file of the topography, or "collars". By default drawn development takes the collars, if there are any.
     crosscut_m
         Of each crosscut, which is how far the drives stand from the stopes.
     adjacency_gap_m
@@ -40,6 +43,7 @@ class Layout(Settings):
     sequence: Literal["centre-out", "from-start", "from-end", "retreat", "primary-secondary"] = "centre-out"
     direction: Literal["bottom-up", "top-down"] | None = None
     portal_z: Number | None = None
+    surface: str | None = None
     decline_gradient: Annotated[Positive, Field(le=1)] = 0.125
     crosscut_m: Positive = 10.0
     adjacency_gap_m: Annotated[NonNegative, Field(le=100)] = 2.0
@@ -79,18 +83,48 @@ def _along_row(row: Ints, along: Floats, length_m: float, entry: float, layout: 
     return [(outer, inner) for inner, outer in outward] if layout.sequence == "retreat" else outward
 
 
+def stacked_pairs(stopes: pd.DataFrame, adjacent: Ints) -> Ints:
+    """The adjacent stopes of which one stands on the other, as rows of the lower and the upper."""
+    plan, size, height = along_and_across(stopes), sizes(stopes), centres(stopes)[:, 2]
+    level, (a, b) = stopes["level"].astype(str).to_numpy(), adjacent.reshape(-1, 2).T
+    rise = abs(height[a] - height[b]) / ((size[a, 2] + size[b, 2]) / 2)
+    in_one_column = (abs(plan[a] - plan[b]) < np.minimum(size[a, :2], size[b, :2]) / 2).all(axis=1)
+    # In a dipping vein the upper stope is offset too. In a flat body, neighbours at different heights stand abreast.
+    on_next_level = (level[a] != level[b]) & (not has_uneven_floors(stopes))
+    stacked = (rise > 0.5) & (in_one_column | on_next_level)
+    return np.where((height[a] < height[b])[:, None], np.column_stack([a, b]), np.column_stack([b, a]))[stacked]
+
+
+def has_uneven_floors(stopes: pd.DataFrame) -> bool:
+    """Whether the stopes are solids whose floors follow the ore, rather than lie on their levels."""
+    if SOLID not in stopes:
+        return False
+    floors = pd.Series([solid.bounds[0, 2] for solid in stopes[SOLID]]).groupby(stopes["level"].astype(str).to_numpy())
+    return bool((floors.max() - floors.min()).max() > stopes["height_m"].mean() / 4)
+
+
+def _without_cycles(along_rows: list[tuple[int, int]], stacked: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Where the order of a row contradicts that of the stacks, the stacks prevail."""
+    if nx.is_directed_acyclic_graph(nx.DiGraph(along_rows + stacked)):
+        return along_rows + stacked
+    graph = nx.DiGraph(stacked)
+    for before, after in along_rows:
+        if not (before in graph and after in graph and nx.has_path(graph, after, before)):
+            graph.add_edge(before, after)
+    return list(graph.edges)
+
+
 def stope_order(stopes: pd.DataFrame, layout: Layout, adjacent: Ints) -> list[tuple[str, str]]:
     """Pairs of stopes, of which the first must be mined out before the second starts."""
     plan, size, height = along_and_across(stopes), sizes(stopes), centres(stopes)[:, 2]
-    level, pairs = stopes["level"].astype(str).to_numpy(), []
+    level, along_rows = stopes["level"].astype(str).to_numpy(), []
     for name in sorted(set(level), key=lambda name: (-height[level == name].mean(), name)):
         members = np.flatnonzero(level == name)
         entry = entry_of(plan[members, 0], layout)
         for row in rows_of(members, plan, size, VEER if SOLID in stopes else 0.0):
-            pairs += _along_row(row, plan[:, 0], float(np.median(size[:, 0])), entry, layout)
-    for a, b in adjacent.tolist() if layout.direction else ():
-        stacked = (abs(plan[a] - plan[b]) < size[[a, b], :2].min(axis=0) / 2).all()
-        if abs(height[a] - height[b]) > size[[a, b], 2].mean() / 2 and (level[a] != level[b] or stacked):
-            pairs.append((a, b) if (height[a] < height[b]) == (layout.direction == "bottom-up") else (b, a))
+            along_rows += _along_row(row, plan[:, 0], float(np.median(size[:, 0])), entry, layout)
+    stacked = [(lower, upper) for lower, upper in stacked_pairs(stopes, adjacent).tolist()] if layout.direction else []
+    if layout.direction == "top-down":
+        stacked = [(upper, lower) for lower, upper in stacked]
     ids = [str(name) for name in stopes["id"]]
-    return [(ids[before], ids[after]) for before, after in pairs]
+    return [(ids[before], ids[after]) for before, after in _without_cycles(along_rows, stacked)]

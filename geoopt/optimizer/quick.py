@@ -17,6 +17,10 @@ from geoopt.schedule.schedule import Schedule
 _USUAL_S, _USUAL_S_PER_STOPE = 1.0, 0.02  # The default budget: about 3 s for 120 stopes, and 15 s for 720.
 
 
+def usual_seconds(stopes: int) -> float:
+    return _USUAL_S + _USUAL_S_PER_STOPE * stopes
+
+
 def optimize_quickly(
     problem: Problem, effort: Effort | None = None, *, starts: Sequence[Result] = (), progress: Progress = silent
 ) -> Result:
@@ -45,7 +49,7 @@ def optimize_quickly(
     Interrupted
         On Ctrl-C. Its ``result`` holds the best schedule so far.
     """
-    effort = effort or Effort(time_limit_s=_USUAL_S + _USUAL_S_PER_STOPE * problem.stopes)
+    effort = effort or Effort(time_limit_s=usual_seconds(problem.stopes))
     schedules = [_carried_over(start, problem) for start in starts]
     return solve_in_full(Task(problem, effort, schedules, progress, quick=True))
 

@@ -19,12 +19,15 @@ from geoopt.report.geology import (
     variogram_reproduction,
     variograms,
 )
+from geoopt.report.layout import development_layout
 from geoopt.report.learning import drilling_targets, drilling_value, played_lives, policy_gains
 from geoopt.report.left_out import left_out_coverage, left_out_errors, left_out_grades
+from geoopt.report.perspective import stopes_3d
 from geoopt.report.plan import cash_flow, limits_used, mined_grades, planned_against_actual
 from geoopt.report.production import development, mill_feed, mined_tonnes, stockpile_flows, stockpile_inventory
 from geoopt.report.risk import convergence, missed_targets, npv_distribution, paired_differences, risk_profiles
-from geoopt.report.sections import grade_sections, long_sections, stope_layout, stopes_3d
+from geoopt.report.scope import hill_of_value, scope_downside
+from geoopt.report.sections import grade_sections, long_sections, stope_layout
 from geoopt.report.sequence import stope_sequence
 from geoopt.report.series import frontier
 
@@ -37,11 +40,13 @@ __all__ = [
     "design_cutoffs",
     "design_sections",
     "development",
+    "development_layout",
     "drilling_targets",
     "drilling_value",
     "frontier",
     "grade_sections",
     "grade_tonnage",
+    "hill_of_value",
     "histogram_reproduction",
     "histograms",
     "left_out_coverage",
@@ -59,6 +64,7 @@ __all__ = [
     "played_lives",
     "policy_gains",
     "risk_profiles",
+    "scope_downside",
     "smoothing",
     "stockpile_flows",
     "stockpile_inventory",

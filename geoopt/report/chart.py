@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from geoopt.errors import InputError
-from geoopt.report.dates import show_dates
+from geoopt.report.dates import label_time
 from geoopt.report.style import STYLE
 from geoopt.report.tables import spreadsheet_csv
 
@@ -42,11 +42,16 @@ class Chart:
     panels: Panels
     draw: Draw
 
+    def _draw_on(self, axes: Any, result: Any, table: pd.DataFrame) -> None:
+        """A table by year is drawn as one by period is, and then labelled in years."""
+        before = set(axes[0].figure.axes) - set(axes)
+        self.draw(table.rename(columns={"year": "period"}) if "year" in table else table, axes)
+        label_time([ax for ax in axes[0].figure.axes if ax not in before], result, in_years="year" in table)
+
     def _render(self, result: Any, table: pd.DataFrame, new_figure: Callable[..., Figure]) -> Any:
         options = self.panels(table)
         axes = new_figure(figsize=options.pop("size"), layout="constrained").subplots(squeeze=False, **options).ravel()
-        self.draw(table, axes)
-        show_dates(axes[0].figure.axes, result)
+        self._draw_on(axes, result, table)
         return axes
 
     def __call__(self, result: Any, ax: Any = None) -> Any:
@@ -80,8 +85,7 @@ class Chart:
             options = self.panels(table)
             if np.size(ax) != (wanted := options["nrows"] * options["ncols"]):
                 raise InputError(f"{self.name} has {wanted} panels, so ax should hold {wanted} axes")
-            self.draw(table, np.ravel(ax))
-            show_dates(np.ravel(ax), result)
+            self._draw_on(np.ravel(ax), result, table)
             return ax
 
     def files(self, result: Any, pdf: bool = True) -> dict[str, bytes]:

@@ -14,12 +14,11 @@ from geoopt.estimation.estimate import LABELS, Estimate
 from geoopt.files.account import column_rows
 from geoopt.mine.calendar import Calendar
 from geoopt.progress import Progress, silent
-from geoopt.report import design, geology, plan, production, risk, sections, sequence
+from geoopt.report import design, geology, layout, perspective, plan, production, risk, sections, sequence
 from geoopt.report.chart import Chart
 from geoopt.report.scene import plotly_script, scene
-from geoopt.report.tables import all_tables, conclusions, spreadsheet_csv, table_files, warnings_of
+from geoopt.report.tables import all_tables, cautions_of, conclusions, spreadsheet_csv, table_files
 from geoopt.report.workbook import workbook
-from geoopt.schedule.plausibility import doubts
 
 CHARTS = {
     "plan": [plan.cash_flow, plan.limits_used],
@@ -36,9 +35,10 @@ CHARTS = {
         sequence.stope_sequence,
         risk.convergence,
     ],
+    "layout": [layout.development_layout],
     "design": [design.design_sections, design.design_cutoffs, design.design_chances],
     "data": [
-        sections.stopes_3d,
+        perspective.stopes_3d,
         sections.grade_sections,
         sections.stope_layout,
         geology.histograms,
@@ -53,7 +53,7 @@ CHARTS = {
         geology.coverage,
     ],
 }
-OF_GRADES = [*CHARTS["design"], *CHARTS["data"]]
+OF_GRADES = [*CHARTS["layout"], *CHARTS["design"], *CHARTS["data"]]
 _OF_SCHEDULES = [chart for charts in CHARTS.values() for chart in charts if chart not in OF_GRADES]
 _OF_ONE_PLAN = (*CHARTS["plan"], *CHARTS["actuals"], production.mill_feed)
 
@@ -123,7 +123,7 @@ def _page_and_workbook(
         .render(
             comparison=comparison,
             conclusions=conclusions(comparison),
-            warnings=dict.fromkeys([*doubts(comparison.problems["in_sample"]), *warnings_of(comparison.grades.notes)]),
+            cautions=cautions_of(comparison),
             about=comparison.about,
             figures={section: embedded(charts, drawn) for section, charts in CHARTS.items()},
             tables=tables,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoopt.comparison.comparison import Comparison
+from geoopt.comparison.years import is_shown_by_year, sum_by_year
 from geoopt.estimation.estimate import Estimate
 from geoopt.report.chart import chart, grid
 from geoopt.report.sections import estimate_of
@@ -14,14 +15,17 @@ from geoopt.report.style import BLUE, GREY, INK, ORANGE, SKY, VERMILION, by_peri
 
 def _cash(comparison: Comparison) -> pd.DataFrame:
     plan = comparison.plan()
-    low, high = np.quantile(plan.outcome.cash.cumsum(axis=1), [0.1, 0.9], axis=0)
-    table = plan.cash_flow()[["period", "actual", "cash_flow"]]
+    flow, cash = plan.cash_flow(), plan.outcome.cash
+    if is_shown_by_year(plan.problem):
+        flow, cash = plan.yearly_cash_flow(), sum_by_year(plan.problem, cash)
+    low, high = np.quantile(cash.cumsum(axis=1), [0.1, 0.9], axis=0)
+    table = flow.filter(["period", "year", "actual", "cash_flow"])
     return table.assign(so_far=table["cash_flow"].cumsum(), so_far_p10=low, so_far_p90=high)
 
 
 @chart(_cash, grid(1, 2, 3.0))
 def cash_flow(table: pd.DataFrame, axes: Any) -> None:
-    """The plan's mean undiscounted cash in each period, and its sum so far with a band from P10 to P90."""
+    """The plan's mean undiscounted cash in each period or year, and its sum so far with a band from P10 to P90."""
     for actual, part in table.groupby("actual"):
         axes[0].bar(
             part["period"],

@@ -8,43 +8,55 @@ import pandas as pd
 
 from geoopt.comparison import profiles
 from geoopt.comparison.comparison import Comparison
+from geoopt.comparison.plan import Plan
+from geoopt.comparison.years import is_shown_by_year, table_by_year
 from geoopt.estimation.estimate import LABELS
 from geoopt.mine.settings import KINDS
 from geoopt.optimizer.result import Result
 from geoopt.report.chart import chart, per_schedule
 from geoopt.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, by_period, shared_legend
-from geoopt.schedule.valuation import outcome_of
+from geoopt.schedule.problem import Problem
 
 Stack = Sequence[tuple[str, str, str]]
 """The column, label and colour of each layer of a bar."""
 
 
-def _production(result: Comparison | Result) -> pd.DataFrame:
-    """The production of a comparison's schedules, or of a single one, beside the limits."""
-    if isinstance(result, Comparison):
-        table, problem = result.production(), result.problems["in_sample"]
-    else:
-        problem, schedule = result.problem, result.found()[0]
-        table = profiles.production(problem, schedule, outcome_of(problem, schedule)).assign(schedule="")
+def _with_limits(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
+    """One schedule's production beside its limits, by year if the periods are short."""
     bands, grade = problem.bands, problem.goals.head_grade
     levels = {"max_rock_t": bands.mining_t.high, "max_feed_t": bands.processing_t.high}
     levels["max_operational_m"] = bands.development_m[KINDS.index("operational")].high
     levels |= {"min_head_grade": grade.low, "max_head_grade": grade.high}
-    return table.assign(
-        **{name: np.where(np.isfinite(level), level, 0)[table["period"] - 1] for name, level in levels.items()}
-    )
+    table = table.assign(**{name: np.where(np.isfinite(level), level, 0) for name, level in levels.items()})
+    if not is_shown_by_year(problem):
+        return table
+    means = {"head_grade": table["direct_t"] + table["reclaimed_t"], "inflow_grade": table["stockpiled_t"]}
+    return table_by_year(problem, table, means, at_end=["inventory_t", "min_head_grade", "max_head_grade"])
+
+
+def _production(result: Comparison | Result, names: Sequence[str]) -> pd.DataFrame:
+    """Some columns of the production of a comparison's schedules, or of a single one."""
+    if isinstance(result, Comparison):
+        plans = {model: result.plan(model) for model in result.results}
+    else:
+        plans = {"": Plan(result.problem, result.found()[0])}
+    tables = [
+        _with_limits(plan.problem, profiles.production(plan.problem, plan.schedule, plan.outcome)).assign(
+            schedule=model
+        )
+        for model, plan in plans.items()
+    ]
+    return pd.concat(tables, ignore_index=True).filter(["schedule", "period", "year", *names])
 
 
 def _columns(*names: str) -> Any:
-    return lambda result: _production(result)[["schedule", "period", *names]]
+    return lambda result: _production(result, names)
 
 
 def _if_piled(*names: str) -> Any:
-    def data(result: Comparison | Result) -> pd.DataFrame | None:
-        table = _production(result)
-        return table[["schedule", "period", *names]] if table["stockpiled_t"].any() else None
-
-    return data
+    return lambda result: (
+        _production(result, names) if _production(result, ["stockpiled_t"])["stockpiled_t"].any() else None
+    )
 
 
 def _panels(table: pd.DataFrame, axes: Any) -> Iterator[tuple[pd.DataFrame, Any]]:

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from geoopt.comparison.comparison import Comparison
+from geoopt.comparison.years import is_shown_by_year
 from geoopt.estimation.estimate import LABELS
 from geoopt.report.chart import chart, grid, per_schedule
 from geoopt.report.style import COLOURS, DASHES, GREY, INK, by_period, shared_legend
@@ -76,7 +77,11 @@ def paired_differences(table: pd.DataFrame, axes: Any) -> None:
         ax.set(title=title, xlabel="Difference (M$)", ylim=(-0.6, len(part) - 0.4))
 
 
-@chart(Comparison.risk_profiles, per_schedule(4, 7.5))
+def _profiles(comparison: Comparison) -> pd.DataFrame:
+    return comparison.risk_profiles(yearly=is_shown_by_year(comparison.plan().problem))
+
+
+@chart(_profiles, per_schedule(4, 7.5))
 def risk_profiles(table: pd.DataFrame, axes: Any) -> None:
     """The median of each measure by period, in a band from P10 to P90.
 

@@ -2,12 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from geoopt.comparison.comparison import Comparison
+from geoopt.comparison.years import sum_by_year
 from geoopt.estimation.estimate import LABELS
+from geoopt.schedule.plausibility import doubts
 
 
 class Row(NamedTuple):
@@ -103,6 +107,24 @@ def plan_table(comparison: Comparison) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["The plan", "Value"])
 
 
+def yearly_table(comparison: Comparison) -> pd.DataFrame:
+    """The plan's production and mean cash in each year that has any, as text."""
+    plan = comparison.plan()
+    flow = plan.yearly_cash_flow()
+    capacity_t = sum_by_year(plan.problem, np.nan_to_num(plan.problem.bands.processing_t.high, posinf=0.0))
+    full = [f"{milled / most:.0%}" if most else "" for milled, most in zip(flow["milled_t"], capacity_t, strict=True)]
+    columns = {
+        "Year": flow["year"],
+        "Developed (m)": flow["developed_m"].map("{:,.0f}".format),
+        "Milled (kt)": (flow["milled_t"] / 1e3).map("{:,.0f}".format),
+        "Mill full": full,
+        "Head grade (g/t)": flow["head_grade"].map("{:.2f}".format),
+        "Gold (oz)": flow["ounces"].map("{:,.0f}".format),
+        "Cash (M$)": flow["cash_flow"].map(partial(_money, digits=1)),
+    }
+    return pd.DataFrame(columns)[: np.flatnonzero(flow["cash_flow"]).max(initial=0) + 1]
+
+
 def conclusions(comparison: Comparison) -> list[str]:
     """What to say first: that the models tie, or else the findings."""
     return [tie] if (tie := comparison.tie()) else comparison.findings()
@@ -113,6 +135,12 @@ def warnings_of(notes: Sequence[str]) -> list[str]:
     found = [note for note in notes if note.startswith("Warning: ")]
     hidden = len(found) - _MOST_WARNINGS
     return found if hidden <= 0 else [*found[hidden:], f"The data have {hidden} more warnings, which the report lists."]
+
+
+def cautions_of(comparison: Comparison) -> list[str]:
+    """All that should stand beside the NPV."""
+    implausible = doubts(comparison.problems["in_sample"])
+    return list(dict.fromkeys([*comparison.cautions(), *implausible, *warnings_of(comparison.grades.notes)]))
 
 
 def headline(comparison: Comparison) -> pd.DataFrame:
@@ -170,6 +198,7 @@ def stope_table(comparison: Comparison) -> pd.DataFrame:
 def all_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
     tables = {
         "plan": plan_table(comparison),
+        "years": yearly_table(comparison),
         "binding_limits": comparison.plan().binding(),
         "comparison": headline(comparison).reset_index(),
         "differences": differences(comparison),

@@ -78,6 +78,7 @@ def workbook(comparison: Comparison) -> bytes:
     sheets = {
         "Plan": pd.DataFrame(figures, columns=["Figure", "Value"], dtype=object),
         "Cash flow": plan.cash_flow(),
+        "Years": plan.yearly_cash_flow() if plan.problem.limits.period_months < 12 else None,
         "Activities": plan.activities(),
         "Limits": plan.limits(),
         "Planned and actual": plan.against_old_plan(),

@@ -9,7 +9,7 @@ import pandas as pd
 from geoopt.arrays import Floats
 from geoopt.errors import InputError, raise_any
 from geoopt.rows import faults_where
-from geoopt.schedule.schedule import Schedule, Scope
+from geoopt.schedule.schedule import Schedule, Setup
 from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
 
 _VERBS = {"develop": "developed", "extract": "extracted", "backfill": "filled", "process": "milled or stockpiled"}
@@ -59,25 +59,25 @@ def _done_twice(past: pd.DataFrame) -> Iterator[str]:
     yield from faults_where(past, "actuals", "amount", past["amount"] < -TOLERANCE, "should not be negative")
 
 
-def history_of(actuals: Actuals, scope: Scope) -> Schedule:
+def history_of(actuals: Actuals, setup: Setup) -> Schedule:
     """The actuals as a schedule, which does nothing after them."""
-    schedule = Schedule.from_frame(scope, actuals.table).until(actuals.through)
+    schedule = Schedule.from_frame(setup, actuals.table).until(actuals.through)
     raise_any(_done_twice(actuals.table[actuals.table["period"] <= actuals.through]))
     return schedule
 
 
-def reclaim_grades(scope: Scope, history: Schedule, through: int, mean_head: Floats) -> Floats:
+def reclaim_grades(setup: Setup, history: Schedule, through: int, mean_head: Floats) -> Floats:
     """Piles × periods. What history piled has the grade that it had, so a pile never yields more than it received.
 
     If that is under the pile's reclaim grade, it takes its place: in history, and afterwards too if any of it is left.
     """
-    if any(pile.reclaim_grade == "auto" for pile in scope.stockpiles):
+    if any(pile.reclaim_grade == "auto" for pile in setup.stockpiles):
         raise InputError('reclaim_grade = "auto" is settled by scheduling; give the grade that it chose')
-    stated = np.array([pile.reclaim_grade for pile in scope.stockpiles], dtype=float)
-    sent_t = history.stockpiled.sum(axis=2) * scope.mine.source_feed_t
+    stated = np.array([pile.reclaim_grade for pile in setup.stockpiles], dtype=float)
+    sent_t = history.stockpiled.sum(axis=2) * setup.mine.source_feed_t
     received_t, received_g = sent_t.sum(axis=1), sent_t @ mean_head
-    slack_t = TOLERANCE * np.maximum(received_t, max(scope.mine.source_feed_t.max(), SMALL_AMOUNT))
+    slack_t = TOLERANCE * np.maximum(received_t, max(setup.mine.source_feed_t.max(), SMALL_AMOUNT))
     poor = received_g < stated * (received_t - slack_t)
     past = np.where(poor, received_g / np.maximum(received_t, slack_t), stated)
     later = np.where(received_t - history.reclaimed_t.sum(axis=1) > slack_t, past, stated)
-    return np.where(np.arange(scope.periods) < through, past[:, None], later[:, None])
+    return np.where(np.arange(setup.periods) < through, past[:, None], later[:, None])

@@ -26,6 +26,9 @@ class Prices(NamedTuple):
 def prices_of(horizon: Horizon, money: Economics, piles: Sequence[Stockpile]) -> Prices:
     by_period = horizon.each
     ounce = by_period(money.price_per_oz) - by_period(money.selling_cost_per_oz)
+    capital = money.capital_cost
+    if isinstance(capital, tuple):
+        capital += (0.0,) * (horizon.limits.periods - len(capital))
     return Prices(
         discount=(1 + money.discount_rate) ** -horizon.years,
         gram=ounce / GRAMS_PER_OUNCE * by_period(money.processing_recovery) * (1 - by_period(money.royalty)),
@@ -35,5 +38,5 @@ def prices_of(horizon: Horizon, money: Economics, piles: Sequence[Stockpile]) ->
         development_m=horizon.rows(getattr(money.development_cost_per_m, kind) for kind in KINDS),
         rehandling_t=horizon.rows(pile.rehandling_cost_per_t for pile in piles),
         fixed=by_period(money.fixed_cost) * horizon.share_of_stated,
-        capital=by_period(money.capital_cost),
+        capital=by_period(capital),
     )

@@ -17,7 +17,7 @@ COLUMNS = ("period", "activity", "id", "stockpile", "amount")
 ACTIVITIES = ("develop", "extract", "process", "stockpile", "backfill", "reclaim")
 
 
-class Scope(Protocol):
+class Setup(Protocol):
     """The things that a schedule's rows and columns stand for. A Problem has them."""
 
     @property
@@ -64,7 +64,7 @@ class Schedule:
         return f"Schedule({self.extracted.sum():.0f} of {stopes} stopes mined in {periods} periods)"
 
     @classmethod
-    def empty(cls, problem: Scope) -> "Schedule":
+    def empty(cls, problem: Setup) -> "Schedule":
         """The schedule that does nothing."""
         return cls(*_zeros(problem))
 
@@ -83,7 +83,7 @@ class Schedule:
         worked = self.work > TOLERANCE
         return np.where(worked.any(axis=1), worked.argmax(axis=1) + 1, 0)
 
-    def to_frame(self, problem: Scope) -> pd.DataFrame:
+    def to_frame(self, problem: Setup) -> pd.DataFrame:
         """The rows of schedule.csv."""
         mine, piles = problem.mine, [pile.name for pile in problem.stockpiles]
         blocks = [
@@ -102,7 +102,7 @@ class Schedule:
         return pd.DataFrame(sorted(rows, key=lambda row: row[0]), columns=list(COLUMNS))
 
     @classmethod
-    def from_frame(cls, problem: Scope, table: pd.DataFrame) -> "Schedule":
+    def from_frame(cls, problem: Setup, table: pd.DataFrame) -> "Schedule":
         """Read the rows of schedule.csv. Rows for the same thing and period add up."""
         name = "schedule"
         table = table.assign(stockpile="") if "stockpile" not in table else table
@@ -132,7 +132,7 @@ class Schedule:
         return cls(*parts)
 
 
-def _zeros(problem: Scope) -> list[Floats]:
+def _zeros(problem: Setup) -> list[Floats]:
     stopes, segments, piles = len(problem.mine.stopes), len(problem.mine.segment_ids), len(problem.stockpiles)
     sources = len(problem.mine.sources)
     shapes = [(segments,), (stopes,), (sources,), (piles, sources), (stopes,), (piles,)]

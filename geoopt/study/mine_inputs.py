@@ -156,10 +156,12 @@ def _with_access(precedence: pd.DataFrame, made: Mine) -> pd.DataFrame:
     return pairs
 
 
-def _mine(inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame, given: _Network) -> Mine:
+def _mine(
+    inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame, given: _Network, surface: Floats | None
+) -> Mine:
     """Whatever the study does not give is generated."""
     developments, precedence, adjacency = given
-    made = lay_out(stopes, settings.layout) if developments is None or precedence is None else None
+    made = lay_out(stopes, settings.layout, surface) if developments is None or precedence is None else None
     if made:
         developments = made.developments
     assert developments is not None
@@ -173,7 +175,9 @@ def _mine(inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame, given: 
     return Mine(stopes, by_id(developments), precedence, adjacency)
 
 
-def read_mine(inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame | None) -> Mine | None:
+def read_mine(
+    inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame | None, surface: Floats | None
+) -> Mine | None:
     """The mine, if all is well with it."""
     named, scale = settings.mine, METRES_PER[settings.mine.units]
     listing = [column._replace(blank=True) for column in columns.PRECEDENCE]  # A list of predecessors may be blank.
@@ -193,5 +197,5 @@ def read_mine(inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame | No
         inputs.faults += stope_faults(stopes)
         return None
     with inputs.gathering():
-        return _mine(inputs, settings, stopes, given)
+        return _mine(inputs, settings, stopes, given, surface)
     return None

@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from geoopt.arrays import Floats
 from geoopt.drillholes.assays import clean_grades
-from geoopt.drillholes.collars import looks_like_degrees
+from geoopt.drillholes.collars import looks_like_degrees, traced_back
 from geoopt.drillholes.drilling import METRES_PER, Located, drillholes, evened, located_samples
 from geoopt.drillholes.findings import Findings
 from geoopt.drillholes.repeats import without_repeats
 from geoopt.drillholes.samples import Samples
 from geoopt.errors import GeooptWarning, InputError
 from geoopt.estimation.grouping import UNLABELLED, Drilled, by_domain, pooling_warning
+from geoopt.files.account import Account
 from geoopt.files.solids import read_meshes
 from geoopt.files.tables.columns import PLANNED_HOLES
 from geoopt.mine.geometry import centres, sizes
@@ -116,7 +118,7 @@ def _sorted(drilling: Located, named: SampleFiles, name: Path, wireframes: dict[
     return Drilled(samples, excluded, {label: every[label] for label in listed}, walls, tuple(notes), wireframes)
 
 
-def _far_apart(samples: Samples, stopes: pd.DataFrame, name: Path) -> Iterator[str]:
+def far_apart(samples: Samples, stopes: pd.DataFrame, name: Path) -> Iterator[str]:
     nearest = KDTree(samples.points).query(centres(stopes))[0].min()
     if nearest > 4 * sizes(stopes).max():
         where = [
@@ -128,36 +130,40 @@ def _far_apart(samples: Samples, stopes: pd.DataFrame, name: Path) -> Iterator[s
         )
 
 
-def read_samples(inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame | None) -> Drilled | None:
+def _wireframes(inputs: Inputs, settings: StudySettings, named: SampleFiles) -> dict[str, list[Solid]]:
+    metres, found = settings.metres_in_unit("samples"), {}
+    for domain, file in named.wireframes.items():
+        solids = read_meshes(inputs.path(file), inputs.account(f"wireframes.{domain}", file), metres)
+        found[domain] = list(solids.values())
+    return found
+
+
+def _warn(drilled: Drilled, account: Account) -> None:
+    for note in drilled.notes:
+        if note.startswith("Warning: "):
+            warnings.warn(note.removeprefix("Warning: ").removesuffix("."), GeooptWarning, 3)
+    stated = any(column.stated for column in account.columns if column.meaning == "grade")
+    if (median := float(np.median(drilled.samples.values))) > _BONANZA_G_T:
+        in_ppb = f'if that is ppb, set files.units = {{ "{account.heading_of("grade")}" = "ppb" }}'
+        advice = "check that the column is gold, and its unit" if stated else in_ppb
+        account.warn(f"the median grade is {median:,.0f} g/t; {advice}")
+
+
+def read_samples(inputs: Inputs, settings: StudySettings) -> tuple[Drilled, Floats] | None:
+    """The samples by domain, and the collars of their holes."""
     named = settings.samples
     assert named is not None
     if (tables := _tables(inputs, named)) is None:
         return None
     with inputs.gathering():
-        name, account = (
-            inputs.path(str(named.file or named.assay)),
-            inputs.accounts["samples." + ("file" if named.file else "assay")],
-        )
-        wireframes = {
-            domain: list(
-                read_meshes(
-                    inputs.path(file), inputs.account(f"wireframes.{domain}", file), settings.metres_in_unit("samples")
-                ).values()
-            )
-            for domain, file in named.wireframes.items()
-        }
+        name, wireframes = inputs.path(str(named.file or named.assay)), _wireframes(inputs, settings, named)
         drilling = _flagged(without_repeats(_drilling(inputs, named, tables)), wireframes)
         drilled = _sorted(drilling, named, name, wireframes)
-        inputs.faults += () if stopes is None else _far_apart(drilled.samples, stopes, name)
-        for note in drilled.notes:
-            if note.startswith("Warning: "):
-                warnings.warn(note.removeprefix("Warning: ").removesuffix("."), GeooptWarning, 2)
-        stated = any(column.stated for column in account.columns if column.meaning == "grade")
-        if (median := float(np.median(drilled.samples.values))) > _BONANZA_G_T:
-            in_ppb = f'if that is ppb, set files.units = {{ "{account.heading_of("grade")}" = "ppb" }}'
-            advice = "check that the column is gold, and its unit" if stated else in_ppb
-            account.warn(f"the median grade is {median:,.0f} g/t; {advice}")
-        return drilled
+        _warn(drilled, inputs.accounts["samples.file" if named.file else "samples.assay"])
+        if named.file:
+            return drilled, traced_back(drilling.table)
+        collars = tables["collar"][tables["collar"]["hole"].isin(drilling.table["hole"])]
+        return drilled, collars[["x", "y", "z"]].to_numpy(dtype=float)
     return None
 
 

@@ -16,7 +16,7 @@ from geoopt.drillholes.drilling import METRES_PER, Units
 from geoopt.drillholes.surveys import DipDown, DipFrom
 from geoopt.economics.settings import Economics
 from geoopt.errors import InputError
-from geoopt.estimation.settings import Discretization, Kriging, Methods, Simulation, Treatment
+from geoopt.estimation.settings import Discretization, Kriging, Simulation, Treatment
 from geoopt.files.block_models import BlockOptions
 from geoopt.files.storage import FORMAT_VERSION
 from geoopt.files.tables import columns
@@ -27,6 +27,7 @@ from geoopt.mine.per_period import wrong_lengths
 from geoopt.mine.sequence import Layout
 from geoopt.mine.settings import Limits, Risk, Stockpile, Targets
 from geoopt.optimizer.budget import Effort
+from geoopt.scoping.settings import Scoping
 from geoopt.settings import Positive, Settings, Whole
 from geoopt.sizes import MOST_STUDY_BYTES
 
@@ -170,6 +171,7 @@ class StudySettings(Settings):
     solver: Effort = Effort()
     backtest: Reviews = Reviews()
     drilling: Programme = Programme()
+    scope: Scoping = Scoping()
     sweep: dict[str, Any] = {}
 
     def faults(self) -> list[str]:
@@ -209,19 +211,19 @@ class StudySettings(Settings):
             return METRES_PER[named.units]
         return self.metres_in_unit("mine") if section == "grades" else None
 
-    @property
-    def methods(self) -> Methods:
-        """The sections that say how grades are estimated and stopes designed."""
-        treatment, listed = self.samples or Treatment(), bool(self.samples and self.samples.domains)
-        return Methods(treatment, self.discretization, self.kriging, self.simulation, self.design, self.layout, listed)
-
     def to_toml(self) -> str:
         """The study file, with every default written out."""
-        return tomli_w.dumps(self.model_dump(exclude_none=True, exclude={"sweep"} if not self.sweep else None))
+        unused = {
+            name for name in ("scope", "sweep") if getattr(self, name) == StudySettings.model_fields[name].default
+        }
+        return tomli_w.dumps(self.model_dump(exclude_none=True, exclude=unused))
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path, MOST_STUDY_BYTES), str(path))
+def study_text(path: Path) -> str:
+    return decode(read_bytes(path, MOST_STUDY_BYTES), str(path))
+
+
+def parse_toml(path: Path, text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

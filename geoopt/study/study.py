@@ -24,7 +24,8 @@ from geoopt.mine.solids import Solid
 from geoopt.schedule.actuals import Actuals
 from geoopt.schedule.problem import Problem
 from geoopt.study.inputs import Inputs
-from geoopt.study.settings import StudySettings, read_toml, with_changes
+from geoopt.study.placeholders import placeholders
+from geoopt.study.settings import StudySettings, parse_toml, study_text, with_changes
 from geoopt.study.tables import Tables, read_tables
 
 
@@ -56,6 +57,10 @@ class Study:
         The mine's history, and the table of its reconciled grades. Given ``grades`` are conditioned on these.
     planned_holes
         The table that ``[drilling]`` names.
+    surface
+        Rows of x, y and z on the ground: those of the topography, or else the collars.
+    placeholders
+        The costs and limits that the study leaves at their defaults, or still marks with REPLACE.
     excluded
         The x, y and z of the samples in domains that were left out.
     wireframes
@@ -85,6 +90,8 @@ class Study:
     actuals: Actuals | None = None
     mined: pd.DataFrame | None = None
     planned_holes: pd.DataFrame | None = None
+    surface: Floats | None = None
+    placeholders: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         source = self.samples or self.grades or self.block_model
@@ -136,13 +143,17 @@ def _settings(path: Path, document: dict[str, Any], faults: list[str]) -> StudyS
     return settings
 
 
-def _opened(path: str | Path, changes: Mapping[str, Any] | None) -> tuple[Path, StudySettings, Inputs]:
-    path = Path(path) / "study.toml" if Path(path).is_dir() else Path(path)
+def _file(path: str | Path) -> Path:
+    return Path(path) / "study.toml" if Path(path).is_dir() else Path(path)
+
+
+def _opened(path: Path, text: str, changes: Mapping[str, Any]) -> tuple[StudySettings, Inputs]:
     faults: list[str] = []
-    settings = _settings(path, with_changes(read_toml(path), changes or {}), faults)
+    settings = _settings(path, with_changes(parse_toml(path, text), changes), faults)
     inputs = Inputs(path.parent, settings.files, Calendar.of(settings.limits), faults)
-    inputs.paths[path.name] = path
-    return path, settings, inputs
+    if path.is_file():
+        inputs.paths[path.name] = path
+    return settings, inputs
 
 
 def inspect(path: str | Path, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
@@ -165,7 +176,8 @@ def inspect(path: str | Path, changes: Mapping[str, Any] | None = None) -> dict[
         If the study file itself cannot be read.
     """
     with warnings.catch_warnings(action="ignore", category=GeooptWarning):
-        path, settings, inputs = _opened(path, changes)
+        path = _file(path)
+        settings, inputs = _opened(path, study_text(path), changes or {})
         drilled = read_tables(path, settings, inputs).drilled
     told = {note for account in inputs.accounts.values() for note in account.notes}
     return {
@@ -210,7 +222,12 @@ def load_study(path: str | Path, changes: Mapping[str, Any] | None = None) -> St
     >>> len(study.mine.stopes), study.settings.economics.price_per_oz
     (120, 1800.0)
     """
-    path, settings, inputs = _opened(path, changes)
+    return study_of(_file(path), study_text(_file(path)), changes)
+
+
+def study_of(path: Path, text: str, changes: Mapping[str, Any] | None = None) -> Study:
+    """The study that a text would be, were it the file at a path."""
+    settings, inputs = _opened(path, text, changes or {})
     tables = read_tables(path, settings, inputs)
     raise_any(inputs.faults)
     reading = tuple(inputs.accounts.values())
@@ -232,5 +249,7 @@ def load_study(path: str | Path, changes: Mapping[str, Any] | None = None) -> St
         actuals=tables.history.actuals,
         mined=tables.history.mined,
         planned_holes=tables.planned_holes,
+        surface=tables.surface,
+        placeholders=placeholders(text, settings, changes or {}),
         **drilling,
     )

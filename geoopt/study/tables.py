@@ -11,7 +11,7 @@ from geoopt.arrays import Floats
 from geoopt.estimation.grouping import Drilled
 from geoopt.geostats.blocks import cell_counts
 from geoopt.mine.block_model import BlockModel
-from geoopt.mine.geometry import sizes
+from geoopt.mine.geometry import centres, sizes
 from geoopt.mine.mine import Mine
 from geoopt.schedule.plausibility import doubtful_dates, doubtful_grades, doubtful_sizes
 from geoopt.sizes import MOST_STOPE_PERIODS, refuse_above
@@ -19,8 +19,9 @@ from geoopt.study.actual_inputs import History, read_actuals
 from geoopt.study.grade_inputs import given_grades, graded_segments, read_block_model, stope_values
 from geoopt.study.inputs import Inputs
 from geoopt.study.mine_inputs import read_mine, read_stopes
-from geoopt.study.sample_inputs import read_planned_holes, read_samples
+from geoopt.study.sample_inputs import far_apart, read_planned_holes, read_samples
 from geoopt.study.settings import StudySettings, TruthFile
+from geoopt.study.surface_inputs import read_ground
 
 
 class Tables(NamedTuple):
@@ -33,6 +34,7 @@ class Tables(NamedTuple):
     drilled: Drilled | None
     history: History
     planned_holes: pd.DataFrame | None
+    surface: Floats | None
 
 
 def _stopes_and_blocks(inputs: Inputs, settings: StudySettings) -> tuple[pd.DataFrame | None, BlockModel | None]:
@@ -79,19 +81,30 @@ def _check_sizes(inputs: Inputs, settings: StudySettings, mine: Mine | None) -> 
             cell_counts(sizes(mine.stopes) if mine else np.array([settings.design.stope_m]), cell_m)
 
 
+def _ore_points(stopes: pd.DataFrame | None, model: BlockModel | None, drilled: Drilled | None) -> Floats | None:
+    if drilled:
+        return drilled.samples.points
+    if stopes is not None and len(stopes) and np.isfinite(centres(stopes)).all():
+        return centres(stopes)
+    return model.centres if model else None
+
+
 def read_tables(path: Path, settings: StudySettings, inputs: Inputs) -> Tables:
     """The faults are left in ``inputs``."""
     stopes, model = _stopes_and_blocks(inputs, settings)
-    mine = read_mine(inputs, settings, stopes)
+    drilled, collars = (read_samples(inputs, settings) if settings.samples else None) or (None, None)
+    surface = read_ground(inputs, settings, collars, _ore_points(stopes, model, drilled))
+    mine = read_mine(inputs, settings, stopes, surface)
     in_ore = graded_segments(inputs, settings, mine)
     truth = _truth(inputs, settings.truth, stopes, in_ore) if settings.truth else None
     grades = given_grades(inputs, settings.grades, stopes, in_ore, model) if settings.grades else {}
-    drilled = read_samples(inputs, settings, mine.stopes if mine else None) if settings.samples else None
-    if drilled:
+    if drilled and settings.samples:
+        samples_file = inputs.path(str(settings.samples.file or settings.samples.assay))
+        inputs.faults += far_apart(drilled.samples, mine.stopes, samples_file) if mine else ()
         inputs.faults += _unknown_domains(settings, drilled, path)
     history, planned_holes = read_actuals(inputs, settings, mine), read_planned_holes(inputs, settings)
     inputs.check_units([name for name in ("mine", "samples", "grades") if settings.metres_in_unit(name) is not None])
     if mine and not inputs.faults:
         _warn_of_implausible(inputs, settings, mine, grades.get("realizations"))
     _check_sizes(inputs, settings, mine)
-    return Tables(mine, None if mine else model, grades, truth, drilled, history, planned_holes)
+    return Tables(mine, None if mine else model, grades, truth, drilled, history, planned_holes, surface)

@@ -112,6 +112,8 @@ def test_centre_lines_join_up_keep_the_gradient_and_stay_out_of_the_solids(shape
             assert (abs(steps[:, 2]) <= np.linalg.norm(steps[:, :2], axis=1) / 7 + 1e-3).all()
             before = mine.precedence.loc[mine.precedence["after"] == name, "before"]
             assert not len(before) or any((abs(lines[each] - line[0]).max(axis=1) < 1e-3).any() for each in before)
+        if shape.get("flat") and kind != "capital":  # In a flat body the drives run through the ore, at its floor.
+            continue
         # A crosscut may run along the seam between two levels, which is inside neither.
         points = np.linspace(line[:-1], line[1:], 30)[1:-1].reshape(-1, 3)
         assert not np.logical_and(

@@ -17,6 +17,7 @@ from geoopt.comparison.fairness import Solve
 from geoopt.files.storage import Folder, as_csv
 from geoopt.jobs import estimate as estimation
 from geoopt.jobs import run as on_disk
+from geoopt.optimizer.matheuristic import work
 from tests.builders import AWKWARD, stope_table, write_sample_study
 
 ALL_TURNS = [f"{stage} {model}" for stage in ("first", "final") for model in ("ok", "etype", "stochastic")]
@@ -73,10 +74,7 @@ def test_a_failed_run_resumes(study_file, tmp_path, done, failure):
         if isinstance(failure, OSError):
             patch.setattr(os, "fsync", fail_later)
         else:
-            patch.setattr(
-                "geoopt.optimizer.workers.Worker.run",
-                lambda worker, run=geoopt.optimizer.workers.Worker.run: fail_later() or run(worker),
-            )
+            patch.setattr("geoopt.optimizer.solve.work", lambda *worker: fail_later() or work(*worker))
         geoopt.run(study, out)
     assert not list(out.rglob("*partial"))
     assert geoopt.load_result(out / "ok").status == "optimal"

@@ -37,7 +37,7 @@ onload = () => document.title = JSON.stringify({seen,
 def redrawn(saved_run, tmp_path_factory):
     folder = shutil.copytree(saved_run, tmp_path_factory.mktemp("report") / "run")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Solve, "play", None)
+        patch.setattr(Solve, "run", None)
         geoopt.write_report(folder)
     return folder
 

@@ -202,3 +202,15 @@ def read_cells(path: Path, wanted: sheets.Wanted, files: Files, account: Account
         except Exception as error:  # The two libraries raise many types for a damaged file.
             raise InputError(f"{name}: is damaged, or is neither .xlsx nor Parquet ({error})") from None
     return text_sheet(decode(data, name, files.encoding, account), wanted.recognise, name)
+
+
+def visible_sheets(path: Path) -> list[str]:
+    """The names of a workbook's sheets that are neither hidden nor empty."""
+    import openpyxl  # Late, since it is slow to import.
+
+    data = read_bytes(path)
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+    except Exception as error:  # It raises many types for a damaged file.
+        raise InputError(f"{path}: is damaged, or is no .xlsx file ({error})") from None
+    return [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible" and any(map(any, sheet.values))]

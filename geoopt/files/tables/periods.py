@@ -1,4 +1,4 @@
-"""Solve the dates, years and lags of a table into periods."""
+"""Turn the dates, years and lags of a table into periods."""
 
 import datetime
 from collections.abc import Iterator

@@ -113,6 +113,7 @@ def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> 
         "mine": MineFiles(**mine),
         "grades": GradeFiles(**named),
         "samples": None,
+        "layout": settings.layout.model_copy(update={"surface": None}),  # The development is saved as it was drawn.
         "truth": TruthFile(file="truth.csv") if "truth.csv" in written else None,
     }
     if settings.actuals:  # The saved grades are conditioned already, so the mined ones are not named again.

@@ -40,20 +40,23 @@ BACKTEST = Job(
     last_stage="backtest",
 )
 DRILL = Job("drill", ("drilling.json", "holes.csv", "grid.csv"), last_stage="drilling")
+SCOPE = Job("scope", ("scope.json", "hill.csv"), last_stage="scope")
 
 
 def owner_of(out: Path) -> str | None:
     """An estimate owns nothing, since the other jobs go on from it."""
     if (out / _OWNER).is_file():
         return str(read_json(out / _OWNER)["job"])
-    return next((job.name for job in (RUN, BACKTEST, DRILL, SCHEDULE) if (out / job.exclusive[0]).is_file()), None)
+    return next(
+        (job.name for job in (RUN, BACKTEST, DRILL, SCOPE, SCHEDULE) if (out / job.exclusive[0]).is_file()), None
+    )
 
 
 def place_of(job: Job, out: str | Path) -> Path:
     """The folder that has, or would get, a job's results."""
     out = Path(out)
-    # A schedule and a valuation of drilling keep their estimate apart, under inputs/.
-    harmless = (None, job.name, *((SCHEDULE.name, DRILL.name) if job == ESTIMATE else ()))
+    # These jobs keep their estimate apart, under inputs/.
+    harmless = (None, job.name, *((SCHEDULE.name, DRILL.name, SCOPE.name) if job == ESTIMATE else ()))
     return out if owner_of(out) in harmless else out / job.name
 
 

@@ -46,7 +46,7 @@ def about(study: Study, effort: Effort) -> dict[str, Any]:
     """What the report says of the study."""
     settings = study.settings.model_copy(update={"solver": effort})
     texts = {"title": settings.title, "description": settings.description, "settings": settings.to_toml()}
-    return texts | {"study_file": study.path.name} | provenance(study)
+    return texts | {"study_file": study.path.name, "placeholders": list(study.placeholders)} | provenance(study)
 
 
 def result_files(result: Result, model: str, study: Study, saved_study: str) -> dict[str, str]:

@@ -1,0 +1,118 @@
+"""What a reader must know before trusting a plan's NPV: the decisions around it that are likely to be wrong."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from geoopt.arrays import Floats
+from geoopt.comparison.plan import Plan
+from geoopt.comparison.statistics import mean_interval, millions
+from geoopt.mine.sequence import stacked_pairs
+from geoopt.schedule.problem import Problem
+from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
+from geoopt.schedule.valuation import life
+
+_ORE_LEFT = 0.05  # of the paying ore; a schedule leaves less than this for reasons of its own
+_STARVED = 0.75  # of the mill's capacity
+_LONG_PERIOD_MONTHS = 6  # A stope is mined, filled and cured in about half of this.
+_OVERPROMISE = 0.03  # of the NPV before capital
+
+
+def _listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+
+
+def unstated(problem: Problem, placeholders: Sequence[str]) -> Iterator[str]:
+    money, prices = problem.economics, problem.prices
+    absent = {"economics.capital_cost": not prices.capital.any(), "economics.fixed_cost": not prices.fixed.any()}
+    missing = [key for key in placeholders if absent.get(key)]
+    if missing:
+        what = [{"economics.capital_cost": "capital", "economics.fixed_cost": "overheads"}[key] for key in missing]
+        yield f"Missing from the NPV and the IRR: {_listed(what)}. State {_listed(missing)}."
+    if others := [key.partition(".")[2] for key in placeholders if key not in missing]:
+        yield f"These were never stated, and are defaults or placeholders: {_listed(others)}."
+    if "economics.processing_recovery" in placeholders and money.processing_recovery == 1:
+        yield "The mill is taken to recover all the gold, which none does."
+    if isinstance(money.capital_cost, float) and money.capital_cost and problem.periods > 1:
+        yield (
+            f"capital_cost is one number, so it is paid in each of the {problem.periods} periods: "
+            f"{millions(prices.capital.sum())} in all. For one sum at the start, give a list of one."
+        )
+
+
+def stope_margins(problem: Problem) -> Floats:
+    """The undiscounted dollars that each stope earns, after the development that serves it alone."""
+    mine, prices, stopes = problem.mine, problem.prices, problem.stopes
+    milled = (problem.mean_head[:stopes] * prices.gram.mean() - prices.processing_t.mean()) * mine.feed_t
+    cost = problem.work_cost.mean(axis=1)
+    margin = milled - cost[:stopes] - prices.backfill_t.mean() * mine.fill_t
+    for segment in range(stopes, len(cost)):
+        if len(served := np.flatnonzero(mine.descendants(segment)[:stopes])) == 1:
+            margin[served[0]] -= cost[segment]
+    return np.asarray(margin)
+
+
+def share_left_at_horizon(problem: Problem, schedule: Schedule) -> float:
+    """The share of the paying ore that is unmined, if the mine is still at work when the horizon ends; else 0."""
+    if life(schedule) < problem.periods:
+        return 0.0
+    paying_t = np.where((stope_margins(problem) > 0) & ~problem.mine.never[: problem.stopes], problem.mine.feed_t, 0.0)
+    share = float(paying_t @ (1 - schedule.extracted.sum(axis=1)) / max(paying_t.sum(), 1.0))
+    return share if share > _ORE_LEFT else 0.0
+
+
+def ore_left(problem: Problem, schedule: Schedule) -> Iterator[str]:
+    if share := share_left_at_horizon(problem, schedule):
+        yield (
+            f"The horizon ends after {problem.years[-1]:.3g} years with {share:.0%} of the paying ore in the ground. "
+            "Raise limits.periods, or let geoopt scope size the mine."
+        )
+
+
+def starved_mill(plan: Plan) -> Iterator[str]:
+    """The mill is judged from the first to the last period in which it is nearly full, or else works at all."""
+    problem, most_t = plan.problem, plan.problem.bands.processing_t.high
+    months = problem.limits.period_months
+    if months < _LONG_PERIOD_MONTHS or not len(problem.mine.adjacent_pairs) or not np.isfinite(most_t).all():
+        return
+    used = np.divide(plan.outcome.feed_t, most_t, np.ones(len(most_t)), where=most_t > 0)[problem.through :]
+    working = np.flatnonzero(used >= min(_STARVED, used.max()))
+    steady = used[working[0] : working[-1] + 1]
+    if steady.any() and (starved := steady < _STARVED).any():
+        yield (
+            f"The mill is under {_STARVED:.0%} full in {starved.sum()} of the {len(steady)} periods between ramp-up "
+            f"and the tail, and at worst {steady.min():.0%}. A stope waits a whole period of {months:g} months for "
+            "its neighbour's fill, so shorter periods may mend this: see limits.period_months."
+        )
+
+
+def restart_at_horizon(plan: Plan) -> Iterator[str]:
+    """Fill after the last period is never paid, so poor stopes are worth the most at the very end."""
+    problem, milling = plan.problem, np.flatnonzero(plan.outcome.feed_t > TOLERANCE * SMALL_AMOUNT)
+    idle_years = (np.diff(milling).max(initial=1) - 1) * problem.limits.period_months / 12
+    if idle_years >= 1 and milling[-1] == problem.periods - 1 and not problem.prices.fixed.any():
+        yield (
+            f"The mill stands idle for {idle_years:.3g} years and runs again as the horizon ends, since idle years "
+            "cost nothing and the last fill is never paid. State economics.fixed_cost."
+        )
+
+
+def under_fill(problem: Problem, schedule: Schedule) -> Iterator[str]:
+    lower, upper = schedule.first_periods()[stacked_pairs(problem.mine.stopes, problem.mine.adjacent_pairs)].T
+    mined = (lower > problem.through) & (upper > 0)
+    if count := int((mined & (lower > upper)).sum()):
+        yield (
+            f"In {count} of {mined.sum()} stacked pairs the lower stope is mined under fill, which needs a sill "
+            'pillar or strong cemented fill. layout.direction = "bottom-up" avoids it in a generated order.'
+        )
+
+
+def overpromise(label: str, promised: float, plan: Plan) -> Iterator[str]:
+    earned, prices = mean_interval(plan.outcome.npv), plan.problem.prices
+    at_stake = abs(earned.mean + float(prices.capital @ prices.discount))
+    if promised > max(earned.or_point()[2], earned.mean + _OVERPROMISE * at_stake):
+        yield (
+            f"The {label} grades promise {millions(promised, digits=1)} for a schedule that earns "
+            f"{millions(earned.mean, digits=1)} on the realizations. Do not quote the first."
+        )

@@ -1,0 +1,62 @@
+"""The textbook answers to how fast to mine, and at what cut-off. They are starting points and checks."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geoopt.economics.settings import GRAMS_PER_OUNCE, Economics
+
+
+def taylor_life_years(ore_t: float) -> float:
+    """Taylor's rule (1977).
+
+    >>> taylor_life_years(100e6)
+    20.0
+    """
+    return float(0.2 * ore_t**0.25)
+
+
+def taylor_rate_t(ore_t: float) -> float:
+    """The tonnes a year that mine a deposit out in that life."""
+    return ore_t / taylor_life_years(ore_t)
+
+
+class LimitingCutoffs(NamedTuple):
+    """The best cut-off when the mine, the mill or the market is what holds production back."""
+
+    mine: float
+    mill: float
+    market: float
+
+
+def lane_cutoffs(
+    cost_per_t: float, recovery: float, price: float, yearly_cost: float, mill_t: float, market: float = math.inf
+) -> LimitingCutoffs:
+    """Lane's limiting cut-offs (1988), in the price's unit of metal per tonne.
+
+    ``yearly_cost`` is the fixed cost and the interest on the value that is still in the ground. A full mill must earn
+    it too, so the cut-off that is best for a full mill lies above the one at which a tonne only breaks even.
+    """
+    return LimitingCutoffs(
+        mine=cost_per_t / (recovery * price),
+        mill=(cost_per_t + yearly_cost / mill_t) / (recovery * price),
+        market=cost_per_t / (recovery * (price - yearly_cost / market)),
+    )
+
+
+def stoping_cost_per_t(money: Economics) -> float:
+    """Underground, rock under the cut-off is left in place, so a tonne of ore bears its mining and its fill too."""
+    costs = money.mining_cost_per_t, money.processing_cost_per_t, money.backfill_cost_per_t
+    return float(sum(np.mean(cost) for cost in costs))
+
+
+def gram_in_situ(money: Economics) -> float:
+    """The dollars that a gram in the ground brings in, at the mean of each price."""
+    ounce = (np.mean(money.price_per_oz) - np.mean(money.selling_cost_per_oz)) * (1 - np.mean(money.royalty))
+    return float(ounce / GRAMS_PER_OUNCE * np.mean(money.processing_recovery) * money.mining_recovery)
+
+
+def break_even_cutoff(money: Economics) -> float:
+    """The in-situ g/t at which a tonne pays for its own mining, milling and fill."""
+    return stoping_cost_per_t(money) / gram_in_situ(money) if gram_in_situ(money) > 0 else math.inf

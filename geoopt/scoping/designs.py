@@ -1,0 +1,77 @@
+"""The mine at each cut-off: designed afresh in the rock, or else chosen from the stopes that a study gives."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geoopt.arrays import Bools, Floats
+from geoopt.errors import InputError
+from geoopt.estimation.estimate import Estimate
+from geoopt.estimation.rock import Rock
+from geoopt.estimation.settings import Methods
+from geoopt.mine.geometry import centres
+from geoopt.mine.layout import lay_out
+from geoopt.mine.mine import Mine
+from geoopt.mine.terms import decisions
+from geoopt.rows import by_id
+from geoopt.schedule.schedule import Schedule
+
+_NEAREST = 12  # A zone is judged on so many stopes, since primaries and secondaries side by side are mined years apart.
+ZONES = ("early", "middle", "late")
+
+
+def _subset(grades: Estimate, kept: Bools, methods: Methods, keeps_network: bool) -> Estimate:
+    """Generated development is laid out again. In a planner's network, a stope that others wait for stays open."""
+    mine = grades.mine
+    if not kept.any():
+        raise InputError("no stope is above this cut-off")
+    if not keeps_network:
+        made = lay_out(mine.stopes[kept].reset_index(drop=True), methods.layout, methods.surface)
+        mine = Mine(made.stopes, by_id(made.developments), made.precedence, made.adjacency)
+        return Estimate(mine, grades.arrays.mapped(lambda values: values[kept]), notes=grades.notes)
+    wanted = np.r_[np.flatnonzero(kept), np.flatnonzero(mine.must)]
+    needed = kept | mine.must[: len(kept)] | mine.ancestors(wanted)[: len(kept)]
+    stopes = mine.stopes.assign(decision=np.where(needed, decisions(mine.stopes), "never"))
+    return replace(grades, mine=replace(mine, stopes=stopes))
+
+
+class Designs:
+    """``source`` is called once, and only when a design is first needed, since it may take a minute."""
+
+    def __init__(self, source: Callable[[], Rock | Estimate], methods: Methods, keeps_network: bool) -> None:
+        self._source, self._methods, self._keeps_network = functools.cache(source), methods, keeps_network
+        self._made: dict[float, Estimate] = {}
+
+    @property
+    def _places(self) -> Floats:
+        source = self._source()
+        return source.blocks.centres if isinstance(source, Rock) else centres(source.mine.stopes)
+
+    def _design(self, cutoff: float, raised: Floats | float = 0.0) -> Estimate:
+        source = self._source()
+        if isinstance(source, Rock):
+            design = self._methods.design.model_copy(update={"cutoff_grade": cutoff})
+            return source.designed(self._methods._replace(design=design), raised)
+        kept = source.of_stopes().arrays.etype >= cutoff + raised
+        return _subset(source, kept, self._methods, self._keeps_network)
+
+    def at(self, cutoff: float) -> Estimate:
+        """Raises InputError if no stope pays at this cut-off."""
+        if cutoff not in self._made:
+            self._made[cutoff] = self._design(cutoff)
+        return self._made[cutoff]
+
+    def by_zone(self, mine: Mine, schedule: Schedule, cutoffs: Sequence[float]) -> Estimate:
+        """A design with one cut-off for each of ZONES: the ground that a schedule mines in each third of its stopes."""
+        period = schedule.first_periods()[: len(mine.stopes)]
+        period = np.where(period > 0, period, period.max() + 1)
+        tree, nearest = KDTree(centres(mine.stopes)), range(1, min(_NEAREST, len(period)) + 1)
+        of_stopes, of_places = (period[tree.query(at, nearest)[1]].mean(axis=1) for at in (tree.data, self._places))
+        zone = np.digitize(of_places, np.quantile(of_stopes, [1 / 3, 2 / 3]))
+        return self._design(min(cutoffs), np.array(cutoffs)[zone] - min(cutoffs))
+
+    def pruned(self, grades: Estimate, kept: Bools) -> Estimate:
+        return _subset(grades, kept, self._methods, self._keeps_network)

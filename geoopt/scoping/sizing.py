@@ -1,0 +1,91 @@
+"""A study's mine at another size: its limits, targets and costs scaled, and its horizon fitted to its life."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geoopt.economics.settings import Economics
+from geoopt.mine.mine import Mine
+from geoopt.mine.settings import KINDS, Limits, Risk, Stockpile, Targets
+from geoopt.scoping.settings import Scoping
+from geoopt.settings import Settings
+from geoopt.sizes import MOST_PERIODS, MOST_STOPE_PERIODS
+
+_SPARE_LIFE = 1.3  # No mine runs at its full rate from its first day to its last.
+_LEAD_YEARS = 1.0  # From the end of the decline to the first full year.
+
+
+class Terms(NamedTuple):
+    """All that a problem needs but its mine and its grades."""
+
+    economics: Economics
+    limits: Limits
+    targets: Targets | None
+    stockpiles: tuple[Stockpile, ...]
+    risk: Risk
+
+    @property
+    def rate_t(self) -> float:
+        """The largest mill feed, in tonnes a year."""
+        return self.yearly(float(np.max(self.limits.processing_t.max)))
+
+    def yearly(self, amount: float) -> float:
+        """A capacity or a fixed cost, as the study states it, for a whole year."""
+        return amount if self.limits.per == "year" else amount * 12 / self.limits.period_months
+
+
+def _over(value: Any, periods: int) -> Any:
+    """Settings whose lists by period are cut short, or go on with their last value."""
+    if isinstance(value, dict):
+        return {key: _over(inner, periods) for key, inner in value.items()}
+    if isinstance(value, tuple):
+        return (*value[:periods], *[value[-1]] * (periods - len(value)))
+    return value
+
+
+def _times(value: Any, factor: float) -> Any:
+    if isinstance(value, dict):
+        return {key: _times(inner, factor) for key, inner in value.items()}
+    return tuple(np.multiply(value, factor).tolist()) if isinstance(value, tuple) else value * factor
+
+
+def _scaled(section: Settings, periods: int, **factors: float) -> dict[str, Any]:
+    values = _over(section.model_dump(), periods)
+    return dict(values | {key: _times(values[key], factor) for key, factor in factors.items()})
+
+
+def _last_spending(economics: Economics) -> int:
+    """The last period, from 1, of a list of capital that has any."""
+    return len(np.trim_zeros(economics.capital_cost, "b")) if isinstance(economics.capital_cost, tuple) else 1
+
+
+def resized(terms: Terms, rate_t: float, periods: int, scoping: Scoping) -> Terms:
+    """The terms at another yearly rate, over so many periods. No capital is lost by a short horizon."""
+    k, periods = rate_t / terms.rate_t, max(periods, _last_spending(terms.economics))
+    money = _scaled(terms.economics, periods, fixed_cost=k**scoping.fixed_exponent)
+    capital = terms.economics.capital_cost
+    money["capital_cost"] = _times(
+        capital[:periods] if isinstance(capital, tuple) else capital, k**scoping.capital_exponent
+    )
+    limits = _scaled(terms.limits, periods, mining_t=k, processing_t=k, backfill_m3=k, development_m=k)
+    targets = Targets(**_scaled(terms.targets, periods, ore_t=k)) if terms.targets else None
+    piles = tuple(Stockpile(**_scaled(pile, periods, inflow_t=k, capacity_t=k)) for pile in terms.stockpiles)
+    return Terms(Economics(**money), Limits(**limits | {"periods": periods}), targets, piles, terms.risk)
+
+
+def most_periods(mine: Mine) -> int:
+    return min(MOST_PERIODS, MOST_STOPE_PERIODS // len(mine.stopes))
+
+
+def periods_for(mine: Mine, terms: Terms, rate_t: float) -> int:
+    """A horizon that should hold a mine's life at a rate: the time to sink its decline, and to mill all its ore."""
+    k, limits = rate_t / terms.rate_t, terms.limits
+    mined = ~mine.never[: len(mine.stopes)]
+    hoisting_t = k * terms.yearly(float(np.mean(limits.mining_t.max)))
+    milling_t = k * terms.yearly(float(np.mean(limits.processing_t.max)))
+    sinking_m = k * terms.yearly(float(np.mean(limits.development_m.capital.max)))
+    life_years = max(mine.feed_t[mined].sum() / max(milling_t, 1.0), mine.rock_t[mined].sum() / max(hoisting_t, 1.0))
+    lead_years = mine.metres_by_kind[KINDS.index("capital")].sum() / max(sinking_m, 1.0) + _LEAD_YEARS
+    years = math.ceil(lead_years + _SPARE_LIFE * life_years)
+    return min(math.ceil(years * 12 / limits.period_months), most_periods(mine))

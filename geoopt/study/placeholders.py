@@ -1,0 +1,56 @@
+"""Which of a study's costs and limits are not the user's own: those left out, and those still marked as a guess."""
+
+import re
+from collections.abc import Collection, Iterator
+
+from geoopt.study.settings import StudySettings
+
+MARK = "REPLACE"
+"""A comment that holds this word marks its line's value as a placeholder."""
+
+_ECONOMICS = (
+    "price_per_oz discount_rate mining_recovery processing_recovery mining_cost_per_t processing_cost_per_t "
+    "backfill_cost_per_t development_cost_per_m fixed_cost capital_cost"
+)
+_LIMITS = "periods mining_t processing_t backfill_m3 development_m"
+DECISIVE = (*(f"economics.{key}" for key in _ECONOMICS.split()), *(f"limits.{key}" for key in _LIMITS.split()))
+"""The settings that have a default, though no mine's value can be guessed."""
+
+
+def _keyed_lines(text: str) -> Iterator[tuple[str, str]]:
+    """Each line, with the dotted key of the setting or the table that it opens."""
+    section = ""
+    for line in text.splitlines():
+        if header := re.match(r"\s*\[+([\w.]+)\]", line):
+            section = header[1]
+            yield section, line
+        elif setting := re.match(r"\s*([\w.]+)\s*=", line):
+            yield f"{section}.{setting[1]}".lstrip("."), line
+        else:
+            yield "", line
+
+
+def _is_within(key: str, setting: str) -> bool:
+    return f"{key}.".startswith(f"{setting}.")
+
+
+def placeholders(text: str, settings: StudySettings, changes: Collection[str]) -> tuple[str, ...]:
+    """The decisive settings that a study file leaves out, and any that it marks. A change states a setting."""
+    unstated = []
+    for key in DECISIVE:
+        section, name = key.split(".")
+        if name not in getattr(settings, section).model_fields_set:
+            unstated.append(key)
+    marked = [key for key, line in _keyed_lines(text) if key and MARK in line.partition("#")[2]]
+    marked = [next((setting for setting in DECISIVE if _is_within(key, setting)), key) for key in marked]
+    still_marked = [key for key in marked if not any(_is_within(changed, key) for changed in changes)]
+    return tuple(dict.fromkeys([*unstated, *still_marked]))
+
+
+def with_marks(text: str, keys: Collection[str]) -> str:
+    """A study file with these settings marked, so that writing a default out does not pass for stating it."""
+    lines = [
+        f"{line}  # {MARK}" if any(key in (setting, f"{setting}.capital") for setting in keys) else line
+        for key, line in _keyed_lines(text)
+    ]
+    return "\n".join(lines) + "\n"

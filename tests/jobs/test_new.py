@@ -1,0 +1,70 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import geoopt
+from geoopt.economics.rules_of_thumb import taylor_rate_t
+from geoopt.mine.sequence import stacked_pairs
+from geoopt.study.recognising import recognise
+from tests.builders import write_small_study
+
+pytestmark = pytest.mark.filterwarnings("ignore::geoopt.GeooptWarning")
+
+
+def anonymous(files, folder):
+    """Copies under names that tell nothing."""
+    return [shutil.copy(file, folder / f"export{number}{file.suffix}") for number, file in enumerate(files)]
+
+
+def test_drillhole_tables_are_known_by_their_headings(tmp_path):
+    vein = geoopt.write_example(tmp_path / "vein", name="vein").parent
+    files = anonymous([vein / f"{name}.csv" for name in ("survey", "assay", "collar")], tmp_path)
+    assert [source.role for source in recognise(files)] == ["samples.survey", "samples.assay", "samples.collar"]
+
+
+def test_a_stray_table_or_two_for_one_role_is_refused_and_nothing_is_written(study_file, tmp_path):
+    (stray := tmp_path / "lunch.csv").write_text("dish,price\nsoup,4\n")
+    with pytest.raises(geoopt.InputError, match=r"lunch\.csv: is no table that geoopt knows"):
+        geoopt.new_study(tmp_path / "new", [study_file.parent / "stopes.csv", stray])
+    with pytest.raises(geoopt.InputError, match=r"could each be mine\.stopes"):
+        geoopt.new_study(tmp_path / "new", anonymous([study_file.parent / "stopes.csv"] * 2, tmp_path))
+    assert not (tmp_path / "new/study.toml").exists()
+
+
+def test_a_study_of_given_stopes_is_sized_by_taylor_mined_upward_and_never_replaced(tmp_path):
+    files = list(write_small_study(tmp_path / "data", levels=3, per_level=4).parent.glob("*.csv"))
+    study = geoopt.load_study(geoopt.new_study(tmp_path / "new", files))
+    limits, mine = study.settings.limits, study.mine
+    assert (limits.per, limits.period_months) == ("year", 3)
+    assert limits.processing_t.max == pytest.approx(taylor_rate_t(12 * 24000.5 * 1.05), rel=0.01)
+    assert {"economics.capital_cost", "economics.price_per_oz", "economics.fixed_cost"} <= set(study.placeholders)
+    assert study.grades.arrays.keys() == {"realizations", "validation", "ok", "etype"}
+    pairs = stacked_pairs(mine.stopes, mine.adjacent_pairs)
+    assert len(pairs) == 8
+    assert all(mine.ancestors(upper)[lower] for lower, upper in pairs)
+    assert geoopt.solve(study, effort=geoopt.Effort(work=0.3)).schedule.extracted.sum() > 6
+    with pytest.raises(geoopt.InputError, match="already exists"):
+        geoopt.new_study(tmp_path / "new", files)
+
+
+def test_a_block_model_gets_stopes_and_a_decline_from_its_topography(tmp_path):
+    x, y, z = (np.indices((16, 6, 12)).reshape(3, -1) + 0.5) * 5
+    pd.DataFrame({"X": x, "Y": y, "Z": z, "AU": np.where(abs(y - 15) < 5, 6.0, 0.1)}).to_csv(
+        tmp_path / "model.csv", index=False
+    )
+    east, north = np.indices((9, 9)).reshape(2, -1) * 50.0 - 150
+    pd.DataFrame({"X": east, "Y": north, "Z": 140.0}).to_csv(tmp_path / "ground.csv", index=False)
+    study = geoopt.load_study(geoopt.new_study(tmp_path, [tmp_path / "ground.csv", tmp_path / "model.csv"]))
+    segments = geoopt.estimate(study).mine.developments
+    for kind in ("capital", "ventilation"):
+        assert np.vstack(segments["line"][segments["kind"] == kind].tolist())[:, 2].max() == pytest.approx(140)
+
+
+@pytest.mark.parametrize("case", ["planner-network", "lens-mine"])
+def test_a_planners_tables_give_the_same_mine_as_their_own_study(reference, tmp_path, case):
+    known = geoopt.load_study(reference / "cases" / case)
+    files = [path for path in known.inputs.values() if path.suffix != ".toml"]
+    mine = geoopt.load_study(geoopt.new_study(tmp_path, files)).mine
+    assert (mine.activity_ids, len(mine.links.before)) == (known.mine.activity_ids, len(known.mine.links.before))
