@@ -26,8 +26,9 @@ docs: .venv/docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . site
 	cp site/README.html site/index.html
 
-paper: .venv/base
+paper: .venv/test
 	$(BIN)/python -m benchmarks.paper
+	$(BIN)/python -m benchmarks.gain_map
 
 gain: .venv/test
 	$(BIN)/python -m benchmarks.gain
@@ -37,6 +38,8 @@ benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks.geostatistics
 	$(BIN)/python -m benchmarks.left_out
 	$(BIN)/python -m benchmarks.design
+	$(BIN)/python -m benchmarks.metals
+	$(BIN)/python -m benchmarks.scope
 
 benchmark-quick: .venv/test
 	$(BIN)/python -m benchmarks.scheduling --quick

@@ -59,6 +59,24 @@ def write_pillars(folder, seed, levels=6, per_level=16):
     return folder
 
 
+def write_three_metals(folder, seed):
+    """The one-row mine with copper, gold that follows it, and arsenic that has a ceiling. The pile tracks all three."""
+    fields = [pd.read_csv(write_case(folder, 10 * seed + n) / "realizations.csv", index_col=0) / 3 for n in range(3)]
+    grades = {"cu": 1.6 * fields[0], "au": 1.3 * fields[0] ** 0.6 * fields[1] ** 0.8, "as": 0.04 * fields[2] ** 1.5}
+    study = tomllib.loads((folder / "study.toml").read_text())
+    for name, table in grades.items():
+        table.round(4).to_csv(folder / f"{name}.csv")
+    study["grades"] = {"realizations": {name: f"{name}.csv" for name in grades}}
+    copper = {"price_per_lb": 4.2, "recovery": 0.9, "payable": 0.96, "concentrate_grade": 25, "treatment_per_t": 150}
+    study["metals"] = {"cu": copper, "au": {"price_per_oz": 2000, "recovery": 0.8}, "as": {"unit": "%"}}
+    bands = {"cu": ({"min": 1.4, "max": 1.9}, 30), "as": ({"max": 0.04}, 1000)}
+    study["targets"] = {"ore_t": study["targets"]["ore_t"], "cutoff_value": 120}
+    study["targets"]["metals"] = {name: {"head_grade": band, "penalty": rate} for name, (band, rate) in bands.items()}
+    study["stockpiles"] = [{"reclaim_grade": {"cu": 1.2, "au": 0.9, "as": 0.06}, "capacity_t": 200e3}]
+    (folder / "study.toml").write_text(tomli_w.dumps(study))
+    return folder
+
+
 def write_quarters(network_folder, folder, share=1 / 3):
     """The first part of a network that is given in years, by the planner's own dates, restated in quarters."""
     study, tables = tomllib.loads((network_folder / "study.toml").read_text()), {}

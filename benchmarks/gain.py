@@ -2,7 +2,7 @@
 
     python -m benchmarks.gain [--truths N] [--first-seed N] [--processes N] [--out DIR]
 
-Each synthetic truth is drilled at three spacings, and a more erratic one at one. Grades are estimated with the
+The truths are synthetic: the paper's deposit, a more erratic one, and the blending mine. Grades are estimated with the
 defaults, so every variogram is fitted. Finished deposits are kept, so the command resumes.
 """
 
@@ -34,8 +34,8 @@ ERRATIC = Variogram(
     nugget=0.65, structures=[Structure(model="spherical", sill=0.35, ranges=(90, 25, 60), angles=(90, 0, 0))]
 )
 VARIOGRAMS = {"paper": TABLE_1, "erratic": ERRATIC}
-CASES = [("paper", 100), ("paper", 50), ("paper", 25), ("erratic", 50)]
-INFILLED = [("paper", 100), ("paper", 50)]  # These get more holes, at half their spacing.
+CASES = [("paper", 100), ("erratic", 50), ("blend", 50)]
+INFILLED = [("paper", 100)]  # These get more holes, at half their spacing.
 FIXED_WORK, REVIEW_WORK, DRILLED_TRUTHS = 3.0, 1.5, 6
 PAIRS = [
     ("fixed", "fixed from OK"),
@@ -49,7 +49,14 @@ PAIRS = [
 ]
 
 
-def estimated(deposit, seed, *spacings_m):
+def blending_mine(seed, spacing_m):
+    with tempfile.TemporaryDirectory() as folder:
+        path = geoopt.write_example(folder, seed=seed, spacing_m=spacing_m, name="blend")
+        study = geoopt.load_study(path, {"simulation.validation_realizations": 0})
+    return study, geoopt.estimate(study, checks=False)
+
+
+def estimated(deposit, seed, *spacings_m, realizations=50, validation=DRILLED_TRUTHS):
     """A study with the holes of all these spacings, and its grades."""
     drilled = [geoopt.synthetic_deposit(seed, each, variogram=VARIOGRAMS[deposit]) for each in spacings_m]
     samples = pd.concat([each.samples.assign(hole=f"{n}-" + each.samples["hole"]) for n, each in enumerate(drilled)])
@@ -57,9 +64,8 @@ def estimated(deposit, seed, *spacings_m):
         path = geoopt.write_example(folder, seed=seed)
         samples.to_csv(path.with_name("samples.csv"), index=False)
         drilled[0].truth.to_csv(path.with_name("truth.csv"), index=False)
-        study = geoopt.load_study(
-            path, {"simulation.variogram": None, "simulation.validation_realizations": DRILLED_TRUTHS}
-        )
+        simulation = {"realizations": realizations, "validation_realizations": validation}
+        study = geoopt.load_study(path, {"simulation": simulation})
     return study, geoopt.estimate(study, checks=False)
 
 
@@ -82,7 +88,7 @@ def infill(deposit, seed, spacing_m, study, grades, start):
 
 
 def one_deposit(deposit, spacing_m, seed):
-    study, grades = estimated(deposit, seed, spacing_m)
+    study, grades = blending_mine(seed, spacing_m) if deposit == "blend" else estimated(deposit, seed, spacing_m)
     # The models differ by less than the usual gap of 1%, so no solve may stop there.
     fixed = geoopt.compare(study, grades, effort=geoopt.Effort(work=FIXED_WORK, gap=0))
     start = Start(fixed.problems["in_sample"], grades.arrays["ok"], fixed.schedule("stochastic"), REVIEW_WORK)
@@ -128,7 +134,7 @@ def main():
     parser.add_argument("--out", type=Path, default=Path("results/gain"))
     asked = parser.parse_args()
     os.environ["GEOOPT_THREADS"] = "1"
-    cases = [(*case, seed) for case in CASES for seed in range(asked.first_seed, asked.first_seed + asked.truths)]
+    cases = [(*case, seed) for seed in range(asked.first_seed, asked.first_seed + asked.truths) for case in CASES]
     with ProcessPoolExecutor(asked.processes) as pool:
         runs = pd.concat(pool.map(partial(kept_deposit, folder=asked.out), cases))
     runs.to_csv(asked.out / "gain_runs.csv", index=False, float_format="%.0f")

@@ -10,6 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import pandas as pd
 import psutil
 
 
@@ -57,7 +58,11 @@ def measure(*arguments, statuses=(0,)):
         return output.read(), cost | {"stolen": round((_stolen_s() - stolen) / wall_s / os.cpu_count(), 2)}
 
 
-def save(table, folder, name):
+def save(table, folder, name, keeping=None):
+    """The saved rows whose column ``keeping`` has other values than these stay, so that a part can be run again."""
     folder.mkdir(parents=True, exist_ok=True)
+    if keeping and (folder / f"{name}.csv").exists():
+        earlier = pd.read_csv(folder / f"{name}.csv")
+        table = pd.concat([earlier[~earlier[keeping].isin(table[keeping])], table], ignore_index=True)
     table.to_csv(folder / f"{name}.csv", index=False)
     print(f"\n{name} ({machine()})\n{table.to_string(index=False)}", flush=True)

@@ -25,6 +25,7 @@ from benchmarks.cases import (
     write_pillars,
     write_pit,
     write_quarters,
+    write_three_metals,
     write_three_stopes,
 )
 from benchmarks.harness import measure, reference_folder, save
@@ -41,7 +42,7 @@ class Case(NamedTuple):
 
     name: str
     limit_s: int
-    seeds: int = 3
+    seeds: int = 1
     gap: float = 0.0
     best: float | None = None
     peers: tuple[str, ...] = ("scip", "highs")
@@ -49,23 +50,20 @@ class Case(NamedTuple):
 
 TARGETS = [
     Case("tight-band", 60, 5, best=30.70e6),
-    Case("three-stopes", 5, peers=()),
-    Case("lens-mine", 120, gap=0.008, best=741.93e6),
-    Case("lens-mine/months.toml", 150, gap=0.008, best=756.93e6),
-    Case("newman1", 60, best=22_385_986, peers=("scip", "highs", "cp-sat")),
-    Case("pit-9370", 300, gap=0.03, best=675.58e6),
-    Case("periods-120", 60, best=45.48e6),
-    *(Case(name, 60) for name in ("fresh-one-row", "fresh-three-rows", "fresh-pillars")),
-    *(Case(name, 60, 1, peers=()) for name in ("narrower-band", "steep-ore-target", "penalties-30-times")),
-    Case("stopes-120", 60, best=40.87e6, peers=()),
-    Case("pillars-60", 60, best=17.43e6, peers=()),
-    Case("pillars-96", 60, peers=()),
-    Case("three-rows-with-gaps", 60, peers=()),
-    Case("planner-network", 300, 1, 0.03, peers=()),
-    Case("planner-quarters", 300, 1, 0.05, peers=()),
-    Case("stopes-9990", 600, 1, 0.007, peers=()),
+    Case("three-stopes", 5, 3, peers=()),
+    Case("lens-mine", 120, 3, gap=0.008, best=741.93e6),
+    Case("lens-mine/months.toml", 150, 3, gap=0.008, best=758.26e6, peers=()),
+    Case("newman1", 60, best=22_385_986),
+    Case("pit-9370", 300, gap=0.03, best=676.11e6, peers=()),
+    Case("periods-120", 60, best=45.48e6, peers=()),
+    *(Case(name, 60, peers=()) for name in ("fresh-one-row", "fresh-three-rows", "fresh-pillars")),
+    *(Case(name, 60, peers=()) for name in ("narrower-band", "steep-ore-target", "penalties-30-times")),
+    Case("three-metals", 60),
+    Case("stopes-120", 60, best=40.878e6, peers=()),
+    Case("planner-quarters", 300, gap=0.05, peers=()),
+    Case("stopes-9990", 600, gap=0.007, peers=()),
 ]
-QUICK = [Case("stopes-120", 3, 5, best=40.87e6), Case("lens-mine", 15, best=741.93e6)]
+QUICK = [Case("stopes-120", 3, 5, best=40.878e6), Case("lens-mine", 15, 3, best=741.93e6)]
 
 
 def _shared(name):
@@ -89,7 +87,7 @@ GENERATED = {
     "penalties-30-times": _steeper(
         "tight-band", head_grade={"min": 2.8, "max": 3.6}, grade_penalty_per_g={"under": 900, "over": 300}
     ),
-    "pillars-96": lambda folder: write_pillars(folder, 3),
+    "three-metals": lambda folder: write_three_metals(folder, 104),
     "three-rows-with-gaps": lambda folder: write_case(folder, 6, 5, 10, 20, rows=3, gaps=0.2, sequence="from-start"),
     "planner-quarters": lambda folder: write_quarters(_shared("planner-network"), folder),
     "stopes-9990": lambda folder: write_case(folder, 1, 333, 30),
@@ -168,7 +166,7 @@ class Bench:
             best = max(value for value in (best, *(row["objective"] for row in own)) if value is not None)
             history = pd.DataFrame(self.histories).astype({"objective": float, "bound": float})
             rows += [row | {"best_known": best} | _milestones(history, row, best) for row in own]
-            save(table := pd.DataFrame(rows).round(4), self.out, "targets")
+            save(table := pd.DataFrame(rows).round(4), self.out, "targets", keeping="case")
             history = history.merge(table[["case", "best_known"]].drop_duplicates())
             if with_peers := table.loc[table["method"].str.startswith("whole"), "case"].unique().tolist():
                 panels = grid(-(-len(with_peers) // 3), 3, 8.0)

@@ -1,4 +1,4 @@
-"""From drillhole gold grades to an open-stope mine schedule that is robust to grade uncertainty.
+"""From drillhole grades to an open-stope mine schedule that is robust to grade uncertainty.
 
 The public API is ``__all__`` here, in ``geoopt.geostats`` and in ``geoopt.report``. Names load on first use,
 which keeps the command line and the solver processes quick to start.
@@ -11,9 +11,12 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "comparison.comparison": ["Comparison"],
+    "comparison.gain": ["gain_table"],
     "comparison.variants": ["risk_frontier", "solve_stockpiles", "stockpile_table"],
     "design.lattice": ["design_stopes"],
     "design.settings": ["Design"],
+    "economics.metals": ["Metal"],
+    "economics.price_paths": ["PriceModel"],
     "economics.settings": ["Economics"],
     "errors": ["GeooptError", "GeooptWarning", "InputError", "NoScheduleError", "SolverError"],
     "estimation.estimate": ["Estimate"],

@@ -9,6 +9,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from geoopt.errors import InputError
 
+_ANY_NAME = "*"  # In a key, the place of a metal's name or a domain's.
+
 
 def _not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
@@ -46,17 +48,25 @@ def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
         yield from _sections(argument)
 
 
+def differs_from_default(section: Settings, name: str) -> bool:
+    return bool(getattr(section, name) != type(section).model_fields[name].default)
+
+
 def _keys(section: type[BaseModel], prefix: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
     for name, field in section.model_fields.items():
         path = (*prefix, field.alias or name)
         yield path
         for inner in _sections(field.annotation):
-            yield from _keys(inner, path)
+            yield from _keys(inner, (*path, _ANY_NAME) if typing.get_origin(field.annotation) is dict else path)
+
+
+def _fits(known: str, given: str) -> bool:
+    return known in (given, _ANY_NAME)
 
 
 def _suggest(root: type[BaseModel], path: tuple[str, ...]) -> str:
     known = list(_keys(root))
-    siblings = [key[-1] for key in known if key[:-1] == path[:-1]]
+    siblings = [key[-1] for key in known if len(key) == len(path) and all(map(_fits, key[:-1], path))]
     if elsewhere := [key for key in known if key[-1] == path[-1] and len(key) == 2]:
         return f"did you mean {'.'.join(elsewhere[0])}?"
     if nearest := difflib.get_close_matches(path[-1].lower(), siblings, n=1, cutoff=0.5):

@@ -6,6 +6,9 @@ MOST_STOPES = 10_000
 MOST_SEGMENTS = 40_000
 MOST_PERIODS = 500
 MOST_REALIZATIONS = 10_000
+MOST_PRICE_PATHS = 100_000
+MOST_PRICES = 100_000_000  # metals × paths × periods
+MOST_METALS = 12
 MOST_STOPE_PERIODS = 1_000_000
 MOST_NODES = 5_000_000
 MOST_COMPOSITES = 5_000_000
@@ -15,7 +18,6 @@ MOST_TABLE_BYTES = 1_000_000_000
 MOST_BULK_BYTES = 8_000_000_000  # A block model of plain numbers.
 MOST_BLOCK_GRADES = 1_000_000_000
 MOST_STUDY_BYTES = 1_000_000
-PURE_GOLD_G_T = 1e6  # A higher grade is a code for no value.
 
 
 def refuse_above(count: float, most: int, what: str, advice: str = "") -> None:

@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 
 import geoopt
-from geoopt.economics.settings import GRAMS_PER_OUNCE
+from geoopt.elements import GRAMS_PER_OUNCE
 from geoopt.optimizer.budget import Budget
 from geoopt.optimizer.formulation.model import Model
 from geoopt.optimizer.formulation.plan import Options
@@ -217,6 +218,61 @@ def working(problem, seed, rates=True):
         economics=geoopt.Economics(**problem.economics.model_dump() | money),
         limits=geoopt.Limits(**problem.limits.model_dump() | {"period_months": int(random.choice([1, 3, 12]))}),
     )
+
+
+THREE_METALS = {
+    "cu": {"price_per_lb": 4.0, "recovery": 0.9, "payable": 0.96, "concentrate_grade": 25, "treatment_per_t": 120},
+    "au": {"price_per_oz": 2000, "recovery": 0.8},
+    "as": {"unit": "%"},
+}
+
+
+def with_metals(problem, seed):
+    """The same mine with copper, gold whose price moves on its own, and arsenic that has a ceiling."""
+    random, periods = np.random.default_rng([seed, 2]), problem.periods
+    spread = random.lognormal(0, 0.3, (len(problem.grades), 1, 3)) * random.lognormal(
+        0, 0.2, (*problem.grades.shape, 3)
+    )
+    metals = THREE_METALS | {"au": {"price_per_oz": random.uniform(1500, 2600, periods).tolist(), "recovery": 0.8}}
+    bands = {"cu": {"head_grade": {"min": 1.3, "max": 1.8}, "penalty": 25}}
+    bands["as"] = {"head_grade": {"max": 0.045}, "penalty": {"over": 1500}}
+    targets = geoopt.Targets(ore_t=problem.targets.ore_t, cutoff_value=random.uniform(100, 170), metals=bands)
+    piles = [
+        geoopt.Stockpile(
+            **pile.model_dump(exclude={"inflow_grade", "reclaim_grade"}),
+            reclaim_grade=dict(zip(metals, random.uniform([0.7, 0.6, 0.04], [1.4, 1.3, 0.08]).tolist(), strict=True)),
+        )
+        for pile in problem.stockpiles
+    ]
+    return replace(
+        problem,
+        grades=problem.grades[..., None] ** 0.5 * [0.9, 0.8, 0.03] * spread,
+        economics=geoopt.Economics(**problem.economics.model_dump(exclude={"price_per_oz"})),
+        targets=targets,
+        stockpiles=piles,
+        metals={name: geoopt.Metal(**terms) for name, terms in metals.items()},
+    )
+
+
+def write_metal_study(folder, extra=""):
+    """Six stopes and drilling for copper, gold that rises with it, and arsenic that a third of the samples lack."""
+    folder.mkdir(parents=True, exist_ok=True)
+    deposit, random = geoopt.synthetic_deposit(3, 14, levels=2, stopes_per_level=3), np.random.default_rng(0)
+    deposit.stopes.to_csv(folder / "stopes.csv", index=False)
+    samples, noise = deposit.samples.drop(columns="au"), random.lognormal(0, 0.25, (2, len(deposit.samples)))
+    samples["Cu (%)"] = (0.6 * deposit.samples["au"]).round(3)
+    samples["Au_ppb"] = (700 * samples["Cu (%)"] * noise[0]).round()
+    samples["As ppm"] = pd.Series(400 * noise[1]).round().mask(random.random(len(samples)) < 1 / 3)
+    samples.to_csv(folder / "samples.csv", index=False)
+    (folder / "study.toml").write_text(
+        tomli_w.dumps({"mine": {"stopes": "stopes.csv"}, "samples": {"file": "samples.csv"}, "metals": THREE_METALS})
+        + "[simulation]\nrealizations = 8\nvalidation_realizations = 8\n"
+        + "[limits]\nperiods = 5\nmining_t = 56000\nprocessing_t = 30000\n"
+        + "[targets.metals.as]\nhead_grade.max = 0.04\npenalty.over = 400\n"
+        + "[[stockpiles]]\nreclaim_grade = { cu = 1.0, au = 0.5, as = 0.06 }\n"
+        + extra
+    )
+    return folder / "study.toml"
 
 
 SMALL_STUDY = """

@@ -41,7 +41,7 @@ def _members(name, thing):
 
 
 def surface():
-    found = {"study: " + ".".join(key) for key in _keys(StudySettings)}
+    found = {"study: " + ".".join(key).replace(".*", "") for key in _keys(StudySettings)}
     for module in (geoopt, geoopt.geostats, geoopt.report):
         for name in module.__all__:
             found.update(_members(f"{module.__name__}.{name}", getattr(module, name)))

@@ -31,7 +31,7 @@ from geoopt.cli.arguments import (
 )
 from geoopt.errors import NoScheduleError, raise_any
 
-_BEST_POINTS = 8
+_BEST_POINTS, _SCORES_ACROSS = 8, 4
 _FREE_START_S = 1.2  # Start-up beyond this is charged to the time limit.
 
 
@@ -43,9 +43,11 @@ def _place(job: str, out: Path) -> Path:
 
 
 def _show_plan(comparison: Any) -> None:
+    from geoopt.report.headline import drivers
     from geoopt.report.tables import cautions_of
 
     terminal.out.print(comparison.plan().sentence(), soft_wrap=False)
+    terminal.out.print(" ".join(drivers(comparison.plan())), soft_wrap=False)
     terminal.show_cautions(cautions_of(comparison))
 
 
@@ -76,7 +78,9 @@ def _options(
 @command
 def example(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
-    name: Annotated[Example, typer.Option(help="The paper's case, or a dipping vein to design.")] = Example.gold,
+    name: Annotated[
+        Example, typer.Option(help="The paper's case, a vein to design, or metals to blend.")
+    ] = Example.gold,
 ) -> None:
     """Write a bundled synthetic study, ready to edit."""
     terminal.out.print(f"Next: geoopt run {geoopt.write_example(folder, name=str(name))}")
@@ -123,8 +127,11 @@ def estimate(study: StudyFile, out: Out = Path("results"), changes: Set = None) 
     terminal.show_guesses(loaded.reading)
     for note in grades.notes:
         terminal.out.print(note)
-    summary = grades.table().describe().loc[["mean", "min", "max"]].map("{:.2f}".format)
-    terminal.show_table(summary.rename_axis("g/t"), f"{len(grades.mine.stopes)} stopes")
+    for part in grades.each_metal():
+        summary = part.table().describe().loc[["mean", "min", "max"]].map("{:.3g}".format)
+        terminal.show_table(
+            summary.rename_axis(f"{part.metal} {part.unit}".strip()), f"{len(grades.mine.stopes)} stopes"
+        )
     terminal.out.print(f"Study: {_place('estimate', out) / 'study.toml'}")
 
 
@@ -154,9 +161,10 @@ def holdout(
     loaded = load(study, changes)
     with terminal.progress() as progress:
         scored = geoopt.write_holdout(loaded, out, folds=folds, split=str(split), length_m=length, progress=progress)
-    scores = scored.scores()
-    scores.index = (scores.pop("domain") + " " + scores.pop("method")).str.strip()
-    terminal.show_table(scores.T.map(lambda value: f"{value:.3g}" if value == value else ""))
+    for _, scores in scored.scores().groupby(lambda row: row // _SCORES_ACROSS):
+        names = scores.filter(["metal", "domain", "method"])
+        scores = scores.drop(columns=names.columns).set_index(names.agg(" ".join, axis=1).str.strip())
+        terminal.show_table(scores.T.map(lambda value: f"{value:.3g}" if value == value else ""))
     for sentence in scored.findings():
         terminal.out.print(sentence, soft_wrap=False)
     terminal.out.print(f"Scores: {out / 'holdout.json'}")

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.comparison.plan import Plan
-from geoopt.comparison.statistics import mean_interval, millions
+from geoopt.comparison.statistics import listed, mean_interval, millions
 from geoopt.mine.sequence import stacked_pairs
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
@@ -16,11 +17,8 @@ from geoopt.schedule.valuation import life
 _ORE_LEFT = 0.05  # of the paying ore; a schedule leaves less than this for reasons of its own
 _STARVED = 0.75  # of the mill's capacity
 _LONG_PERIOD_MONTHS = 6  # A stope is mined, filled and cured in about half of this.
+_NOTABLE = 0.005  # of the revenue; less would be shown as 0%
 _OVERPROMISE = 0.03  # of the NPV before capital
-
-
-def _listed(names: Sequence[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
 def unstated(problem: Problem, placeholders: Sequence[str]) -> Iterator[str]:
@@ -29,11 +27,13 @@ def unstated(problem: Problem, placeholders: Sequence[str]) -> Iterator[str]:
     missing = [key for key in placeholders if absent.get(key)]
     if missing:
         what = [{"economics.capital_cost": "capital", "economics.fixed_cost": "overheads"}[key] for key in missing]
-        yield f"Missing from the NPV and the IRR: {_listed(what)}. State {_listed(missing)}."
+        yield f"Missing from the NPV and the IRR: {listed(what)}. State {listed(missing)}."
     if others := [key.partition(".")[2] for key in placeholders if key not in missing]:
-        yield f"These were never stated, and are defaults or placeholders: {_listed(others)}."
-    if "economics.processing_recovery" in placeholders and money.processing_recovery == 1:
-        yield "The mill is taken to recover all the gold, which none does."
+        yield f"These were never stated, and are defaults or placeholders: {listed(others)}."
+    for metal in problem.tracked:
+        key = f"metals.{metal.name}.recovery" if metal.name else "economics.processing_recovery"
+        if key in placeholders and metal.terms.recovery == 1:
+            yield f"The mill is taken to recover all the {metal.name or 'gold'}, which none does."
     if isinstance(money.capital_cost, float) and money.capital_cost and problem.periods > 1:
         yield (
             f"capital_cost is one number, so it is paid in each of the {problem.periods} periods: "
@@ -44,7 +44,7 @@ def unstated(problem: Problem, placeholders: Sequence[str]) -> Iterator[str]:
 def stope_margins(problem: Problem) -> Floats:
     """The undiscounted dollars that each stope earns, after the development that serves it alone."""
     mine, prices, stopes = problem.mine, problem.prices, problem.stopes
-    milled = (problem.mean_head[:stopes] * prices.gram.mean() - prices.processing_t.mean()) * mine.feed_t
+    milled = (problem.revenue_t[:stopes].mean(axis=1) - prices.processing_t.mean()) * mine.feed_t
     cost = problem.work_cost.mean(axis=1)
     margin = milled - cost[:stopes] - prices.backfill_t.mean() * mine.fill_t
     for segment in range(stopes, len(cost)):
@@ -105,6 +105,14 @@ def under_fill(problem: Problem, schedule: Schedule) -> Iterator[str]:
         yield (
             f"In {count} of {mined.sum()} stacked pairs the lower stope is mined under fill, which needs a sill "
             'pillar or strong cemented fill. layout.direction = "bottom-up" avoids it in a generated order.'
+        )
+
+
+def inferred_ore(by_class: pd.DataFrame | None) -> Iterator[str]:
+    if by_class is not None and (share := by_class["share_of_revenue"].iloc[-1]) >= _NOTABLE:
+        yield (
+            f"{share:.0%} of the revenue rests on inferred ore, which no reserve may count. "
+            "classes.exclude_inferred keeps it out of the plan."
         )
 
 

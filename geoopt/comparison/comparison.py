@@ -10,9 +10,13 @@ import numpy as np
 import pandas as pd
 
 from geoopt.comparison import cautions, profiles
+from geoopt.comparison.confidence import by_class
+from geoopt.comparison.fairness import most_to_gain
 from geoopt.comparison.plan import Plan
 from geoopt.comparison.statistics import Interval, distribution, in_words, mean_interval, millions
+from geoopt.estimation.classes import stope_classes
 from geoopt.estimation.estimate import LABELS, Estimate
+from geoopt.mine.classes import CLASS
 from geoopt.optimizer.result import Result
 from geoopt.schedule.checker import check
 from geoopt.schedule.problem import Problem
@@ -130,7 +134,7 @@ class Comparison:
         return {"found": found, "low": low, "high": None if stochastic.bound is None else stochastic.bound - baseline}
 
     def risk_profiles(self, yearly: bool = False) -> pd.DataFrame:
-        """Ore tonnes, head grade, ounces and cash flow by period or by year, with the chance of missing each target."""
+        """Ore, head grades, payable metal and cash by period or by year, with the chance of missing each target."""
         problem = self.problems[self.judged_on]
         return self._stacked(
             {model: profiles.risk_profiles(problem, self.outcome(model), yearly) for model in self.results}
@@ -180,10 +184,18 @@ class Comparison:
             f"differs by at most {most}, which is within the noise or the solvers' gaps."
         )
 
+    def ceiling(self) -> str | None:
+        """One sentence on the most that any schedule could gain over the E-type's, if both models were solved."""
+        if not {"etype", "stochastic"} <= set(self.results) or (bound := self.results["stochastic"].bound) is None:
+            return None
+        most = most_to_gain(self.results["etype"], bound, self.problems["in_sample"])
+        return f"By the proven bound, a stochastic schedule can gain {most}, over the E-type's on these realizations."
+
     def findings(self) -> list[str]:
         """The conclusions, in plain words."""
         rivals, problem = [model for model in self.results if model != self.lead], self.problems["in_sample"]
         said = [self._verdict(rival) for rival in rivals]
+        said += filter(None, [self.ceiling()])
         short = self._doubt()
         if close := [LABELS[m] for m in rivals if short > max(abs(self.difference("stochastic", m, "net").mean), 1)]:
             doubt = f"up to {millions(short)}" if np.isfinite(short) else "an unknown amount"
@@ -218,10 +230,21 @@ class Comparison:
             *cautions.starved_mill(plan),
             *cautions.restart_at_horizon(plan),
             *cautions.under_fill(plan.problem, plan.schedule),
+            *cautions.inferred_ore(self.by_class()),
         ]
         for model, result in self.results.items():
             found += cautions.overpromise(LABELS[model], result.found()[1].replayed_npv, self.plan(model))
         return found
+
+    def classes(self) -> pd.Series | None:
+        """Each stope's class: its own, or else a suggestion. None if there are too few realizations to suggest one."""
+        problem = self.problems["in_sample"]
+        found = stope_classes(self.grades, problem.limits, problem.tracked)
+        return None if found is None else pd.Series(found, problem.mine.stope_ids, name=CLASS)
+
+    def by_class(self) -> pd.DataFrame | None:
+        """The tonnes, grades and share of revenue that the plan takes from each class."""
+        return None if (classes := self.classes()) is None else by_class(self.plan(), classes.to_numpy())
 
     def summary(self) -> dict[str, Any]:
         """The content of comparison.json."""
@@ -234,7 +257,7 @@ class Comparison:
                 entry[name] = asdict(outcome.values) | {"npv": distribution(outcome.npv), "linear_pile_error": error}
             schedules[model] = entry
         return {
-            "plan": self.plan().figures(),
+            "plan": self.plan().summary(),
             "cautions": self.cautions(),
             "findings": self.findings(),
             "judged_on": self.judged_on,

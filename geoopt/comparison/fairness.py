@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from geoopt.comparison.statistics import millions
 from geoopt.estimation.estimate import LABELS
 from geoopt.optimizer import diagnosis, reclaim
 from geoopt.optimizer.budget import Effort
@@ -14,12 +15,14 @@ from geoopt.progress import Progress, silent, under
 from geoopt.schedule.checker import check
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.valuation import outcome_of
 
 _FIRST_SHARE = 0.75
+_CEILING_SHARE = 0.25  # of the first solve
 
 
 class Solve(NamedTuple):
-    """One solve. ``stage`` is "reclaim", "first" or "final"; a final one goes on from the ``earlier`` result."""
+    """One solve. ``stage`` is "reclaim", "ceiling", "first" or "final", which goes on from the ``earlier`` result."""
 
     stage: str
     model: str
@@ -31,6 +34,7 @@ class Solve(NamedTuple):
     @property
     def title(self) -> str:
         step = {"reclaim": "Reclaim grade", "first": "{} schedule", "final": "{} schedule, from the others"}
+        step["ceiling"] = "A first bound"
         return step[self.stage].format(LABELS.get(self.model, self.model))
 
     def run(self, progress: Progress = silent, since: float | None = None) -> Result:
@@ -72,9 +76,9 @@ def solve_fairly(
     """
     last = list(problems)[-1]
     if piles := reclaim.automatic(problems[last]):
-        chosen = run(Solve("reclaim", last, problems[last], effort.part(_FIRST_SHARE))).problem.reclaim_grade
+        chosen = run(Solve("reclaim", last, problems[last], effort.part(_FIRST_SHARE))).problem.stockpiles
         problems = {
-            name: reclaim.with_grades(problem, {p: float(chosen[p]) for p in piles})
+            name: reclaim.with_grades(problem, {p: chosen[p].reclaim_grade for p in piles})
             for name, problem in problems.items()
         }
     results = {}
@@ -89,3 +93,30 @@ def solve_fairly(
         )
     finals = [result.found()[0] for result in results.values()]
     return {name: best_offered(result, finals) for name, result in results.items()}
+
+
+def most_to_gain(etype: Result, bound: float | None, problem: Problem) -> str:
+    """What any schedule could gain over the E-type's, from a bound of the stochastic ``problem``."""
+    if bound is None:
+        return "no bound is proven yet"
+    objective = outcome_of(problem, etype.found()[0]).values.objective
+    most = max(bound - objective, 0.0)
+    return f"at most {millions(most)}" + (f", or {most / objective:.1%}" if objective > 0 else "")
+
+
+def telling_the_most(run: Callable[[Solve], Result], progress: Progress) -> Callable[[Solve], Result]:
+    """``run``, which before the long stochastic solve says from a short one how much that could gain."""
+    done: dict[str, Result] = {}
+
+    def told_first(solve: Solve) -> Result:
+        etype = done.get("etype")
+        if (solve.stage, solve.model) == ("first", "stochastic") and etype and etype.schedule:
+            # Without targets or a weight on CVaR, the two models are the same and so are their bounds.
+            is_same = not solve.problem.targets and not solve.problem.risk.cvar_weight
+            short = solve._replace(stage="ceiling", effort=solve.effort.part(_CEILING_SHARE), starts=[etype.schedule])
+            bound = etype.bound if is_same else run(short).bound
+            progress("A stochastic schedule can gain", 1.0, most_to_gain(etype, bound, solve.problem))
+        done[solve.model] = run(solve)
+        return done[solve.model]
+
+    return told_first

@@ -1,58 +1,29 @@
 """A schedule as the person who must decide sees it: what the mine is, what it earns, and what holds it back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from geoopt.arrays import Floats
 from geoopt.comparison import profiles
+from geoopt.comparison.accounts import Accounts
+from geoopt.comparison.price_risk import PriceRisk
+from geoopt.comparison.sensitivity import break_even_prices, sensitivity
+from geoopt.comparison.statistics import listed, millions
 from geoopt.comparison.years import sum_by_year, table_by_year
+from geoopt.economics.returns import internal_rate, payback, peak_funding
 from geoopt.mine.calendar import Calendar
-from geoopt.mine.settings import KINDS
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import TOLERANCE
-from geoopt.schedule.valuation import Outcome, costs_by_kind, life, outcome_of
+from geoopt.schedule.valuation import Outcome, life, outcome_of
 
 BINDING = 0.99
 """The share of a limit from which it is said to bind."""
-
-_RATES = np.geomspace(0.01, 1001, 400) - 1  # The yearly rates among which an IRR is sought.
-
-
-def internal_rate(cash: Floats, years: Floats) -> float | None:
-    """The yearly rate above which the NPV stays negative; None if there is none, as when no money is put in first.
-
-    >>> round(internal_rate(np.array([-100.0, 121.0]), np.array([1.0, 3.0])), 6)
-    0.1
-    """
-
-    def npv(rate: float) -> float:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return float(cash @ (1 + rate) ** -years)
-
-    paying = np.flatnonzero([npv(rate) > 0 for rate in _RATES])
-    if not len(paying) or paying[-1] == len(_RATES) - 1:
-        return None
-    return float(brentq(npv, _RATES[paying[-1]], _RATES[paying[-1] + 1]))
-
-
-def payback(cash: Floats, years: Floats) -> float | None:
-    """The years after which the undiscounted cash so far stays at or above zero; None if it ends below.
-
-    >>> payback(np.array([-30.0, 20.0, 20.0]), np.array([1.0, 2.0, 3.0]))
-    2.5
-    """
-    total = cash.cumsum()
-    if total[-1] < 0:
-        return None
-    if not (total < 0).any():
-        return 0.0
-    last = np.flatnonzero(total < 0)[-1]
-    return float(years[last] - total[last] / cash[last + 1] * (years[last + 1] - years[last]))
 
 
 def spans(periods: list[int]) -> str:
@@ -75,6 +46,19 @@ class Plan:
     def outcome(self) -> Outcome:
         return outcome_of(self.problem, self.schedule)
 
+    @cached_property
+    def accounts(self) -> Accounts:
+        return Accounts(self.problem, self.schedule, self.outcome)
+
+    @cached_property
+    def price_risk(self) -> PriceRisk | None:
+        """None if the study takes its prices as known."""
+        return PriceRisk(self.accounts, self.problem.price_model) if self.problem.price_model else None
+
+    def sensitivity(self) -> pd.DataFrame:
+        """The mean NPV in dollars as each input changes by a share of itself, with the schedule held as it is."""
+        return sensitivity(self.accounts)
+
     def _dates(self, first: pd.Series, last: pd.Series) -> dict[str, pd.Series]:
         """The days on which some first periods begin and some last ones end, if the study has a start date."""
         calendar = Calendar.of(self.problem.limits)
@@ -84,16 +68,26 @@ class Plan:
         begins, ends = ({period: day(period) for period in periods} for day in (calendar.first_day, calendar.last_day))
         return {"from": first.map(begins), "to": last.map(ends)}
 
+    def _sales(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        """The mean payable metal and revenue in each period, and what the smelter and the royalty take of that."""
+        metals, milled = self.problem.tracked, self.outcome.metal.mean(axis=1)
+        sale = self.accounts.sale
+        revenue, selling = milled * sale.payable * sale.price, (milled * sale.charges).sum(axis=0)
+        sold = {metals.each[m].payable_column: milled[m] * sale.payable[m] for m in metals.priced}
+        sold |= {metals.each[m].column("revenue"): revenue[m] for m in metals.priced}
+        sold["revenue"] = revenue.sum(axis=0)
+        return sold, {"selling": selling, "royalty": (sold["revenue"] - selling) * sale.royalty}
+
+    @property
+    def _head_grades(self) -> list[str]:
+        return [metal.column("head_grade") for metal in self.problem.tracked]
+
     def cash_flow(self) -> pd.DataFrame:
         """Production and undiscounted dollars by period. Revenue is before the selling cost and the royalty."""
-        problem, outcome, money = self.problem, self.outcome, self.problem.economics
-        made = profiles.production(problem, self.schedule, outcome)
-        ounces, cash = profiles.ounces(problem, outcome).mean(axis=0), outcome.cash.mean(axis=0)
-        revenue, selling = (
-            ounces * problem.each_period(per_oz) for per_oz in (money.price_per_oz, money.selling_cost_per_oz)
-        )
-        costs = {"selling": selling, "royalty": (revenue - selling) * problem.each_period(money.royalty)}
-        costs |= costs_by_kind(problem, self.schedule, outcome.feed_t)
+        problem, outcome = self.problem, self.outcome
+        made, cash = profiles.production(problem, self.schedule, outcome), outcome.cash.mean(axis=0)
+        sold, costs = self._sales()
+        costs |= self.accounts.costs
         low, high = np.quantile(outcome.cash, [0.1, 0.9], axis=0)
         return pd.DataFrame(
             {
@@ -103,9 +97,8 @@ class Plan:
                 "mined_t": made[["ore_t", "dilution_t", "waste_t"]].sum(axis=1),
                 "developed_m": problem.mine.length_m @ self.schedule.developed,
                 "milled_t": outcome.feed_t,
-                "head_grade": made["head_grade"],
-                "ounces": ounces,
-                "revenue": revenue,
+                **made[self._head_grades],
+                **sold,
                 **{f"{name}_cost": cost for name, cost in costs.items()},
                 "cash_flow": cash,
                 "cash_flow_p10": low,
@@ -117,19 +110,35 @@ class Plan:
     def yearly_cash_flow(self) -> pd.DataFrame:
         """The same by year of the mine's life."""
         flow = self.cash_flow()
-        table = table_by_year(self.problem, flow, {"head_grade": flow["milled_t"]}, at_end=["actual"])
+        table = table_by_year(self.problem, flow, dict.fromkeys(self._head_grades, flow["milled_t"]), at_end=["actual"])
         low, high = np.quantile(sum_by_year(self.problem, self.outcome.cash), [0.1, 0.9], axis=0)
         return table.assign(cash_flow_p10=low, cash_flow_p90=high)
 
+    def _after_tax(self) -> dict[str, float | None]:
+        """The peak funding, and the figures after any tax and closure."""
+        if (taxed := self.accounts.after_tax) is None:
+            return {"peak_funding": peak_funding(self.outcome.cash.mean(axis=0))}
+        cash = taxed.cash.mean(axis=0)
+        return {
+            "peak_funding": peak_funding(cash),
+            "npv_after_tax": taxed.npv.mean(),
+            "npv_after_tax_p10": np.quantile(taxed.npv, 0.1),
+            "npv_after_tax_p90": np.quantile(taxed.npv, 0.9),
+            "irr_after_tax": internal_rate(cash, taxed.years),
+            "payback_years_after_tax": payback(cash, taxed.years),
+        }
+
     def figures(self) -> dict[str, float | None]:
-        """The headline numbers. IRR and payback are those of the mean cash flow."""
+        """The headline numbers, at the study's prices. IRR, payback and funding are those of the mean cash flow."""
         flow, npv, years = self.cash_flow(), self.outcome.npv, self.problem.years
-        milled_t, ounces, cash = flow["milled_t"].sum(), flow["ounces"].sum(), flow["cash_flow"].to_numpy()
+        metals, milled_t, cash = self.problem.tracked, flow["milled_t"].sum(), flow["cash_flow"].to_numpy()
+        priced, costs = [metals.each[m] for m in metals.priced], flow["revenue"].sum() - cash.sum()
         found = {
             "stopes": round(self.schedule.extracted.sum()),
             "milled_t": milled_t,
-            "head_grade": flow["milled_t"] @ flow["head_grade"] / milled_t if milled_t else None,
-            "ounces": ounces,
+            **{name: flow["milled_t"] @ flow[name] / milled_t if milled_t else None for name in self._head_grades},
+            **{metal.payable_column: flow[metal.payable_column].sum() for metal in priced},
+            **{metal.column("revenue"): flow[metal.column("revenue")].sum() for metal in priced if metal.name},
             "life_years": life(self.schedule) * years[0],
             "npv": npv.mean(),
             "npv_p10": np.quantile(npv, 0.1),
@@ -137,48 +146,52 @@ class Plan:
             "chance_of_loss": (npv < 0).mean(),
             "irr": internal_rate(cash, years),
             "payback_years": payback(cash, years),
-            "cost_per_oz": (flow["revenue"].sum() - cash.sum()) / ounces if ounces else None,
         }
+        per, amount = ("cost_per_t", milled_t) if metals.are_named else ("cost_per_oz", found["ounces"])
+        found[per] = costs / amount if amount else None
+        found |= self._after_tax() | break_even_prices(self.accounts)
         if now := self.problem.through:
             found["remaining_npv"] = flow["discounted_cash_flow"][now:].sum() / self.problem.prices.discount[now - 1]
         return {name: None if value is None else float(value) for name, value in found.items()}
 
+    def summary(self) -> dict[str, Any]:
+        """The figures, and under "price_risk" those with prices that move."""
+        return self.figures() | ({"price_risk": self.price_risk.figures} if self.price_risk else {})
+
+    def _risk(self, found: Mapping[str, float]) -> str:
+        def spread(figures: Mapping[str, float]) -> str:
+            low, high = (f"{figures[name] / 1e6:,.1f}".replace("-", "−") for name in ("npv_p10", "npv_p90"))
+            return f"P10 to P90 is {low} to {high} M$, with a {figures['chance_of_loss']:.0%} chance of a loss"
+
+        if self.price_risk and self.problem.realizations == 1:
+            return f"With uncertain prices and known grades, {spread(self.price_risk.figures)}."
+        if self.price_risk:
+            both = spread(self.price_risk.figures)
+            return f"With uncertain prices and grades, {both}. With grades alone, {spread(found)}."
+        if self.problem.realizations == 1:
+            return "Grades and prices are both taken as known, so this shows no risk."
+        return f"{spread(found)}, but only grades vary in this: state [prices] for the real risk."
+
     def sentence(self) -> str:
         """The plan in plain words."""
-        found = {name: value or 0.0 for name, value in self.figures().items()}
-        npv, low, high = (f"{found[name] / 1e6:,.1f}".replace("-", "−") for name in ("npv", "npv_p10", "npv_p90"))
+        found, metals = {name: value or 0.0 for name, value in self.figures().items()}, self.problem.tracked
+        npv = millions(found["npv"], digits=1)
         if not found["stopes"] and not found["milled_t"]:
-            return f"The plan mines nothing. Its NPV is {npv} M$."
-        risk = f" (P10 to P90: {low} to {high}), with a {found['chance_of_loss']:.0%} chance of a loss"
+            return f"The plan mines nothing. Its NPV is {npv}."
+        if "npv_after_tax" in found:
+            npv += f" before tax, and {millions(found['npv_after_tax'], digits=1)} after tax and closure"
+        grades = listed([metal.told(found[metal.column("head_grade")]) for metal in metals])
+        sold = listed([metal.told_amount(found[metal.payable_column]) for metal in metals if metal.terms.price])
         return (
             f"The plan mines {found['stopes']:,.0f} of {self.problem.stopes:,} stopes in {found['life_years']:.3g} "
-            f"years, and mills {found['milled_t'] / 1e3:,.0f} kt at {found['head_grade']:.2f} g/t for "
-            f"{found['ounces']:,.0f} oz. Its NPV is {npv} M${risk if self.problem.realizations > 1 else ''}."
+            f"years, and mills {found['milled_t'] / 1e3:,.0f} kt at {grades} for {sold}. "
+            f"Its NPV is {npv}. {self._risk(found)}"
         )
-
-    def _used(self) -> dict[str, tuple[Floats, Floats]]:
-        """What is used of each upper limit, and the limit."""
-        problem, schedule, mine = self.problem, self.schedule, self.problem.mine
-        used = {"mining_t": mine.hoisted_t @ schedule.work, "processing_t": self.outcome.feed_t}
-        used["backfill_m3"] = mine.volume_m3 @ schedule.backfilled
-        used |= zip((f"development_m.{kind}" for kind in KINDS), mine.metres_by_kind @ schedule.developed, strict=True)
-        pairs = {name: (amounts, problem.bands[name].high) for name, amounts in used.items()}
-        working, is_stope = schedule.work > TOLERANCE, np.arange(len(mine.work)) < problem.stopes
-        crews = {"extraction": is_stope, "development": np.pad(mine.operational, (problem.stopes, 0))}
-        for (crew, in_crew), most in zip(crews.items(), problem.most_levels, strict=True):
-            if len(np.unique(mine.level[in_crew])) > most.min():
-                active = [len(np.unique(mine.level[in_crew & now])) for now in working.T]
-                pairs[f"active_{crew}_levels"] = np.array(active), most
-        for p, pile in enumerate(problem.stockpiles):
-            name, inflow_t = f"stockpiles.{pile.name}", mine.source_feed_t @ schedule.stockpiled[p]
-            pairs[f"{name}.inflow_t"] = inflow_t, problem.bands.inflow_t[p].high
-            pairs[f"{name}.capacity_t"] = (inflow_t - schedule.reclaimed_t[p]).cumsum(), problem.pile_capacity_t[p]
-        return pairs
 
     def limits(self) -> pd.DataFrame:
         """The share of each finite upper limit that is used in each period, and whether it or a lower limit binds."""
         tables = []
-        for name, (used, most) in self._used().items():
+        for name, (used, most) in profiles.use_of_limits(self.problem, self.schedule, self.outcome.feed_t).items():
             least = self.problem.bands[name].low if name in self.problem.bands else np.zeros(len(used))
             if used.any() and (np.isfinite(most).any() or least.any()):
                 share = np.divide(used, most, np.zeros(len(used)), where=most > 0)

@@ -5,7 +5,6 @@ import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.comparison.years import sum_by_year
-from geoopt.economics.settings import GRAMS_PER_OUNCE
 from geoopt.mine.settings import KINDS
 from geoopt.schedule.bands import Band
 from geoopt.schedule.problem import Problem
@@ -19,9 +18,9 @@ def _per(amount: Floats, tonnes: Floats) -> Floats:
     return np.where(tonnes > 1e-3, amount / np.maximum(tonnes, 1e-3), 0.0)
 
 
-def ounces(problem: Problem, outcome: Outcome) -> Floats:
-    """Realizations × periods: the gold recovered."""
-    return outcome.replayed_g * problem.each_period(problem.economics.processing_recovery) / GRAMS_PER_OUNCE
+def payable(problem: Problem, outcome: Outcome) -> Floats:
+    """Metals × realizations × periods: what is paid for, in the quantity by which each metal is priced."""
+    return outcome.metal * problem.tracked.sale(problem.each_period).payable[:, None]
 
 
 def production(problem: Problem, schedule: Schedule, outcome: Outcome) -> pd.DataFrame:
@@ -42,10 +41,12 @@ def production(problem: Problem, schedule: Schedule, outcome: Outcome) -> pd.Dat
         "reclaimed_t": reclaimed_t,
         "dumped_t": np.maximum(mined_t - direct_t - piled_t, 0),
         "inventory_t": np.maximum((piled_t - reclaimed_t).cumsum(), 0),
-        "head_grade": _per(outcome.replayed_g.mean(axis=0), outcome.feed_t),
-        "inflow_grade": _per(mine.source_feed_t * problem.mean_head @ sent, piled_t),
-        "backfill_m3": mine.volume_m3 @ schedule.backfilled,
     }
+    for metal, milled in zip(problem.tracked, outcome.metal, strict=True):
+        columns[metal.column("head_grade")] = _per(milled.mean(axis=0), outcome.feed_t)
+    for metal, heads in zip(problem.tracked, problem.mean_heads, strict=True):
+        columns[metal.column("inflow_grade")] = _per(mine.source_feed_t * heads @ sent, piled_t)
+    columns["backfill_m3"] = mine.volume_m3 @ schedule.backfilled
     return pd.DataFrame(
         columns
         | {f"{kind}_m": metres for kind, metres in zip(KINDS, mine.metres_by_kind @ schedule.developed, strict=True)}
@@ -57,6 +58,7 @@ def _profile(name: str, values: Floats, step: str, band: Band | None = None) -> 
     low, middle, high = np.quantile(values, [0.1, 0.5, 0.9], axis=0)
     table = pd.DataFrame({"measure": name, step: np.arange(1, values.shape[1] + 1), "mean": values.mean(axis=0)})
     table = table.assign(p10=low, p50=middle, p90=high, chance_under=0.0, chance_over=0.0)
+    table = table.assign(target_min=band.low if band else 0.0, target_max=band.high if band else 0.0)
     if band:
         table["chance_under"] = (values < band.low * (1 - TOLERANCE)).mean(axis=0)
         table["chance_over"] = ((values > band.high * (1 + TOLERANCE)) & (band.high > 0)).mean(axis=0)
@@ -64,7 +66,7 @@ def _profile(name: str, values: Floats, step: str, band: Band | None = None) -> 
 
 
 def risk_profiles(problem: Problem, outcome: Outcome, yearly: bool = False) -> pd.DataFrame:
-    """Mean, P10, P50 and P90 of four measures in each period or year, with the chances of being off target.
+    """Mean, P10, P50 and P90 of ore, grades, metal and cash by period or year, with the chances of a miss.
 
     A measure without a target has chances of 0, and a period in which the mill stands still misses no grade.
     """
@@ -72,17 +74,17 @@ def risk_profiles(problem: Problem, outcome: Outcome, yearly: bool = False) -> p
     def summed(values: Floats) -> Floats:
         return sum_by_year(problem, values) if yearly else values
 
-    def grade_of(grams: Floats) -> Floats:
-        return _per(summed(grams), summed(outcome.feed_t))
+    def grade_of(metal: Floats) -> Floats:
+        return _per(summed(metal), summed(outcome.feed_t))
 
-    ore, grade, step = problem.goals.ore_t, problem.goals.head_grade, "year" if yearly else "period"
-    grade_band = Band(grade_of(grade.low * outcome.feed_t), grade_of(grade.high * outcome.feed_t))
-    tables = [
-        _profile("ore_t", summed(outcome.ore_t), step, Band(summed(ore.low), summed(ore.high))),
-        _profile("head_grade", grade_of(outcome.replayed_g), step, grade_band),
-        _profile("ounces", summed(ounces(problem, outcome)), step),
-        _profile("cash_flow", summed(outcome.cash), step),
-    ]
+    ore, metals, step = problem.goals.ore_t, problem.tracked, "year" if yearly else "period"
+    tables = [_profile("ore_t", summed(outcome.ore_t), step, Band(summed(ore.low), summed(ore.high)))]
+    for metal, milled, goal in zip(metals, outcome.metal, problem.goals.head_grades, strict=True):
+        band = Band(grade_of(goal.low * outcome.feed_t), grade_of(goal.high * outcome.feed_t))
+        tables.append(_profile(metal.column("head_grade"), grade_of(milled), step, band))
+    paid = payable(problem, outcome)
+    tables += [_profile(metals.each[m].payable_column, summed(paid[m]), step) for m in metals.priced]
+    tables.append(_profile("cash_flow", summed(outcome.cash), step))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -104,3 +106,23 @@ def stope_timing(problem: Problem, schedule: Schedule) -> pd.DataFrame:
         table[f"{name}_first"] = periods[np.arange(stopes), (periods > 0).argmax(axis=1)]
         table[f"{name}_last"] = periods.max(axis=1)
     return table
+
+
+def use_of_limits(problem: Problem, schedule: Schedule, feed_t: Floats) -> dict[str, tuple[Floats, Floats]]:
+    """What is used of each upper limit, and the limit."""
+    mine = problem.mine
+    used = {"mining_t": mine.hoisted_t @ schedule.work, "processing_t": feed_t}
+    used["backfill_m3"] = mine.volume_m3 @ schedule.backfilled
+    used |= zip((f"development_m.{kind}" for kind in KINDS), mine.metres_by_kind @ schedule.developed, strict=True)
+    pairs = {name: (amounts, problem.bands[name].high) for name, amounts in used.items()}
+    working, is_stope = schedule.work > TOLERANCE, np.arange(len(mine.work)) < problem.stopes
+    crews = {"extraction": is_stope, "development": np.pad(mine.operational, (problem.stopes, 0))}
+    for (crew, in_crew), most in zip(crews.items(), problem.most_levels, strict=True):
+        if len(np.unique(mine.level[in_crew])) > most.min():
+            active = [len(np.unique(mine.level[in_crew & now])) for now in working.T]
+            pairs[f"active_{crew}_levels"] = np.array(active), most
+    for p, pile in enumerate(problem.stockpiles):
+        name, inflow_t = f"stockpiles.{pile.name}", mine.source_feed_t @ schedule.stockpiled[p]
+        pairs[f"{name}.inflow_t"] = inflow_t, problem.bands.inflow_t[p].high
+        pairs[f"{name}.capacity_t"] = (inflow_t - schedule.reclaimed_t[p]).cumsum(), problem.pile_capacity_t[p]
+    return pairs

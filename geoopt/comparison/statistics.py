@@ -1,5 +1,6 @@
 """Summaries of distributions, and paired differences."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,10 @@ def millions(dollars: float, signed: bool = False, digits: int | None = None) ->
     """Signed amounts are differences, which are small and get another digit."""
     form = f"+,.{digits or 3}f" if signed else f",.{digits or 2}f"
     return f"{dollars / 1e6:{form}} M$".replace("-", "−")
+
+
+def listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
 def in_words(gain: Interval, digits: int | None = None) -> str:

@@ -95,7 +95,7 @@ def stockpile_table(results: Mapping[str, Result], validation: Floats | None = N
         )
         gain = mean_interval(outcome.npv - outcomes["none"].npv)
         rows[name] = {
-            "reclaim_grade": " / ".join(f"{grade:g}" for grade in problem.reclaim_grade),
+            "reclaim_grade": " / ".join(" ".join(map("{:g}".format, grades)) for grades in problem.reclaim_grades.T),
             "stockpiled_t": float((problem.mine.source_feed_t @ schedule.stockpiled).sum()),
             "npv": outcome.values.replayed_npv,
             "penalty": outcome.values.penalty,

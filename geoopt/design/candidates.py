@@ -52,7 +52,7 @@ class Candidates:
                 raise InputError(f"no stope that pays lies design.crown_m = {design.crown_m:g} m below the surface")
         if self.sliced is None:
             return kept
-        worth = outcome.stope_chances(self.stopes, grades, design.cutoff_grade)["grams_above_cutoff"]
+        worth = outcome.stope_chances(self.stopes, grades, design.cutoff)["grams_above_cutoff"]
         return self.sliced.keeping_pillars(worth.to_numpy(), kept, design)
 
     def _manner(self) -> str:
@@ -67,10 +67,12 @@ class Candidates:
     def finished(self, kept: Bools, grades: Floats, design: Design, layout: Layout, surface: Floats | None) -> Designed:
         """The mine of the stopes that are kept. ``grades`` are those stopes'."""
         stopes = outcome.named(self.stopes[kept])
-        made, chances = lay_out(stopes, layout, surface), outcome.stope_chances(stopes, grades, design.cutoff_grade)
+        made, chances = lay_out(stopes, layout, surface), outcome.stope_chances(stopes, grades, design.cutoff)
+        above = chances["grams_above_cutoff"].sum()
+        held = f"{above / 1e3:,.0f} kg" if design.cutoff_value is None else f"{above / 1e6:,.1f} M$"
         notes = [
             f"{len(stopes)} stopes were designed {self._manner()}. They hold {chances['tonnes'].sum():,.0f} t, and "
-            f"{chances['grams_above_cutoff'].sum() / 1e3:,.0f} kg above the cut-off of {design.cutoff_grade:g} g/t."
+            f"{held} above the cut-off of {design.cutoff:g} {design.cutoff_unit}."
         ]
         if dropped := int((~kept).sum()):
             shallow = ", too near the surface" if design.crown_m else ""
@@ -79,7 +81,10 @@ class Candidates:
             )
         mine = Mine(made.stopes, by_id(made.developments), made.precedence, made.adjacency)
         sections = outcome.sections(self.sliced.raster, stopes, design) if self.sliced else None
-        return Designed(mine, chances, outcome.cutoff_curve(chances, design.cutoff_grade), sections, notes)
+        tables = [chances, outcome.cutoff_curve(chances, design.cutoff), sections]
+        if design.cutoff_value is not None:
+            tables = [None if table is None else table.rename(columns=outcome.IN_VALUE) for table in tables]
+        return Designed(mine, tables[0], tables[1], tables[2], notes)
 
 
 def _with_tonnes(stopes: pd.DataFrame, tonnes: Floats, known: Floats) -> pd.DataFrame:
@@ -100,7 +105,7 @@ def drawn_in_drilling(extent: Extent, rock: BlockModel, design: Design, cell_m: 
 def _lattice_in_blocks(model: BlockModel, grades: Floats, design: Design) -> pd.DataFrame:
     table = np.r_[grades, np.nan]
     table[np.isnan(table)] = np.nan if model.absent_grade is None else model.absent_grade
-    paying = model.centres[grades > design.cutoff_grade]
+    paying = model.centres[grades > design.cutoff]
     seeds = paying if len(paying) > 2 else model.centres
     return lattice_stopes(seeds, lambda points: table[model.locate(points)], design, source="block")
 
@@ -113,6 +118,7 @@ def drawn_in_blocks(model: BlockModel, grades: Floats, design: Design) -> tuple[
     known = np.ones(len(stopes)) if model.absent_grade is not None else shares @ model.known
     dilution = stopes.get("dilution", 0.0)
     stopes = _with_tonnes(stopes, model.tonnes(stopes, shares, design.density_t_m3), known).assign(dilution=dilution)
-    realizations, graded = np.zeros((len(stopes), model.grades.shape[1])), np.flatnonzero(known > 1e-6)
+    stopes = model.classed(stopes, shares)
+    realizations, graded = np.zeros((len(stopes), *model.grades.shape[1:])), np.flatnonzero(known > 1e-6)
     realizations[graded] = model.average(shares[graded], list(stopes["id"].iloc[graded]), least_known=0.0).round(6)
     return Candidates(stopes, sliced), realizations

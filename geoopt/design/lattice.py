@@ -60,12 +60,12 @@ def _lattice(cells: Ints, grades: Floats, offset: Ints, design: Design) -> pd.Da
     """The stopes of one placing that pay, with their value in grams above the cut-off per tonne of a stope."""
     table = pd.DataFrame((cells - offset) // _CELLS, columns=["i", "j", "k"]).assign(known=1.0, metal=grades)
     stopes = (table.groupby(["i", "j", "k"]).sum() / _CELLS.prod()).reset_index()
-    stopes["value"] = stopes["metal"] - design.cutoff_grade
+    stopes["value"] = stopes["metal"] - design.cutoff
     return stopes[(stopes["value"] > 0) & (stopes["known"] >= design.min_supported)]
 
 
 def _table(lattice: pd.DataFrame, corner: Floats, azimuth: float, design: Design) -> pd.DataFrame:
-    refuse_above(len(lattice), MOST_STOPES, "designed stopes", "raise stope_m or cutoff_grade")
+    refuse_above(len(lattice), MOST_STOPES, "designed stopes", "raise stope_m or the cut-off")
     lattice = lattice.sort_values(["k", "j", "i"], ascending=[False, True, True])
     index, size = lattice[["i", "j", "k"]].to_numpy(), np.array(design.stope_m)
     # The periphery is judged in the plane of the orebody, since a vein one stope thick has no inside otherwise.
@@ -147,9 +147,9 @@ def lattice_stopes(
                 best = value, lattice, origin + offset * cell @ axes, azimuth
     if best is None:
         raise InputError(
-            f"no stope is above design.cutoff_grade = {design.cutoff_grade:g} g/t "
+            f"no stope is above design.{design.cutoff_name} = {design.cutoff:g} {design.cutoff_unit} "
             f"with {design.min_supported:.0%} of it "
             f"within design.support_m = {design.reach_m:.1f} of a sample; "
-            f"the highest {source} grade is {richest:.2f} g/t"
+            f"the highest {source} grade is {richest:.2f} {design.cutoff_unit}"
         )
     return _table(*best[1:], design)

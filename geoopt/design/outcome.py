@@ -7,7 +7,11 @@ from geoopt.arrays import Bools, Floats
 from geoopt.design.raster import Raster
 from geoopt.design.settings import Design
 from geoopt.errors import InputError
+from geoopt.mine.classes import CLASS
 from geoopt.mine.geometry import SIZE_COLUMNS, SOLID, solids_of
+
+IN_VALUE = {"grade": "value", "grams_above_cutoff": "dollars_above_cutoff"}
+"""The names of the tables' columns, where the cut-off is a net smelter return."""
 
 _CUTOFFS = 15
 _PIXELS = 110  # along the longer side of a section's picture
@@ -21,12 +25,12 @@ def whole_grades(stopes: pd.DataFrame, grades: Floats) -> Floats:
 def acceptable(stopes: pd.DataFrame, grades: Floats, design: Design) -> Bools:
     """Which stopes are known enough, pay on the mean of the realizations, and pay in enough of them."""
     whole, known = whole_grades(stopes, grades), stopes["ore_t"] / (stopes["ore_t"] + stopes["waste_t"])
-    paying = (whole.mean(axis=1) >= design.cutoff_grade) & (known.to_numpy() >= design.min_supported - 1e-3)
-    chance = (whole >= design.cutoff_grade).mean(axis=1)
+    paying = (whole.mean(axis=1) >= design.cutoff) & (known.to_numpy() >= design.min_supported - 1e-3)
+    chance = (whole >= design.cutoff).mean(axis=1)
     if not (kept := paying & (chance >= design.confidence - 1e-9)).any():
         raise InputError(
-            f"no stope is above design.cutoff_grade = {design.cutoff_grade:g} g/t with design.confidence = "
-            f"{design.confidence:g} and design.min_supported = {design.min_supported:g}; "
+            f"no stope is above design.{design.cutoff_name} = {design.cutoff:g} {design.cutoff_unit} with "
+            f"design.confidence = {design.confidence:g} and design.min_supported = {design.min_supported:g}; "
             f"the best chance is {chance.max():.0%}"
         )
     return np.asarray(kept)
@@ -36,7 +40,7 @@ def named(stopes: pd.DataFrame) -> pd.DataFrame:
     """The stope table, with its stopes and levels numbered afresh."""
     digits, levels = max(3, len(str(len(stopes)))), np.unique(stopes["level"].astype(float), return_inverse=True)[1]
     stopes = stopes.assign(id=[f"S{n + 1:0{digits}d}" for n in range(len(stopes))], level=(levels + 1).astype(str))
-    columns = ["id", "level", "x", "y", "z", *SIZE_COLUMNS, "ore_t", "waste_t", "dilution", "azimuth", SOLID]
+    columns = ["id", "level", "x", "y", "z", *SIZE_COLUMNS, "ore_t", "waste_t", "dilution", "azimuth", CLASS, SOLID]
     return stopes[[name for name in columns if name in stopes]].reset_index(drop=True)
 
 
@@ -67,7 +71,7 @@ def sections(raster: Raster, stopes: pd.DataFrame, design: Design) -> pd.DataFra
     cells = (np.array([solid.centre for solid in solids]) - raster.origin) @ raster.axes.T / raster.cell_m
     cuts = [(0, place) for place in np.quantile(cells[:, 0], [0.2, 0.5, 0.8], method="nearest")]
     cuts.append((1, np.quantile(cells[:, 1], 0.5, method="nearest")))
-    grams_per_grade, tables = design.density_t_m3 * raster.cell_m.prod(), []
+    grams_per_grade, tables = raster.density_t_m3 * raster.cell_m.prod(), []
     for number, (axis, place) in enumerate(cuts):
         shown = [0, 2] if axis else [1, 2] if raster.flat else [2, 1]
         plane = np.take(raster.values, int(place), axis)
@@ -81,7 +85,7 @@ def sections(raster: Raster, stopes: pd.DataFrame, design: Design) -> pd.DataFra
         strides = np.maximum(np.array([np.ptp(a), np.ptp(b)]) // _PIXELS, 1) if len(a) else np.ones(2, int)
         a, b = (cell[(a % strides[0] == 0) & (b % strides[1] == 0)] for cell in (a, b))
         pixels = pd.DataFrame((np.column_stack([a, b]) + 0.5) * raster.cell_m[shown] + offset, columns=["a", "b"])
-        pixels = pixels.assign(grade=plane[a, b] / grams_per_grade + design.cutoff_grade)
+        pixels = pixels.assign(grade=plane[a, b] / grams_per_grade + design.cutoff)
         outlines = pd.DataFrame(lines.reshape(-1, 4), columns=["a", "b", "a_end", "b_end"])
         view = f"Section {number + 1}" if not axis else "Long section" if raster.flat else "Plan of a level"
         tables.append(pd.concat([pixels, outlines]).round(2).assign(view=view))

@@ -62,19 +62,24 @@ class Raster:
     panel: tuple[int, int]
     azimuth: float
     flat: bool
+    density_t_m3: float  # of the usual rock
 
     def place(self, cells: Floats) -> Floats:
         """Points on the map, from places in cells."""
         return np.asarray(self.origin + (cells * self.cell_m) @ self.axes)
 
 
+def _usual_density(model: BlockModel, design: Design) -> float:
+    return design.density_t_m3 if model.density is None else model.usual_density
+
+
 def block_values(model: BlockModel, grades: Floats, design: Design) -> tuple[Floats, float]:
     """Grams above the cut-off in a cubic metre of each block, and of rock without a block."""
     density = design.density_t_m3 if model.density is None else model.density
-    usual = design.density_t_m3 if model.density is None else model.usual_density
+    usual = _usual_density(model, design)
     absent = model.absent_grade or 0.0
     # With a cut-off of 0 nothing would hold the walls back from barren rock.
-    cutoff = max(design.cutoff_grade, 1e-3)
+    cutoff = max(design.cutoff, 1e-3)
     return (np.where(model.known, grades, absent) - cutoff) * density, min(absent - cutoff, -1e-3) * usual
 
 
@@ -94,10 +99,11 @@ def rasterize(model: BlockModel, values: Floats, absent: float, design: Design, 
         shape = np.ceil(extent / cell_m).astype(int)
         if shape.prod(dtype=float) <= _USUAL_CELLS:
             break
-    refuse_above(shape.prod(dtype=float), _MOST_CELLS, "design cells", "raise cutoff_grade, or design the bodies apart")
+    refuse_above(shape.prod(dtype=float), _MOST_CELLS, "design cells", "raise the cut-off, or design the bodies apart")
     origin, table = model.centres[0] + low @ axes, (np.r_[values, absent] * cell_m.prod()).astype(np.float32)
     plane = origin + ((np.indices((1, *shape[1:])).reshape(3, -1).T + 0.5) * cell_m) @ axes
     model.locate(plane[:1])  # Its index is built once, before the threads need it.
     slabs = in_parallel(lambda step: table[model.locate(plane + step * cell_m[0] * along)], range(shape[0]))
     grid = np.array(slabs).reshape(shape)
-    return Raster(grid, float(table[-1]), origin, axes, cell_m, (int(panel[0]), int(panel[1])), azimuth, flat)
+    cells, density = (int(panel[0]), int(panel[1])), _usual_density(model, design)
+    return Raster(grid, float(table[-1]), origin, axes, cell_m, cells, azimuth, flat, density)

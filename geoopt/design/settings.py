@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 from geoopt.mine.per_period import Fraction
 from geoopt.settings import NonNegative, Number, Positive, Settings
 
+CUTOFF_UNITS = {"cutoff_grade": "g/t", "cutoff_value": "$/t"}
+
 _OF_LATTICES = {"stope_m", "dilution_periphery", "dilution_inside"}
 _OF_SLICES = {"level_m", "section_m", "width_m", "min_dip", "pillar_m", "overbreak_m", "orientation"}
 
@@ -35,6 +37,8 @@ class Design(Settings):
     ----------
     cutoff_grade
         The in-situ g/t above which a whole stope is worth mining.
+    cutoff_value
+        In its place, the in-situ net smelter return in dollars per tonne. With metals it is the break-even by default.
     density_t_m3
         Of the rock, unless a block model has its own.
     level_m, section_m
@@ -83,6 +87,7 @@ class Design(Settings):
     stope_m: tuple[Positive, Positive, Positive] = (25.0, 11.0, 30.0)
     dilution_periphery: Fraction = 0.10
     dilution_inside: Fraction = 0.05
+    cutoff_value: NonNegative | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -94,6 +99,25 @@ class Design(Settings):
                 f"{min(_OF_LATTICES & set(given))} is for a lattice and {min(clashing)} for slices; set method"
             )
         return given | {"method": "lattice"}
+
+    @property
+    def cutoff_name(self) -> str:
+        """The setting that is in force: "cutoff_grade" or "cutoff_value"."""
+        return "cutoff_grade" if self.cutoff_value is None else "cutoff_value"
+
+    @property
+    def cutoff(self) -> float:
+        """Its value."""
+        return float(getattr(self, self.cutoff_name))
+
+    @property
+    def cutoff_unit(self) -> str:
+        """Its unit."""
+        return CUTOFF_UNITS[self.cutoff_name]
+
+    def at_cutoff(self, cutoff: float) -> "Design":
+        """The same design at another cut-off, in the same unit."""
+        return self.model_copy(update={self.cutoff_name: cutoff})
 
     @property
     def reach_m(self) -> float:

@@ -201,7 +201,8 @@ def slice_stopes(model: BlockModel, grades: Floats, design: Design) -> Sliced:
     values, absent = block_values(model, grades, design)
     richest = float(np.max(grades[model.known], initial=0))
     nothing = (
-        f"no stope is above design.cutoff_grade = {design.cutoff_grade:g} g/t; the richest rock has {richest:.2f} g/t"
+        f"no stope is above design.{design.cutoff_name} = {design.cutoff:g} {design.cutoff_unit}; "
+        f"the richest rock has {richest:.2f} {design.cutoff_unit}"
     )
     if not (paying := values > 0).any():
         raise InputError(nothing)
@@ -228,7 +229,7 @@ def slice_stopes(model: BlockModel, grades: Floats, design: Design) -> Sliced:
     ]
     if not slices:
         raise InputError(f"{nothing}, but is too thin or too flat for design.width_m and design.min_dip")
-    refuse_above(len(slices), MOST_STOPES, "designed stopes", "raise level_m, section_m or cutoff_grade")
+    refuse_above(len(slices), MOST_STOPES, "designed stopes", "raise level_m, section_m or the cut-off")
     solids = [Solid.of_corners(_corners(raster, stope)) for stope in slices]
     stopes = described(solids, raster.azimuth).assign(**{SOLID: solids})
     heights = -np.array([stope.panel[1] for stope in slices])

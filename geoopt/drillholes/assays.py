@@ -7,6 +7,7 @@ import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.drillholes.findings import Findings
+from geoopt.elements import GRAMS_PER_TONNE_IN
 from geoopt.errors import raise_any
 from geoopt.rows import faults_where
 
@@ -33,7 +34,7 @@ def in_grams_per_tonne(cells: pd.Series, scale: Floats) -> pd.Series:
 
 
 def clean_grades(table: pd.DataFrame, unsampled: Unsampled, counts: Findings) -> pd.Series:
-    """The grade column as numbers, in g/t, with NaN where nothing was sampled.
+    """The grade column as numbers, in g/t or the table's own unit, with NaN where nothing was sampled.
 
     "<0.01", and a negative number above −1 (in ppb, above −1,000), mean below that detection limit: half of it is
     used. ">10" is taken as 10. Blanks, "NS" and the like, other negative numbers, −99, 9999 and 1e20 or more are
@@ -49,7 +50,9 @@ def clean_grades(table: pd.DataFrame, unsampled: Unsampled, counts: Findings) ->
     raise_any(faults_where(table, "assays", "grade", value.isna() & ~blank & ~trace, cause))
     scale = table.attrs.get("grade_scale", 1.0)
     sentinel = _is_sentinel(value, scale)
-    raise_any(faults_where(table, "assays", "grade", ~sentinel & (value * scale > 1e6), "is more than pure metal"))
+    raise_any(
+        faults_where(table, "assays", "grade", ~sentinel & (value * scale > 1e6), "is more than pure metal, or 100%")
+    )
     low = (text.str.startswith("<") & ~trace) | ((value < 0) & ~sentinel)
     fate = "left out" if unsampled == "skip" else "set to 0"
     counts["assays below detection, set to half the limit"] += int(low.sum())
@@ -57,5 +60,7 @@ def clean_grades(table: pd.DataFrame, unsampled: Unsampled, counts: Findings) ->
     counts["assays above the upper limit, set to that limit"] += int(text.str.startswith(">").sum())
     counts[f"unsampled intervals, {fate}"] += int(blank.sum())
     counts[f"sentinel values, {fate}"] += int(sentinel.sum())
-    grades = value.mask(low, value.abs() / 2).mask(trace, 0.0) * scale
+    grades = value.mask(low, value.abs() / 2).mask(trace, 0.0) * (
+        scale / GRAMS_PER_TONNE_IN[table.attrs.get("grade_unit", "g/t")]
+    )
     return grades.mask(blank | sentinel, np.nan)

@@ -10,6 +10,7 @@ from geoopt.drillholes.collars import check_depths, check_positions, matched
 from geoopt.drillholes.compositing import composite
 from geoopt.drillholes.desurvey import desurvey
 from geoopt.drillholes.findings import Findings
+from geoopt.drillholes.logs import with_domains
 from geoopt.drillholes.overlaps import tidy_intervals
 from geoopt.drillholes.samples import Samples
 from geoopt.drillholes.surveys import (
@@ -96,6 +97,7 @@ def drillholes(
     dip_down: DipDown | None = None,
     unsampled: Unsampled = "skip",
     dip_from: DipFrom | None = None,
+    intervals: pd.DataFrame | None = None,
 ) -> Located:
     """Clean, composite and desurvey drilling.
 
@@ -114,6 +116,8 @@ def drillholes(
         Whether unsampled intervals are left out or count as barren.
     dip_from
         "vertical" if the angles are inclinations, with 0 straight down.
+    intervals
+        Columns hole, from, to, domain: domains that were logged apart from the assays, which are cut at their contacts.
 
     Returns
     -------
@@ -133,6 +137,8 @@ def drillholes(
     assay = assay.assign(grade=clean_grades(assay, unsampled, findings))
     check_depths(assay, collar, scale, findings)
     table = _filled(tidy_intervals(assay, findings), unsampled)
+    if intervals is not None:
+        table = with_domains(table, matched(intervals, "intervals", collar, findings), findings)
     table = table.assign(**{name: table[name] * scale for name in ("from", "to")})
     if composite_m:
         table = composite(table, composite_m, findings)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoopt.economics.settings import GRAMS_PER_OUNCE, Economics
+from geoopt.economics.settings import Economics
 
 
 def taylor_life_years(ore_t: float) -> float:
@@ -51,12 +51,9 @@ def stoping_cost_per_t(money: Economics) -> float:
     return float(sum(np.mean(cost) for cost in costs))
 
 
-def gram_in_situ(money: Economics) -> float:
-    """The dollars that a gram in the ground brings in, at the mean of each price."""
-    ounce = (np.mean(money.price_per_oz) - np.mean(money.selling_cost_per_oz)) * (1 - np.mean(money.royalty))
-    return float(ounce / GRAMS_PER_OUNCE * np.mean(money.processing_recovery) * money.mining_recovery)
+def break_even_cutoff(money: Economics, worth: float = 1.0) -> float:
+    """The in-situ cut-off at which a tonne pays for its own mining, milling and fill.
 
-
-def break_even_cutoff(money: Economics) -> float:
-    """The in-situ g/t at which a tonne pays for its own mining, milling and fill."""
-    return stoping_cost_per_t(money) / gram_in_situ(money) if gram_in_situ(money) > 0 else math.inf
+    ``worth`` is the dollars in a tonne for each unit of the cut-off: 1 for a net smelter return.
+    """
+    return stoping_cost_per_t(money) / (worth * money.mining_recovery) if worth > 0 else math.inf

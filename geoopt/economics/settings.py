@@ -5,9 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from geoopt.mine.per_period import Fraction, FractionPerPeriod, PerPeriod, Rate, RatePerPeriod
-from geoopt.settings import Settings
-
-GRAMS_PER_OUNCE = 31.1034768
+from geoopt.settings import NonNegative, Settings
 
 
 class DevelopmentCosts(Settings):
@@ -22,7 +20,7 @@ class DevelopmentCosts(Settings):
 class Economics(Settings):
     """The study file's ``[economics]``: prices, costs and recoveries.
 
-    All but the discount rate and the mining recovery may be a list, with one value for each period.
+    All but the discount rate, the mining recovery and the last three may be a list, with one value for each period.
 
     Parameters
     ----------
@@ -42,6 +40,9 @@ class Economics(Settings):
         Dollars in each period, whatever the schedule. Its list may stop short, so [2e8] is one sum at the start.
     royalty
         The fraction of the revenue, after the selling cost, that is paid away.
+    tax_rate, depreciation_years, closure_cost
+        The fraction of the profit that is taxed, the years over which capital is written off, and the dollars that
+        closing the mine costs. They give the figures after tax, and do not steer the schedule.
     """
 
     price_per_oz: PerPeriod = 2000.0
@@ -56,3 +57,10 @@ class Economics(Settings):
     fixed_cost: PerPeriod = 0.0
     capital_cost: PerPeriod = 0.0
     royalty: RatePerPeriod = 0.0
+    tax_rate: Rate = 0.0
+    depreciation_years: NonNegative = 10.0
+    closure_cost: NonNegative = 0.0
+
+
+AFTER_TAX = {"tax_rate", "depreciation_years", "closure_cost"}
+"""The settings that no schedule depends on."""

@@ -1,12 +1,15 @@
 """The sentences and tables that say what was done to the samples, and how the models behave."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats
 from geoopt.drillholes.samples import Samples
+from geoopt.estimation.assayed import twins
 from geoopt.estimation.domain import INTERCEPT_M, MOST_INTERCEPTS, Domain, UniformDomain
 from geoopt.estimation.estimate import Checks
 from geoopt.estimation.settings import Kriging, Simulation
@@ -15,13 +18,13 @@ from geoopt.geostats import exploring, validation
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.capping import cap
 from geoopt.geostats.experimental import downhole_variogram, experimental_variogram, usual_reach, variogram_map
-from geoopt.geostats.field import Batch
 from geoopt.geostats.kriging import cross_validate
 from geoopt.geostats.left_out import intercepts, krige_left_out
 from geoopt.geostats.neighbourhood import Neighbourhood
 from geoopt.geostats.variogram import Variogram, axes_of
 
-_CHECKED_NODES = 50_000
+_AMONG_M, _FEWEST_AMONG = 10.0, 50  # Stopes are richer than their domain, so they are compared with their own samples.
+_CROSS_POINTS = 1000
 _SHOWN_SAMPLES = 5000
 
 
@@ -30,39 +33,39 @@ def _weights(domain: Domain | UniformDomain) -> Floats:
     return domain.drilled.support * (cells.weights if cells else 1.0)
 
 
-def _cut_notes(domain: Domain, cap_grade: float | None) -> Iterator[str]:
+def _cut_notes(domain: Domain, cap_grade: float | None, unit: str) -> Iterator[str]:
     if cap_grade:
         _, count, removed = cap(domain.drilled, cap_grade, _weights(domain))
-        yield f"Capping at {cap_grade:g} g/t cuts {count} samples and removes {removed:.1%} of the metal."
+        yield f"Capping at {cap_grade:g} {unit} cuts {count} samples and removes {removed:.1%} of the metal."
     cuts = {"kriging": domain.kriging.top_cut, "simulation": domain.simulation.top_cut}
     for grade in dict.fromkeys(filter(None, cuts.values())):
         _, count, removed = cap(domain.samples, grade, _weights(domain))
         methods = " and ".join(method for method, cut_at in cuts.items() if cut_at == grade)
         yield (
-            f"A top cut at {grade:g} g/t keeps {count} extreme samples from spreading in {methods}, "
+            f"A top cut at {grade:g} {unit} keeps {count} extreme samples from spreading in {methods}, "
             f"and removes {removed:.1%} of the metal."
         )
 
 
 def domain_notes(
-    domain: Domain | UniformDomain, cap_grade: float | None, kriging: Kriging, simulation: Simulation
+    domain: Domain | UniformDomain, cap_grade: float | None, kriging: Kriging, simulation: Simulation, unit: str
 ) -> Iterator[str]:
     """``kriging`` and ``simulation`` are what the study asks of this domain."""
     if not len(samples := domain.drilled):
         yield "Rock outside the wireframes has no samples, and is taken as barren."
         return
-    yield f"{len(samples):,} samples in {samples.hole_count:,} holes average {samples.mean:.3g} g/t."
+    yield f"{len(samples):,} samples in {samples.hole_count:,} holes average {samples.mean:.3g} {unit}."
     if samples.merged:
         yield f"{samples.merged:,} samples within 1 mm of another were merged with it, at the mean grade."
     if isinstance(domain, UniformDomain):
-        yield f"They are too few or too alike to vary, so the grade is {domain.grade:.3g} g/t throughout."
+        yield f"They are too few or too alike to vary, so the grade is {domain.grade:.3g} {unit} throughout."
         return
     if cells := domain.declustering:
-        yield f"Declustering with {cells.cell_m:.3g} m cells moves the mean to {cells.mean:.3g} g/t."
+        yield f"Declustering with {cells.cell_m:.3g} m cells moves the mean to {cells.mean:.3g} {unit}."
     if len(high := exploring.outliers(samples)):
         share = high["metal_share"].sum()
-        yield f"{len(high)} samples from {high['grade'].min():.3g} g/t up are outliers, with {share:.1%} of the metal."
-    yield from _cut_notes(domain, cap_grade)
+        yield f"{len(high)} samples from {high['grade'].min():.3g} {unit} up are outliers: {share:.1%} of the metal."
+    yield from _cut_notes(domain, cap_grade, unit)
     how = "as given" if simulation.variogram else "fitted"
     yield f"Variogram of normal scores, {how}: {domain.simulation.variogram}."
     yield f"Variogram of grades, {'as given' if kriging.variogram else 'fitted'}: {domain.kriging.variogram}."
@@ -137,17 +140,31 @@ def sample_tables(domain: Domain) -> Checks:
     )
 
 
-def reproduction_tables(domain: Domain, blocks: Blocks, batch: Batch) -> Checks:
-    """What some realizations reproduce. The nugget is put back, so that their nodes compare with samples."""
+def reproduction_tables(domain: Domain, nodes: Floats, scores: Floats) -> Checks:
+    """What some realizations of normal scores reproduce."""
     assert domain.simulation.variogram is not None
-    random = np.random.default_rng(0)
-    chosen = random.permutation(len(batch.values))[:_CHECKED_NODES]
-    scores = batch.values[chosen] + random.normal(0, batch.averaged_nugget**0.5, batch.values[chosen].shape)
-    model = domain.simulation.variogram
     return Checks(
         histogram_reproduction=validation.histogram_reproduction(domain.transform, scores),
-        variogram_reproduction=validation.variogram_reproduction(blocks.nodes[chosen], scores, model),
+        variogram_reproduction=validation.variogram_reproduction(nodes, scores, domain.simulation.variogram),
     )
+
+
+def cross_plots(domains: Mapping[str, Domain], nodes: Floats, scores: Mapping[str, Floats]) -> pd.DataFrame | None:
+    """Pairs of grades for each two metals: of the samples among some nodes, and of the realizations at those nodes."""
+    random, tree, tables = np.random.default_rng(0), KDTree(nodes), []
+    for first, second in itertools.combinations(domains, 2):
+        one, other = domains[first].samples, domains[second].samples
+        twin = twins(one, other)
+        among = (twin >= 0) & (tree.query(one.points)[0] <= _AMONG_M)
+        rows = np.flatnonzero(among if among.sum() >= _FEWEST_AMONG else twin >= 0)
+        drawn = [domains[name].transform.back(scores[name]).ravel() for name in (first, second)]
+        for of, (x, y) in {"samples": (one.values[rows], other.values[twin[rows]]), "realizations": drawn}.items():
+            shown = random.permutation(len(x))[:_CROSS_POINTS]
+            if len(x) > 2:
+                correlation = pd.Series(x).corr(pd.Series(y), method="spearman")
+                pair = {"first": first, "second": second, "of": of, "rank_correlation": np.nan_to_num(correlation)}
+                tables.append(pd.DataFrame(pair | {"x": x[shown], "y": y[shown]}))
+    return pd.concat(tables, ignore_index=True) if tables else None
 
 
 def swaths(domain: Domain, blocks: Blocks, grades: Mapping[str, Floats]) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """The grades of one domain: everything that the study leaves open is settled here, from the domain's samples."""
 
 import warnings
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,13 +13,12 @@ from geoopt.estimation.settings import DomainKriging, DomainSimulation, Kriging,
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.capping import cap, top_cut
 from geoopt.geostats.declustering import Declustering, decluster
-from geoopt.geostats.field import Batch, Field, file_batch
+from geoopt.geostats.field import Field
 from geoopt.geostats.fitting import fit_variogram
 from geoopt.geostats.inference import Inference, infer_variogram
 from geoopt.geostats.kriging import Kriged, krige, stabilized
 from geoopt.geostats.left_out import choose_neighbourhood, damped, intercepts, left_out_error
 from geoopt.geostats.normal_scores import NormalScores, normal_scores
-from geoopt.geostats.simulation import block_grades
 from geoopt.geostats.variogram import Variogram
 
 FEW_HOLES = 30
@@ -68,18 +66,6 @@ class Domain:
         assert self.kriging.variogram is not None
         return krige(self.kriged_samples, blocks, self.kriging.variogram, self.kriging)
 
-    def simulate(
-        self, blocks: Blocks, counts: Mapping[int, int], watch: Callable[[Blocks, Batch], None] | None = None
-    ) -> dict[int, Floats]:
-        """For each stream, blocks × realizations of grade. ``watch`` is shown the scores as they are made."""
-        sets = {stream: np.empty((len(blocks), count)) for stream, count in counts.items()}
-        for batch in self.field.batches(blocks.nodes, blocks.solid, counts):
-            transform = self.transform.averaged(batch.averaged_nugget)
-            file_batch(sets, batch.numbers, block_grades(batch.values, blocks, transform))
-            if watch:
-                watch(blocks, batch)
-        return dict(sets)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class UniformDomain:
@@ -92,9 +78,6 @@ class UniformDomain:
         none = np.zeros(len(blocks))
         return Kriged(none + self.grade, none, none > 0, none, none + 1)
 
-    def simulate(self, blocks: Blocks, counts: Mapping[int, int], watch: object = None) -> dict[int, Floats]:
-        return {stream: np.full((len(blocks), count), self.grade) for stream, count in counts.items()}
-
 
 def _least_squares(samples: Samples, models: Shapes | None, **options: Any) -> Variogram:
     """The paper's fit. Every real deposit misfits its variogram map, so left-out holes judge it instead."""
@@ -102,7 +85,7 @@ def _least_squares(samples: Samples, models: Shapes | None, **options: Any) -> V
         return fit_variogram(samples, models, **options).variogram
 
 
-def _score_variograms(scores: Samples, asked: Simulation) -> Inference:
+def score_variograms(scores: Samples, asked: Simulation) -> Inference:
     if asked.variogram:
         return Inference(stabilized(scores, asked.variogram), asked.variogram_draws or ())
     if asked.models:
@@ -164,7 +147,7 @@ def fit_domain(
     cells = decluster(samples, treatment.decluster_cell_m) if by_cells else None
     weights = cells.weights if cells else None
     transform = _transform(_cut(samples, simulation_cut), weights, simulation, simulation_cut or treatment.cap_grade)
-    score, draws = _score_variograms(transform.scores, simulation)
+    score, draws = score_variograms(transform.scores, simulation)
     by_likelihood = not simulation.variogram and not simulation.models
     even_holes = simulation.even_holes
     if even_holes is None:

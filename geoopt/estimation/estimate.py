@@ -1,13 +1,15 @@
 """A mine with the grades of its stopes under each model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
+from geoopt.economics.metals import Metals
+from geoopt.elements import about_metal, told
 from geoopt.errors import InputError
 from geoopt.geostats.variogram import Variogram
 from geoopt.mine.mine import Mine
@@ -69,14 +71,27 @@ class Checks(Record[pd.DataFrame]):
     holes: pd.DataFrame | None = None
     swaths: pd.DataFrame | None = None
     reconciliation: pd.DataFrame | None = None
+    cross_plots: pd.DataFrame | None = None
 
     def joined(self, other: "Checks") -> "Checks":
         return Checks(**self | other)
 
 
+class MetalAccount(NamedTuple):
+    """What an Estimate holds of one of its metals, besides its grades."""
+
+    unit: str
+    variograms: dict[str, Variogram] = {}
+    checks: Checks = Checks()
+
+
+def bare_accounts(metals: Metals) -> dict[str, MetalAccount]:
+    return {metal.name: MetalAccount(metal.unit) for metal in metals if metal.name}
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """A mine with the in-situ grades of its stopes, in g/t.
+    """A mine with the in-situ grades of its stopes: of gold in g/t, or of several metals in their own units.
 
     The properties give the grades as arrays that are labelled by stope id, or None where they are not known.
 
@@ -96,6 +111,11 @@ class Estimate:
         Sentences that say what was done to the data.
     settled
         The study's "kriging" and "simulation" sections, with all that was fitted written out.
+    metals
+        The unit, the variograms and the checks of each metal, by name. With them, every array has one more axis, the
+        last, which runs over them.
+    metal, unit
+        What the grades are of, if this is one metal that ``of_metal`` took from several.
     """
 
     mine: Mine
@@ -104,6 +124,9 @@ class Estimate:
     checks: Checks = field(default_factory=Checks)
     notes: tuple[str, ...] = ()
     settled: Mapping[str, Any] = field(default_factory=dict)
+    metals: Mapping[str, MetalAccount] = field(default_factory=dict, kw_only=True)
+    metal: str = field(default="", kw_only=True)
+    unit: str = field(default="g/t", kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "arrays", GradeArrays.of(self.arrays))
@@ -115,8 +138,10 @@ class Estimate:
         if (values := self.arrays.get(name)) is None:
             return None
         coords: dict[str, Any] = {"id": self.mine.source_ids[: len(values)]}
-        if values.ndim == 2:
+        if name in ("realizations", "validation"):
             coords["realization"] = np.arange(1, values.shape[1] + 1)
+        if self.metals:
+            coords["metal"] = list(self.metals)
         return xr.DataArray(values, coords, list(coords), name)
 
     @property
@@ -163,6 +188,28 @@ class Estimate:
         """Without the rows of the segments in ore, for pictures of the stopes."""
         return replace(self, arrays=self.arrays.mapped(lambda values: values[: len(self.mine.stopes)]))
 
+    def of_metal(self, name: str) -> "Estimate":
+        """The estimate of one of the ``metals`` alone, as the figures of grades take it."""
+        if name not in self.metals:
+            raise InputError(f'"{name}" is not one of the metals, which are {", ".join(self.metals) or "gold alone"}')
+        m, (unit, variograms, checks) = list(self.metals).index(name), self.metals[name]
+        return Estimate(
+            self.mine, self.arrays.mapped(lambda values: values[..., m]), variograms, checks, metal=name, unit=unit
+        )
+
+    def each_metal(self) -> list["Estimate"]:
+        """One estimate for each metal. Gold alone is its own."""
+        return [self.of_metal(name) for name in self.metals] or [self]
+
+    def with_metals(self, parts: Sequence["Estimate"]) -> "Estimate":
+        """The inverse of ``each_metal``: this estimate with the grades, the checks and the notes of those parts."""
+        if not self.metals:
+            return parts[0]
+        arrays = {name: np.stack([part.arrays[name] for part in parts], axis=-1) for name in parts[0].arrays}
+        accounts = {part.metal: MetalAccount(part.unit, part.variograms, part.checks) for part in parts}
+        notes = (*self.notes, *(about_metal(note, part.metal) for part in parts for note in part.notes))
+        return replace(self, arrays=GradeArrays.of(arrays), metals=accounts, notes=notes)
+
     def grades_for(self, model: str) -> Floats:
         """The grades that a model is given."""
         require_model(model)
@@ -172,14 +219,17 @@ class Estimate:
 
     def table(self) -> pd.DataFrame:
         """One row for each stope: its estimates, and the percentiles of its realizations."""
+        if self.metals:
+            return pd.concat([part.table().add_suffix(f"_{part.metal}") for part in self.each_metal()], axis=1)
         low, high = np.quantile(self.arrays.realizations, [0.1, 0.9], axis=1)
         known = {**self.arrays, "p10": low, "p90": high}
         columns = {name: known[name] for name in ("ok", "etype", "p10", "p90", "truth") if name in known}
         return pd.DataFrame(columns, index=pd.Index(self.mine.source_ids[: len(low)], name="id"))
 
     def __repr__(self) -> str:
-        stopes, count = self.arrays.realizations.shape
-        return f"Estimate({stopes} stopes, {count} realizations, mean {self.arrays.etype.mean():.2f} g/t)"
+        stopes, count = self.arrays.realizations.shape[:2]
+        means = ", ".join(told(part.arrays.etype.mean(), part.metal, part.unit) for part in self.each_metal())
+        return f"Estimate({stopes} stopes, {count} realizations, mean {means})"
 
     def _repr_html_(self) -> str:
         summary = self.table().describe().loc[["mean", "std", "min", "max"]]

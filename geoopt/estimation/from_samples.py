@@ -1,88 +1,106 @@
 """From samples to the grades of stopes: fit the domains, design if need be, krige, simulate, and check."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
+from geoopt.arrays import Floats
 from geoopt.design.foresight import foresee_count
+from geoopt.economics.metals import Metals, NamedMetal
+from geoopt.elements import about_metal
 from geoopt.errors import GeooptWarning
 from geoopt.estimation import checks, verdict
+from geoopt.estimation.assayed import Assayed
+from geoopt.estimation.chain import Drawn
 from geoopt.estimation.designing import candidates_in_drilling, drilled_extent, paying_mine
 from geoopt.estimation.domain import Domain
-from geoopt.estimation.estimate import DIGITS, Checks, Estimate, GradeArrays
-from geoopt.estimation.grouping import Drilled, alike_walls
+from geoopt.estimation.estimate import DIGITS, Checks, Estimate, GradeArrays, bare_accounts
+from geoopt.estimation.grouping import Drilled
+from geoopt.estimation.joint import JointModel, relative_weights
 from geoopt.estimation.model import SEEN, UNSEEN, GradeModel
-from geoopt.estimation.settings import DomainKriging, DomainSimulation, Methods, Simulation
+from geoopt.estimation.settings import Methods, Simulation
 from geoopt.geostats.blocks import Blocks
-from geoopt.geostats.field import Batch
 from geoopt.geostats.kriging import Kriged
 from geoopt.mine.geometry import SOLID, centres
 from geoopt.mine.mine import Mine
-from geoopt.mine.solids import inside_any
 from geoopt.progress import Progress
 
 _MOST_NAMED = 10
-_WALL_NEIGHBOURS = 64  # Wall rock only dilutes, so its neighbourhood is not worth a search.
+_CHECKED_NODES = 50_000
 
 
-def _has_solids(mine: Mine | None, methods: Methods) -> bool:
-    return SOLID in mine.stopes if mine else methods.design.method == "slice"
+def grade_model(assayed: Assayed, mine: Mine | None, methods: Methods) -> JointModel:
+    return JointModel.fitted(assayed, methods, SOLID in mine.stopes if mine else methods.design.method == "slice")
 
 
-def grade_model(drilled: Drilled, mine: Mine | None, methods: Methods) -> GradeModel:
-    """In a solid, the domains that the study leaves out are wall rock, which has its own grade."""
-    kriging, simulation, walls = methods.kriging, methods.simulation, {}
-    if has_solids := _has_solids(mine, methods):
-        walls = alike_walls({name: wall for name, wall in drilled.walls.items() if name not in drilled.wireframes})
-        walls |= {name: wall for name, wall in drilled.walls.items() if name in drilled.wireframes}
-        wall_kriging = DomainKriging(neighbours=kriging.neighbours or _WALL_NEIGHBOURS, even_holes=False)
-        kriging = kriging.model_copy(update={"by_domain": dict.fromkeys(walls, wall_kriging) | kriging.by_domain})
-        wall_simulation = dict.fromkeys(walls, DomainSimulation(even_holes=False, variogram_draws=()))
-        simulation = simulation.model_copy(update={"by_domain": wall_simulation | simulation.by_domain})
-    bounded = has_solids or len(drilled.domains) > 1 or not methods.lists_domains
-    bounds = {name: partial(inside_any, solids) for name, solids in drilled.wireframes.items() if bounded}
-    return GradeModel({**drilled.domains, **walls}, kriging, simulation, methods.treatment, bounds, set(walls))
-
-
-def _domain_notes(model: GradeModel, methods: Methods) -> Iterator[str]:
-    if len(model.domains) > 1:
-        yield f"Domains {', '.join(model.domains)} are estimated apart, and their contacts vary between realizations."
+def _domain_notes(model: GradeModel, metal: NamedMetal, methods: Methods) -> Iterator[str]:
+    cap_grade = metal.terms.cap_grade or methods.treatment.cap_grade
     for name, domain in model.domains.items():
-        asked = methods.kriging.of_domain(name), methods.simulation.of_domain(name)
-        for note in checks.domain_notes(domain, methods.treatment.cap_grade, *asked):
+        for note in checks.domain_notes(domain, cap_grade, *model.asked_of(name), metal.unit):
             yield f"Domain {name}: {note}" if len(model.domains) > 1 else note
 
 
-def _main_domain(model: GradeModel, blocks: Blocks) -> str:
-    """The fitted domain that brings the stopes the most metal. The figures and the verdict are of this one."""
-    shares = blocks.average(model.chances(blocks).T).sum(axis=0)
-    metal = {
-        name: (isinstance(domain, Domain), share * domain.drilled.mean)
-        for (name, domain), share in zip(model.domains.items(), shares, strict=True)
+def _shared_notes(model: JointModel) -> Iterator[str]:
+    if len(domains := model.first.domains) > 1:
+        yield f"Domains {', '.join(domains)} are estimated apart, and their contacts vary between realizations."
+    yield from model.notes()
+
+
+def _main_domain(model: JointModel, blocks: Blocks, weights: Floats) -> str:
+    """The fitted domain that brings the stopes the most. The figures and the verdict are of this one."""
+    shares = blocks.average(model.first.chances(blocks).T).sum(axis=0)
+    brought = {
+        name: (bool(chain.links), share * model.means(name, weights).sum())
+        for (name, chain), share in zip(model.chains.items(), shares, strict=True)
     }
-    return max(metal, key=lambda name: metal[name])
+    return max(brought, key=lambda name: brought[name])
+
+
+class _Reproduced(NamedTuple):
+    """What the first realizations reproduce of the main domain: each metal's own checks, and those between them."""
+
+    by_metal: dict[int, Checks]
+    cross_plots: pd.DataFrame | None = None
+
+
+def _reproduced(model: JointModel, parts: Blocks, drawn: Drawn) -> _Reproduced:
+    chosen = np.random.default_rng(0).permutation(len(parts.nodes))[:_CHECKED_NODES]
+    nodes, scores, names = parts.nodes[chosen], drawn.point_scores(chosen), model.metals.names
+    domains = {link.metal: link.domain for link in sorted(drawn.links, key=lambda link: link.metal)}
+    return _Reproduced(
+        {m: checks.reproduction_tables(domain, nodes, scores[m]) for m, domain in domains.items()},
+        checks.cross_plots({names[m]: domains[m] for m in domains}, nodes, {names[m]: scores[m] for m in domains}),
+    )
 
 
 def _simulated(
-    model: GradeModel, blocks: Blocks, asked: Simulation, checked: str | None, progress: Progress
-) -> tuple[GradeArrays, Checks]:
+    model: JointModel, blocks: Blocks, asked: Simulation, checked: str | None, progress: Progress
+) -> tuple[GradeArrays, _Reproduced]:
     """Both sets of realizations, and what the first of them reproduce of the ``checked`` domain."""
-    counts, done, reproduced = {SEEN: asked.realizations, UNSEEN: asked.validation_realizations}, 0, Checks()
+    counts, done, reproduced = {SEEN: asked.realizations, UNSEEN: asked.validation_realizations}, 0, _Reproduced({})
 
-    def watch(name: str, parts: Blocks, batch: Batch) -> None:
+    def watch(name: str, parts: Blocks, drawn: Drawn) -> None:
         nonlocal done, reproduced
-        done += len(batch.numbers)
-        progress("Estimating", 0.5 + 0.4 * done / sum(counts.values()) / len(model.domains), "simulating")
-        if name == checked and not reproduced and isinstance(domain := model.domains[name], Domain):
-            reproduced = checks.reproduction_tables(domain, parts, batch)
+        done += len(drawn.batches[0].numbers)
+        progress("Estimating", 0.5 + 0.4 * done / sum(counts.values()) / len(model.chains), "simulating")
+        if name == checked and not reproduced.by_metal:
+            reproduced = _reproduced(model, parts, drawn)
 
     sets = model.streams(blocks, counts, watch)
     arrays = GradeArrays.of({"realizations": sets[SEEN], "validation": sets[UNSEEN] if counts[UNSEEN] else None})
     return arrays, reproduced
+
+
+def _with_kriged(arrays: GradeArrays, kriged: Sequence[Kriged], metals: Metals) -> GradeArrays:
+    ok, variance, slope = (
+        metals.joined([getattr(own, name) for own in kriged]) for name in ("estimate", "variance", "slope")
+    )
+    return replace(arrays, ok=ok, ok_variance=variance, ok_slope=slope).mapped(lambda values: values.round(DIGITS))
 
 
 def _kriging_warnings(grades: Estimate, kriged: Kriged) -> Iterator[str]:
@@ -95,7 +113,7 @@ def _kriging_warnings(grades: Estimate, kriged: Kriged) -> Iterator[str]:
         added = tonnes @ kriged.raised / max(tonnes @ kriged.estimate, 1e-12)
         yield f"{count} negative kriged grades were raised to 0, which adds {added:.2%} to the metal"
     simulated = [values for values in (arrays.realizations, arrays.validation) if values is not None]
-    yield from verdict.disagreement(kriged.estimate, np.hstack(simulated), tonnes)
+    yield from verdict.disagreement(kriged.estimate, np.hstack(simulated), tonnes, grades.unit)
 
 
 def _boxes_in_walls(drilled: Drilled, mine: Mine, blocks: Blocks) -> Iterator[str]:
@@ -110,9 +128,9 @@ def _boxes_in_walls(drilled: Drilled, mine: Mine, blocks: Blocks) -> Iterator[st
         )
 
 
-def _warn(messages: Iterable[str]) -> None:
+def _warn(messages: Iterable[str], metal: str = "") -> None:
     for message in messages:
-        warnings.warn(message, GeooptWarning, 2)
+        warnings.warn(about_metal(message, metal), GeooptWarning, 2)
 
 
 def _judged(grades: Estimate, name: str, domain: Domain) -> Estimate:
@@ -125,7 +143,7 @@ def _judged(grades: Estimate, name: str, domain: Domain) -> Estimate:
         words = verdict.trust(skill, float(np.interp(0.8, covered["level"], covered["covered"])), holes)
     if name:
         words += f" This is domain {name}."
-    _warn(verdict.domain_warnings(name, holes, skill))
+    _warn(verdict.domain_warnings(name, holes, skill), grades.metal)
     variograms = {"score": domain.simulation.variogram, "grade": domain.kriging.variogram}
     notes = (verdict.VERDICT + words, *grades.notes)
     return replace(grades, variograms=variograms, checks=replace(grades.checks, coverage=covered), notes=notes)
@@ -139,47 +157,51 @@ def _with_figures(grades: Estimate, model: GradeModel, domain: Domain) -> Estima
     return replace(grades, checks=grades.checks.joined(tables))
 
 
-def _described(grades: Estimate, model: GradeModel, methods: Methods, reproduced: Checks) -> Estimate:
-    """The estimate with an account of all that was fitted."""
-    kriging, simulation = (section.model_dump(exclude_none=True) for section in model.settled())
-    return replace(
-        grades,
-        checks=replace(grades.checks.joined(reproduced), statistics=checks.statistics(model.domains)),
-        notes=(*_domain_notes(model, methods), *grades.notes),
-        settled={"kriging": kriging, "simulation": simulation},
-    )
-
-
-def from_samples(drilled: Drilled, mine: Mine | None, methods: Methods, figures: bool, progress: Progress) -> Estimate:
-    """The grades of a mine's stopes, or of stopes that are designed here if there is no mine."""
-    extent = drilled_extent(drilled, methods) if not mine and methods.design.method == "slice" else None
-    if extent:
-        foresee_count(extent.rough_ore_m3(methods.design.cutoff_grade), methods.design)
-    progress("Estimating", 0.0, "fitting variograms")
-    model = grade_model(drilled, mine, methods)
-    if mine:
-        blocks = methods.discretization.blocks(mine.stopes)
-        _warn(_boxes_in_walls(drilled, mine, blocks))
-    else:
-        progress("Estimating", 0.2, "designing stopes")
-        candidates, blocks = candidates_in_drilling(drilled, extent, model, methods)
-
-    progress("Estimating", 0.4, "kriging")
-    kriged, main = model.krige(blocks), _main_domain(model, blocks)
-    arrays, reproduced = _simulated(model, blocks, methods.simulation, main if figures else None, progress)
-    arrays = replace(arrays, ok=kriged.estimate, ok_variance=kriged.variance, ok_slope=kriged.slope)
-    arrays = arrays.mapped(lambda values: values.round(DIGITS))
-    if mine:
-        grades = Estimate(mine, arrays)
-    else:
-        grades, kept = paying_mine(candidates, arrays, methods)
-        kriged = Kriged(**{name: values[kept] for name, values in vars(kriged).items()})
-
-    progress("Estimating", 0.9, "checking")
-    _warn(_kriging_warnings(grades, kriged))
-    grades = _described(grades, model, methods, reproduced)
+def _described(
+    grades: Estimate, model: GradeModel, main: str, notes: Iterable[str], figures: Checks | None
+) -> Estimate:
+    """One metal's estimate with an account of all that was fitted, and with the tables of any ``figures``."""
+    tables = replace(grades.checks.joined(figures or Checks()), statistics=checks.statistics(model.domains))
+    grades = replace(grades, checks=tables, notes=(*notes, *grades.notes))
     if isinstance(domain := model.domains[main], Domain):
         grades = _judged(grades, main, domain)
-        if figures:
+        if figures is not None:
             grades = _with_figures(grades, model, domain)
     return grades
+
+
+def from_samples(assayed: Assayed, mine: Mine | None, methods: Methods, figures: bool, progress: Progress) -> Estimate:
+    """The grades of a mine's stopes, or of stopes that are designed here if there is no mine."""
+    rock = assayed.combined(methods.weights)
+    extent = drilled_extent(rock, methods) if not mine and methods.design.method == "slice" else None
+    if extent:
+        foresee_count(extent.rough_ore_m3(methods.design.cutoff), methods.design)
+    progress("Estimating", 0.0, "fitting variograms")
+    model = grade_model(assayed, mine, methods)
+    if mine:
+        blocks = methods.discretization.blocks(mine.stopes)
+        _warn(_boxes_in_walls(rock, mine, blocks))
+    else:
+        progress("Estimating", 0.2, "designing stopes")
+        candidates, blocks = candidates_in_drilling(assayed, extent, model, methods)
+
+    progress("Estimating", 0.4, "kriging")
+    kriged, main = [own.krige(blocks) for own in model.models], _main_domain(model, blocks, relative_weights(assayed))
+    arrays, reproduced = _simulated(model, blocks, methods.simulation, main if figures else None, progress)
+    arrays = _with_kriged(arrays, kriged, methods.metals)
+    if mine:
+        grades = Estimate(mine, arrays, metals=bare_accounts(methods.metals))
+    else:
+        grades, kept = paying_mine(candidates, arrays, methods)
+        kriged = [Kriged(**{name: values[kept] for name, values in vars(own).items()}) for own in kriged]
+
+    progress("Estimating", 0.9, "checking")
+    tables, parts = replace(grades.checks, cross_plots=reproduced.cross_plots), []
+    grades = replace(
+        grades, checks=tables, notes=(*_shared_notes(model), *grades.notes), settled=model.settled(methods)
+    )
+    for m, (metal, part) in enumerate(zip(methods.metals, grades.each_metal(), strict=True)):
+        _warn(_kriging_warnings(part, kriged[m]), metal.name)
+        notes, shown = _domain_notes(model.models[m], metal, methods), reproduced.by_metal.get(m, Checks())
+        parts.append(_described(part, model.models[m], main, notes, shown if figures else None))
+    return grades.with_metals(parts)

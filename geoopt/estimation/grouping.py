@@ -26,9 +26,15 @@ class Drilled(NamedTuple):
     wireframes: Mapping[str, list[Solid]]
 
 
-def by_domain(table: pd.DataFrame) -> dict[str, Samples]:
-    """The samples of each domain, with their holes numbered alike. Without domains there is one, with no name."""
-    holes = np.unique(table["hole"].astype(str), return_inverse=True)[1] if "hole" in table else None
+def by_domain(table: pd.DataFrame, hole_names: Sequence[str] = ()) -> dict[str, Samples]:
+    """The samples of each domain, with their holes numbered alike. Without domains there is one, with no name.
+
+    With the sorted ``hole_names`` of all the drilling, the numbers are also those of any other metal's samples.
+    """
+    holes = None
+    if "hole" in table:
+        names = table["hole"].astype(str)
+        holes = pd.Index(hole_names or sorted(names.unique())).get_indexer(names)
     labels = table["domain"].fillna("").astype(str) if "domain" in table else pd.Series("", index=table.index)
     if (labels != "").any():
         labels = labels.replace("", UNLABELLED)
@@ -45,23 +51,24 @@ def by_domain(table: pd.DataFrame) -> dict[str, Samples]:
 def pooling_warning(domains: Mapping[str, Samples], pooled: Sequence[str]) -> Iterator[str]:
     means = {name: domains[name].mean for name in pooled}
     if max(means.values()) > _UNLIKE * min(means.values()):
-        listed = ", ".join(f"{name} at {mean:.3g} g/t" for name, mean in means.items())
+        listed = ", ".join(f"{name} at {mean:.3g}" for name, mean in means.items())
         yield f"unlike domains are pooled ({listed}), which smears the rich into the poor; unset samples.pool_domains"
 
 
-def alike_walls(walls: Mapping[str, Samples]) -> dict[str, Samples]:
-    """The domains that a study leaves out, with those of about one grade as one. They only dilute the stopes."""
+def alike_walls(walls: Mapping[str, Samples]) -> list[list[str]]:
+    """The domains that a study leaves out, in groups of about one grade. They only dilute the stopes."""
     groups: list[list[str]] = []
     for name in sorted(walls, key=lambda name: walls[name].mean):
         if not groups or walls[name].mean > _UNLIKE * walls[groups[-1][0]].mean:
             groups.append([])
         groups[-1].append(name)
-    found = {}
-    for group in groups:
-        fields = [
-            np.concatenate([getattr(walls[name], key) for name in group])
-            for key in ("points", "values", "holes", "lengths")
-        ]
-        joined = Samples(*fields)
-        found[" + ".join(sorted(group))] = joined.in_holes(np.unique(fields[2])[joined.holes])
-    return found
+    return groups
+
+
+def pooled(parts: Sequence[Samples]) -> Samples:
+    """Several sets of samples as one, with the numbers that their holes had."""
+    fields = [
+        np.concatenate([getattr(part, key) for part in parts]) for key in ("points", "values", "holes", "lengths")
+    ]
+    joined = Samples(*fields)
+    return joined.in_holes(np.unique(fields[2])[joined.holes])

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.drillholes.samples import Samples
-from geoopt.estimation.domain import Domain, UniformDomain, fit_domain
+from geoopt.estimation.chain import Chain, Drawn
+from geoopt.estimation.domain import Domain, fit_domain
 from geoopt.estimation.settings import Kriging, Simulation, Treatment
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.contacts import Contacts
@@ -25,12 +26,25 @@ SEEN, UNSEEN = 0, 1
 UNSAMPLED = "(unsampled)"
 _WALL_THINNING = 5
 
-Watch = Callable[[str, Blocks, Batch], None]
+Watch = Callable[[str, Blocks, Drawn], None]
+Bounds = Mapping[str, Callable[[Floats], Bools]]
 
 
-def _own_seed(seed: int, purpose: str) -> int:
+def own_seed(seed: int, purpose: str) -> int:
     """A seed for one field, so that domains and contacts vary independently."""
     return seed + (zlib.crc32(purpose.encode()) << 32)
+
+
+def _with_unsampled(domains: Mapping[str, Samples], bounds: Bounds) -> dict[str, Samples]:
+    """If every domain has a known shape, the rock outside them all is one more, with no samples."""
+    outside = {UNSAMPLED: next(iter(domains.values())).take(np.zeros(0, int))} if set(domains) <= set(bounds) else {}
+    return {**domains, **outside}
+
+
+def contacts_between(domains: Mapping[str, Samples], bounds: Bounds, seed: int) -> Contacts:
+    domains = _with_unsampled(domains, bounds)
+    tests = {number: bounds[name] for number, name in enumerate(domains) if name in bounds}
+    return Contacts(list(domains.values()), [own_seed(seed, f"shape of {name}") for name in domains], tests)
 
 
 class GradeModel:
@@ -48,6 +62,8 @@ class GradeModel:
         outside them is barren.
     walls
         The domains that only dilute. They are estimated on fewer nodes.
+    contacts
+        Those of another metal's model of the same domains. By default they are found from these samples.
 
     Raises
     ------
@@ -61,25 +77,22 @@ class GradeModel:
         kriging: Kriging | Mapping[str, Any] | None = None,
         simulation: Simulation | Mapping[str, Any] | None = None,
         treatment: Treatment | Mapping[str, Any] | None = None,
-        bounds: Mapping[str, Callable[[Floats], Bools]] | None = None,
+        bounds: Bounds | None = None,
         walls: Collection[str] = (),
+        *,
+        contacts: Contacts | None = None,
     ) -> None:
         drilled = {"": samples} if isinstance(samples, Samples) else dict(samples)
         self._kriging = kriging if isinstance(kriging, Kriging) else Kriging(**kriging or {})
         self._simulation = simulation if isinstance(simulation, Simulation) else Simulation(**simulation or {})
         treatment = treatment if isinstance(treatment, Treatment) else Treatment(**treatment or {})
         seed, self.domains = self._simulation.seed, {}
-        for name, domain_samples in drilled.items():
+        for name, domain_samples in _with_unsampled(drilled, bounds or {}).items():
             asked = self._simulation.of_domain(name)
             if len(drilled) > 1:
-                asked = asked.model_copy(update={"seed": _own_seed(seed, f"grades of {name}")})
+                asked = asked.model_copy(update={"seed": own_seed(seed, f"grades of {name}")})
             self.domains[name] = fit_domain(domain_samples, treatment, self._kriging.of_domain(name), asked)
-        tests = {n: bounds[name] for n, name in enumerate(drilled) if bounds and name in bounds}
-        if len(tests) == len(drilled):
-            self.domains[UNSAMPLED] = UniformDomain(next(iter(drilled.values())).take(np.zeros(0, int)), 0.0)
-        seeds = [_own_seed(seed, f"shape of {name}") for name in self.domains]
-        self.contacts = Contacts([domain.drilled for domain in self.domains.values()], seeds, tests)
-        self._last_sampled: tuple[Blocks, Ints] | None = None
+        self.contacts = contacts or contacts_between(drilled, bounds or {}, seed)
         self.walls = frozenset(walls)
 
     def __repr__(self) -> str:
@@ -96,14 +109,13 @@ class GradeModel:
             simulation = {"by_domain": {name: domain.simulation for name, domain in fitted.items()}}
         return self._kriging.model_copy(update=kriging), self._simulation.model_copy(update=simulation)
 
-    def _sampled(self, blocks: Blocks) -> Ints:
-        if self._last_sampled is None or self._last_sampled[0] is not blocks:
-            self._last_sampled = blocks, self.contacts.sampled(blocks.nodes)
-        return self._last_sampled[1]
+    def asked_of(self, domain: str) -> tuple[Kriging, Simulation]:
+        """The two sections as the study states them for a domain."""
+        return self._kriging.of_domain(domain), self._simulation.of_domain(domain)
 
     def chances(self, targets: Blocks | ArrayLike) -> Floats:
         """Domains × nodes: the chance that each node lies in each domain."""
-        return self.contacts.chances(self._sampled(Blocks.of(targets)))
+        return self.contacts.chances(self.contacts.sampled(Blocks.of(targets).nodes))
 
     def _part(self, name: str, blocks: Blocks, chance: Floats) -> tuple[Blocks, Ints]:
         parts, present = blocks.part(chance)
@@ -124,7 +136,8 @@ class GradeModel:
                 unsupported[number, present], raised[number, present] = found.unsupported, found.raised
                 slope[number, present] = found.slope
         likely = blocks.average(chances.T).T
-        shares = np.array([blocks.average(self._sampled(blocks) == number) for number in range(len(self.domains))])
+        owners = self.contacts.sampled(blocks.nodes)
+        shares = np.array([blocks.average(owners == number) for number in range(len(self.domains))])
         of_contacts = np.einsum("db,dbr->br", estimate, shares).var(axis=1)
         metal = likely * estimate + 1e-12 * likely
         return Kriged(
@@ -135,19 +148,32 @@ class GradeModel:
             (metal * slope).sum(axis=0) / metal.sum(axis=0),
         )
 
-    def streams(self, blocks: Blocks, counts: Mapping[int, int], watch: Watch | None = None) -> dict[int, Floats]:
-        """For each stream, blocks × realizations. In each realization the contacts move too."""
-        chances = self.chances(blocks)
+    def _chain(self, name: str) -> Chain:
+        return Chain.of([self.domains[name]], [self._simulation])
+
+    def mixed(
+        self, chains: Mapping[str, Chain], blocks: Blocks, counts: Mapping[int, int], watch: Watch | None = None
+    ) -> dict[int, Floats]:
+        """For each stream, metals × blocks × realizations, from each domain's chain. The contacts move in each."""
+        chances, metals = self.chances(blocks), len(next(iter(chains.values())).domains)
         shares = self.contacts.shares(blocks, chances, counts)
-        sets = {stream: np.zeros((len(blocks), count)) for stream, count in counts.items()}
-        for number, (name, domain) in enumerate(self.domains.items()):
+        sets = {stream: np.zeros((metals, len(blocks), count)) for stream, count in counts.items()}
+        for number, name in enumerate(self.domains):
             if not chances[number].any():
                 continue
             parts, present = self._part(name, blocks, chances[number])
-            shown = partial(watch, name) if watch else None
-            for stream, grades in domain.simulate(parts, counts, shown).items():
-                sets[stream][present] += shares[stream][number, present] * grades
+            shown = partial(watch, name, parts) if watch else None
+            for stream, grades in chains[name].simulate(parts, counts, shown).items():
+                sets[stream][:, present] += shares[stream][number, present] * grades
         return dict(sets)
+
+    def streams(
+        self, blocks: Blocks, counts: Mapping[int, int], watch: Callable[[str, Blocks, Batch], None] | None = None
+    ) -> dict[int, Floats]:
+        """For each stream, blocks × realizations. ``watch`` is shown each domain's scores as they are made."""
+        shown: Watch | None = (lambda name, parts, drawn: watch(name, parts, drawn.batches[0])) if watch else None
+        sets = self.mixed({name: self._chain(name) for name in self.domains}, blocks, counts, shown)
+        return {stream: grades[0] for stream, grades in sets.items()}
 
     def simulate(self, targets: Blocks | ArrayLike, realizations: int = 50) -> Floats:
         """Targets × realizations of grade."""
@@ -165,7 +191,6 @@ class GradeModel:
                 grades += chance * min(domain.drilled.mean, wall_ceiling)
             elif (there := chance > 0).any():
                 cells = Blocks(points[there], np.arange(there.sum() + 1), solid=True)
-                grades[there] += chance[there] * domain.simulate(cells, {MIRRORED_STREAM: CHUNK})[MIRRORED_STREAM].mean(
-                    axis=1
-                )
+                (drawn,) = self._chain(name).simulate(cells, {MIRRORED_STREAM: CHUNK}).values()
+                grades[there] += chance[there] * drawn[0].mean(axis=1)
         return grades

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
+from geoopt.elements import pure_grade
 from geoopt.errors import GeooptWarning, raise_any
 from geoopt.estimation.estimate import DIGITS, Estimate, GradeArrays
 from geoopt.estimation.updating import FEWEST_REALIZATIONS, Conditioner, Measured
 from geoopt.mine.geometry import centres
 from geoopt.mine.mine import Mine
 from geoopt.rows import faults_where, missing_columns
-from geoopt.sizes import PURE_GOLD_G_T
 
 _SURPRISE = 5.0  # Standard deviations from the plan, past which a wrong unit or id is likelier than the grade.
 _NAME = "mined grades"
@@ -24,7 +24,7 @@ def source_places(mine: Mine) -> Floats:
     return np.vstack([centres(mine.stopes), np.full((len(mine.sources) - len(mine.stopes), 3), np.nan)])
 
 
-def measured(mine: Mine, mined: pd.DataFrame) -> Measured:
+def measured(mine: Mine, mined: pd.DataFrame, unit: str = "g/t") -> Measured:
     """A table of id, grade and perhaps sd, checked."""
     raise_any(missing_columns(mined, _NAME, ("id", "grade")))
     mined = mined if "sd" in mined else mined.assign(sd=0.0)
@@ -32,17 +32,17 @@ def measured(mine: Mine, mined: pd.DataFrame) -> Measured:
     checks = [
         ("id", rows < 0, "is not a stope, or a segment in ore"),
         ("id", mined["id"].duplicated(), "is repeated"),
-        ("grade", ~mined["grade"].between(0, PURE_GOLD_G_T), "is negative, or a sentinel for no value"),
-        ("sd", ~mined["sd"].between(0, PURE_GOLD_G_T), "should be 0 or more"),
+        ("grade", ~mined["grade"].between(0, pure_grade(unit)), "is negative, or a sentinel for no value"),
+        ("sd", ~mined["sd"].between(0, pure_grade(unit)), "should be 0 or more"),
     ]
     raise_any(fault for check in checks for fault in faults_where(mined, _NAME, *check))
     order = np.argsort(rows)
     return Measured(rows[order], *(mined[name].to_numpy(dtype=float)[order] for name in ("grade", "sd")))
 
 
-def _notes(table: pd.DataFrame, tonnes: Floats, prior: Floats, conditioner: Conditioner) -> list[str]:
+def _notes(table: pd.DataFrame, tonnes: Floats, prior: Floats, conditioner: Conditioner, unit: str) -> list[str]:
     planned, actual = (np.average(table[name], weights=tonnes + 1e-9) for name in ("planned", "actual"))
-    notes = [f"{len(table)} mined grades average {actual:.2f} g/t, where {planned:.2f} was expected."]
+    notes = [f"{len(table)} mined grades average {actual:.3g} {unit}, where {planned:.3g} was expected."]
     if prior.shape[1] < FEWEST_REALIZATIONS:
         return [
             *notes,
@@ -56,7 +56,7 @@ def _notes(table: pd.DataFrame, tonnes: Floats, prior: Floats, conditioner: Cond
     if far.any():
         message = (
             f"{far.sum()} mined grades are far outside their realizations, such as that of {table['id'][far].iloc[0]}; "
-            "check that they are in-situ g/t, and that their errors are not understated"
+            f"check that they are in-situ {unit}, and that their errors are not understated"
         )
         warnings.warn(message, GeooptWarning, 3)
         notes.append(f"Warning: {message}.")
@@ -77,27 +77,8 @@ def _updated(prior: GradeArrays, conditioner: Conditioner, places: Floats, found
     return replace(updated.mapped(lambda values: values.round(DIGITS)), truth=prior.truth)
 
 
-def condition(grades: Estimate, mined: pd.DataFrame) -> Estimate:
-    """Update an estimate with the grades that some stopes were found to have when they were mined.
-
-    Parameters
-    ----------
-    grades
-        The estimate from before those stopes were mined.
-    mined
-        Columns id, grade (in situ, g/t) and perhaps sd, the standard deviation of its error in g/t.
-
-    Returns
-    -------
-    Estimate
-        The updated grades of all stopes. Its ``checks.reconciliation`` sets planned against actual grades.
-
-    Raises
-    ------
-    InputError
-        If an id is unknown or repeated, or a grade or an error is negative.
-    """
-    found, mine = measured(grades.mine, mined), grades.mine
+def _conditioned(grades: Estimate, mined: pd.DataFrame) -> Estimate:
+    found, mine = measured(grades.mine, mined, grades.unit), grades.mine
     if not len(found.rows):
         return grades
     places, expected = source_places(mine), grades.arrays.realizations[found.rows]
@@ -109,5 +90,33 @@ def condition(grades: Estimate, mined: pd.DataFrame) -> Estimate:
         grades,
         arrays=_updated(grades.arrays, conditioner, places, found),
         checks=replace(grades.checks, reconciliation=table),
-        notes=(*grades.notes, *_notes(table, mine.source_feed_t[found.rows], expected, conditioner)),
+        notes=(*grades.notes, *_notes(table, mine.source_feed_t[found.rows], expected, conditioner, grades.unit)),
     )
+
+
+def condition(grades: Estimate, mined: pd.DataFrame) -> Estimate:
+    """Update an estimate with the grades that some stopes were found to have when they were mined.
+
+    Parameters
+    ----------
+    grades
+        The estimate from before those stopes were mined.
+    mined
+        Columns id, grade (in situ, g/t) and perhaps sd, the standard deviation of its error in g/t. With
+        metals, one more column, metal, says which each row is of. Each metal learns from its own rows.
+
+    Returns
+    -------
+    Estimate
+        The updated grades of all stopes. Its ``checks.reconciliation`` sets planned against actual grades.
+
+    Raises
+    ------
+    InputError
+        If an id is unknown or repeated, or a grade or an error is negative.
+    """
+    if not grades.metals:
+        return _conditioned(grades, mined)
+    raise_any(missing_columns(mined, _NAME, ("metal",)))
+    raise_any(faults_where(mined, _NAME, "metal", ~mined["metal"].isin(grades.metals), "is not a metal of the study"))
+    return grades.with_metals([_conditioned(part, mined[mined["metal"] == part.metal]) for part in grades.each_metal()])

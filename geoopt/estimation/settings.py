@@ -2,11 +2,13 @@
 
 from typing import Annotated, Literal, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from geoopt.arrays import Floats
 from geoopt.design.settings import Design
+from geoopt.economics.metals import Metals
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.neighbourhood import Neighbourhood
 from geoopt.geostats.variogram import Variogram
@@ -37,11 +39,17 @@ class Discretization(Settings):
 
 
 class _Overridden(Settings):
-    """A section in which ``by_domain`` holds the settings that differ for some domains."""
+    """A section in which ``by_domain`` and ``by_metal`` hold the settings that differ for some of them."""
+
+    def _with(self, table: str, name: str) -> Self:
+        overrides = getattr(self, table).get(name)
+        return self.model_copy(update={key: value for key, value in overrides or () if value not in (None, {})})
 
     def of_domain(self, name: str) -> Self:
-        overrides = getattr(self, "by_domain", {}).get(name)
-        return self.model_copy(update={key: value for key, value in overrides or () if value is not None})
+        return self._with("by_domain", name)
+
+    def of_metal(self, name: str) -> Self:
+        return self._with("by_metal", name)
 
 
 class DomainKriging(Neighbourhood):
@@ -51,8 +59,12 @@ class DomainKriging(Neighbourhood):
     top_cut: Positive | None = None
 
 
-class Kriging(DomainKriging, _Overridden):
+class MetalKriging(DomainKriging):
     by_domain: dict[str, DomainKriging] = {}
+
+
+class Kriging(MetalKriging, _Overridden):
+    by_metal: dict[str, MetalKriging] = {}
 
 
 class DomainSimulation(Settings):
@@ -64,13 +76,18 @@ class DomainSimulation(Settings):
     even_holes: bool | None = None
 
 
-class Simulation(DomainSimulation, _Overridden):
+class MetalSimulation(DomainSimulation):
+    by_domain: dict[str, DomainSimulation] = {}
+
+
+class Simulation(MetalSimulation, _Overridden):
     realizations: Annotated[Whole, Field(ge=1, le=MOST_REALIZATIONS)] = 50
     validation_realizations: Annotated[Whole, Field(ge=0, le=MOST_REALIZATIONS)] = 200
     seed: Annotated[Whole, Field(ge=0)] = 1
     neighbours: Annotated[Whole, Field(ge=4, le=256)] | None = None
     uncertain_mean: bool = True
-    by_domain: dict[str, DomainSimulation] = {}
+    joint: bool = True
+    by_metal: dict[str, MetalSimulation] = {}
 
 
 class Methods(NamedTuple):
@@ -82,5 +99,20 @@ class Methods(NamedTuple):
     simulation: Simulation
     design: Design
     layout: Layout
+    metals: Metals
     lists_domains: bool = False  # whether the study says which domains are ore
     surface: Floats | None = None  # rows of x, y and z on the ground
+
+    @property
+    def weights(self) -> Floats:
+        """What a unit of each metal counts for against the design's cut-off, which is a value or else gold's grade."""
+        return np.ones(len(self.metals)) if self.design.cutoff_value is None else self.metals.worth()
+
+    @property
+    def cutoff_worth(self) -> float:
+        """The net smelter return of a tonne, for each unit of the design's cut-off."""
+        return float(self.metals.worth().sum()) if self.design.cutoff_value is None else 1.0
+
+    def against_cutoff(self, grades: Floats) -> Floats:
+        """Some grades in the unit of the design's cut-off."""
+        return grades if self.design.cutoff_value is None else self.metals.value(grades)

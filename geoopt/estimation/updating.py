@@ -1,7 +1,7 @@
 """Condition realizations on measured grades, by an ensemble Kalman update (Evensen, 1994; Burgers and others, 1998).
 
 Each realization moves by a gain times its own misfit to the measurements, which are perturbed by their errors. For
-Gaussian grades and many realizations this is the exact posterior. Three things make it hold on real ones:
+Gaussian grades and many realizations this is the exact posterior. Four things make it hold on real ones:
 
 - Skewed grades are updated after a power transform.
 - An error in g/t is no longer Gaussian after that transform. So each measurement is replaced by a Gaussian stand-in,
@@ -9,6 +9,8 @@ Gaussian grades and many realizations this is the exact posterior. Three things 
 - With few realizations, their correlations are mostly noise, and would move stopes far from any measurement. So they
   are shrunk toward a function of distance that is fitted to them, by as much as their noise explains of the
   difference (Schäfer and Strimmer, 2005).
+- If the mined grades are far more erratic than the realizations allow, the variogram was wrong. The excess is then
+  treated as noise, so that less is carried to other stopes.
 """
 
 from typing import NamedTuple
@@ -29,6 +31,10 @@ _POWERS = (1.0, 0.75, 0.5, 0.4, 1 / 3, 0.25, 0.125, 0.0)  # 0 suits lognormal gr
 _SHIFTS, _BARREN_SHARE = (1e-3, 0.05), 0.01
 _ANCHORS, _NEAR, _FAR = 150, 20, 20  # The fit sees so many places, each paired with its nearest and with any others.
 _REACH = 4.0  # Standard deviations past all that was simulated or measured, beyond which no grade is moved.
+
+_EXCESSES = np.r_[0, np.geomspace(0.1, 30, 18)]  # times the measured stopes' own variance
+_FEWEST_TO_DOUBT = 8
+_CONTRADICTS = 2.7  # A gain in log-likelihood that measurements of a sound model show once in a hundred times.
 
 
 class Measured(NamedTuple):
@@ -74,6 +80,19 @@ def _fitted_decay(places: Floats, unit: Floats, random: np.random.Generator) -> 
     bounds = [0, 0, 1, *[-20] * 6], [0.99, 1, 2, *[20] * 6]
     decay = _Decay.of(least_squares(lambda x: _Decay.of(x).at(lags) - seen, first, bounds=bounds, max_nfev=40).x)
     return decay._replace(axes=decay.axes / step)
+
+
+def _unexplained(covariance: Floats, noise: Floats, misfit: Floats) -> Floats:
+    """The variance of some measurements that the model lacks. A shift of them all is no sign of any."""
+    if len(misfit) < _FEWEST_TO_DOUBT:
+        return np.zeros(len(misfit))
+    sd = np.sqrt(covariance.diagonal())
+    contrasts = scipy.linalg.null_space(1 / sd[None])
+    sizes, directions = np.linalg.eigh(contrasts.T @ ((covariance + np.diag(noise)) / np.outer(sd, sd)) @ contrasts)
+    variances = np.maximum(sizes, 1e-9) + _EXCESSES[:, None]
+    likelihood = -(np.log(variances) + (misfit / sd @ contrasts @ directions) ** 2 / variances).sum(axis=1) / 2
+    best = int(likelihood.argmax())
+    return np.asarray(sd**2 * (_EXCESSES[best] if likelihood[best] - likelihood[0] > _CONTRADICTS else 0.0))
 
 
 class Conditioner:
@@ -142,11 +161,12 @@ class Conditioner:
         rows, grade, sd = measured
         covariance, count = self.covariance(rows), scores.shape[1]
         found = posterior(self._transform, scores[rows].mean(axis=1), covariance[rows], grade, sd)
+        noise = found.variance + _unexplained(covariance[rows], found.variance, found.score - scores[rows].mean(axis=1))
         # Each row has its own draws, whatever else is measured. Centred, they leave the mean exact.
         errors = np.random.default_rng([seed, count]).normal(size=scores.shape)[rows]
-        errors = (errors - errors.mean(axis=1, keepdims=True)) * np.sqrt(found.variance)[:, None]
+        errors = (errors - errors.mean(axis=1, keepdims=True)) * np.sqrt(noise)[:, None]
         misfit = found.score[:, None] - scores[rows] - errors
-        moved = scores + covariance @ scipy.linalg.solve(covariance[rows] + np.diag(found.variance), misfit)
+        moved = scores + covariance @ scipy.linalg.solve(covariance[rows] + np.diag(noise), misfit)
         ranks = moved[rows[sd > 0]].argsort(axis=1).argsort(axis=1)
         moved[rows[sd > 0]] = found.marginals.quantiles((ranks + 0.5) / count)
         most = max(scores.max(), self._transform.to_scores(grade).max()) + _REACH * self._sd.max()

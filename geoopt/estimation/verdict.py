@@ -72,13 +72,13 @@ def domain_warnings(name: str, holes: int, skill: Skill | None) -> Iterator[str]
         )
 
 
-def disagreement(ok: Floats, simulated: Floats, tonnes: Floats) -> Iterator[str]:
+def disagreement(ok: Floats, simulated: Floats, tonnes: Floats, unit: str = "g/t") -> Iterator[str]:
     """A warning if OK and the E-type differ over the whole mine, by more than the realizations' own noise."""
     mines, kriged = tonnes @ simulated / max(tonnes.sum(), 1e-9), tonnes @ ok / max(tonnes.sum(), 1e-9)
     noise = 2 * mines.std() / len(mines) ** 0.5
     if abs(mines.mean() - kriged) > max(_DISAGREEING * kriged, noise):
         yield (
-            f"OK and the E-type disagree: the stopes average {kriged:.3g} g/t by OK and {mines.mean():.3g} by the "
+            f"OK and the E-type disagree: the stopes average {kriged:.3g} {unit} by OK and {mines.mean():.3g} by the "
             "E-type, so a comparison of their schedules mostly measures that; run geoopt holdout to see which is "
             "biased, and check any stated declustering, cap or neighbourhood"
         )

@@ -42,8 +42,9 @@ def vein_of_stopes(levels: int, columns: int, random: np.random.Generator) -> pd
     return pd.DataFrame({"id": names, "level": (level + 1).astype(str), **place, **size, **tonnes})
 
 
-def _drill(extent: Floats, spacing_m: float, random: np.random.Generator) -> pd.DataFrame:
+def drilled_in_fans(levels: int, columns: int, spacing_m: float, random: np.random.Generator) -> pd.DataFrame:
     """Fans from hanging-wall drill stations, aimed at a staggered grid and missing it a little."""
+    extent = np.array([columns * _LENGTH_M, levels * _HEIGHT_M])
     across, down = np.maximum(np.round(extent / spacing_m), 1).astype(int)
     row, column = np.divmod(np.arange(across * down), across)
     aim = np.column_stack([column + 0.25 + row % 2 / 2, row + 0.5]) + random.normal(0, 0.15, (len(row), 2))
@@ -115,7 +116,7 @@ def synthetic_deposit(
 
     shape = least_squares(misfit, [1.0, 0.4, 0.0], bounds=([-2, 0.05, -0.4], [3, 1.5, 0.4])).x
     random = np.random.default_rng([seed, 1, round(100 * spacing_m)])
-    samples = _drill(np.array([stopes_per_level * _LENGTH_M, levels * _HEIGHT_M]), spacing_m, random)
+    samples = drilled_in_fans(levels, stopes_per_level, spacing_m, random)
     samples["au"] = _grades(scores_at(samples[["x", "y", "z"]].to_numpy(), random), shape).round(2)
     return Deposit(
         stopes, samples, pd.DataFrame({"id": stopes["id"], "grade": blocks.average(_grades(scores, shape)).round(3)})

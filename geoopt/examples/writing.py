@@ -1,14 +1,26 @@
 """The bundled studies."""
 
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 
+import pandas as pd
+
 from geoopt.errors import InputError, raise_any
+from geoopt.examples.blend import blend_tables
 from geoopt.examples.gold import synthetic_deposit
 from geoopt.examples.vein import Vein
 from geoopt.files.storage import Folder, as_csv
 
-_STUDIES = ("gold", "vein")
+_SPACING_M = {"gold": 40.0, "vein": 30.0, "blend": 50.0}
+
+
+def _tables(name: str, seed: int, spacing_m: float) -> Mapping[str, pd.DataFrame]:
+    if name == "vein":
+        return Vein(seed).drilled(spacing_m)
+    if name == "blend":
+        return blend_tables(seed, spacing_m)
+    return synthetic_deposit(seed, spacing_m)._asdict()
 
 
 def write_example(folder: str | Path, *, seed: int = 2, spacing_m: float | None = None, name: str = "gold") -> Path:
@@ -21,9 +33,10 @@ def write_example(folder: str | Path, *, seed: int = 2, spacing_m: float | None 
     seed
         Another gives another true deposit.
     spacing_m
-        Between the holes; by default 40 m for "gold" and 30 m for "vein".
+        Between the holes; by default 40 m for "gold", 30 m for "vein" and 50 m for "blend".
     name
         "gold" is the paper's case. "vein" is a dipping vein with only its drillhole tables, and no stopes yet.
+        "blend" has copper, gold and arsenic, and a mill that needs a steady feed.
 
     Returns
     -------
@@ -35,13 +48,9 @@ def write_example(folder: str | Path, *, seed: int = 2, spacing_m: float | None 
     InputError
         If a file of that name is already there with other content. It is never replaced.
     """
-    if name not in _STUDIES:
-        raise InputError(f'the example "{name}" should be one of {", ".join(_STUDIES)}')
-    tables = (
-        Vein(seed).drilled(spacing_m or 30.0)
-        if name == "vein"
-        else synthetic_deposit(seed, spacing_m or 40.0)._asdict()
-    )
+    if name not in _SPACING_M:
+        raise InputError(f'the example "{name}" should be one of {", ".join(_SPACING_M)}')
+    tables = _tables(name, seed, spacing_m or _SPACING_M[name])
     contents = {f"{file}.csv": as_csv(table) for file, table in tables.items()}
     contents["study.toml"] = files("geoopt.examples").joinpath(f"{name}.toml").read_text(encoding="utf-8")
     folder = Path(folder)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from geoopt.errors import GeooptWarning
 
 NOT_USED = "not used"
+_REALIZATION = re.compile(r"r\d+( of \w+)?")
 
 
 class Meaning(NamedTuple):
@@ -45,6 +46,22 @@ class Account:
             column._replace(meaning=meaning) if column == Meaning(heading) else column for column in self.columns
         ]
 
+    def name_metal(self, metal: str) -> None:
+        """Say of each column of grades that it is of this metal."""
+        renamed = {"grade": metal, "sd": f"sd of {metal}"}
+        for at, column in enumerate(self.columns):
+            meaning = f"{column.meaning} of {metal}" if _REALIZATION.fullmatch(column.meaning) else column.meaning
+            self.columns[at] = column._replace(meaning=renamed.get(meaning, meaning))
+
+    def absorb(self, other: "Account") -> None:
+        """Take in another reading of the same file."""
+        used = {column.heading: column for column in other.columns if column.meaning != NOT_USED}
+        for at, column in enumerate(self.columns):
+            if column.meaning == NOT_USED:
+                self.columns[at] = used.get(column.heading, column)
+        for note in other.notes:
+            self.note(note)
+
     def heading_of(self, meaning: str) -> str:
         return next((column.heading for column in self.columns if column.meaning == meaning), "")
 
@@ -55,16 +72,19 @@ class Account:
 
 def column_rows(columns: list[dict[str, Any]]) -> list[tuple[str, str, str]]:
     """The heading, meaning and unit of an account's columns, for people. A series of realizations is one row."""
-    series = [column for column in columns if re.fullmatch(r"r\d+", column["meaning"])]
+    series: dict[str, list[str]] = {}
+    for column in columns:
+        if numbered := _REALIZATION.fullmatch(column["meaning"]):
+            series.setdefault(numbered[1] or "", []).append(column["heading"])
     rows = []
     for column in columns:
         heading, meaning = column["heading"], column["meaning"]
-        if series and column is series[0]:
-            meaning = "grade"
-            if len(series) > 1:
-                heading, meaning = f"{heading} … {series[-1]['heading']}", f"{len(series)} realizations"
-        elif re.fullmatch(r"r\d+", meaning):
-            continue
+        if numbered := _REALIZATION.fullmatch(meaning):
+            first, *others = series[of := numbered[1] or ""]
+            if heading != first:
+                continue
+            meaning = f"{len(others) + 1} realizations{of}" if others else f"grade{of}"
+            heading += f" … {others[-1]}" if others else ""
         is_assumed = column["unit"] and not column["stated"]
         rows.append((heading, meaning, f"{column['unit']} (assumed)" if is_assumed else column["unit"]))
     return rows

@@ -9,19 +9,23 @@ from scipy.spatial.transform import Rotation
 
 from geoopt.arrays import Floats
 from geoopt.drillholes.drilling import Units
+from geoopt.elements import pure_grade
 from geoopt.errors import InputError, raise_any
 from geoopt.files.account import Account
+from geoopt.files.classes import class_ranks
 from geoopt.files.exchange import stated_grid
 from geoopt.geostats.variogram import axes_of
 from geoopt.mine.block_model import BlockModel
+from geoopt.mine.classes import CLASS
 from geoopt.mine.lattices import overlap_share, plan_turn, regular_steps, tilted_axes, turned_axes
 from geoopt.rows import faults_where, source
 from geoopt.settings import Number, Positive, Settings, Whole
-from geoopt.sizes import MOST_REALIZATIONS, PURE_GOLD_G_T, refuse_above
+from geoopt.sizes import MOST_REALIZATIONS, refuse_above
 
 Count = Annotated[Whole, Field(ge=1)]
 
 _NO_GRADE = (9999.0, 99999.0, 999999.0)
+_LOWEST_CODE = 999.0
 _DENSEST_T_M3 = 25.0
 _MOST_NAMED = 5
 _ASKEW = 0.5  # The share of blocks that overlap, from which the axes must be wrong.
@@ -77,11 +81,13 @@ def _grades(table: pd.DataFrame) -> Floats:
     """Blocks × realizations, with NaN for a code. The columns leave the table one by one, to spare memory."""
     names = grade_names(table)
     grades = np.empty((len(table), len(names)), dtype=table[names[0]].dtype)
+    pure = pure_grade(table.attrs.get("grade_unit", "g/t"))
     for number, name in enumerate(names):
+        if pure < _LOWEST_CODE:
+            impure = (table[name] > pure) & (table[name] < _LOWEST_CODE)
+            raise_any(faults_where(table, "blocks", name, impure, "is more than 100%; check its unit"))
         values = table.pop(name).to_numpy()
-        grades[:, number] = np.where(
-            (values < 0) | (values > PURE_GOLD_G_T) | np.isin(values, _NO_GRADE), np.nan, values
-        )
+        grades[:, number] = np.where((values < 0) | (values > pure) | np.isin(values, _NO_GRADE), np.nan, values)
     return grades
 
 
@@ -139,7 +145,8 @@ def _from_grid(table: pd.DataFrame, grid: Grid, options: BlockOptions, account: 
     density = _density(table, account)
     density = None if density is None else density[:cells]
     grades = np.hstack(np.split(_grades(table), len(table) // cells))
-    return BlockModel(points, np.array(grid.cell_m), grades, axes, density, options.absent_grade)
+    classes = class_ranks(table[CLASS][:cells], account) if CLASS in table else None
+    return BlockModel(points, np.array(grid.cell_m), grades, axes, density, options.absent_grade, classes=classes)
 
 
 def _local_grid(table: pd.DataFrame, points: Floats, account: Account) -> tuple[Floats, Floats] | None:
@@ -228,7 +235,8 @@ def _from_table(table: pd.DataFrame, options: BlockOptions, account: Account, th
         if given:
             sides = np.column_stack([table[size] if size in given else sides[:, n] for n, size in enumerate(_SIZES)])
     density = _density(table, account)
-    return BlockModel(points, sides, _grades(table), axes, density, options.absent_grade)
+    classes = class_ranks(table[CLASS], account) if CLASS in table else None
+    return BlockModel(points, sides, _grades(table), axes, density, options.absent_grade, classes=classes)
 
 
 def block_model(table: pd.DataFrame, options: BlockOptions, account: Account, thickest_m: float) -> BlockModel:

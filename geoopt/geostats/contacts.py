@@ -69,6 +69,7 @@ class Contacts:
         # Of two domains, each one's distance is the negative of the other's.
         modelled = range(len(free) if len(free) > 2 else len(free) - 1)
         self.fields = [_distance_field(free, number, seeds[self._free[number]]) for number in modelled]
+        self._last_sampled: tuple[Floats, Ints] | None = None
 
     def _owners(
         self, nodes: Floats, counts: Mapping[int, int], barred: Floats
@@ -90,12 +91,15 @@ class Contacts:
 
     def sampled(self, nodes: Floats) -> Ints:
         """Nodes × realizations: the domain of each node, in realizations that serve only to find chances."""
+        if self._last_sampled and np.array_equal(self._last_sampled[0], nodes):
+            return self._last_sampled[1]
         if self.fields:
             owner, _ = next(self._owners(nodes, {MIRRORED_STREAM: CHUNK}, np.zeros((self._count, 1))))
         else:
             owner = np.full((len(nodes), 1), self._free[0])
             for domain, test in reversed(list(self._bounds.items())):
                 owner[test(nodes)] = domain
+        self._last_sampled = nodes.copy(), owner
         return owner
 
     def chances(self, owner: Ints) -> Floats:

@@ -54,7 +54,7 @@ def _many_lives(
     plain = settings.model_copy(update={"truths": 1})
     tasks = {
         fingerprint(same, plain, truth.copy(), n)[:20]: partial(_life, start, truth, settings, n)
-        for n, truth in enumerate(truths.T)
+        for n, truth in enumerate(truths.swapaxes(0, 1))
     }
     pending = {key: task for key, task in tasks.items() if cluster.Runs(folder).rows(key) is None}
     on_dask = bool(folder and pending and (scheduler or (workers != 1 and importlib.util.find_spec("distributed"))))

@@ -15,12 +15,13 @@ from geoopt.study.study import Study
 
 
 def _highest_reclaim_grades(problem: Problem, schedule: Schedule) -> Problem:
-    """Set automatic reclaim grades to the highest that a schedule's inflows allow."""
-    grades = {}
+    """Set automatic reclaim grades to the best that a schedule's inflows allow."""
+    grades, metals = {}, problem.tracked
     for p in reclaim.automatic(problem):
         sent_t = problem.mine.source_feed_t[:, None] * schedule.stockpiled[p]
-        tonnes, grams = sent_t.sum(axis=0).cumsum(), (problem.mean_head @ sent_t).cumsum()
-        grades[p] = float(np.min(grams[tonnes > 0] / tonnes[tonnes > 0])) if (tonnes > 0).any() else 0.0
+        tonnes, received = sent_t.sum(axis=0).cumsum(), (problem.mean_heads @ sent_t).cumsum(axis=1)
+        so_far = received[:, tonnes > 0] / tonnes[tonnes > 0] if tonnes.any() else np.zeros((len(metals), 1))
+        grades[p] = metals.by_name(np.where(metals.signs > 0, so_far.min(axis=1), so_far.max(axis=1)))
     return reclaim.with_grades(problem, grades)
 
 

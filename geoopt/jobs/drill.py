@@ -1,5 +1,6 @@
 """``geoopt drill``: what more drilling is worth."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -23,9 +24,12 @@ from geoopt.study.study import Study
 _USUAL_SAMPLE_M = 1.5  # Taken as the length of the samples where they state none.
 
 
-def intercept_error(study: Study, grades: Estimate, body: Orebody) -> tuple[drilling.Error, str]:
-    """How far an intercept's grade is from its stope's, and a sentence that says how this was found."""
-    sd, variogram = study.settings.drilling.error_sd, grades.variograms.get("grade", study.settings.kriging.variogram)
+def _error_of_metal(study: Study, grades: Estimate, body: Orebody) -> tuple[drilling.Error, str]:
+    sd, kriging = study.settings.drilling.error_sd, study.settings.kriging.of_metal(grades.metal)
+    sd, variogram = (
+        sd.get(grades.metal) if isinstance(sd, dict) else sd,
+        grades.variograms.get("grade", kriging.variogram),
+    )
     if sd is None and variogram is not None:
         lengths = study.samples.lengths if study.samples else np.ones(1)
         sample_m = _USUAL_SAMPLE_M if (lengths == 1).all() else float(np.median(lengths))
@@ -37,10 +41,16 @@ def intercept_error(study: Study, grades: Estimate, body: Orebody) -> tuple[dril
     return partial(np.full_like, fill_value=max(sd, 1e-6), dtype=float), source
 
 
+def intercept_error(study: Study, grades: Estimate, body: Orebody) -> tuple[drilling.Error, Sequence[str]]:
+    """How far an intercept's grades are from its stope's, and for each metal a phrase that says how this was found."""
+    errors, sources = zip(*(_error_of_metal(study, part, body) for part in grades.each_metal()), strict=True)
+    return lambda lengths_m: np.array([error(lengths_m) for error in errors]), sources
+
+
 def _drill(study: Study, grades: Estimate, fixed: Result, progress: Progress) -> Drilling:
     settings = study.settings.drilling
     start, body = start_of(grades, fixed, settings), Orebody(grades.mine.stopes, settings.stand_off_m)
-    error, source = intercept_error(study, grades, body)
+    error, sources = intercept_error(study, grades, body)
     progress("Choosing holes", 0.0, "")
     holes, sensitivity = drilling.programmes(start, body, error, study.planned_holes, settings)
     outcomes = drilling.outcomes(
@@ -48,13 +58,15 @@ def _drill(study: Study, grades: Estimate, fixed: Result, progress: Progress) ->
     )
     asked = next(iter(holes.values()))
     notes = [
-        f"An intercept differs from its stope's grade by {asked.intercepts['sd'].median():.2f} g/t (sd), {source}."
+        f"An intercept differs from its stope's grade by {metal.told(np.median(sd))} (sd), {source}."
+        for metal, sd, source in zip(fixed.problem.tracked, asked.sd, sources, strict=True)
     ]
     if idle := len(asked.table) - asked.intercepts["hole"].nunique():
         notes.append(f"{idle} planned holes meet no stope. They are paid for, and are taken to tell nothing.")
     stopes = grades.mine.stopes.assign(sensitivity=sensitivity[: start.prior.stopes])
     tables = {name: programme.table for name, programme in holes.items()}
-    return Drilling(tables, outcomes, stopes, settings.cost_per_m, tuple(notes), about(study, fixed.effort))
+    unit = "$/t" if grades.metals else "g/t"
+    return Drilling(tables, outcomes, stopes, settings.cost_per_m, tuple(notes), about(study, fixed.effort), unit=unit)
 
 
 def drill(study: Study, grades: Estimate | None = None, *, progress: Progress = silent) -> Drilling:

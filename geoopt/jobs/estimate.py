@@ -6,7 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from geoopt.errors import GeooptWarning
+from geoopt.design.settings import Design
+from geoopt.economics.rules_of_thumb import break_even_cutoff
+from geoopt.errors import GeooptWarning, InputError
+from geoopt.estimation.assayed import Assayed
 from geoopt.estimation.estimate import Estimate
 from geoopt.estimation.from_samples import from_samples
 from geoopt.estimation.grouping import Drilled
@@ -23,16 +26,28 @@ from geoopt.study.placeholders import with_marks
 from geoopt.study.study import Study
 
 
-def drilling_of(study: Study) -> Drilled:
-    assert study.samples is not None and study.excluded is not None
-    return Drilled(study.samples, study.excluded, study.domains, study.walls, study.notes, study.wireframes)
+def _design_of(study: Study) -> Design:
+    """With metals, the cut-off is a value, which by default breaks even."""
+    settings = study.settings
+    if settings.metals and settings.design.cutoff_value is None and settings.tracked.priced:
+        return settings.design.model_copy(update={"cutoff_value": round(break_even_cutoff(settings.economics), 2)})
+    return settings.design
 
 
 def methods_of(study: Study) -> Methods:
     settings = study.settings
     treatment, lists_domains = settings.samples or Treatment(), bool(settings.samples and settings.samples.domains)
     geostatistics = settings.discretization, settings.kriging, settings.simulation
-    return Methods(treatment, *geostatistics, settings.design, settings.layout, lists_domains, study.surface)
+    mine = _design_of(study), settings.layout
+    return Methods(treatment, *geostatistics, *mine, settings.tracked, lists_domains, study.surface)
+
+
+def assayed_of(study: Study) -> Assayed:
+    """The study's drilling. Its first metal's is in the study's own fields."""
+    assert study.samples is not None and study.excluded is not None
+    first = Drilled(study.samples, study.excluded, study.domains, study.walls, study.notes, study.wireframes)
+    assayed = study.assayed or Assayed((first,))
+    return assayed._replace(by_metal=(first, *assayed.by_metal[1:]))
 
 
 def _with_notes(grades: Estimate, study: Study, alerts: Iterable[str] = ()) -> Estimate:
@@ -57,7 +72,8 @@ def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) 
     Returns
     -------
     Estimate
-        The mine, with kriged grades, realizations and their mean (the E-type), all in g/t.
+        The mine, with kriged grades, realizations and their mean (the E-type): of gold in g/t, or of each of the
+        study's metals in its own unit.
 
     Raises
     ------
@@ -75,12 +91,15 @@ def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) 
     settings = study.settings
     if study.grades is not None:
         return study.grades
+    if not study.mine and not settings.tracked.priced:
+        raise InputError(f"{study.path}: no metal has a price, so no stope can be designed")
     if study.block_model and settings.grades:
         progress("Estimating", 0.0, "designing stopes")
-        return _with_notes(Rock.given(study.block_model, settings.grades.hold_out).designed(methods_of(study)), study)
+        methods = methods_of(study)
+        return _with_notes(Rock.given(study.block_model, settings.grades.hold_out, methods).designed(methods), study)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GeooptWarning)
-        grades = from_samples(drilling_of(study), study.mine, methods_of(study), checks, progress)
+        grades = from_samples(assayed_of(study), study.mine, methods_of(study), checks, progress)
     alerts = dict.fromkeys(str(warning.message) for warning in caught if warning.category is GeooptWarning)
     for message in alerts:
         warnings.warn(message, GeooptWarning, 2)
@@ -99,18 +118,23 @@ def estimate_key(study: Study) -> str:
     settings = study.settings
     if study.grades is not None:
         return fingerprint(sorted(estimates.estimate_files(study.grades, study.reading).items()))
-    mine: tuple[Any, ...] = settings.design, settings.layout, study.surface
+    methods = methods_of(study)
+    metals = [(metal.name, metal.unit, metal.terms.column, metal.terms.cap_grade) for metal in methods.metals]
+    mine: tuple[Any, ...] = methods.design, methods.weights, settings.layout, study.surface
     if study.block_model:
         hashes = [digest for name, digest in sorted(study.hashes.items()) if name != study.path.name]
-        return fingerprint(hashes, settings.grades, settings.metres_in_unit("grades"), settings.files, *mine)
+        return fingerprint(hashes, settings.grades, settings.metres_in_unit("grades"), settings.files, metals, *mine)
     if study.mine:
         mine = estimates.mine_tables(study.mine), estimates.shape_files(study.mine)
-    domains = [*study.domains.items(), ("walls", None), *study.walls.items()]
+    assayed = assayed_of(study)
+    domains = [("density", assayed.densities)]
+    for drilled in assayed.by_metal:
+        domains += [*drilled.domains.items(), ("walls", None), *drilled.walls.items()]
     samples = [(name, (one.points, one.values, one.holes, one.lengths) if one else None) for name, one in domains]
     wireframes = [(name, [solid.vertices for solid in solids]) for name, solids in study.wireframes.items()]
-    treatment = methods_of(study).treatment.model_dump(include=set(Treatment.model_fields))
-    methods = treatment, settings.discretization, settings.kriging, settings.simulation
-    return fingerprint((samples, study.notes, study.reading, wireframes), mine, study.truth, study.mined, *methods)
+    treatment = methods.treatment.model_dump(include=set(Treatment.model_fields))
+    sections = treatment, settings.discretization, settings.kriging, settings.simulation, metals
+    return fingerprint((samples, study.notes, study.reading, wireframes), mine, study.truth, study.mined, *sections)
 
 
 def estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimate:

@@ -7,6 +7,7 @@ from geoopt.errors import InputError
 from geoopt.estimation.domain import INTERCEPT_M
 from geoopt.estimation.holdout import Holdout, score_left_out
 from geoopt.files.storage import Folder, as_json
+from geoopt.jobs.estimate import assayed_of, methods_of
 from geoopt.jobs.saving.results import provenance
 from geoopt.progress import Progress, silent
 from geoopt.report.left_out import holdout_files
@@ -41,11 +42,9 @@ def holdout(
     InputError
         If the study has no samples, or fewer than two holes.
     """
-    settings = study.settings
-    if settings.samples is None:
+    if study.settings.samples is None:
         raise InputError(f"{study.path}: has no [samples], so there are no holes to leave out")
-    sections = settings.kriging, settings.simulation, settings.samples
-    return score_left_out(study.domains, sections, folds, split, length_m, progress)
+    return score_left_out(assayed_of(study), methods_of(study), folds, split, length_m, progress)
 
 
 def write_holdout(study: Study, out: str | Path, *, progress: Progress = silent, **options: Any) -> Holdout:

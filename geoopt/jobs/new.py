@@ -3,33 +3,31 @@
 import datetime
 import os
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-import jinja2
 import numpy as np
-import tomli_w
 
+from geoopt.comparison.statistics import listed
 from geoopt.design.foresight import largest_stope_m3
 from geoopt.design.settings import Design
+from geoopt.economics.faults import GOLD_KEYS
 from geoopt.economics.rules_of_thumb import break_even_cutoff
 from geoopt.economics.settings import Economics
+from geoopt.elements import ELEMENTS
 from geoopt.errors import GeooptWarning, InputError
 from geoopt.estimation.designing import drilled_extent
-from geoopt.estimation.rock import Rock, expected_rock
+from geoopt.estimation.rock import expected_mine
 from geoopt.files.storage import Folder, write_file
-from geoopt.jobs.estimate import drilling_of, estimate, methods_of
+from geoopt.jobs.drafting import Draft, draft_text
+from geoopt.jobs.estimate import assayed_of, estimate, methods_of
 from geoopt.mine.mine import Mine
-from geoopt.mine.settings import Limits
 from geoopt.progress import Progress, silent
 from geoopt.scoping.first_size import first_limits
 from geoopt.sizes import MOST_STOPES
 from geoopt.study.placeholders import MARK
-from geoopt.study.recognising import Source, recognise
-from geoopt.study.settings import StudySettings
-from geoopt.study.study import Study, study_of
+from geoopt.study.recognising import Source, metal_of, metals_in, recognise
+from geoopt.study.study import Study
 from geoopt.study.surface_inputs import COLLARS
 
 # The paper's prices and unit costs, with a usual recovery of ours in place of its 100%.
@@ -38,50 +36,25 @@ _WRITTEN = (
     "price_per_oz discount_rate mining_recovery processing_recovery mining_cost_per_t processing_cost_per_t "
     "backfill_cost_per_t development_cost_per_m"
 ).split()
+# Round figures of ours. The payable share of a base metal also stands for the charges on its concentrate.
+_RECOVERY, _PAYABLE = 0.88, {"oz": 0.95, "lb": 0.85}
 _OVERBREAK_M = {"hanging": 0.5, "foot": 0.25}
 _CROWN_M = 20.0
-_OVERHEADS_PER_T = 10.0  # of the mill's capacity. Without any, a mine could stand idle for years at no cost.
 _ORE_SHARE = 0.25  # A domain is taken for ore if this share of its samples would pay.
 _ROOM_FOR_STOPES = 0.3  # of the limit; a design that would be larger gets larger stopes, and solves in minutes
-_SECONDS, _SECONDS_PER_STOPE = (20, 60), 0.1
 _DATED = ("earliest", "latest", "lag")
 
 
-@dataclass
-class _Draft:
-    """The sections that name files and say how to design, and what is to be said beside some of their keys."""
-
-    sections: dict[str, dict[str, Any]] = field(default_factory=dict)
-    remarks: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    start: datetime.date | None = None
-
-    def set(self, key: str, value: Any, remark: str = "") -> None:
-        section, name = key.split(".")
-        self.sections.setdefault(section, {})[name] = value
-        if remark:
-            self.remarks[key] = remark
-
-    def has(self, key: str) -> bool:
-        section, name = key.split(".")
-        return name in self.sections.get(section, {})
-
-    def loaded(self, folder: Path) -> Study:
-        """The study so far. Its limits are only such that any dates can be read."""
-        document = self.sections | {
-            "limits": {"per": "year", "periods": 100} | ({"start": self.start} if self.start else {})
-        }
-        with warnings.catch_warnings(action="ignore", category=GeooptWarning):
-            return study_of(folder / "study.toml", tomli_w.dumps(document))
-
-
-def _named(sources: Sequence[Source], folder: Path) -> _Draft:
-    draft, wireframes = _Draft(), {}
+def _named(sources: Sequence[Source], folder: Path) -> Draft:
+    draft, wireframes = Draft(), {}
     for source in sources:
         name = Path(os.path.relpath(source.path.resolve(), folder.resolve())).as_posix()
         name += f"#{source.sheet}" if source.sheet else ""
         if source.role == "samples.wireframes":
             wireframes[source.path.stem] = name
+        elif (metal := metal_of(source)) and sum(other.role == source.role for other in sources) > 1:
+            section, key = source.role.split(".")
+            draft.sections.setdefault(section, {}).setdefault(key, {})[metal] = name
         elif source.role:
             draft.set(source.role, name)
         else:
@@ -92,7 +65,24 @@ def _named(sources: Sequence[Source], folder: Path) -> _Draft:
     return draft
 
 
-def _first_reading(draft: _Draft, folder: Path) -> Study:
+def _choose_money(draft: Draft, units: Mapping[str, str]) -> None:
+    """Gold alone keeps its terms under [economics]. A metal that is seldom sold is only mentioned."""
+    sold = [symbol for symbol in units if ELEMENTS[symbol].price]
+    has_metals = bool(set(sold) - {"au"})
+    for key in _WRITTEN:
+        if not (has_metals and f"economics.{key}" in GOLD_KEYS):
+            draft.set(f"economics.{key}", _PLACEHOLDERS.model_dump()[key])
+    for symbol in sold if has_metals else ():
+        usual, key = ELEMENTS[symbol], f"metals.{symbol}"
+        draft.set(f"{key}.unit", units[symbol], "Of its grades here, and of any heading that states no unit.")
+        draft.set(f"{key}.price_per_{usual.sold_by}", usual.price, MARK)
+        draft.set(f"{key}.recovery", _RECOVERY, MARK)
+        draft.set(f"{key}.payable", _PAYABLE[usual.sold_by], f"{MARK}: docs/metals.md has the smelter's other terms.")
+    if others := [symbol for symbol in units if symbol not in sold]:
+        draft.notes.append(f"The tables also have {listed(others)}. To track or blend one, see docs/metals.md.")
+
+
+def _first_reading(draft: Draft, folder: Path) -> Study:
     """Tables that have dates need a start. It is next year, or else the year of their earliest date."""
     try:
         return draft.loaded(folder)
@@ -108,8 +98,9 @@ def _first_reading(draft: _Draft, folder: Path) -> Study:
     return draft.loaded(folder)
 
 
-def _choose_domains(draft: _Draft, study: Study, cutoff: float) -> None:
-    paying = {name: float((samples.values >= cutoff).mean()) for name, samples in study.domains.items()}
+def _choose_domains(draft: Draft, study: Study, cutoff: float) -> None:
+    domains = assayed_of(study).combined(methods_of(study).weights).domains
+    paying = {name: float((samples.values >= cutoff).mean()) for name, samples in domains.items()}
     ore = [name for name, share in paying.items() if share >= min(_ORE_SHARE, max(paying.values()))]
     if len(ore) < len(paying):
         draft.set(
@@ -117,15 +108,20 @@ def _choose_domains(draft: _Draft, study: Study, cutoff: float) -> None:
         )
 
 
-def _choose_design(draft: _Draft, study: Study, cutoff: float) -> None:
-    design = Design()
+def _choose_design(draft: Draft, study: Study, cutoff: float) -> None:
+    design, methods = Design(), methods_of(study)
     if study.block_model:
-        paying = np.nanmean(study.block_model.grades, axis=1) > cutoff
+        paying = methods.against_cutoff(study.block_model.grades.mean(axis=1)) > cutoff
         ore_m3 = float(study.block_model.sizes[paying].prod(axis=1).sum())
     else:
-        ore_m3 = drilled_extent(drilling_of(study), methods_of(study)).rough_ore_m3(cutoff)
+        ore_m3 = drilled_extent(assayed_of(study).combined(methods.weights), methods).rough_ore_m3(cutoff)
     larger = max((ore_m3 / largest_stope_m3(design) / (_ROOM_FOR_STOPES * MOST_STOPES)) ** (1 / 3), 1.0)
-    draft.set("design.cutoff_grade", cutoff, "Break-even at the costs below. geoopt scope searches for a better one.")
+    if study.settings.metals:
+        draft.notes.append(f"The cut-off is the break-even value at the costs below, now {cutoff:.0f} $/t.")
+    else:
+        draft.set(
+            "design.cutoff_grade", cutoff, "Break-even at the costs below. geoopt scope searches for a better one."
+        )
     draft.set(
         "design.level_m",
         round(larger * design.level_m),
@@ -139,7 +135,7 @@ def _choose_design(draft: _Draft, study: Study, cutoff: float) -> None:
         draft.set("design.crown_m", _CROWN_M, "The rock that is left under the surface.")
 
 
-def _choose_layout(draft: _Draft, study: Study) -> None:
+def _choose_layout(draft: Draft, study: Study) -> None:
     if not draft.has("mine.precedence"):
         draft.set("layout.sequence", "primary-secondary", "Every other stope first, and the rest against their fill.")
         draft.set("layout.direction", "bottom-up", "No stope is mined under fill.")
@@ -159,45 +155,13 @@ def _mine_of(study: Study, progress: Progress) -> Mine:
     if study.block_model:
         return estimate(study).mine
     with warnings.catch_warnings(action="ignore", category=GeooptWarning):
-        return Rock.given(expected_rock(drilling_of(study), methods_of(study))[0], 0).designed(methods_of(study)).mine
+        return expected_mine(assayed_of(study), methods_of(study))
 
 
 def _counts_in_periods(study: Study, start: datetime.date | None) -> bool:
     """Whether a table has bare numbers of periods, whose meaning a shorter period would change."""
     terms = [column for account in study.reading for column in account.columns if column.meaning in _DATED]
     return any(not column.stated and (column.meaning == "lag" or start is None) for column in terms)
-
-
-def _as_toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(tomli_w.dumps({key: 0})[:-2] + _as_toml(inner) for key, inner in value.items()) + " }"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_as_toml, value))}]"
-    if isinstance(value, int | float) and value >= 10_000:
-        return f"{round(value):_}"
-    return tomli_w.dumps({"v": value})[4:-1]
-
-
-def _text(draft: _Draft, title: str, mine: Mine, limits: Limits) -> str:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("geoopt.jobs", "."), trim_blocks=True, keep_trailing_newline=True
-    )
-    templates.filters["toml"] = _as_toml
-    order = [name for name in StudySettings.model_fields if name in draft.sections]
-    return templates.get_template("new_study.toml.jinja").render(
-        title=title,
-        mark=MARK,
-        notes=[" ".join(note.split()) for note in draft.notes],
-        files={name: draft.sections[name] for name in order},
-        remarks={key: " ".join(remark.split()) for key, remark in draft.remarks.items()},
-        placeholders={key: _PLACEHOLDERS.model_dump()[key] for key in _WRITTEN},
-        overheads=_OVERHEADS_PER_T * limits.processing_t.max,
-        limits=limits,
-        start=draft.start,
-        development_m={kind: int(band.max) for kind, band in limits.development_m},
-        ore_t=mine.source_feed_t.sum(),
-        seconds=int(np.clip(round(_SECONDS_PER_STOPE * len(mine.stopes), -1), *_SECONDS)),
-    )
 
 
 def new_study(folder: str | Path, files: Sequence[str | Path], *, progress: Progress = silent) -> Path:
@@ -230,8 +194,11 @@ def new_study(folder: str | Path, files: Sequence[str | Path], *, progress: Prog
     if path.exists():
         raise InputError(f"{path}: already exists, and is never replaced; delete it, or choose another folder")
     progress("Sizing the mine", 0.0, "reading the files")
-    draft = _named(recognise([Path(file) for file in dict.fromkeys(files)]), Folder(path.parent).created().path)
-    study, cutoff = _first_reading(draft, path.parent), round(break_even_cutoff(_PLACEHOLDERS), 1)
+    sources = recognise([Path(file) for file in dict.fromkeys(files)])
+    draft = _named(sources, Folder(path.parent).created().path)
+    _choose_money(draft, metals_in(sources))
+    study = _first_reading(draft, path.parent)
+    cutoff = round(break_even_cutoff(_PLACEHOLDERS, methods_of(study).cutoff_worth), 1)
     if len(study.domains) > 1 and not draft.has("samples.domains"):
         _choose_domains(draft, study, cutoff)
         study = draft.loaded(path.parent)
@@ -247,6 +214,6 @@ def new_study(folder: str | Path, files: Sequence[str | Path], *, progress: Prog
             "About the time to mine, fill and cure a stope, for which its neighbours wait.",
         )
     draft.remarks["period_months"] = why
-    write_file(path, _text(draft, path.parent.resolve().name, mine, limits))
+    write_file(path, draft_text(draft, path.parent.resolve().name, mine, limits))
     progress("Sizing the mine", 1.0, "")
     return path

@@ -12,19 +12,13 @@ import numpy as np
 from geoopt.comparison.comparison import Comparison
 from geoopt.comparison.fairness import Solve
 from geoopt.compiled import cores
-from geoopt.economics.rules_of_thumb import (
-    break_even_cutoff,
-    gram_in_situ,
-    lane_cutoffs,
-    stoping_cost_per_t,
-    taylor_rate_t,
-)
+from geoopt.economics.rules_of_thumb import break_even_cutoff, lane_cutoffs, stoping_cost_per_t, taylor_rate_t
 from geoopt.errors import InputError, NoScheduleError, SolverError, raise_any
 from geoopt.estimation.estimate import Estimate
 from geoopt.estimation.rock import Rock, simulated_rock
 from geoopt.files.storage import as_csv, as_json, fingerprint
 from geoopt.jobs import cluster
-from geoopt.jobs.estimate import drilling_of, estimate_key, grades_of, methods_of
+from geoopt.jobs.estimate import assayed_of, estimate_key, grades_of, methods_of
 from geoopt.jobs.saving import folders
 from geoopt.jobs.saving.results import about
 from geoopt.jobs.schedule import plan_stages
@@ -38,7 +32,7 @@ from geoopt.scoping.designs import ZONES, Designs
 from geoopt.scoping.hill import Hill, Marks, hill_table
 from geoopt.scoping.points import point_row, valued
 from geoopt.scoping.refining import Trial, trial_table, trials
-from geoopt.scoping.settings import Scoping
+from geoopt.scoping.settings import Scoping, Span
 from geoopt.scoping.sizing import Terms
 from geoopt.study.study import Study
 
@@ -49,7 +43,15 @@ _USUAL_POINTS = 26  # About how many a climb tries. It only sets the pace of the
 
 def _terms(study: Study) -> Terms:
     settings = study.settings
-    terms = Terms(settings.economics, settings.limits, settings.targets, settings.stockpiles, settings.risk)
+    terms = Terms(
+        settings.economics,
+        settings.limits,
+        settings.targets,
+        settings.stockpiles,
+        settings.risk,
+        settings.metals,
+        settings.classes,
+    )
     faults = {
         "has no economics.capital_cost, so a larger mine would cost nothing; state that of the mine as described, "
         "as in capital_cost = [2e8]": not np.any(terms.economics.capital_cost),
@@ -57,7 +59,12 @@ def _terms(study: Study) -> Terms:
             0 < terms.rate_t < np.inf
         ),
         "has [actuals], so its size is settled; use geoopt sweep to try other limits": settings.actuals,
-        "has no metal that is worth anything, so no cut-off breaks even": break_even_cutoff(terms.economics) == np.inf,
+        "has no metal that is worth anything, so no cut-off breaks even": settings.tracked.worth().max() <= 0,
+        "states scope.cutoff_value, so it needs design.cutoff_value too": settings.scope.cutoff_value != Span()
+        and not settings.metals
+        and settings.design.cutoff_value is None,
+        "states design.cutoff_value, so its search needs scope.cutoff_value": settings.scope.cutoff_grade != Span()
+        and settings.design.cutoff_value is not None,
     }
     raise_any(f"{study.path}: {fault}" for fault, found in faults.items() if found)
     return terms
@@ -65,14 +72,14 @@ def _terms(study: Study) -> Terms:
 
 def _designs(study: Study, lowest_cutoff: float, progress: Progress) -> Designs:
     methods = methods_of(study)
-    methods = methods._replace(design=methods.design.model_copy(update={"cutoff_grade": lowest_cutoff}))
+    methods = methods._replace(design=methods.design.at_cutoff(lowest_cutoff))
 
     def source() -> Rock | Estimate:
         if study.mine:
             return grades_of(study, None, progress)
         if study.block_model and study.settings.grades:
-            return Rock.given(study.block_model, study.settings.grades.hold_out)
-        return simulated_rock(drilling_of(study), methods, progress)
+            return Rock.given(study.block_model, study.settings.grades.hold_out, methods)
+        return simulated_rock(assayed_of(study), methods, progress)
 
     given = study.settings.mine
     return Designs(source, methods, keeps_network=bool(given.developments or given.precedence or given.adjacency))
@@ -82,7 +89,7 @@ def _point(grades: Estimate, terms: Terms, rate_t: float, scoping: Scoping, effo
     """This may run on a worker. A point with no schedule gives the reason."""
     try:
         return [point_row(valued(grades, terms, rate_t, scoping, effort))]
-    except NoScheduleError as error:
+    except (InputError, NoScheduleError) as error:
         return [{"reason": str(error).splitlines()[0]}]
 
 
@@ -92,9 +99,13 @@ class Climber:
     def __init__(self, study: Study, runs: cluster.Runs, progress: Progress) -> None:
         self.study, self.runs, self.progress, self.terms = study, runs, progress, _terms(study)
         self.scoping, self.effort = study.settings.scope, study.settings.solver
-        self.break_even = break_even_cutoff(self.terms.economics)
+        methods = methods_of(study)
+        self.names, self.worth = ("rate_t", methods.design.cutoff_name), methods.cutoff_worth
+        self.break_even = break_even_cutoff(self.terms.economics, self.worth)
         usual = max(self.break_even, 1e-3)
-        cutoffs = self.scoping.cutoff_grade.ends(_CUTOFF_SPAN[0] * usual, _CUTOFF_SPAN[1] * usual)
+        cutoffs = getattr(self.scoping, methods.design.cutoff_name).ends(
+            _CUTOFF_SPAN[0] * usual, _CUTOFF_SPAN[1] * usual
+        )
         self.designs = _designs(study, cutoffs[0], progress)
         exponents = self.scoping.capital_exponent, self.scoping.fixed_exponent
         self._same = fingerprint(
@@ -139,13 +150,13 @@ class Climber:
             raise SolverError(f"a point failed with: {next(iter(self.runs.errors.values()))}")
         for place, key in keys.items():
             (row,) = self.runs.rows(key) or []
-            self.rows[place] = dict(zip(("rate_t", "cutoff_grade"), self.at(place), strict=True)) | row
+            self.rows[place] = dict(zip(self.names, self.at(place), strict=True)) | row
         return {place: self.rows[place].get("npv", -np.inf) for place in places}
 
     def notes(self, best: Place) -> Iterator[str]:
         if failed := [row for row in self.rows.values() if "reason" in row]:
             yield f"{len(failed)} points have no mine, and are left out. At one of them: {failed[0]['reason']}"
-        for name, step, side in zip(("rate_t", "cutoff_grade"), best, self.grid, strict=True):
+        for name, step, side in zip(self.names, best, self.grid, strict=True):
             if len(side) > 1 and step in (0, len(side) - 1):
                 yield f"The best point lies at the edge of the search, and a better may lie beyond: widen scope.{name}."
 
@@ -153,7 +164,9 @@ class Climber:
         money, k = self.terms.economics, best["rate_t"] / self.terms.rate_t
         fixed = self.terms.yearly(float(np.mean(money.fixed_cost))) * k**self.scoping.fixed_exponent
         interest = money.discount_rate * max(best["npv"] + best["capital"], 0)
-        lane = lane_cutoffs(stoping_cost_per_t(money), 1.0, gram_in_situ(money), fixed + interest, best["rate_t"])
+        lane = lane_cutoffs(
+            stoping_cost_per_t(money), money.mining_recovery, self.worth, fixed + interest, best["rate_t"]
+        )
         return Marks(self.break_even, lane.mill, taylor_rate_t(max(best["milled_t"], 1.0)))
 
     def refined(self, best: Place) -> list[Trial]:
@@ -168,7 +181,7 @@ class Climber:
 def _chosen_study(study: Study, trial: Trial) -> Study:
     """The study of the chosen mine, which gives its stopes and their grades."""
     grades = replace(trial.found.grades, notes=tuple(dict.fromkeys((*study.notes, *trial.found.grades.notes))))
-    design = study.settings.design.model_copy(update={"cutoff_grade": min(trial.cutoffs)})
+    design = methods_of(study).design.at_cutoff(min(trial.cutoffs))
     changes = trial.found.terms._asdict() | {"design": design, "scope": Scoping(), "backtest": Reviews()}
     return replace(study, settings=study.settings.model_copy(update=changes), mine=grades.mine, grades=grades)
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from geoopt.compiled import cores
 from geoopt.jobs.saving.estimates import load_estimate
 from geoopt.processes import beside
-from geoopt.report.page import OF_GRADES, draw
+from geoopt.report.page import all_of, charts_of_grades, draw
 
 
 @contextlib.contextmanager
@@ -37,7 +37,8 @@ def drawing_grades(folder: Path) -> Iterator[Callable[[], dict[str, bytes]]]:
 def _draw(folder: str) -> None:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive, warnings.catch_warnings(action="ignore"):
-        for name, content in draw(load_estimate(folder), OF_GRADES).items():
+        grades = load_estimate(folder)
+        for name, content in draw(grades, all_of(charts_of_grades(grades))).items():
             archive.writestr(name, content)
     sys.stdout.buffer.write(packed.getvalue())
 

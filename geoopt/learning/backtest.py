@@ -50,7 +50,7 @@ def scores(start: Start, truth: Floats, schedules: Mapping[str, Schedule]) -> li
     return rows
 
 
-def told(gain: Interval) -> str:
+def told_gain(gain: Interval) -> str:
     """A gain in words, with its interval if it has one."""
     return in_words(gain, digits=2)
 
@@ -104,15 +104,17 @@ class Backtest:
         said, most = [], self.gain("foresight", base)
         if "stochastic" in played:
             said.append(
-                f"Re-planning from all the realizations gains {told(self.gain('stochastic'))} over the fixed plan."
+                f"Re-planning from all the realizations gains {told_gain(self.gain('stochastic'))} over the fixed plan."
             )
         if "stochastic" in played and base == "control":
             learned = self.gain("stochastic", base)
             share = f", or {learned.mean / most.mean:.0%} of the value of foresight" if most.mean > 1 else ""
-            said.append(f"Against a control that searches as much and learns nothing, it gains {told(learned)}{share}.")
+            said.append(
+                f"Against a control that searches as much and learns nothing, it gains {told_gain(learned)}{share}."
+            )
         if "routing" in played:
-            said.append(f"Re-routing the fixed plan's ore, with no new plan, gains {told(self.gain('routing'))}.")
-        said.append(f"Knowing every grade from the start would gain {told(self.gain('foresight'))}.")
+            said.append(f"Re-routing the fixed plan's ore, with no new plan, gains {told_gain(self.gain('routing'))}.")
+        said.append(f"Knowing every grade from the start would gain {told_gain(self.gain('foresight'))}.")
         if count == 1:
             return [*said, "This is one truth, so it is one outcome and not an expectation."]
         return [*said, f"The truths are {count} validation realizations, so they share the model's assumptions."]

@@ -15,10 +15,10 @@ from geoopt.comparison.statistics import Interval, mean_interval, millions
 from geoopt.compiled import in_parallel
 from geoopt.errors import InputError
 from geoopt.estimation.updating import Measured
-from geoopt.learning.backtest import scores, told
+from geoopt.learning.backtest import scores, told_gain
 from geoopt.learning.holes import Orebody
 from geoopt.learning.life import Start
-from geoopt.learning.proposals import plan_sensitivity, propose
+from geoopt.learning.proposals import judged_grades, plan_sensitivity, propose, weights_of
 from geoopt.learning.settings import Programme
 from geoopt.progress import Progress, silent
 from geoopt.schedule.schedule import Schedule
@@ -35,25 +35,26 @@ _MOST_CANDIDATES = 1000
 _CONTROLS = 4  # Searches that learn nothing, dealt out to the truths in turn.
 
 Error = Callable[[Floats], Floats]
-"""The standard deviation of intercepts of some lengths about their stopes' grades."""
+"""Metals × intercepts: the standard deviation of intercepts of some lengths about their stopes' grades."""
 
 
 class Holes(NamedTuple):
-    """A table of holes, and their intercepts with the ``sd`` of each."""
+    """A table of holes, and their intercepts. ``sd`` is the error of each of those, as metals × intercepts."""
 
     table: pd.DataFrame
     intercepts: pd.DataFrame
+    sd: Floats
 
     @classmethod
     def of(cls, table: pd.DataFrame, body: Orebody, error: Error) -> "Holes":
         found = body.intercepts(table)
-        return cls(table, found.assign(sd=error(found["length_m"].to_numpy()) if len(found) else 0.0))
+        return cls(table, found, np.atleast_2d(error(found["length_m"].to_numpy()) if len(found) else []))
 
     def assayed(self, truth: Floats, seed: list[int]) -> Measured:
-        """Each pierced stope's grade as these holes would show it. Intercepts in one stope are weighed together."""
-        precision = np.bincount(self.intercepts["stope"], 1 / self.intercepts["sd"] ** 2, len(truth))
-        rows, errors = np.flatnonzero(precision), np.random.default_rng(seed).normal(size=len(truth))
-        return Measured(rows, truth[rows] + errors[rows] / np.sqrt(precision[rows]), 1 / np.sqrt(precision[rows]))
+        """Each pierced stope's grades as these holes would show them. Intercepts in one stope are weighed together."""
+        rows, stope = np.unique(self.intercepts["stope"], return_inverse=True)
+        sd = np.column_stack([np.bincount(stope, 1 / own**2) ** -0.5 for own in self.sd]).reshape(truth[rows].shape)
+        return Measured(rows, truth[rows] + sd * np.random.default_rng(seed).normal(size=truth.shape)[rows], sd)
 
 
 def programmes(
@@ -73,13 +74,14 @@ def programmes(
     if planned is None and grid.empty:
         raise InputError("no hole of the grid meets a stope; lower drilling.spacing_m")
     found["grid"] = Holes.of(grid, body, error)
-    grades = start.prior.grades.T[:_SENSING_PLANS]
+    grades = start.prior.grades.swapaxes(0, 1)[:_SENSING_PLANS]
     plans = in_parallel(lambda truth: start.foresight(truth, [], settings.seed, rounds=1), grades)
     sensitivity = plan_sensitivity(start, plans)
-    at_stake = (sensitivity * start.prior.grades.var(axis=1))[: start.prior.stopes]
+    at_stake = (sensitivity * judged_grades(start.prior).var(axis=1))[: start.prior.stopes]
     candidates = Holes.of(body.through_stopes(np.sort(np.argsort(-at_stake)[:_MOST_CANDIDATES])), body, error)
     metres = (grid if planned is None else planned)["length_m"].sum()
-    found["proposed"] = Holes.of(propose(start, sensitivity, *candidates, metres), body, error)
+    intercepts = candidates.intercepts.assign(sd=np.sqrt(weights_of(start.prior) ** 2 @ candidates.sd**2))
+    found["proposed"] = Holes.of(propose(start, sensitivity, candidates.table, intercepts, metres), body, error)
     return found, sensitivity
 
 
@@ -132,6 +134,8 @@ class Drilling:
         Sentences on what was assumed.
     about
         The study's title, settings and provenance, for the report.
+    unit
+        Of the grade in the sensitivity. With metals it is the $/t of net smelter return.
     """
 
     holes: Mapping[str, pd.DataFrame]
@@ -140,6 +144,7 @@ class Drilling:
     cost_per_m: float
     notes: tuple[str, ...] = ()
     about: Mapping[str, Any] = field(default_factory=dict)
+    unit: str = field(default="g/t", kw_only=True)
 
     def __repr__(self) -> str:
         return "\n".join(self.findings())
@@ -172,12 +177,12 @@ class Drilling:
             said.append(
                 f"{NAMES[name]} ({len(self.holes[name])} holes, {self.metres(name):,.0f} m, "
                 f"{millions(self.cost_per_m * self.metres(name))}): the drilling {verdict}. "
-                f"Its gain less its cost is {told(net)}."
+                f"Its gain less its cost is {told_gain(net)}."
             )
         better = self.gain("proposed", "grid", after_cost=True)
         doubt = ", which is within the noise" if better.within_noise else ""
-        said.append(f"Against the grid, the proposed holes gain {told(better)}{doubt}.")
-        return [*said, f"Perfect information would gain {told(self.gain('perfect'))}."]
+        said.append(f"Against the grid, the proposed holes gain {told_gain(better)}{doubt}.")
+        return [*said, f"Perfect information would gain {told_gain(self.gain('perfect'))}."]
 
     def summary(self) -> dict[str, Any]:
         """The content of drilling.json."""

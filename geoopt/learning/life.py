@@ -49,13 +49,18 @@ class Start:
     work: float
 
     @cached_property
-    def conditioner(self) -> Conditioner:
-        return Conditioner(self.prior.grades, source_places(self.prior.mine))
+    def _conditioners(self) -> list[Conditioner]:
+        places = source_places(self.prior.mine)
+        return [Conditioner(grades, places) for grades in self.prior.tracked.split(self.prior.grades)]
 
     def belief(self, model: str, measured: Measured) -> Problem:
-        """The problem under one model's grades, given some measurements."""
+        """The problem under one model's grades, given some measurements. Each metal learns from its own."""
+        metals, updated = self.prior.tracked, []
         grades = self.kriged if model == "ok" and self.kriged is not None else self.prior.grades
-        grades = self.conditioner.updated(grades, measured)
+        by_metal = zip(self._conditioners, *map(metals.split, (grades, measured.grade, measured.sd)), strict=True)
+        for conditioner, prior, grade, sd in by_metal:
+            updated.append(conditioner.updated(prior, Measured(measured.rows, grade, sd)))
+        grades = metals.joined(updated)
         return replace(self.prior, grades=grades.mean(axis=1) if model == "etype" else grades)
 
     def valid(self, *schedules: Schedule) -> Schedule:
@@ -83,8 +88,9 @@ class Start:
 
 def observer(start: Start, truth: Floats, settings: Reviews, number: int) -> Callable[[Schedule, int], Measured]:
     """What a schedule has shown of a truth by the end of a period. Nothing else in a life is given the truth."""
-    mine, now = start.prior.mine, start.prior.through
-    in_stope, in_drive = np.random.default_rng([settings.seed, number]).normal(size=(2, len(truth)))
+    mine, now, metals = start.prior.mine, start.prior.through, start.prior.tracked
+    error_sd, drive_sd = (settings.errors(name, start.prior)[:, None] for name in ("error_sd", "drive_sd"))
+    in_stope, in_drive = np.random.default_rng([settings.seed, number]).normal(size=(2, *truth.shape))
     beside = drives(mine) if settings.observe == "developed" else sp.csr_array((len(truth), len(mine.work)))
 
     def observed(schedule: Schedule, period: int) -> Measured:
@@ -93,8 +99,8 @@ def observer(start: Start, truth: Floats, settings: Reviews, number: int) -> Cal
         # What history showed is in the realizations already.
         sampled = (beside @ (done < 1 - TOLERANCE) == 0) & (beside @ (before < 1 - TOLERANCE) > 0)
         rows = np.flatnonzero(mined | sampled)
-        sd = np.where(mined, settings.error_sd, settings.drive_sd)
-        grade = np.maximum(truth + sd * np.where(mined, in_stope, in_drive), 0)
+        sd = metals.joined(np.where(mined, error_sd, drive_sd))
+        grade = np.maximum(truth + sd * np.where(mined, in_stope.T, in_drive.T).T, 0)
         return Measured(rows, grade[rows], sd[rows])
 
     return observed

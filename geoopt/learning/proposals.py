@@ -11,19 +11,33 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
+from geoopt.estimation.reconciliation import source_places
+from geoopt.estimation.updating import Conditioner
 from geoopt.learning.life import Start
+from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 
 _FLOOR = 0.05  # of the mean reliance: a few plans cannot show that a stope would never move
 
 
+def weights_of(prior: Problem) -> Floats:
+    """Holes are chosen on one grade: that of gold, or else the net smelter return of all the metals."""
+    return prior.tracked.worth() if prior.tracked.are_named else np.ones(1)
+
+
+def judged_grades(prior: Problem) -> Floats:
+    """Sources × realizations of that grade."""
+    return np.tensordot(weights_of(prior), prior.tracked.split(prior.grades), 1)
+
+
 def plan_sensitivity(start: Start, plans: Sequence[Schedule]) -> Floats:
     """Each source's c, from the plans that are best for some of the realizations, taken one at a time."""
     prior = start.prior
-    worth = prior.prices.gram * prior.prices.discount
+    usual = prior.mean_heads.mean(axis=1) + 1e-12
+    worth = usual @ prior.prices.metal / (usual @ weights_of(prior)) * prior.prices.discount
     reliance = np.array([prior.mine.source_feed_t * (plan.processed @ worth) for plan in (start.fixed, *plans)])
     moved = reliance.std(axis=0)
-    return np.asarray((moved + _FLOOR * moved.mean() + 1e-9) / (prior.grades.std(axis=1) + 1e-9))
+    return np.asarray((moved + _FLOOR * moved.mean() + 1e-9) / (judged_grades(prior).std(axis=1) + 1e-9))
 
 
 def propose(
@@ -33,7 +47,8 @@ def propose(
 
     ``intercepts`` are those of the candidates, with the ``sd`` of each.
     """
-    conditioner, stope, hole = start.conditioner, intercepts["stope"].to_numpy(), intercepts["hole"].to_numpy()
+    conditioner = Conditioner(judged_grades(start.prior), source_places(start.prior.mine))
+    stope, hole = intercepts["stope"].to_numpy(), intercepts["hole"].to_numpy()
     covariance, noise = conditioner.covariance(stope), (intercepts["sd"].to_numpy() * conditioner.slope(stope)) ** 2
     weight = sensitivity / conditioner.slope(np.arange(len(sensitivity))) ** 2
     length_m, chosen = candidates["length_m"].to_numpy(), []

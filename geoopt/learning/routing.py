@@ -75,8 +75,8 @@ def _add_pile(flows: _Flows, p: int, belief: Problem, prior: Problem, past: Sche
     flows.at_most(change, belief.pile_capacity_t[p, flows.first :] - held_t)
     flows.within(inflow, *belief.bands.inflow_t[p])
     for problem in (belief, prior):
-        excess = problem.mean_head - problem.reclaim_grade[p]
-        flows.at_most(-so_far @ flows.sent(1 + p, excess[flows.source]), max(received_t @ excess, 0))
+        for excess in problem.pile_excess[:, p]:
+            flows.at_most(-so_far @ flows.sent(1 + p, excess[flows.source]), max(received_t @ excess, 0))
     flows.graded(flows.sent(1 + p, belief.mean_head[flows.source]), inflow, belief.goals.inflow_grade[p])
 
 
@@ -91,20 +91,26 @@ def reroute(belief: Problem, prior: Problem, schedule: Schedule, first: int) -> 
         return schedule
     places, later, piles = 1 + flows.piles, slice(first, None), range(flows.piles)
     flows.at_most(sum(sp.eye_array(flows.lots, flows.count, k=n * flows.lots) for n in range(places)), flows.lot_t)
-    feed, grams = flows.sent(0), flows.sent(0, belief.mean_head[flows.source])
-    ore = flows.sent(0, (belief.head[flows.source] >= belief.cutoff_grade[first + flows.period, None]).mean(axis=1))
+    ore_share = np.empty(flows.lots)
+    for periods in belief.ore.alike_periods():
+        lots = periods[first + flows.period]
+        ore_share[lots] = belief.ore.holds(belief.heads[:, flows.source[lots]], int(periods.argmax())).mean(axis=1)
+    feed, ore = flows.sent(0), flows.sent(0, ore_share)
     for p in piles:
         _add_pile(flows, p, belief, prior, past)
         feed, ore = feed + flows.reclaimed(p), ore + flows.reclaimed(p)
-        grams = grams + belief.reclaim_grade[p] * flows.reclaimed(p)
     least, most = belief.bands.processing_t
     closed = (np.arange(belief.periods) >= life(schedule)) & (prices.fixed > 0)
     flows.within(feed, least, np.where(closed, 0.0, most))
-    flows.graded(grams, feed, belief.goals.head_grade)
+    gain = -(prices.discount * prices.processing_t)[later] @ feed
+    for m, goal in enumerate(belief.goals.head_grades):
+        milled = flows.sent(0, belief.mean_heads[m, flows.source])
+        milled = sum((belief.reclaim_grades[m, p] * flows.reclaimed(p) for p in piles), milled)
+        flows.graded(milled, feed, goal)
+        gain += (prices.discount * prices.metal[m])[later] @ milled
     low, high, under, over = (side[later] for side in belief.goals.ore_t)
     flows.at_most(-ore, -low, under)
     flows.at_most(ore, high, over)
-    gain = (prices.discount * prices.gram)[later] @ grams - (prices.discount * prices.processing_t)[later] @ feed
     gain -= sum((prices.discount * prices.rehandling_t[p])[later] @ flows.reclaimed(p) for p in piles)
     if (tonnes := flows.best(gain)) is None:
         return schedule

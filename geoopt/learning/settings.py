@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
+from geoopt.arrays import Floats
+from geoopt.economics.metals import ByMetal, PositiveByMetal
 from geoopt.optimizer.budget import Effort
 from geoopt.schedule.problem import Problem
 from geoopt.settings import NonNegative, Positive, Settings, Whole
@@ -13,6 +15,7 @@ Policy = Literal["control", "routing", "ok", "etype", "stochastic"]
 Period = Annotated[Whole, Field(ge=1)]
 Count = Annotated[Whole, Field(ge=1, le=10_000)]
 
+_USUAL_GOLD_G_T = 3.0  # The default errors are those of such gold. A named metal's are the same share of its mean.
 _REVIEWS = 8
 _REVIEW_GROWTH = 1.6  # Reviews are closest at first, when most is learned and most of the mine can still change.
 _SHARE_OF_EFFORT, _WORK_PER_STOPE_PERIOD = 0.1, 2e-4
@@ -33,10 +36,10 @@ class Reviews(_Replanning):
 
     reviews: tuple[Period, ...] | None = None
     every: Period | None = None
-    error_sd: NonNegative = 0.15
+    error_sd: ByMetal = 0.15
     frozen: Annotated[Whole, Field(ge=0)] = 0
     observe: Literal["mined", "developed"] = "mined"
-    drive_sd: NonNegative = 0.5
+    drive_sd: ByMetal = 0.5
     policies: tuple[Policy, ...] = ("control", "routing", "ok", "etype", "stochastic")
     truths: Count = 10
 
@@ -45,6 +48,15 @@ class Reviews(_Replanning):
         if self.reviews is not None and self.every:
             raise ValueError("give either reviews or every")
         return self
+
+    def errors(self, name: str, problem: Problem) -> Floats:
+        """The setting "error_sd" or "drive_sd" of each metal, in its own unit."""
+        metals, stated, usual = problem.tracked, getattr(self, name), Reviews.model_fields[name].default
+        if not metals.are_named or (name in self.model_fields_set and not isinstance(stated, dict)):
+            return metals.in_order(stated)
+        means = metals.split(problem.grades).mean(axis=(1, 2))
+        relative = dict(zip(metals.names, usual / _USUAL_GOLD_G_T * means, strict=True))
+        return metals.in_order(relative | (stated if isinstance(stated, dict) else {}))
 
     def periods(self, problem: Problem) -> list[int]:
         """The periods, from 1, at whose end the plan is reviewed."""
@@ -66,7 +78,7 @@ class Programme(_Replanning):
     holes: str | None = None
     cost_per_m: NonNegative = 200.0
     stand_off_m: Positive = 60.0
-    error_sd: Positive | None = None
+    error_sd: PositiveByMetal | None = None
     truths: Annotated[Count, Field(ge=2)] = 30
 
     @model_validator(mode="after")

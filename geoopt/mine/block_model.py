@@ -13,6 +13,7 @@ from geoopt.arrays import Bools, Floats, Ints
 from geoopt.compiled import kernel
 from geoopt.errors import raise_any
 from geoopt.geostats.blocks import Blocks, box_axes
+from geoopt.mine.classes import CLASS, CLASSES
 from geoopt.mine.geometry import SOLID, azimuths, centres, sizes, solid_nodes
 
 _LEAST_KNOWN = 0.9  # of a stope, where absent rock has no grade
@@ -60,13 +61,16 @@ class BlockModel:
     centres, sizes
         In metres, one row for each block. The sizes are along the axes, and may be one row for all.
     grades
-        Blocks × realizations, in g/t. A block with a NaN is absent.
+        Blocks × realizations, in g/t; or with metals as a third axis, each in its own unit. A block with a NaN is
+        absent.
     axes
         The unit vectors of the model's x, y and z, as rows.
     density
         Of each block, in t/m³. With it, grades are weighted by mass rather than by volume.
     absent_grade
         Of rock that has no block, or an absent one. Without it such rock is unknown.
+    classes
+        Of each block: 0 for measured, 1 for indicated and 2 for inferred.
     """
 
     centres: Floats
@@ -75,11 +79,13 @@ class BlockModel:
     axes: Floats = field(default_factory=lambda: np.eye(3))
     density: Floats | None = None
     absent_grade: float | None = None
+    classes: Ints | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "centres", np.asarray(self.centres, dtype=float))
         object.__setattr__(self, "sizes", np.broadcast_to(np.asarray(self.sizes, dtype=float), self.centres.shape))
-        object.__setattr__(self, "grades", np.asarray(self.grades).reshape(len(self.centres), -1))
+        grades = np.asarray(self.grades)
+        object.__setattr__(self, "grades", grades.reshape(len(self.centres), -1, *grades.shape[2:]))
 
     def __repr__(self) -> str:
         return f"BlockModel({len(self.centres):,} blocks, {self.grades.shape[1]} realizations)"
@@ -87,7 +93,7 @@ class BlockModel:
     @cached_property
     def known(self) -> Bools:
         """Whether each block has grades."""
-        return np.asarray(np.isfinite(self.grades.sum(axis=1)))
+        return np.asarray(np.isfinite(self.grades.reshape(len(self.grades), -1).sum(axis=1)))
 
     @cached_property
     def usual_density(self) -> float:
@@ -159,7 +165,7 @@ class BlockModel:
 
     def average(self, shares: csr_array, ids: list[str], least_known: float = _LEAST_KNOWN) -> Floats:
         """Stopes × realizations of grade, from the share of each stope in each block."""
-        means, faults = np.zeros((len(ids), self.grades.shape[1])), []
+        means, faults = np.zeros((len(ids), *self.grades.shape[1:])), []
         for k, name in enumerate(ids):
             in_stope = slice(shares.indptr[k], shares.indptr[k + 1])
             blocks, volume = shares.indices[in_stope], shares.data[in_stope]
@@ -178,7 +184,8 @@ class BlockModel:
             if mass.sum() + absent == 0:
                 faults.append(f'stope "{name}" lies wholly in blocks of air, whose density is 0')
                 continue
-            means[k] = (mass @ self.grades[blocks] + absent * (self.absent_grade or 0.0)) / (mass.sum() + absent)
+            metal = np.tensordot(mass, self.grades[blocks], 1) + absent * (self.absent_grade or 0.0)
+            means[k] = metal / (mass.sum() + absent)
         raise_any(faults)
         return means
 
@@ -188,6 +195,13 @@ class BlockModel:
         if self.density is None:
             return np.asarray(volume_m3 * density_t_m3)
         return np.asarray(volume_m3 * (shares @ (self.density - self.usual_density) + self.usual_density))
+
+    def classed(self, stopes: pd.DataFrame, shares: csr_array) -> pd.DataFrame:
+        """The stopes, each with the best class that over half of its volume reaches, if the blocks have classes."""
+        if self.classes is None or CLASS in stopes:
+            return stopes
+        falls_short = shares @ (self.classes[:, None] <= np.arange(len(CLASSES) - 1)).astype(float) <= 0.5
+        return stopes.assign(**{CLASS: np.array(CLASSES)[falls_short.sum(axis=1)]})
 
     def stope_grades(self, stopes: pd.DataFrame) -> Floats:
         """Stopes × realizations, with each block weighted by the rock that it shares with the stope."""

@@ -88,8 +88,8 @@ def as_range(most: float = math.inf) -> BeforeValidator:
 
 def wrong_lengths(name: str, value: Any, periods: int) -> Iterator[str]:
     """A message for each list in a section that does not have one value per period."""
-    if isinstance(value, Settings):
-        for key, inner in value:
+    if isinstance(value, Settings | dict):
+        for key, inner in dict(value).items():
             yield from wrong_lengths(f"{name}.{key}", inner, periods)
     elif isinstance(value, tuple) and value and isinstance(value[0], Settings):
         for number, inner in enumerate(value, 1):

@@ -4,7 +4,8 @@ import datetime
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from geoopt.mine.per_period import CountPerPeriod, Fraction, MostPerPeriod, PerPeriod, Range, Rate, as_range
 from geoopt.settings import Positive, Settings, Whole
@@ -98,6 +99,20 @@ def _as_rates(value: Any) -> Any:
     return value if isinstance(value, dict | Settings) else {"under": value, "over": value}
 
 
+class MetalPenalty(Settings):
+    """Dollars per tonne of feed and unit of grade."""
+
+    under: PerPeriod = 0.0
+    over: PerPeriod = 0.0
+
+
+class MetalTarget(Settings):
+    """The band of one metal's head grade, in its own unit. No penalty would suit every metal, so it has no default."""
+
+    head_grade: Annotated[Range, as_range()]
+    penalty: Annotated[MetalPenalty, BeforeValidator(_as_rates)]
+
+
 class Targets(Settings):
     """The study file's ``[targets]``: soft targets, and what a miss costs in each realization.
 
@@ -113,6 +128,10 @@ class Targets(Settings):
         Dollars for each gram, and each tonne, that is under and over its band.
     risk_discount_rate
         The yearly fraction by which later misses count for less.
+    cutoff_value
+        In place of the cut-off grade: the net smelter return, in dollars per tonne of feed, from which it is ore.
+    metals
+        In a study with metals, the ``head_grade`` and the ``penalty`` of any of them, by name.
     """
 
     head_grade: Annotated[Range, as_range()] = Range()
@@ -121,14 +140,26 @@ class Targets(Settings):
     grade_penalty_per_g: Annotated[GradePenalty, BeforeValidator(_as_rates)] = GradePenalty()
     ore_penalty_per_t: Annotated[OrePenalty, BeforeValidator(_as_rates)] = OrePenalty()
     risk_discount_rate: Rate = 0.10
+    cutoff_value: PerPeriod | None = None
+    metals: dict[str, MetalTarget] = {}
+
+    @model_validator(mode="after")
+    def _one_cutoff(self) -> "Targets":
+        if self.cutoff_value is not None and np.any(self.cutoff_grade):
+            raise ValueError("give either cutoff_grade or cutoff_value")
+        return self
 
 
-def _reclaim_grade(value: Any) -> float | str:
-    if isinstance(value, str) and value == "auto":
-        return value
+def _grade(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < math.inf:
-        raise ValueError('should be a grade in g/t, or "auto"')
+        raise ValueError('should be a grade in g/t, a table of grades by metal, or "auto"')
     return float(value)
+
+
+def _reclaim_grade(value: Any) -> float | str | dict[str, float]:
+    if isinstance(value, dict):
+        return {name: _grade(grade) for name, grade in value.items()}
+    return value if isinstance(value, str) and value == "auto" else _grade(value)
 
 
 class Stockpile(Settings):
@@ -140,6 +171,7 @@ class Stockpile(Settings):
         By which schedules know it.
     reclaim_grade
         The head grade in g/t at which the plan values reclaimed ore, or "auto". The inflow must average this.
+        With metals it is a grade for each, by name. A metal that has no price must average no more than its own.
     inflow_grade
         A soft target for the g/t of each period's inflow.
     inflow_t
@@ -151,7 +183,7 @@ class Stockpile(Settings):
     """
 
     name: Annotated[str, Field(min_length=1)] = "pile"
-    reclaim_grade: Annotated[float | Literal["auto"], PlainValidator(_reclaim_grade)] = 0.75
+    reclaim_grade: Annotated[Any, PlainValidator(_reclaim_grade)] = 0.75
     inflow_grade: Annotated[Range, as_range()] = Range()
     inflow_t: Annotated[Range, as_range()] = Range()
     capacity_t: MostPerPeriod = math.inf

@@ -54,19 +54,19 @@ def impossible_musts(problem: Problem) -> Iterator[str]:
         yield from faults_where(table, name, "decision", wrong, cause)
 
 
-def break_even_grade(problem: Problem) -> float:
-    """The in-situ g/t at which an average tonne pays for mining, milling and fill at the period-average prices."""
-    mine, prices = problem.mine, problem.prices
-    costs = [(prices.mining_t, mine.rock_t), (prices.processing_t, mine.feed_t), (prices.backfill_t, mine.fill_t)]
-    per_grade = prices.gram.mean() * problem.economics.mining_recovery * mine.stopes["ore_t"].sum()
-    return float(sum(price.mean() * tonnes.sum() for price, tonnes in costs) / per_grade) if per_grade > 0 else np.inf
-
-
 def idle_note(problem: Problem) -> str:
-    grades, needed = problem.grades[: problem.stopes].mean(axis=1), break_even_grade(problem)
+    """It sets the stopes against the cut-off at which an average tonne pays for its mining, milling and fill."""
+    mine, prices, metals = problem.mine, problem.prices, problem.tracked
+    costs = [(prices.mining_t, mine.rock_t), (prices.processing_t, mine.feed_t), (prices.backfill_t, mine.fill_t)]
+    recovered_t = problem.economics.mining_recovery * mine.stopes["ore_t"].sum()
+    needed = sum(price.mean() * tonnes.sum() for price, tonnes in costs) / max(recovered_t, 1e-9)
+    found, measure, unit = metals.value(problem.grades[: problem.stopes]).mean(axis=1), "value", "$/t"
+    if not metals.are_named:
+        found, measure, unit = problem.grades[: problem.stopes].mean(axis=1), "grade", "g/t"
+        needed = needed / prices.gram.mean() if prices.gram.mean() > 0 else np.inf
     return (
-        f"The best plan found is to mine nothing. The break-even grade is {needed:.2f} g/t before development; "
-        f"{(grades > needed).sum()} of {len(grades)} stopes exceed it, and the richest has {grades.max():.2f} g/t."
+        f"The best plan found is to mine nothing. The break-even {measure} is {needed:.2f} {unit} before development; "
+        f"{(found > needed).sum()} of {len(found)} stopes exceed it, and the richest has {found.max():.2f} {unit}."
     )
 
 

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,11 @@ from geoopt.schedule.problem import Problem
 from geoopt.schedule.remaining import remaining
 from geoopt.schedule.schedule import Schedule
 
+ReclaimGrade = float | dict[str, float]
+
 _CANDIDATES = 9
+_FIRST_QUANTILE = 0.25  # A pile is for the poorer ore.
+_CAPPED_AT = 0.75  # The quantile of a metal with no price, so that most ore may be piled.
 _LOOSENING = 0.3  # of a trial's budget
 
 
@@ -21,7 +26,7 @@ def automatic(problem: Problem) -> list[int]:
     return [p for p, pile in enumerate(problem.stockpiles) if pile.reclaim_grade == "auto"]
 
 
-def with_grades(problem: Problem, grades: dict[int, float]) -> Problem:
+def with_grades(problem: Problem, grades: Mapping[int, ReclaimGrade]) -> Problem:
     piles = [
         pile.model_copy(update={"reclaim_grade": grades[p]}) if p in grades else pile
         for p, pile in enumerate(problem.stockpiles)
@@ -29,15 +34,27 @@ def with_grades(problem: Problem, grades: dict[int, float]) -> Problem:
     return replace(problem, stockpiles=tuple(piles))
 
 
-def candidates(problem: Problem) -> list[float]:
+def _at_shares(problem: Problem, low: float, high: float, count: int) -> list[ReclaimGrade]:
+    """Grades that are evenly spaced between two quantiles of each metal that pays. Any other is at its own cap."""
+    heads, metals = problem.mean_heads, problem.tracked
+    grades = np.linspace(np.quantile(heads, low, axis=1), np.quantile(heads, high, axis=1), count)
+    grades = np.where(metals.signs > 0, grades, np.quantile(heads, _CAPPED_AT, axis=1))
+    rounded = np.unique([[float(f"{grade:.3g}") for grade in row] for row in grades], axis=0)
+    return [metals.by_name(row) for row in rounded]
+
+
+def first_guess(problem: Problem) -> ReclaimGrade:
+    return _at_shares(problem, _FIRST_QUANTILE, _FIRST_QUANTILE, 1)[0]
+
+
+def candidates(problem: Problem) -> list[ReclaimGrade]:
     """Grades from the poorest feed to the upper quartile. Richer ore is better milled at once."""
-    low, high = np.quantile(problem.mean_head, [0, 0.75])
-    return np.unique(np.linspace(low, high, _CANDIDATES).round(2)).tolist()
+    return _at_shares(problem, 0, 0.75, _CANDIDATES)
 
 
 def best_grades(
-    problem: Problem, grades: dict[int, float], base: Schedule, effort: Effort
-) -> tuple[dict[int, float], Schedule]:
+    problem: Problem, grades: dict[int, ReclaimGrade], base: Schedule, effort: Effort
+) -> tuple[dict[int, ReclaimGrade], Schedule]:
     """Try each candidate on each pile in turn.
 
     Every trial anneals gently from the same schedule with the same seed, so that the differences come from

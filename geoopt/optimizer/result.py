@@ -28,7 +28,7 @@ def relative_gap(objective: float, bound: float | None) -> float | None:
 
 def same_money(first: float, second: float, problem: Problem) -> bool:
     """Whether two amounts differ by no more than the checker's tolerance could add to a schedule's value."""
-    turnover = problem.mine.source_feed_t @ problem.mean_head * problem.prices.gram.max()
+    turnover = problem.mine.source_feed_t @ problem.revenue_t.max(axis=1)
     return bool(abs(first - second) <= 10 * TOLERANCE * max(abs(turnover), abs(first)) + 0.5)
 
 

@@ -8,8 +8,6 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from geoopt.compiled import cores
 from geoopt.errors import raise_any
 from geoopt.optimizer import diagnosis, history, reclaim
@@ -30,7 +28,6 @@ from geoopt.schedule.remaining import remaining
 from geoopt.schedule.schedule import Schedule
 
 _CHOSEN = "The reclaim grade was chosen by search; the bound holds for that grade only."
-_FIRST_RECLAIM_QUANTILE = 0.25  # A pile is for the poorer ore.
 _BEFORE_RECLAIM, _FOR_RECLAIM = 0.3, 0.2  # Shares of the budget: a first schedule, and the trials of the grade on it.
 _LEAST_S = 0.3
 _MOST_NAMED = 10
@@ -240,7 +237,7 @@ def _with_reclaim_grades(task: Task, began: float) -> Result:
     problem, effort = task.problem, task.effort
     if not (piles := reclaim.automatic(problem)):
         return solve(task, began)
-    grades = dict.fromkeys(piles, round(float(np.quantile(problem.mean_head, _FIRST_RECLAIM_QUANTILE)), 2))
+    grades = dict.fromkeys(piles, reclaim.first_guess(problem))
     first = solve(
         task._replace(problem=reclaim.with_grades(problem, grades), effort=effort.part(_BEFORE_RECLAIM)), began
     )

@@ -3,12 +3,14 @@
 Each takes a result and an optional ``ax`` (as many axes as it has panels), and returns the axes. Its numbers
 are ``figure.data(result)``. All take a Comparison; those of grades also take an Estimate, and those of
 production a single Result. Those of left-out holes take a Holdout instead, and those of learning a Backtest
-or a Drilling.
+or a Drilling. With several metals, pass a figure of grades ``estimate.of_metal(name)``; else it shows the first.
 """
 
 from geoopt.report.design import design_chances, design_cutoffs, design_sections
+from geoopt.report.exposure import closing_price, metal_known, npv_risk, npv_sensitivity, price_fans
 from geoopt.report.geology import (
     coverage,
+    cross_plots,
     declustering,
     grade_tonnage,
     histogram_reproduction,
@@ -29,12 +31,14 @@ from geoopt.report.risk import convergence, missed_targets, npv_distribution, pa
 from geoopt.report.scope import hill_of_value, scope_downside
 from geoopt.report.sections import grade_sections, long_sections, stope_layout
 from geoopt.report.sequence import stope_sequence
-from geoopt.report.series import frontier
+from geoopt.report.series import frontier, gain_map
 
 __all__ = [
     "cash_flow",
+    "closing_price",
     "convergence",
     "coverage",
+    "cross_plots",
     "declustering",
     "design_chances",
     "design_cutoffs",
@@ -44,6 +48,7 @@ __all__ = [
     "drilling_targets",
     "drilling_value",
     "frontier",
+    "gain_map",
     "grade_sections",
     "grade_tonnage",
     "hill_of_value",
@@ -54,15 +59,19 @@ __all__ = [
     "left_out_grades",
     "limits_used",
     "long_sections",
+    "metal_known",
     "mill_feed",
     "mined_grades",
     "mined_tonnes",
     "missed_targets",
     "npv_distribution",
+    "npv_risk",
+    "npv_sensitivity",
     "paired_differences",
     "planned_against_actual",
     "played_lives",
     "policy_gains",
+    "price_fans",
     "risk_profiles",
     "scope_downside",
     "smoothing",

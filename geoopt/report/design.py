@@ -8,9 +8,18 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
+from geoopt.design.outcome import IN_VALUE
+from geoopt.elements import VALUE
 from geoopt.report.chart import chart, grid
-from geoopt.report.sections import estimate_of
+from geoopt.report.metals import Shown, estimate_of
 from geoopt.report.style import INK
+
+
+def _designed_on(table: pd.DataFrame) -> tuple[pd.DataFrame, Shown]:
+    """A design's table under the names that it has for gold, and whether it is of gold or of value."""
+    if "value" not in table:
+        return table, Shown()
+    return table.rename(columns={value: grade for grade, value in IN_VALUE.items()}), Shown(VALUE, "$/t")
 
 
 def _section_panels(table: pd.DataFrame) -> dict[str, Any]:
@@ -20,6 +29,7 @@ def _section_panels(table: pd.DataFrame) -> dict[str, Any]:
 @chart(lambda result: estimate_of(result).checks.design_sections, _section_panels)
 def design_sections(table: pd.DataFrame, axes: Any) -> None:
     """The stopes' outlines on the grade that they were designed from. White rock is barren or unknown."""
+    table, shown = _designed_on(table)
     scale = Normalize(0, max(table["grade"].quantile(0.98), 1e-6))
     for ax, (view, part) in zip(axes, table.groupby("view", sort=False), strict=False):
         pixels, outlines = part[part["grade"].notna()], part[part["a_end"].notna()]
@@ -38,7 +48,7 @@ def design_sections(table: pd.DataFrame, axes: Any) -> None:
         ax.autoscale()
         ax.grid(False)
     colours = ScalarMappable(scale, "YlOrRd")
-    axes[0].figure.colorbar(colours, ax=list(axes), label="Gold (g/t)", shrink=0.6, extend="max")
+    axes[0].figure.colorbar(colours, ax=list(axes), label=shown.axis, shrink=0.6, extend="max")
 
 
 def _evenly(places: np.ndarray) -> np.ndarray:
@@ -53,20 +63,23 @@ def _evenly(places: np.ndarray) -> np.ndarray:
 @chart(lambda result: estimate_of(result).checks.cutoffs, grid(1, 3, 2.8))
 def design_cutoffs(table: pd.DataFrame, axes: Any) -> None:
     """Tonnes, grade and value of the designed stopes that are above each cut-off. Their walls are not drawn again."""
+    table, shown = _designed_on(table)
+    above = ("Value above the cut-off (M$)", 1e6) if shown.name else ("Gold above the cut-off (kg)", 1e3)
     panels = {
         "tonnes": ("Rock (kt)", 1e3),
-        "grade": ("Gold (g/t)", 1),
-        "grams_above_cutoff": ("Gold above the cut-off (kg)", 1e3),
+        "grade": (shown.axis, 1),
+        "grams_above_cutoff": above,
     }
     for ax, (column, (label, unit)) in zip(axes, panels.items(), strict=True):
         ax.plot(table["cutoff"], table[column] / unit, marker="o")
-        ax.set(xlabel="Cut-off (g/t)", ylabel=label)
+        ax.set(xlabel=f"Cut-off ({shown.unit})", ylabel=label)
 
 
 @chart(lambda result: estimate_of(result).checks.design, grid(height=3.0))
 def design_chances(table: pd.DataFrame, axes: Any) -> None:
     """Each designed stope's chance of being above the cut-off, against its mean grade. Larger points are heavier."""
+    table, shown = _designed_on(table)
     axes[0].scatter(
         table["grade"], 100 * table["chance_above_cutoff"], 30 * table["tonnes"] / table["tonnes"].max(), alpha=0.6
     )
-    axes[0].set(xlabel="Mean grade of the solid (g/t)", ylabel="Chance above the cut-off (%)", ylim=(-3, 103))
+    axes[0].set(xlabel=f"{shown.axis}, the mean of the solid", ylabel="Chance above the cut-off (%)", ylim=(-3, 103))

@@ -11,13 +11,11 @@ from geoopt.estimation.estimate import Estimate
 from geoopt.geostats import validation
 from geoopt.geostats.variogram import axes_of
 from geoopt.report.chart import chart, grid
-from geoopt.report.sections import estimate_of
+from geoopt.report.metals import Shown, estimate_of, of_one_metal, shown_in
 from geoopt.report.style import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, PURPLE, shared_legend
 
-Source = Comparison | Estimate
 
-
-@chart(lambda result: estimate_of(result).checks.histograms, grid(1, 2, 2.8))
+@chart(of_one_metal(lambda grades: grades.checks.histograms), grid(1, 2, 2.8))
 def histograms(table: pd.DataFrame, axes: Any) -> None:
     """The samples before and after the normal-score transform (the paper's Figure 3).
 
@@ -27,10 +25,10 @@ def histograms(table: pd.DataFrame, axes: Any) -> None:
         ax.bar(
             part["low"], 100 * part["share"], part["high"] - part["low"], align="edge", edgecolor="white", linewidth=0.4
         )
-        ax.set(xlabel="Gold (g/t)" if name == "grade" else "Normal score", ylabel="Share of samples (%)")
+        ax.set(xlabel=shown_in(table).axis if name == "grade" else "Normal score", ylabel="Share of samples (%)")
 
 
-@chart(lambda result: estimate_of(result).checks.variograms, grid(2, 4, 4.8, sharey="row"))
+@chart(of_one_metal(lambda grades: grades.checks.variograms), grid(2, 4, 4.8, sharey="row"))
 def variograms(table: pd.DataFrame, axes: Any) -> None:
     """Experimental and model variograms along the models' axes (the paper's Figure 4).
 
@@ -43,7 +41,9 @@ def variograms(table: pd.DataFrame, axes: Any) -> None:
         "All, and downhole": ["all", "downhole"],
     }
     for row, (name, label) in zip(
-        axes.reshape(2, 4), {"score": "γ of normal scores", "grade": "γ of grades (g/t)²"}.items(), strict=True
+        axes.reshape(2, 4),
+        {"score": "γ of normal scores", "grade": f"γ of grades ({shown_in(table).unit})²"}.items(),
+        strict=True,
     ):
         of_variable = table[table["of"] == name]
         for ax, (title, directions) in zip(row, panels.items(), strict=True):
@@ -62,9 +62,8 @@ def variograms(table: pd.DataFrame, axes: Any) -> None:
     shared_legend(axes)
 
 
-def _map_planes(result: Source) -> pd.DataFrame | None:
+def _map_planes(grades: Estimate) -> pd.DataFrame | None:
     """The variogram map's cells that lie within 20° of each plane of the model's axes."""
-    grades = estimate_of(result)
     if (cells := grades.checks.variogram_map) is None:
         return None
     parts = grades.variograms["score"].structures
@@ -78,7 +77,7 @@ def _map_planes(result: Source) -> pd.DataFrame | None:
     return pd.concat(tables, ignore_index=True)
 
 
-@chart(_map_planes, grid(1, 3, 3.0))
+@chart(of_one_metal(_map_planes), grid(1, 3, 3.0))
 def variogram_maps(table: pd.DataFrame, axes: Any) -> None:
     """γ of the normal scores by lag, in the planes of the model's axes.
 
@@ -97,14 +96,14 @@ def variogram_maps(table: pd.DataFrame, axes: Any) -> None:
     axes[0].figure.colorbar(image, ax=list(axes), label="γ", shrink=0.8, extend="both")
 
 
-@chart(lambda result: estimate_of(result).checks.declustering, grid(height=2.6))
+@chart(of_one_metal(lambda grades: grades.checks.declustering), grid(height=2.6))
 def declustering(table: pd.DataFrame, axes: Any) -> None:
     """The declustered mean grade at each cell size that was tried."""
     axes[0].plot(table["cell_m"], table["mean"], marker="o")
-    axes[0].set(xlabel="Cell size (m)", ylabel="Mean gold (g/t)")
+    axes[0].set(xlabel="Cell size (m)", ylabel=f"Mean grade ({shown_in(table).unit})")
 
 
-@chart(lambda result: estimate_of(result).checks.swaths, grid(1, 3, 2.9, sharey=True))
+@chart(of_one_metal(lambda grades: grades.checks.swaths), grid(1, 3, 2.9, sharey=True))
 def swaths(table: pd.DataFrame, axes: Any) -> None:
     """Mean grade in slices.
 
@@ -126,7 +125,7 @@ def swaths(table: pd.DataFrame, axes: Any) -> None:
             )
         ax.set_xlabel(label)
         ax.locator_params("x", nbins=4)
-    axes[0].set_ylabel("Gold (g/t)")
+    axes[0].set_ylabel(shown_in(table).axis)
     shared_legend(axes)
 
 
@@ -139,17 +138,17 @@ def _reproduction(ax: Any, x: pd.Series, table: pd.DataFrame, wanted: str) -> No
     ax.legend()
 
 
-@chart(lambda result: estimate_of(result).checks.histogram_reproduction, grid(height=2.9))
+@chart(of_one_metal(lambda grades: grades.checks.histogram_reproduction), grid(height=2.9))
 def histogram_reproduction(table: pd.DataFrame, axes: Any) -> None:
     """Quantiles of the simulated nodes beside those of the samples.
 
     Designed stopes are richer than the whole domain.
     """
     _reproduction(axes[0], 100 * table["probability"], table, "samples")
-    axes[0].set(xlabel="Cumulative probability (%)", ylabel="Gold (g/t)")
+    axes[0].set(xlabel="Cumulative probability (%)", ylabel=shown_in(table).axis)
 
 
-@chart(lambda result: estimate_of(result).checks.variogram_reproduction, grid(height=2.9))
+@chart(of_one_metal(lambda grades: grades.checks.variogram_reproduction), grid(height=2.9))
 def variogram_reproduction(table: pd.DataFrame, axes: Any) -> None:
     """The variogram of the simulated normal scores beside the model's.
 
@@ -159,8 +158,7 @@ def variogram_reproduction(table: pd.DataFrame, axes: Any) -> None:
     axes[0].set(xlabel="Lag (ranges of the model)", ylabel="γ of normal scores", ylim=(0, None), xlim=(0, None))
 
 
-def _smoothing(result: Source) -> pd.DataFrame | None:
-    grades = estimate_of(result)
+def _smoothing(grades: Estimate) -> pd.DataFrame | None:
     return (
         None
         if grades.arrays.ok is None
@@ -168,24 +166,23 @@ def _smoothing(result: Source) -> pd.DataFrame | None:
     )
 
 
-@chart(_smoothing, grid(1, 2, 3.2))
+@chart(of_one_metal(_smoothing), grid(1, 2, 3.2))
 def smoothing(table: pd.DataFrame, axes: Any) -> None:
     """E-type against OK, and the smoothing effect: estimates vary less between stopes than a realization does."""
     axes[0].scatter(table["ok"], table["etype"], min(14, 4000 / len(table)), BLUE, linewidths=0)
     axes[0].axline((table["ok"].mean(),) * 2, slope=1, color=GREY, linewidth=0.8)
-    axes[0].set(xlabel="OK (g/t)", ylabel="E-type (g/t)")
+    axes[0].set(xlabel=f"OK ({shown_in(table).unit})", ylabel=f"E-type ({shown_in(table).unit})")
     for name, label, colour in (
         ("ok", "OK", COLOURS["ok"]),
         ("etype", "E-type", COLOURS["etype"]),
         ("realization", "One realization", BLUE),
     ):
         axes[1].ecdf(table[name], color=colour, label=f"{label}, s.d. {table[name].std(ddof=0):.2f}")
-    axes[1].set(xlabel="Stope grade (g/t)", ylabel="Share of stopes below")
+    axes[1].set(xlabel=f"Stope grade ({shown_in(table).unit})", ylabel="Share of stopes below")
     axes[1].legend(loc="lower right")
 
 
-def _grade_tonnage(result: Source) -> pd.DataFrame:
-    grades = estimate_of(result)
+def _grade_tonnage(grades: Estimate) -> pd.DataFrame:
     every = grades.arrays.realizations
     tonnes, cutoffs = (
         grades.mine.stopes["ore_t"].to_numpy(dtype=float),
@@ -198,7 +195,7 @@ def _grade_tonnage(result: Source) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-@chart(_grade_tonnage, grid(1, 2, 3.2))
+@chart(of_one_metal(_grade_tonnage), grid(1, 2, 3.2))
 def grade_tonnage(table: pd.DataFrame, axes: Any) -> None:
     """Tonnes and mean grade of the stopes above a cut-off. The band is P10 to P90 of the realizations."""
     for model, part in table.groupby("model", sort=False):
@@ -214,13 +211,13 @@ def grade_tonnage(table: pd.DataFrame, axes: Any) -> None:
                 alpha=0.2,
                 linewidth=0,
             )
-    axes[0].set(xlabel="Cut-off (g/t)", ylabel="Ore above the cut-off (Mt)")
-    axes[1].set(xlabel="Cut-off (g/t)", ylabel="Its mean grade (g/t)")
+    axes[0].set(xlabel=f"Cut-off ({shown_in(table).unit})", ylabel="Ore above the cut-off (Mt)")
+    axes[1].set(xlabel=f"Cut-off ({shown_in(table).unit})", ylabel=f"Its mean grade ({shown_in(table).unit})")
     shared_legend(axes)
 
 
-def _coverage(result: Source) -> pd.DataFrame | None:
-    grades, tables = estimate_of(result), []
+def _coverage(grades: Estimate) -> pd.DataFrame | None:
+    tables = []
     if grades.checks.coverage is not None:
         tables.append(grades.checks.coverage.assign(of="Samples, each hole left out"))
     if grades.arrays.truth is not None:
@@ -229,7 +226,7 @@ def _coverage(result: Source) -> pd.DataFrame | None:
     return pd.concat(tables, ignore_index=True) if tables else None
 
 
-@chart(_coverage, grid(height=3.2))
+@chart(of_one_metal(_coverage), grid(height=3.2))
 def coverage(table: pd.DataFrame, axes: Any) -> None:
     """How often prediction intervals hold the real value. Below the diagonal, the uncertainty is understated."""
     axes[0].plot([0, 100], [0, 100], color=GREY, linewidth=0.8)
@@ -237,3 +234,30 @@ def coverage(table: pd.DataFrame, axes: Any) -> None:
         axes[0].plot(100 * part["level"], 100 * part["covered"], marker=marker, color=colour, label=name)
     axes[0].set(xlabel="Width of the central interval (%)", ylabel="Real values inside it (%)")
     axes[0].legend()
+
+
+def _cross_plots(result: Comparison | Estimate) -> pd.DataFrame | None:
+    grades = estimate_of(result)
+    if (table := grades.checks.cross_plots) is None:
+        return None
+    axes = {name: Shown(name, own.unit).axis for name, own in grades.metals.items()}
+    return table.assign(first=table["first"].map(axes), second=table["second"].map(axes))
+
+
+def _cross_panels(table: pd.DataFrame) -> dict[str, Any]:
+    pairs = table.groupby(["first", "second"]).ngroups
+    return grid(pairs, 2, 3.2 * pairs, sharex="row", sharey="row")(table)
+
+
+@chart(_cross_plots, _cross_panels)
+def cross_plots(table: pd.DataFrame, axes: Any) -> None:
+    """Each two metals against each other, in the samples among the stopes and in the realizations of those stopes."""
+    for row, ((first, second), pair) in zip(
+        axes.reshape(-1, 2), table.groupby(["first", "second"], sort=False), strict=True
+    ):
+        for ax, (name, part), colour in zip(row, pair.groupby("of", sort=False), (INK, BLUE), strict=False):
+            ax.scatter(part["x"], part["y"], 6, colour, alpha=0.35, linewidths=0)
+            title = f"{str(name).capitalize()}: rank correlation {part['rank_correlation'].iloc[0]:.2f}"
+            ax.set(title=title, xlabel=first, ylabel=second)
+        right, top = (max(1.1 * pair[axis].quantile(0.99), 1e-9) for axis in "xy")
+        row[0].set(xlim=(0, right), ylim=(0, top))

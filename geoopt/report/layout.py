@@ -15,7 +15,7 @@ from geoopt.mine.drawing import LINE
 from geoopt.mine.geometry import mean_strike, solids_of
 from geoopt.mine.mine import Mine
 from geoopt.report.chart import chart, grid
-from geoopt.report.sections import estimate_of
+from geoopt.report.metals import estimate_of
 from geoopt.report.style import BLUE, GREEN, INK, VERMILION
 
 KIND_STYLES = {

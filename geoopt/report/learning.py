@@ -11,6 +11,7 @@ from geoopt.learning.drilling import NAMES, Drilling
 from geoopt.learning.holes import Orebody
 from geoopt.mine.geometry import centres
 from geoopt.report.chart import Chart, chart, grid
+from geoopt.report.metals import shown_in
 from geoopt.report.page import embedded, pages
 from geoopt.report.style import BLUE, GREY, INK, SKY, VERMILION, by_period, shared_legend
 from geoopt.schedule.valuation import outcome_of
@@ -62,6 +63,7 @@ def _played(found: Backtest) -> pd.DataFrame | None:
         columns = {"period": np.arange(1, len(discount) + 1), "npv_so_far": (outcome.cash[0] * discount).cumsum()}
         tables.append(pd.DataFrame({"policy": policy, **columns, "head_grade": grade}))
     table = pd.concat(tables, ignore_index=True)
+    table.attrs["shown"] = found.truth.tracked.each[0][:2]
     return table.assign(review=table["period"].isin(found.reviews))
 
 
@@ -73,7 +75,7 @@ def played_lives(table: pd.DataFrame, axes: Any) -> None:
         line = {"color": colours[str(policy)], "label": POLICIES[str(policy)]}
         axes[0].plot(part["period"], part["npv_so_far"] / 1e6, **line)
         axes[1].plot(part["period"], part["head_grade"].where(part["head_grade"] > 0), **line)
-    for ax, label in zip(axes, ("Discounted cash so far (M$)", "Head grade (g/t)"), strict=True):
+    for ax, label in zip(axes, ("Discounted cash so far (M$)", f"Head grade, {shown_in(table).axis}"), strict=True):
         for period in table["period"][table["review"]].unique():
             ax.axvline(period + 0.5, color=GREY, linestyle=":", linewidth=0.6)
         ax.set_ylabel(label)
@@ -98,7 +100,9 @@ def _targets(found: Drilling) -> pd.DataFrame:
     for name, holes in found.holes.items():
         pierced = np.bincount(body.intercepts(holes)["stope"], minlength=len(stopes))
         tables.append(stopes.assign(programme=name, holes=pierced))
-    return pd.concat(tables, ignore_index=True)
+    table = pd.concat(tables, ignore_index=True)
+    table.attrs["shown"] = "", found.unit
+    return table
 
 
 @chart(_targets, lambda table: grid(1, table["programme"].nunique(), 3.4, sharex=True, sharey=True)(table))
@@ -116,7 +120,7 @@ def drilling_targets(table: pd.DataFrame, axes: Any) -> None:
         ax.margins(0.08)
         ax.grid(False)
     axes[0].set_ylabel("Across it, in its plane (m)")
-    axes[0].figure.colorbar(dots, ax=list(axes), label="Sensitivity (M$ per (g/t)²)", shrink=0.7)
+    axes[0].figure.colorbar(dots, ax=list(axes), label=f"Sensitivity (M$ per ({shown_in(table).unit})²)", shrink=0.7)
 
 
 def _files(found: Backtest | Drilling, charts: Sequence[Chart], **content: Any) -> dict[str, str | bytes]:

@@ -1,19 +1,29 @@
 """Figures of the grades' score on left-out holes."""
 
+import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geoopt.elements import suffixed
 from geoopt.estimation.holdout import Holdout
 from geoopt.geostats.validation import coverage
 from geoopt.report.chart import chart, grid
+from geoopt.report.metals import shown_in
 from geoopt.report.style import BLUE, GREY, INK, ORANGE, shared_legend
 
 _CLASSES = 6
 
 
-@chart(lambda scored: scored.table, grid(1, 2, 3.8, sharex=True, sharey=True))
+def _intercepts(scored: Holdout) -> pd.DataFrame:
+    table = scored.table.copy(deep=False)
+    table.attrs["shown"] = scored.metal, scored.unit
+    return table
+
+
+@chart(_intercepts, grid(1, 2, 3.8, sharex=True, sharey=True))
 def left_out_grades(table: pd.DataFrame, axes: Any) -> None:
     """Left-out intercepts against their estimates. Class means on the diagonal promise what is found."""
     top = 1.05 * max(table["actual"].quantile(0.99), table[["ok", "etype"]].quantile(0.99).max(), 1e-6)
@@ -23,8 +33,13 @@ def left_out_grades(table: pd.DataFrame, axes: Any) -> None:
         classes = table.groupby((table[method].rank(method="first") - 1) * _CLASSES // len(table))
         ax.plot(classes[method].mean(), classes["actual"].mean(), "o-", color=ORANGE, label="Class means")
         ax.plot([0, top], [0, top], color=INK, linewidth=0.8)
-        ax.set(title=label, xlabel="Estimated without the hole (g/t)", xlim=(0, top), ylim=(0, 1.02 * top))
-    axes[0].set_ylabel("Found (g/t)")
+        ax.set(
+            title=label,
+            xlabel=f"Estimated without the hole ({shown_in(table).unit})",
+            xlim=(0, top),
+            ylim=(0, 1.02 * top),
+        )
+    axes[0].set_ylabel(f"Found ({shown_in(table).unit})")
     shared_legend(axes)
 
 
@@ -46,7 +61,7 @@ def left_out_coverage(table: pd.DataFrame, axes: Any) -> None:
     axes[0].legend()
 
 
-@chart(lambda scored: scored.table.assign(error=scored.table["ok"] - scored.table["actual"]), grid(1, 2, 3.6))
+@chart(lambda scored: _intercepts(scored).assign(error=scored.table["ok"] - scored.table["actual"]), grid(1, 2, 3.6))
 def left_out_errors(table: pd.DataFrame, axes: Any) -> None:
     """Kriging's errors in plan and in section. Patches of one colour point to a trend or a missed domain."""
     reach, labels = max(float(np.quantile(abs(table["error"]), 0.9)), 1e-9), {"x": "East (m)", "y": "North (m)"}
@@ -57,9 +72,13 @@ def left_out_errors(table: pd.DataFrame, axes: Any) -> None:
         ax.set(xlabel=labels[first], ylabel=labels.get(second, "Elevation (m)"))
         ax.set_aspect("equal", adjustable="datalim")
         ax.locator_params(nbins=4)
-    axes[0].figure.colorbar(dots, ax=list(axes), label="OK less found (g/t)", extend="both")
+    axes[0].figure.colorbar(dots, ax=list(axes), label=f"OK less found ({shown_in(table).unit})", extend="both")
 
 
 def holdout_files(scored: Holdout) -> dict[str, str | bytes]:
     charts = left_out_grades, left_out_coverage, left_out_errors
-    return {f"figures/{name}": content for figure in charts for name, content in figure.files(scored).items()}
+    files: dict[str, str | bytes] = {}
+    for part, figure in itertools.product(scored.each_metal(), charts):
+        named = replace(figure, name=suffixed(figure.name, part.metal))
+        files |= {f"figures/{name}": content for name, content in named.files(part).items()}
+    return files

@@ -14,48 +14,66 @@ from geoopt.estimation.estimate import LABELS, Estimate
 from geoopt.files.account import column_rows
 from geoopt.mine.calendar import Calendar
 from geoopt.progress import Progress, silent
-from geoopt.report import design, geology, layout, perspective, plan, production, risk, sections, sequence
+from geoopt.report import design, exposure, geology, layout, perspective, plan, production, risk, sections, sequence
 from geoopt.report.chart import Chart
+from geoopt.report.headline import drivers, key_figures
+from geoopt.report.metals import for_each_metal, single
 from geoopt.report.scene import plotly_script, scene
 from geoopt.report.tables import all_tables, cautions_of, conclusions, spreadsheet_csv, table_files
 from geoopt.report.workbook import workbook
 
-CHARTS = {
-    "plan": [plan.cash_flow, plan.limits_used],
-    "actuals": [plan.planned_against_actual, plan.mined_grades],
-    "earnings": [risk.npv_distribution, risk.paired_differences],
-    "risk": [risk.risk_profiles, risk.missed_targets],
-    "schedules": [
-        sections.long_sections,
-        production.mined_tonnes,
-        production.mill_feed,
-        production.development,
-        production.stockpile_flows,
-        production.stockpile_inventory,
-        sequence.stope_sequence,
-        risk.convergence,
-    ],
-    "layout": [layout.development_layout],
-    "design": [design.design_sections, design.design_cutoffs, design.design_chances],
-    "data": [
-        perspective.stopes_3d,
-        sections.grade_sections,
-        sections.stope_layout,
-        geology.histograms,
-        geology.declustering,
-        geology.swaths,
-        geology.variograms,
-        geology.variogram_maps,
-        geology.histogram_reproduction,
-        geology.variogram_reproduction,
-        geology.smoothing,
-        geology.grade_tonnage,
-        geology.coverage,
-    ],
-}
-OF_GRADES = [*CHARTS["layout"], *CHARTS["design"], *CHARTS["data"]]
-_OF_SCHEDULES = [chart for charts in CHARTS.values() for chart in charts if chart not in OF_GRADES]
-_OF_ONE_PLAN = (*CHARTS["plan"], *CHARTS["actuals"], production.mill_feed)
+_OF_A_METAL = (
+    sections.grade_sections,
+    geology.histograms,
+    geology.declustering,
+    geology.swaths,
+    geology.variograms,
+    geology.variogram_maps,
+    geology.histogram_reproduction,
+    geology.variogram_reproduction,
+    geology.smoothing,
+    geology.grade_tonnage,
+    geology.coverage,
+)
+
+
+_OF_ONE_PLAN = ("first", "plan", "prices", "known", "actuals")
+
+
+def charts_of_grades(grades: Estimate) -> dict[str, list[Chart]]:
+    """By section of the report: the figures that need no schedule."""
+    return {
+        "layout": [layout.development_layout],
+        "design": [design.design_sections, design.design_cutoffs, design.design_chances],
+        "data": [sections.stope_layout, geology.cross_plots, *for_each_metal(_OF_A_METAL, grades.metals)],
+    }
+
+
+def _charts_of_schedules(grades: Estimate) -> dict[str, list[Chart]]:
+    return {
+        "first": [exposure.npv_risk, exposure.npv_sensitivity],
+        "prices": [exposure.price_fans, exposure.closing_price],
+        "known": [exposure.metal_known],
+        "plan": [plan.cash_flow, plan.limits_used],
+        "actuals": [plan.planned_against_actual, *for_each_metal([plan.mined_grades], grades.metals)],
+        "earnings": [risk.npv_distribution, risk.paired_differences],
+        "risk": [risk.risk_profiles, risk.missed_targets],
+        "schedules": [
+            sections.long_sections,
+            production.mined_tonnes,
+            production.mill_feed,
+            production.development,
+            production.stockpile_flows,
+            production.stockpile_inventory,
+            sequence.stope_sequence,
+            risk.convergence,
+        ],
+        "mine": [perspective.stopes_3d],
+    }
+
+
+def all_of(by_section: Mapping[str, list[Chart]]) -> list[Chart]:
+    return [chart for charts in by_section.values() for chart in charts]
 
 
 Helper = Callable[[], AbstractContextManager[Callable[[], dict[str, bytes]]]]
@@ -70,7 +88,7 @@ def _mine_view(comparison: Comparison) -> dict[str, Any]:
     """What the slider draws: each stope's box, and when it is extracted and filled under each schedule."""
     boxes, problem = sections.section_boxes(comparison.grades.mine.stopes), comparison.problems["in_sample"]
     seen_in, calendar = boxes.pop("seen_in").iloc[0], Calendar.of(problem.limits)
-    boxes = boxes.round(2).assign(grade=comparison.grades.of_stopes().arrays.etype.round(2))
+    boxes = boxes.round(2).assign(grade=(grades := single(comparison)).arrays.etype.round(2))
     columns = ["extract_first", "extract_last", "backfill_last"]
     timing = {
         LABELS[str(model)]: part[columns].to_numpy().tolist()
@@ -81,6 +99,7 @@ def _mine_view(comparison: Comparison) -> dict[str, Any]:
         "timing": list(timing.items()),
         "periods": problem.periods,
         "seen_in": seen_in,
+        "unit": grades.unit,
         "dates": [str(calendar.first_day(n + 1)) for n in range(problem.periods if calendar.start else 0)],
     }
 
@@ -117,6 +136,7 @@ def draw(
 def _page_and_workbook(
     comparison: Comparison, drawn: Mapping[str, bytes], tables: dict[str, pd.DataFrame]
 ) -> dict[str, str | bytes]:
+    by_section = _charts_of_schedules(comparison.grades) | charts_of_grades(comparison.grades)
     page = (
         pages()
         .get_template("report.html")
@@ -124,8 +144,10 @@ def _page_and_workbook(
             comparison=comparison,
             conclusions=conclusions(comparison),
             cautions=cautions_of(comparison),
+            key_figures=key_figures(comparison.plan()),
+            drivers=drivers(comparison.plan()),
             about=comparison.about,
-            figures={section: embedded(charts, drawn) for section, charts in CHARTS.items()},
+            figures={section: embedded(charts, drawn) for section, charts in by_section.items()},
             tables=tables,
             labels=LABELS,
             view=_mine_view(comparison),
@@ -138,7 +160,9 @@ def _page_and_workbook(
 
 def plan_files(alone: Comparison, progress: Progress = silent) -> dict[str, str | bytes]:
     """report.html and plan.xlsx of a single schedule. Few figures are drawn, since its user is waiting."""
-    return _page_and_workbook(alone, draw(alone, _OF_ONE_PLAN, progress, pdf=False), all_tables(alone))
+    by_section = _charts_of_schedules(alone.grades)
+    charts = [*all_of({name: by_section[name] for name in _OF_ONE_PLAN}), production.mill_feed]
+    return _page_and_workbook(alone, draw(alone, charts, progress, pdf=False), all_tables(alone))
 
 
 def report_files(
@@ -146,8 +170,8 @@ def report_files(
 ) -> dict[str, str | bytes]:
     """report.html, plan.xlsx and the contents of figures/ and tables/, by path."""
     with helper() as of_grades:
-        drawn = draw(comparison, _OF_SCHEDULES, progress)
-        drawn |= of_grades() or draw(comparison, OF_GRADES, progress)
+        drawn = draw(comparison, all_of(_charts_of_schedules(comparison.grades)), progress)
+        drawn |= of_grades() or draw(comparison, all_of(charts_of_grades(comparison.grades)), progress)
     files: dict[str, str | bytes] = {f"figures/{name}": content for name, content in drawn.items()}
     tables = all_tables(comparison)
     for name, table in tables.items():

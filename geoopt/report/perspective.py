@@ -15,7 +15,7 @@ from geoopt.mine.geometry import SOLID, solids_of
 from geoopt.mine.solids import QUADS
 from geoopt.report.chart import chart, grid
 from geoopt.report.layout import KIND_STYLES, centre_lines
-from geoopt.report.sections import estimate_of
+from geoopt.report.metals import shown_in, single
 
 _ELEVATION, _AZIMUTH = 22, -62
 
@@ -32,13 +32,13 @@ class _Shapes:
 
 
 def _graded_stopes(result: Comparison | Estimate) -> pd.DataFrame:
-    grades = estimate_of(result)
+    grades = single(result)
     faces = [
         solid.vertices[solid.faces][:, [0, 1, 2, 2]] if solid.corners is None else solid.corners[QUADS]
         for solid in solids_of(grades.mine.stopes)
     ]
     table = grades.mine.stopes.assign(grade=grades.grades_for(grades.models[0])).reset_index(drop=True)
-    table.attrs = {"shapes": _Shapes(faces, centre_lines(grades.mine))}
+    table.attrs = {"shapes": _Shapes(faces, centre_lines(grades.mine)), "shown": (grades.metal, grades.unit)}
     return table.drop(columns=SOLID, errors="ignore")
 
 
@@ -70,7 +70,7 @@ def _frame(ax: Any, low: Floats, high: Floats) -> None:
 
 @chart(_graded_stopes, grid(height=5.2, subplot_kw={"projection": "3d"}))
 def stopes_3d(table: pd.DataFrame, axes: Any) -> None:
-    """The stopes, coloured by estimated in-situ grade (the paper's Figure 2), with any drawn development."""
+    """The stopes, coloured by estimated in-situ grade or value (the paper's Figure 2), with any drawn development."""
     shapes, ax = table.attrs["shapes"], axes[0]
     points = np.vstack(shapes.faces)
     faces = Poly3DCollection(points, edgecolors="white", linewidths=min(0.3, 240 / len(points)))
@@ -81,4 +81,4 @@ def stopes_3d(table: pd.DataFrame, axes: Any) -> None:
             ax.add_collection3d(Line3DCollection(lines, colors=colour, linewidths=0.6), autolim=False)
     everything = np.vstack([points.reshape(-1, 3), *(line for _, _, line in shapes.lines)])
     _frame(ax, everything.min(axis=0), everything.max(axis=0))
-    ax.figure.colorbar(faces, ax=ax, label="Gold (g/t)", shrink=0.6, pad=0.12)
+    ax.figure.colorbar(faces, ax=ax, label=shown_in(table).axis, shrink=0.6, pad=0.12)

@@ -7,9 +7,8 @@ import pandas as pd
 
 from geoopt.comparison.comparison import Comparison
 from geoopt.comparison.years import is_shown_by_year, sum_by_year
-from geoopt.estimation.estimate import Estimate
 from geoopt.report.chart import chart, grid
-from geoopt.report.sections import estimate_of
+from geoopt.report.metals import of_one_metal, shown_in
 from geoopt.report.style import BLUE, GREY, INK, ORANGE, SKY, VERMILION, by_period, shared_legend
 
 
@@ -66,11 +65,7 @@ def limits_used(table: pd.DataFrame, axes: Any) -> None:
     ax.figure.colorbar(cells, ax=ax, label="Used (%)", pad=0.01)
 
 
-def _reconciled(result: Comparison | Estimate) -> pd.DataFrame | None:
-    return estimate_of(result).checks.reconciliation
-
-
-@chart(_reconciled, grid(height=4.0))
+@chart(of_one_metal(lambda grades: grades.checks.reconciliation), grid(height=4.0))
 def mined_grades(table: pd.DataFrame, axes: Any) -> None:
     """Each mined grade against what was expected before it was known, with the P10 to P90 of that expectation."""
     ax, inside = axes[0], table["actual"].between(table["p10"], table["p90"])
@@ -85,7 +80,7 @@ def mined_grades(table: pd.DataFrame, axes: Any) -> None:
         )
     middle = table["planned"].mean()
     ax.axline((middle, middle), slope=1, color=GREY, linewidth=0.8)
-    ax.set(xlabel="Planned grade (g/t)", ylabel="Actual grade (g/t)")
+    ax.set(xlabel=f"Planned {shown_in(table).axis}", ylabel=f"Actual {shown_in(table).axis}")
     ax.legend()
 
 

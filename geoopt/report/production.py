@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geoopt.arrays import Floats
 from geoopt.comparison import profiles
 from geoopt.comparison.comparison import Comparison
 from geoopt.comparison.plan import Plan
 from geoopt.comparison.years import is_shown_by_year, table_by_year
+from geoopt.elements import suffixed
 from geoopt.estimation.estimate import LABELS
 from geoopt.mine.settings import KINDS
 from geoopt.optimizer.result import Result
 from geoopt.report.chart import chart, per_schedule
+from geoopt.report.metals import Shown
 from geoopt.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, by_period, shared_legend
 from geoopt.schedule.problem import Problem
 
@@ -23,15 +26,17 @@ Stack = Sequence[tuple[str, str, str]]
 
 def _with_limits(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
     """One schedule's production beside its limits, by year if the periods are short."""
-    bands, grade = problem.bands, problem.goals.head_grade
+    bands = problem.bands
     levels = {"max_rock_t": bands.mining_t.high, "max_feed_t": bands.processing_t.high}
     levels["max_operational_m"] = bands.development_m[KINDS.index("operational")].high
-    levels |= {"min_head_grade": grade.low, "max_head_grade": grade.high}
-    table = table.assign(**{name: np.where(np.isfinite(level), level, 0) for name, level in levels.items()})
-    if not is_shown_by_year(problem):
-        return table
-    means = {"head_grade": table["direct_t"] + table["reclaimed_t"], "inflow_grade": table["stockpiled_t"]}
-    return table_by_year(problem, table, means, at_end=["inventory_t", "min_head_grade", "max_head_grade"])
+    means: dict[str, pd.Series] = {}
+    targets: dict[str, Floats] = {}
+    for metal, goal in zip(problem.tracked, problem.goals.head_grades, strict=True):
+        means[metal.column("head_grade")] = table["direct_t"] + table["reclaimed_t"]
+        means[metal.column("inflow_grade")] = table["stockpiled_t"]
+        targets |= {metal.column("min_head_grade"): goal.low, metal.column("max_head_grade"): goal.high}
+    table = table.assign(**{name: np.where(np.isfinite(level), level, 0) for name, level in (levels | targets).items()})
+    return table_by_year(problem, table, means, ["inventory_t", *targets]) if is_shown_by_year(problem) else table
 
 
 def _production(result: Comparison | Result, names: Sequence[str]) -> pd.DataFrame:
@@ -46,7 +51,13 @@ def _production(result: Comparison | Result, names: Sequence[str]) -> pd.DataFra
         )
         for model, plan in plans.items()
     ]
-    return pd.concat(tables, ignore_index=True).filter(["schedule", "period", "year", *names])
+    metals = next(iter(plans.values())).problem.tracked
+    columns = dict.fromkeys(
+        ["schedule", "period", "year", *(metal.column(name) for name in names for metal in metals), *names]
+    )
+    table = pd.concat(tables, ignore_index=True).filter(columns)
+    table.attrs["metals"] = [Shown(metal.name, metal.unit) for metal in metals]
+    return table
 
 
 def _columns(*names: str) -> Any:
@@ -91,7 +102,8 @@ def _limit(ax: Any, levels: pd.Series, label: str, colour: str = VERMILION) -> N
         )
 
 
-def _grade(ax: Any, part: pd.DataFrame, column: str, label: str) -> None:
+def _grade(ax: Any, part: pd.DataFrame, stem: str, metal: Shown, label: str) -> None:
+    column = suffixed(stem, metal.name)
     ax.plot(
         part["period"],
         part[column].where(part[column] > 0),
@@ -101,7 +113,12 @@ def _grade(ax: Any, part: pd.DataFrame, column: str, label: str) -> None:
         linewidth=1,
         label=label,
     )
-    _bars(ax, part, [], 1, "Gold (g/t)")
+    _bars(ax, part, [], 1, metal.axis)
+
+
+def _row_for_each_metal(table: pd.DataFrame) -> dict[str, Any]:
+    rows = 1 + len(table.attrs["metals"])
+    return per_schedule(rows, 1.6 + 1.5 * rows)(table)
 
 
 @chart(_columns("capital_m", "ventilation_m", "orepass_m", "operational_m", "max_operational_m"), per_schedule(2, 4.6))
@@ -125,11 +142,11 @@ def mined_tonnes(table: pd.DataFrame, axes: Any) -> None:
 
 @chart(
     _columns("direct_t", "reclaimed_t", "max_feed_t", "head_grade", "min_head_grade", "max_head_grade"),
-    per_schedule(2, 4.6),
+    _row_for_each_metal,
 )
 def mill_feed(table: pd.DataFrame, axes: Any) -> None:
     """Mill feed and its mean head grade (the paper's Figures 13 and 17)."""
-    for part, (upper, lower) in _panels(table, axes):
+    for part, (upper, *lower) in _panels(table, axes):
         _bars(
             upper,
             part,
@@ -138,18 +155,20 @@ def mill_feed(table: pd.DataFrame, axes: Any) -> None:
             "Milled (kt)",
         )
         _limit(upper, part["max_feed_t"] / 1e3, "Limit")
-        _grade(lower, part, "head_grade", "Head grade")
-        for side in ("min", "max"):
-            _limit(lower, part[f"{side}_head_grade"], "Target", GREEN)
+        for ax, metal in zip(lower, table.attrs["metals"], strict=True):
+            _grade(ax, part, "head_grade", metal, "Head grade")
+            for side in ("min", "max"):
+                _limit(ax, part[suffixed(f"{side}_head_grade", metal.name)], "Target", GREEN)
 
 
-@chart(_if_piled("stockpiled_t", "reclaimed_t", "inflow_grade"), per_schedule(2, 4.6))
+@chart(_if_piled("stockpiled_t", "reclaimed_t", "inflow_grade"), _row_for_each_metal)
 def stockpile_flows(table: pd.DataFrame, axes: Any) -> None:
     """Tonnes to the piles and (negative) from them, and the mean grade of the inflow (the paper's Figure 16)."""
-    for part, (upper, lower) in _panels(table, axes):
+    for part, (upper, *lower) in _panels(table, axes):
         _bars(upper, part, [("stockpiled_t", "Stockpiled", BLUE)], 1e3, "Flow (kt)")
         _bars(upper, part, [("reclaimed_t", "Reclaimed", ORANGE)], -1e3, "Flow (kt)")
-        _grade(lower, part, "inflow_grade", "Inflow grade")
+        for ax, metal in zip(lower, table.attrs["metals"], strict=True):
+            _grade(ax, part, "inflow_grade", metal, "Inflow grade")
 
 
 @chart(_if_piled("inventory_t"), per_schedule(height=2.6))

@@ -1,21 +1,27 @@
 """Figures that compare the schedules: NPV, risk by period, and the progress of the solves."""
 
+import itertools
 from typing import Any
 
 import pandas as pd
 
 from geoopt.comparison.comparison import Comparison
 from geoopt.comparison.years import is_shown_by_year
+from geoopt.economics.metals import Metals
 from geoopt.estimation.estimate import LABELS
 from geoopt.report.chart import chart, grid, per_schedule
 from geoopt.report.style import COLOURS, DASHES, GREY, INK, by_period, shared_legend
 
-_MEASURES = {
-    "ore_t": ("Ore (kt)", 1e3),
-    "head_grade": ("Head grade (g/t)", 1),
-    "ounces": ("Gold (koz)", 1e3),
-    "cash_flow": ("Cash flow (M$)", 1e6),
-}
+
+def _measures(metals: Metals) -> dict[str, tuple[str, float]]:
+    """The label and the unit of each measure of a risk profile."""
+    found = {"ore_t": ("Ore (kt)", 1e3)}
+    for metal in metals:
+        found[metal.column("head_grade")] = f"{metal.label if metal.name else 'Head'} grade ({metal.unit})", 1.0
+    for metal in (metals.each[m] for m in metals.priced):
+        prefix, unit = ("M", 1e6) if metal.sold_by == "lb" else ("k", 1e3)
+        found[metal.payable_column] = f"{metal.label} ({prefix}{metal.sold_by})", unit
+    return found | {"cash_flow": ("Cash flow (M$)", 1e6)}
 
 
 def _line(model: Any) -> dict[str, Any]:
@@ -78,43 +84,62 @@ def paired_differences(table: pd.DataFrame, axes: Any) -> None:
 
 
 def _profiles(comparison: Comparison) -> pd.DataFrame:
-    return comparison.risk_profiles(yearly=is_shown_by_year(comparison.plan().problem))
+    problem = comparison.plan().problem
+    table = comparison.risk_profiles(yearly=is_shown_by_year(problem))
+    table.attrs["measures"] = _measures(problem.tracked)
+    return table
 
 
-@chart(_profiles, per_schedule(4, 7.5))
+def _profile_panels(table: pd.DataFrame) -> dict[str, Any]:
+    rows = table["measure"].nunique()
+    return per_schedule(rows, 1.5 + 1.5 * rows)(table)
+
+
+@chart(_profiles, _profile_panels)
 def risk_profiles(table: pd.DataFrame, axes: Any) -> None:
-    """The median of each measure by period, in a band from P10 to P90.
+    """The median of each measure by period, in a band from P10 to P90. Dashed lines are the targets.
 
-    Ore is feed above the cut-off, and cash is undiscounted.
+    Ore is feed above the cut-off, metal is what is paid for, and cash is undiscounted.
     """
-    for column, (model, of_model) in zip(axes.reshape(4, -1).T, table.groupby("schedule", sort=False), strict=True):
-        for ax, (measure, (_, unit)) in zip(column, _MEASURES.items(), strict=True):
-            part = of_model[of_model["measure"] == measure]
-            bands = part[["p10", "p50", "p90"]].where((part["p90"] > 0) | (measure != "head_grade"), axis=0) / unit
-            ax.fill_between(
-                part["period"], bands["p10"], bands["p90"], color=COLOURS[str(model)], alpha=0.3, linewidth=0
-            )
-            ax.plot(part["period"], bands["p50"], color=COLOURS[str(model)], marker="o", markersize=2)
+    measures = table.attrs["measures"]
+    rows = axes.reshape(len(measures), -1)
+    for column, (model, of_model) in zip(rows.T, table.groupby("schedule", sort=False), strict=True):
+        for ax, (measure, (_, unit)) in zip(column, measures.items(), strict=True):
+            part, colour = of_model[of_model["measure"] == measure], COLOURS[str(model)]
+            milling = (part["p90"] > 0) | (not measure.startswith("head_grade"))
+            bands = part[["p10", "p50", "p90"]].where(milling, axis=0) / unit
+            ax.fill_between(part["period"], bands["p10"], bands["p90"], color=colour, alpha=0.3, linewidth=0)
+            ax.plot(part["period"], bands["p50"], color=colour, marker="o", markersize=2)
+            for target in (part["target_min"], part["target_max"]):
+                ax.plot(part["period"], target.where(target > 0) / unit, color=INK, linestyle="--", linewidth=0.8)
         column[0].set_title(LABELS[str(model)])
         by_period(column[-1], len(part))
-    for ax, (label, _) in zip(axes.reshape(4, -1)[:, 0], _MEASURES.values(), strict=True):
+    for ax, (label, _) in zip(rows[:, 0], measures.values(), strict=True):
         ax.set_ylabel(label)
 
 
 def _misses(comparison: Comparison) -> pd.DataFrame | None:
+    problem = comparison.problems["in_sample"]
+    if not problem.targets:
+        return None
+    aimed = [metal for metal in problem.tracked if metal.name in ("", *problem.targets.metals)]
+    titles = {"ore_t": "Ore"} | {metal.column("head_grade"): f"{metal.label} grade" for metal in aimed}
     table = comparison.risk_profiles()[["schedule", "measure", "period", "chance_under", "chance_over"]]
-    return table[table["measure"].isin(["ore_t", "head_grade"])] if comparison.problems["in_sample"].targets else None
+    table = table[table["measure"].isin(titles)]
+    table.attrs["titles"] = titles
+    return table
 
 
-@chart(_misses, grid(2, 2, 4.6, sharex=True, sharey=True))
+def _miss_panels(table: pd.DataFrame) -> dict[str, Any]:
+    rows = table["measure"].nunique()
+    return grid(rows, 2, 1.0 + 1.8 * rows, sharex=True, sharey=True)(table)
+
+
+@chart(_misses, _miss_panels)
 def missed_targets(table: pd.DataFrame, axes: Any) -> None:
     """The chance of missing each target in each period."""
-    sides = [
-        (measure, name, side)
-        for measure, name in (("ore_t", "Ore"), ("head_grade", "Head grade"))
-        for side in ("under", "over")
-    ]
-    for ax, (measure, name, side) in zip(axes, sides, strict=True):
+    sides = itertools.product(table.attrs["titles"].items(), ("under", "over"))
+    for ax, ((measure, name), side) in zip(axes, sides, strict=True):
         for model, part in table[table["measure"] == measure].groupby("schedule", sort=False):
             ax.plot(part["period"], 100 * part[f"chance_{side}"], **_line(model))
         ax.set(title=f"{name} {side} target", ylabel="Chance (%)", ylim=(-3, 103))

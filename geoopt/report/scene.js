@@ -21,7 +21,7 @@ function mesh(chosen, value, style) {
   const points = [], faces = [], values = [], labels = [];
   for (const k of chosen) {
     const stope = scene.stopes[k], first = points.length;
-    const label = `${escaped(view.boxes[k][0])}: ${view.boxes[k][5]} g/t`;
+    const label = `${escaped(view.boxes[k][0])}: ${view.boxes[k][5]} ${view.unit}`;
     for (const point of stope.points) { points.push(point); values.push(value(k)); labels.push(label); }
     for (const face of stope.faces) faces.push(face.map(corner => corner + first));
   }
@@ -36,8 +36,8 @@ const lines = (paths, color, width, name) => ({type: "scatter3d", mode: "lines",
 function turn() {
   const period = Number(slider.value), timing = view.timing[menu.selectedIndex][1], driven = scene.driven[menu.selectedIndex][1];
   const measures = {
-    grade: [k => view.boxes[k][5], "E-type (g/t)", "Viridis"],
-    risk: [k => scene.spread[k], "P90 less P10 (g/t)", "Cividis"],
+    grade: [k => view.boxes[k][5], `E-type (${view.unit})`, "Viridis"],
+    risk: [k => scene.spread[k], `P90 less P10 (${view.unit})`, "Cividis"],
     period: [k => timing[k][0], "Period", "Portland"],
   };
   const [value, title, colorscale] = measures[colouring.value], all = scene.stopes.map((_, k) => k);

@@ -13,6 +13,7 @@ from geoopt.geostats.blocks import box_axes
 from geoopt.mine.drawing import LINE
 from geoopt.mine.geometry import mean_strike, solids_of
 from geoopt.mine.solids import QUADS
+from geoopt.report.metals import single
 
 
 @functools.cache
@@ -23,7 +24,7 @@ def plotly_script() -> str:
 
 def scene(comparison: Comparison) -> dict[str, Any]:
     """Coordinates are from ``origin``, since a graphics card would round those of a map to half a metre."""
-    grades, mine = comparison.grades.of_stopes(), comparison.grades.mine
+    grades, mine = single(comparison), comparison.grades.mine
     solids = solids_of(mine.stopes)
     origin = (np.min([solid.bounds[0] for solid in solids], axis=0) // 100 * 100) * [1, 1, 0]
 
@@ -33,7 +34,7 @@ def scene(comparison: Comparison) -> dict[str, Any]:
     halves = np.vstack([QUADS[:, :3], QUADS[:, [0, 2, 3]]])
     meshes = [(solid.vertices, solid.faces) if solid.corners is None else (solid.corners, halves) for solid in solids]
     low, high = np.quantile(grades.arrays.realizations, [0.1, 0.9], axis=1)
-    holes = grades.checks.holes
+    holes = comparison.grades.each_metal()[0].checks.holes
     return {
         "origin": origin.tolist(),
         "eye": dict(

@@ -8,13 +8,14 @@ import pandas as pd
 from matplotlib.ticker import NullFormatter
 from matplotlib.tri import Triangulation
 
+from geoopt.design.settings import CUTOFF_UNITS
 from geoopt.report.chart import chart, grid
 from geoopt.report.layout import development_layout
 from geoopt.report.page import embedded, pages
 from geoopt.report.style import BLUE, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, shared_legend
 from geoopt.report.tables import cautions_of
 from geoopt.scoping.designs import ZONES
-from geoopt.scoping.hill import CUTOFF_UNITS, Hill
+from geoopt.scoping.hill import Hill
 
 _RATE_TICKS = np.outer(10.0 ** np.arange(-1, 6), [1, 1.5, 2, 3, 5, 7]).ravel()
 
@@ -42,7 +43,7 @@ def hill_of_value(table: pd.DataFrame, axes: Any) -> None:
     ax, rates_kt, cutoffs, npv = axes[0], table["rate_t"] / 1e3, table.iloc[:, 1], table["npv"] / 1e6
     if min(rates_kt.nunique(), cutoffs.nunique()) > 1 and len(table) > 3 and np.ptp(npv) > 0:
         triangles = Triangulation(np.log(rates_kt) / np.ptp(np.log(rates_kt)), cutoffs / np.ptp(cutoffs)).triangles
-        shading = ax.tricontourf(rates_kt, cutoffs, npv, 12, triangles=triangles, cmap="YlGn", alpha=0.55)
+        shading = ax.tricontourf(Triangulation(rates_kt, cutoffs, triangles), npv, 12, cmap="YlGn", alpha=0.55)
         ax.figure.colorbar(shading, ax=ax, label="NPV (M$)")
     tied = table["tied"].to_numpy()
     ax.plot(rates_kt[~tied], cutoffs[~tied], "o", color=GREY, label="Tried")

@@ -13,13 +13,10 @@ from geoopt.comparison.comparison import Comparison
 from geoopt.estimation.estimate import LABELS, Estimate
 from geoopt.mine.geometry import SOLID, along_and_across, sizes
 from geoopt.report.chart import Panels, chart, grid
+from geoopt.report.metals import estimate_of, of_one_metal, shown_in
 from geoopt.report.style import ORANGE, PALE, SKY, shared_legend
 
 LONG_SECTION, PLAN = "long section", "plan"
-
-
-def estimate_of(result: Comparison | Estimate) -> Estimate:
-    return (result.grades if isinstance(result, Comparison) else result).of_stopes()
 
 
 def _stripes(along: Floats, up: Floats, length: Floats, height: Floats) -> tuple[Floats, Floats]:
@@ -82,8 +79,7 @@ def _draw_sections(table: pd.DataFrame, axes: Any, panel: str, value: str, label
     return axes[0].figure.colorbar(boxes, ax=list(axes), label=label, shrink=0.8)
 
 
-def _grade_sections(result: Comparison | Estimate) -> pd.DataFrame:
-    grades = estimate_of(result)
+def _grade_sections(grades: Estimate) -> pd.DataFrame:
     arrays, boxes = {**grades.arrays, "one": grades.arrays.realizations[:, 0]}, section_boxes(grades.mine.stopes)
     views = {"ok": "OK", "etype": "E-type", "one": "One realization", "truth": "Truth"}
     return pd.concat(
@@ -91,10 +87,10 @@ def _grade_sections(result: Comparison | Estimate) -> pd.DataFrame:
     )
 
 
-@chart(_grade_sections, _section_panels("view"))
+@chart(of_one_metal(_grade_sections), _section_panels("view"))
 def grade_sections(table: pd.DataFrame, axes: Any) -> None:
     """In-situ grade in long section or plan (the paper's Figure 8). Stopes behind one another are stripes."""
-    _draw_sections(table, axes, "view", "grade", "Gold (g/t)", "viridis")
+    _draw_sections(table, axes, "view", "grade", shown_in(table).axis, "viridis")
 
 
 def _layout(result: Comparison | Estimate) -> pd.DataFrame | None:

@@ -3,40 +3,21 @@
 import re
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geoopt.comparison.comparison import Comparison
+from geoopt.comparison.confidence import by_class
 from geoopt.comparison.years import sum_by_year
+from geoopt.economics.metals import Metals
+from geoopt.elements import suffixed
 from geoopt.estimation.estimate import LABELS
+from geoopt.mine.classes import CLASS
+from geoopt.report.headline import metal_rows, plan_table
 from geoopt.schedule.plausibility import doubts
 
-
-class Row(NamedTuple):
-    """How one of the plan's figures is shown."""
-
-    label: str
-    scale: float = 1.0
-    digits: int = 0
-
-
-PLAN_ROWS = {
-    "stopes": Row("Stopes mined"),
-    "milled_t": Row("Ore milled (kt)", 1e-3),
-    "head_grade": Row("Head grade (g/t)", digits=2),
-    "ounces": Row("Gold recovered (oz)"),
-    "life_years": Row("Life (years)", digits=1),
-    "cost_per_oz": Row("All costs ($/oz)"),
-    "npv": Row("NPV, mean (M$)", 1e-6, 1),
-    "npv_p10": Row("NPV, P10 (M$)", 1e-6, 1),
-    "npv_p90": Row("NPV, P90 (M$)", 1e-6, 1),
-    "chance_of_loss": Row("Chance of a loss (%)", 100),
-    "irr": Row("IRR (% a year)", 100),
-    "payback_years": Row("Payback (years)", digits=1),
-    "remaining_npv": Row("NPV still to come (M$)", 1e-6, 1),
-}
 _ROWS = {
     "promised_npv": "NPV that its model promised",
     "npv_mean": "NPV earned: mean",
@@ -96,17 +77,6 @@ def _money(dollars: float | None, digits: int = 2) -> str:
     return "unknown" if dollars is None else f"{round(dollars / 1e6, digits) + 0.0:.{digits}f}"
 
 
-def plan_table(comparison: Comparison) -> pd.DataFrame:
-    """The plan's figures, as text."""
-    figures = comparison.plan().figures()
-    rows = [
-        (label, "none" if (value := figures[name]) is None else f"{value * scale:,.{digits}f}")
-        for name, (label, scale, digits) in PLAN_ROWS.items()
-        if name in figures
-    ]
-    return pd.DataFrame(rows, columns=["The plan", "Value"])
-
-
 def yearly_table(comparison: Comparison) -> pd.DataFrame:
     """The plan's production and mean cash in each year that has any, as text."""
     plan = comparison.plan()
@@ -118,16 +88,35 @@ def yearly_table(comparison: Comparison) -> pd.DataFrame:
         "Developed (m)": flow["developed_m"].map("{:,.0f}".format),
         "Milled (kt)": (flow["milled_t"] / 1e3).map("{:,.0f}".format),
         "Mill full": full,
-        "Head grade (g/t)": flow["head_grade"].map("{:.2f}".format),
-        "Gold (oz)": flow["ounces"].map("{:,.0f}".format),
+        **{row.label: flow[name].map(row.text) for name, row in metal_rows(plan.problem.tracked).items()},
         "Cash (M$)": flow["cash_flow"].map(partial(_money, digits=1)),
     }
     return pd.DataFrame(columns)[: np.flatnonzero(flow["cash_flow"]).max(initial=0) + 1]
 
 
+def sensitivity_table(comparison: Comparison) -> pd.DataFrame:
+    table = comparison.plan().sensitivity().map(partial(_money, digits=1))
+    return (
+        table.rename(columns=lambda change: f"{change:+.0%}" if change else "As stated")
+        .rename_axis("NPV (M$)")
+        .reset_index()
+    )
+
+
+def class_table(by_class: pd.DataFrame, metals: Metals) -> pd.DataFrame:
+    columns = {
+        "Class": by_class["class"].str.capitalize(),
+        "Stopes": by_class["stopes"],
+        "In situ (kt)": (by_class["ore_t"] / 1e3).map("{:,.0f}".format),
+        **{f"{metal.label} ({metal.unit})": by_class[metal.column("grade")].map("{:.3g}".format) for metal in metals},
+        "Share of revenue": by_class["share_of_revenue"].map("{:.0%}".format),
+    }
+    return pd.DataFrame(columns)
+
+
 def conclusions(comparison: Comparison) -> list[str]:
     """What to say first: that the models tie, or else the findings."""
-    return [tie] if (tie := comparison.tie()) else comparison.findings()
+    return [tie, *filter(None, [comparison.ceiling()])] if (tie := comparison.tie()) else comparison.findings()
 
 
 def warnings_of(notes: Sequence[str]) -> list[str]:
@@ -172,13 +161,13 @@ def totals(comparison: Comparison) -> pd.DataFrame:
     columns = {}
     for model, periods in comparison.production().groupby("schedule", sort=False):
         result, values = comparison.results[str(model)], comparison.outcome(str(model)).values
-        total = periods.sum(numeric_only=True)
+        total, figures = periods.sum(numeric_only=True), comparison.plan(str(model)).figures()
         milled_t = periods["direct_t"] + periods["reclaimed_t"]
         columns[LABELS[str(model)]] = {
             "Stopes mined": f"{result.found()[0].extracted.sum():.0f}",
             "Rock mined (kt)": f"{total[['ore_t', 'dilution_t', 'waste_t']].sum() / 1e3:.0f}",
             "Milled (kt)": f"{milled_t.sum() / 1e3:.0f}",
-            "Head grade (g/t)": f"{milled_t @ periods['head_grade'] / max(milled_t.sum(), 1):.2f}",
+            **{row.label: row.text(figures[name]) for name, row in metal_rows(result.problem.tracked).items()},
             "Stockpiled (kt)": f"{total['stockpiled_t'] / 1e3:.0f}",
             "Linear piles' error against mixing (M$)": _money(values.planned_npv - values.replayed_npv),
             "Last period of milling": f"{periods['period'].where(milled_t > 0, 0).max()}",
@@ -197,7 +186,8 @@ def stope_table(comparison: Comparison) -> pd.DataFrame:
 
 def all_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
     tables = {
-        "plan": plan_table(comparison),
+        "plan": plan_table(comparison.plan()),
+        "sensitivity": sensitivity_table(comparison),
         "years": yearly_table(comparison),
         "binding_limits": comparison.plan().binding(),
         "comparison": headline(comparison).reset_index(),
@@ -205,8 +195,13 @@ def all_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
         "totals": totals(comparison),
     }
     tables["stopes"] = stope_table(comparison).reset_index()
-    return tables | {
-        name: comparison.grades.checks[name]
-        for name in ("statistics", "outliers", "design", "cutoffs", "reconciliation")
-        if name in comparison.grades.checks
-    }
+    if (classes := comparison.classes()) is not None:
+        tables["stopes"][CLASS] = classes.to_numpy()
+        tables["classes"] = class_table(
+            by_class(comparison.plan(), classes.to_numpy()), comparison.plan().problem.tracked
+        )
+    for grades in (comparison.grades, *comparison.grades.each_metal()):
+        for name in ("statistics", "outliers", "design", "cutoffs", "reconciliation"):
+            if name in grades.checks:
+                tables[suffixed(name, grades.metal)] = grades.checks[name]
+    return tables

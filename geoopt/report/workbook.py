@@ -4,22 +4,20 @@ import datetime
 import io
 import json
 import tomllib
-import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from typing import Any
 
-import openpyxl
 import pandas as pd
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-from openpyxl.styles import Font
-from openpyxl.utils import get_column_letter
-from openpyxl.writer.excel import ExcelWriter
+import xlsxwriter
 
 from geoopt.comparison.comparison import Comparison
-from geoopt.report.tables import PLAN_ROWS
+from geoopt.comparison.plan import Plan
+from geoopt.report.formulas import CASH_FLOW, INPUTS, Live, LiveModel
+from geoopt.report.headline import labelled, plan_rows
 
-_NO_DATE = datetime.datetime(1980, 1, 1)  # The earliest that a zip file holds. With it, equal plans are equal files.
-_WIDTHS = (11, 60)
+_NO_DATE = datetime.datetime(1980, 1, 1)  # With it, equal plans are equal files.
+_WIDTHS, _LONGEST_NAME = (13, 60), 31
 _WHOLE_FROM = 1000  # A column that reaches this is shown without decimals.
 
 
@@ -37,52 +35,63 @@ def _settings(section: Any, key: str = "") -> Iterator[tuple[str, Any]]:
         )
 
 
-def _fill(sheet: Any, table: pd.DataFrame) -> None:
-    for number, (heading, column) in enumerate(table.items(), 1):
-        amounts = pd.to_numeric(column, errors="coerce").abs()
-        style = "#,##0" if amounts.max() >= _WHOLE_FROM and column.dtype != object else "General"
-        for row, value in enumerate([str(heading), *column.tolist()], 1):
-            if isinstance(value, str):  # Text stays text, even if it looks like a number, a date or a formula.
-                cell = sheet.cell(row, number, ILLEGAL_CHARACTERS_RE.sub(" ", value))
-                cell.data_type, cell.number_format = "s", "@"
-            elif isinstance(value, datetime.date):
-                sheet.cell(row, number, value).number_format = "yyyy-mm-dd"
-            elif not pd.isna(value):
-                sheet.cell(row, number, value).number_format = style
-        sheet.cell(1, number).font = Font(bold=True)
-        longest = max(len(text) for text in [str(heading), *column.tolist()] if isinstance(text, str)) + 2
-        sheet.column_dimensions[get_column_letter(number)].width = min(max(longest, _WIDTHS[0]), _WIDTHS[1])
-    sheet.freeze_panes = "B2"
+def _fill(sheet: Any, table: pd.DataFrame, style: Callable[..., Any]) -> None:
+    for number, (heading, column) in enumerate(table.items()):
+        cells = column.tolist()
+        amounts = pd.to_numeric(pd.Series([cell.value if isinstance(cell, Live) else cell for cell in cells]), "coerce")
+        is_whole = amounts.abs().max() >= _WHOLE_FROM and heading != "Value"
+        figures = style(num_format="#,##0" if is_whole else "General")
+        sheet.write_string(0, number, str(heading), style(bold=True, num_format="@"))
+        for row, cell in enumerate(cells, 1):
+            if isinstance(cell, Live):
+                sheet.write_formula(row, number, cell.formula, figures, cell.value)
+            elif isinstance(cell, str):  # Text stays text, even if it looks like a number, a date or a formula.
+                sheet.write_string(row, number, cell, style(num_format="@"))
+            elif isinstance(cell, datetime.date):
+                sheet.write_datetime(row, number, cell, style(num_format="yyyy-mm-dd"))
+            elif not pd.isna(cell):
+                sheet.write(row, number, cell, figures)
+        longest = max(len(text) for text in [str(heading), *cells] if isinstance(text, str)) + 2
+        sheet.set_column(number, number, min(max(longest, _WIDTHS[0]), _WIDTHS[1]))
+    sheet.freeze_panes(1, 1)
 
 
 def _saved(sheets: Mapping[str, pd.DataFrame]) -> bytes:
-    book, written, dated = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
-    book.remove(book.active)
-    book.properties.creator = "geoopt"
-    book.properties.created = book.properties.modified = _NO_DATE
-    for name, table in sheets.items():
-        _fill(book.create_sheet(name), table)
-    ExcelWriter(book, zipfile.ZipFile(written, "w")).save()
-    with zipfile.ZipFile(written) as source, zipfile.ZipFile(dated, "w") as target:
-        for name in source.namelist():
-            target.writestr(zipfile.ZipInfo(name), source.read(name), zipfile.ZIP_DEFLATED)
-    return dated.getvalue()
+    with xlsxwriter.Workbook(written := io.BytesIO(), {"in_memory": True}) as book:
+        book.set_properties({"author": "geoopt", "created": _NO_DATE})
+        style = cache(lambda **look: book.add_format(look))
+        for name, table in sheets.items():
+            _fill(book.add_worksheet(name), table, style)
+    return written.getvalue()
+
+
+def _figures(plan: Plan, model: LiveModel) -> pd.DataFrame:
+    """Only the mean NPV follows the inputs. The other figures need the realizations."""
+    npv = plan_rows(plan.problem.tracked)["npv"]
+    rows = [
+        (row.label, model.npv(row.scale) if row == npv else value and value * row.scale)
+        for row, value in labelled(plan)
+    ]
+    note = "The mean NPV follows the sheet Inputs. The other figures, and any P10 or P90, stay as geoopt found them."
+    return pd.DataFrame([*rows, (note, None)], columns=["Figure", "Value"], dtype=object)
 
 
 def workbook(comparison: Comparison) -> bytes:
-    """The headline figures, the cash flow by period, each activity's dates, the limits and the assumptions."""
+    """The headline figures, a cash flow with live formulas, each activity's dates, the limits and the assumptions."""
     plan, settings = comparison.plan(), tomllib.loads(comparison.about.get("settings", ""))
-    figures = [
-        (PLAN_ROWS[name].label, value and value * PLAN_ROWS[name].scale) for name, value in plan.figures().items()
-    ]
+    model, by_metal = LiveModel(plan), comparison.grades.each_metal()
     sheets = {
-        "Plan": pd.DataFrame(figures, columns=["Figure", "Value"], dtype=object),
-        "Cash flow": plan.cash_flow(),
-        "Years": plan.yearly_cash_flow() if plan.problem.limits.period_months < 12 else None,
+        "Plan": _figures(plan, model),
+        INPUTS: model.inputs(),
+        CASH_FLOW: model.cash_flow(),
+        "Years": model.years() if plan.problem.limits.period_months < 12 else None,
+        "Tax": plan.accounts.tax_table(),
+        "Sensitivity": plan.sensitivity().rename(columns="NPV at {:+.0%}".format).reset_index(),
+        "Classes": comparison.by_class(),
         "Activities": plan.activities(),
         "Limits": plan.limits(),
         "Planned and actual": plan.against_old_plan(),
-        "Mined grades": comparison.grades.checks.reconciliation,
+        **{f"Mined grades {part.metal}".strip()[:_LONGEST_NAME]: part.checks.reconciliation for part in by_metal},
         "Assumptions": pd.DataFrame(_settings(settings), columns=["Setting", "Value"], dtype=object),
     }
     return _saved({name: table for name, table in sheets.items() if table is not None})

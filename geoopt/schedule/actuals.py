@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
+from geoopt.economics.metals import Metals
 from geoopt.errors import InputError, raise_any
 from geoopt.rows import faults_where
 from geoopt.schedule.schedule import Schedule, Setup
@@ -66,18 +67,23 @@ def history_of(actuals: Actuals, setup: Setup) -> Schedule:
     return schedule
 
 
-def reclaim_grades(setup: Setup, history: Schedule, through: int, mean_head: Floats) -> Floats:
-    """Piles × periods. What history piled has the grade that it had, so a pile never yields more than it received.
+def reclaim_grades(setup: Setup, metals: Metals, history: Schedule, through: int, mean_heads: Floats) -> Floats:
+    """Metals × piles × periods. What history piled has the grade that it had, so no pile yields more than it got.
 
-    If that is under the pile's reclaim grade, it takes its place: in history, and afterwards too if any of it is left.
+    If that is worse than the pile's reclaim grade, it takes its place: in history, and afterwards if any of it is left.
     """
     if any(pile.reclaim_grade == "auto" for pile in setup.stockpiles):
         raise InputError('reclaim_grade = "auto" is settled by scheduling; give the grade that it chose')
-    stated = np.array([pile.reclaim_grade for pile in setup.stockpiles], dtype=float)
+    stated, signs = stated_reclaim_grades(setup, metals), metals.signs[:, None]
     sent_t = history.stockpiled.sum(axis=2) * setup.mine.source_feed_t
-    received_t, received_g = sent_t.sum(axis=1), sent_t @ mean_head
+    received_t, received = sent_t.sum(axis=1), mean_heads @ sent_t.T
     slack_t = TOLERANCE * np.maximum(received_t, max(setup.mine.source_feed_t.max(), SMALL_AMOUNT))
-    poor = received_g < stated * (received_t - slack_t)
-    past = np.where(poor, received_g / np.maximum(received_t, slack_t), stated)
+    worse = signs * (received - stated * received_t) < -stated * slack_t
+    past = np.where(worse, received / np.maximum(received_t, slack_t), stated)
     later = np.where(received_t - history.reclaimed_t.sum(axis=1) > slack_t, past, stated)
-    return np.where(np.arange(setup.periods) < through, past[:, None], later[:, None])
+    return np.where(np.arange(setup.periods) < through, past[..., None], later[..., None])
+
+
+def stated_reclaim_grades(setup: Setup, metals: Metals) -> Floats:
+    """Metals × piles."""
+    return np.array([metals.in_order(pile.reclaim_grade) for pile in setup.stockpiles]).reshape(-1, len(metals)).T

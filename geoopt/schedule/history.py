@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Bools, Floats, Ints
-from geoopt.schedule.actuals import reclaim_grades
+from geoopt.schedule.actuals import reclaim_grades, stated_reclaim_grades
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import TOLERANCE
@@ -45,21 +45,22 @@ def completion(problem: Problem, schedule: Schedule) -> Floats:
 
 
 def reclaim_grades_of(problem: Problem) -> Floats:
-    """Piles × periods: the g/t at which each is reclaimed, in history and after it."""
+    """Metals × piles × periods: the grade at which each is reclaimed, in history and after it."""
     if not problem.through:
-        return np.repeat(problem.reclaim_grade[:, None], problem.periods, axis=1)
-    return reclaim_grades(problem, problem.history, problem.through, problem.mean_head)
+        return np.repeat(problem.reclaim_grades[..., None], problem.periods, axis=2)
+    return reclaim_grades(problem, problem.tracked, problem.history, problem.through, problem.mean_heads)
 
 
 def lowered_piles(problem: Problem) -> Iterator[str]:
-    """A sentence for each pile that history left poorer than its reclaim grade."""
-    for pile, grade in zip(problem.stockpiles, problem.reclaim_grade, strict=True):
-        if grade != pile.reclaim_grade:
-            yield (
-                f'History left the pile "{pile.name}" at {grade:.3g} g/t, under its reclaim grade of '
-                f"{pile.reclaim_grade:g}, so all of it is valued at {grade:.3g}. To value later ore higher, give the "
-                "old ore a pile of its own."
-            )
+    """A sentence for each pile that history left worse than its reclaim grade."""
+    stated = stated_reclaim_grades(problem, problem.tracked)
+    for m, p in np.argwhere(problem.reclaim_grades != stated):
+        metal, grade = problem.tracked.each[m], problem.reclaim_grades[m, p]
+        yield (
+            f'History left the pile "{problem.stockpiles[p].name}" at {metal.told(grade)}, '
+            f"{'under' if grade < stated[m, p] else 'over'} its reclaim grade of {stated[m, p]:g}, so all of it is "
+            f"valued at {grade:.3g}. To value later ore higher, give the old ore a pile of its own."
+        )
 
 
 def _unrecorded_fill(problem: Problem) -> Bools:

@@ -5,12 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from geoopt.arrays import Floats
+from geoopt.economics.faults import doubtful_prices
+from geoopt.economics.metals import Metals
+from geoopt.elements import GRAMS_PER_TONNE_IN, symbol_of
 from geoopt.mine.mine import Mine
 from geoopt.mine.settings import YEARS, Limits
 from geoopt.schedule.problem import Problem
 
 # Each range is several times as wide as that of the mines that we know of, so that no real mine is doubted.
-_MEAN_GRADE = (0.02, 100.0)  # g/t
+_MEAN_GRADE = {"au": (0.02, 100.0), "ag": (0.2, 2e4), "pt": (0.005, 100.0), "pd": (0.005, 100.0)}  # g/t
+_MEAN_GRADE |= dict.fromkeys(("cu", "ni", "zn", "pb"), (20.0, 4e5)) | dict.fromkeys(("mo", "co", "sn"), (2.0, 1e5))
 _RICHEST_STOPE = 3000.0  # g/t
 _USUAL_DENSITY, _ANY_DENSITY = (0.9, 7.0), (0.05, 25.0)  # t/m³, of the median stope and of any
 _STOPE_T = (20.0, 2e7)
@@ -22,15 +26,18 @@ def _named(ids: list[str], wrong: np.ndarray) -> str:
     return f'"{ids[int(wrong.argmax())]}"' + (f" and {others:,} more" if others else "")
 
 
-def doubtful_grades(mine: Mine, grades: Floats) -> Iterator[str]:
-    """``grades`` is sources × realizations, in situ."""
-    means = grades.mean(axis=1)
-    mean = float(np.average(means, weights=mine.source_feed_t + 1e-9))
-    advice = "check that the column is gold, and its unit"
-    if mean > 0 and not _MEAN_GRADE[0] <= mean <= _MEAN_GRADE[1]:
-        yield f"the stopes average {mean:,.4g} g/t, which no gold mine does; {advice}"
-    elif (rich := means > _RICHEST_STOPE).any():
-        yield f"the grade of {_named(mine.source_ids, rich)} is over {_RICHEST_STOPE:,.0f} g/t; {advice}"
+def doubtful_grades(mine: Mine, grades: Floats, metals: Metals) -> Iterator[str]:
+    """``grades`` are the realizations, in situ."""
+    for metal, means in zip(metals, metals.split(grades).mean(axis=2), strict=True):
+        means = means * GRAMS_PER_TONNE_IN[metal.unit]
+        mean, symbol = float(np.average(means, weights=mine.source_feed_t + 1e-9)), symbol_of(metal.label) or ""
+        advice = f"check that the column is {metal.name or 'gold'}, and its unit"
+        low, high = _MEAN_GRADE.get(symbol, (0.0, np.inf))
+        if mean > 0 and not low <= mean <= high:
+            shown = f"{mean / GRAMS_PER_TONNE_IN[metal.unit]:,.4g} {metal.unit}"
+            yield f"the stopes average {shown}, which no {metal.name or 'gold'} mine does; {advice}"
+        elif symbol == "au" and (rich := means > _RICHEST_STOPE).any():
+            yield f"the grade of {_named(mine.source_ids, rich)} is over {_RICHEST_STOPE:,.0f} g/t; {advice}"
 
 
 def doubtful_sizes(mine: Mine) -> Iterator[str]:
@@ -63,5 +70,6 @@ def doubtful_dates(mine: Mine, limits: Limits) -> Iterator[str]:
 def doubts(problem: Problem) -> list[str]:
     """A warning for each figure of a problem that no mine has."""
     mine = problem.mine
-    found = [*doubtful_grades(mine, problem.grades), *doubtful_sizes(mine), *doubtful_dates(mine, problem.limits)]
+    found = [*doubtful_grades(mine, problem.grades, problem.tracked), *doubtful_prices(problem.tracked)]
+    found += [*doubtful_sizes(mine), *doubtful_dates(mine, problem.limits)]
     return [f"Warning: {doubt}." for doubt in found]

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from geoopt.arrays import Floats
-from geoopt.economics.settings import GRAMS_PER_OUNCE, Economics
+from geoopt.economics.metals import Metals
 from geoopt.mine.settings import KINDS, Stockpile
 from geoopt.schedule.horizon import Horizon
 
@@ -13,7 +15,7 @@ class Prices(NamedTuple):
     """Undiscounted dollars in each period, and the factors that discount them."""
 
     discount: Floats
-    gram: Floats
+    metal: Floats  # metals × periods: the net smelter return of a tonne of feed, for each unit of its grade
     mining_t: Floats
     processing_t: Floats
     backfill_t: Floats
@@ -22,16 +24,20 @@ class Prices(NamedTuple):
     fixed: Floats
     capital: Floats
 
+    @property
+    def gram(self) -> Floats:
+        """The net smelter return of the first metal. For gold it is that of a gram."""
+        return np.asarray(self.metal[0])
 
-def prices_of(horizon: Horizon, money: Economics, piles: Sequence[Stockpile]) -> Prices:
-    by_period = horizon.each
-    ounce = by_period(money.price_per_oz) - by_period(money.selling_cost_per_oz)
+
+def prices_of(horizon: Horizon, metals: Metals, piles: Sequence[Stockpile]) -> Prices:
+    by_period, money = horizon.each, metals.money
     capital = money.capital_cost
     if isinstance(capital, tuple):
         capital += (0.0,) * (horizon.limits.periods - len(capital))
     return Prices(
         discount=(1 + money.discount_rate) ** -horizon.years,
-        gram=ounce / GRAMS_PER_OUNCE * by_period(money.processing_recovery) * (1 - by_period(money.royalty)),
+        metal=metals.sale(by_period).net,
         mining_t=by_period(money.mining_cost_per_t),
         processing_t=by_period(money.processing_cost_per_t),
         backfill_t=by_period(money.backfill_cost_per_t),

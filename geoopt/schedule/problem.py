@@ -1,5 +1,6 @@
 """One scheduling problem: a mine, its grades and its settings, with every value laid out by period."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -7,7 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from geoopt.arrays import Floats, Ints
+from geoopt.economics.faults import gold_keys, metal_faults
+from geoopt.economics.metals import Metal, Metals
+from geoopt.economics.price_paths import PriceModel, price_faults
 from geoopt.economics.settings import Economics
+from geoopt.elements import pure_grade
 from geoopt.errors import InputError, raise_any
 from geoopt.mine.mine import Mine
 from geoopt.mine.per_period import wrong_lengths
@@ -16,18 +21,20 @@ from geoopt.schedule.actuals import Actuals, history_of, reclaim_grades
 from geoopt.schedule.bands import Bands, bands_of
 from geoopt.schedule.goals import Goals, goals_of
 from geoopt.schedule.horizon import Horizon
+from geoopt.schedule.ore import OreRule, ore_rule
 from geoopt.schedule.prices import Prices, prices_of
 from geoopt.schedule.runs import Runs, extraction_runs
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import SMALLEST_FRACTION, TOLERANCE
-from geoopt.sizes import MOST_STOPE_PERIODS, refuse_above
+from geoopt.settings import differs_from_default
+from geoopt.sizes import MOST_PRICES, MOST_STOPE_PERIODS, refuse_above
 
 
 class Carried(NamedTuple):
     """What periods before the first have left: piles, and money that no decision changes."""
 
     held_t: Floats  # piles
-    surplus_g: Floats  # piles; received above the reclaim grade
+    surplus: Floats  # metals × piles: the metal received on the good side of the reclaim grade
     dollars: float  # planned NPV less penalty
     deviation: Floats  # of each realization's planned NPV from the mean
 
@@ -45,11 +52,16 @@ class Problem:
         The stopes and their development.
     grades
         In-situ g/t, sources × realizations: the stopes in the order of their table, and then any segments in ore.
-        One column is a deterministic model.
+        One column is a deterministic model. With ``metals`` there is one more axis, the last, which runs over them,
+        and each has its own unit.
     economics, limits, targets, stockpiles, risk
         As in the study file. Without targets there are no penalties.
     actuals
         What has been mined already. Only the later periods are planned.
+    metals
+        The terms of each metal, by name. Without them there is only gold, whose terms are in ``economics``.
+    price_model
+        How prices may move. It gives the risk of a plan, and changes neither the schedule nor its values.
     slack
         The share by which every hard limit is widened. Bounds are proven with a little, so that they also hold for
         schedules that use the checker's tolerance.
@@ -68,28 +80,54 @@ class Problem:
     stockpiles: tuple[Stockpile, ...] = ()
     risk: Risk = field(default_factory=Risk)
     actuals: Actuals | None = None
+    metals: Mapping[str, Metal] = field(default_factory=dict, kw_only=True)
+    price_model: PriceModel | None = field(default=None, kw_only=True)
     slack: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
-        grades = np.array(self.grades, dtype=float, order="C")
-        if grades.ndim not in (1, 2) or len(grades) != len(self.mine.sources) or not grades.size:
-            in_ore = len(self.mine.sources) - self.stopes
-            more = f" and {in_ore} segments in ore" if in_ore else ""
-            raise InputError(f"grades have shape {grades.shape}, but the mine has {self.stopes} stopes{more}")
-        grades = grades.reshape(len(self.mine.sources), -1)
-        grades.flags.writeable = False
-        object.__setattr__(self, "grades", grades)
+        object.__setattr__(self, "grades", self._shaped(np.array(self.grades, dtype=float, order="C")))
         object.__setattr__(self, "stockpiles", tuple(self.stockpiles))
+        self.grades.flags.writeable = False
         refuse_above(self.stopes * self.periods, MOST_STOPE_PERIODS, "stopes × periods")
-        wrong = np.flatnonzero(~(np.isfinite(grades) & (grades >= 0)).all(axis=1))
-        faults = [f'stope "{self.mine.source_ids[k]}" has a missing or negative grade' for k in wrong]
-        for name in ("economics", "limits", "targets", "stockpiles"):
-            faults += wrong_lengths(name, getattr(self, name), self.limits.periods)
+        if self.price_model:
+            refuse_above(self.price_model.paths * self.periods * len(self.tracked), MOST_PRICES, "simulated prices")
+        raise_any([*self._grade_faults(), *self._setting_faults()])
+
+    def _shaped(self, grades: Floats) -> Floats:
+        """With an axis of realizations, even if there is one."""
+        sources, of_metals = len(self.mine.sources), (len(self.metals),) if self.metals else ()
+        fits = grades.ndim - len(of_metals) in (1, 2) and grades.shape[grades.ndim - len(of_metals) :] == of_metals
+        if not fits or len(grades) != sources or not grades.size:
+            more = f" and {sources - self.stopes} segments in ore" if sources > self.stopes else ""
+            more += f", with {len(self.metals)} metals" if self.metals else ""
+            raise InputError(f"grades have shape {grades.shape}, but the mine has {self.stopes} stopes{more}")
+        return grades.reshape(sources, -1, *of_metals)
+
+    def _grade_faults(self) -> Iterator[str]:
+        ids = self.mine.source_ids
+        for metal, grades in zip(self.tracked, self.tracked.split(self.grades), strict=True):
+            of = f" of {metal.name}" if metal.name else ""
+            for k in np.flatnonzero(~(np.isfinite(grades) & (grades >= 0)).all(axis=1)):
+                yield f'stope "{ids[k]}" has a missing or negative grade{of}'
+            for k in np.flatnonzero((grades > pure_grade(metal.unit)).any(axis=1)) if metal.name else ():
+                yield f'stope "{ids[k]}" has a grade{of} that is more than pure metal, in {metal.unit}'
+
+    def _setting_faults(self) -> Iterator[str]:
+        for name in ("economics", "metals", "limits", "targets", "stockpiles"):
+            yield from wrong_lengths(name, getattr(self, name), self.limits.periods)
         names = [pile.name for pile in self.stockpiles]
-        faults += [f'two stockpiles have the same name, "{name}"' for name in names if names.count(name) > 1]
+        yield from (f'two stockpiles have the same name, "{name}"' for name in names if names.count(name) > 1)
         if self.through >= self.periods:
-            faults.append(f"actuals.through = {self.through} leaves none of the {self.periods} periods to plan")
-        raise_any(faults)
+            yield f"actuals.through = {self.through} leaves none of the {self.periods} periods to plan"
+        yield from metal_faults(self.tracked, self.targets, self.stockpiles)
+        if self.price_model:
+            yield from price_faults(self.price_model, self.tracked)
+            if self.price_model.history:
+                yield "prices.history is fitted as a study is loaded, so a Problem needs its volatility instead"
+        if self.metals:
+            yield from gold_keys({"economics": self.economics, "targets": self.targets}, differs_from_default)
+            if not self.tracked.priced:
+                yield "no metal has a price, so nothing pays; state one, as in metals.cu.price_per_lb = 4.0"
 
     def __repr__(self) -> str:
         return f"Problem({self.mine!r}, {self.periods} periods, {self.realizations} realizations)"
@@ -123,23 +161,52 @@ class Problem:
         """A setting's value in each period."""
         return self.horizon.each(value)
 
-    @cached_property
-    def head(self) -> Floats:
-        """Sources × realizations: the grade of the feed, in g/t. Development loses and dilutes nothing."""
-        of_stopes = self.grades[: self.stopes] * self.economics.mining_recovery / (1 + self.mine.dilution)[:, None]
-        return np.vstack([of_stopes, self.grades[self.stopes :]])
+    # Metals
 
     @cached_property
+    def tracked(self) -> Metals:
+        """The metals in order, with their names and units. Gold alone is one of them."""
+        return Metals.of(self.metals, self.economics)
+
+    @cached_property
+    def heads(self) -> Floats:
+        """Metals × sources × realizations: the grades of the feed. Development loses and dilutes nothing."""
+        heads = np.array(self.tracked.split(self.grades), order="C")
+        heads[:, : self.stopes] *= self.economics.mining_recovery
+        heads[:, : self.stopes] /= (1 + self.mine.dilution)[:, None]
+        return heads
+
+    @cached_property
+    def mean_heads(self) -> Floats:
+        """Metals × sources: those grades averaged over the realizations."""
+        return np.asarray(self.heads.mean(axis=2))
+
+    @property
+    def head(self) -> Floats:
+        """Sources × realizations: the head grade of gold in g/t, or of the first metal."""
+        return np.asarray(self.heads[0])
+
+    @property
     def mean_head(self) -> Floats:
-        """Each source's head grade in g/t, averaged over the realizations."""
-        return np.asarray(self.head.mean(axis=1))
+        """The same averaged over the realizations."""
+        return np.asarray(self.mean_heads[0])
 
     # Money
 
     @cached_property
     def prices(self) -> Prices:
         """Revenue and costs in dollars by period, and the factors that discount them."""
-        return prices_of(self.horizon, self.economics, self.stockpiles)
+        return prices_of(self.horizon, self.tracked, self.stockpiles)
+
+    @cached_property
+    def revenue_t(self) -> Floats:
+        """Sources × periods: the mean net smelter return of a tonne of feed, in undiscounted dollars."""
+        return self.mean_heads.T @ self.prices.metal
+
+    @cached_property
+    def reclaim_revenue_t(self) -> Floats:
+        """Piles × periods: the same of a reclaimed tonne, as it is planned."""
+        return self.reclaim_grades.T @ self.prices.metal
 
     @cached_property
     def work_cost(self) -> Floats:
@@ -153,7 +220,7 @@ class Problem:
         """A price per tonne short of a lower limit, high enough that a search meets the limit first."""
         prices = self.prices
         costs = prices.mining_t + prices.processing_t + prices.backfill_t
-        return float(10 * (costs + prices.gram * self.mean_head.mean()).max() + 1)
+        return float(10 * (costs + self.revenue_t.mean(axis=0)).max() + 1)
 
     # Hard limits
 
@@ -203,7 +270,12 @@ class Problem:
     @cached_property
     def goals(self) -> Goals:
         """The targets in each period, and the dollars that a miss costs."""
-        return goals_of(self.horizon, self.targets, self.stockpiles)
+        return goals_of(self.horizon, self.targets, self.tracked.names, self.stockpiles)
+
+    @cached_property
+    def ore(self) -> OreRule:
+        """Which feed counts toward the ore target in each period."""
+        return ore_rule(self.horizon, self.targets, self.prices)
 
     @cached_property
     def cutoff_grade(self) -> Floats:
@@ -223,9 +295,22 @@ class Problem:
         return history_of(self.actuals, self) if self.actuals else Schedule.empty(self)
 
     @cached_property
+    def reclaim_grades(self) -> Floats:
+        """Metals × piles: the grades at which each is reclaimed: its own, or worse if history left it so."""
+        return reclaim_grades(self, self.tracked, self.history, self.through, self.mean_heads)[..., -1]
+
+    @property
     def reclaim_grade(self) -> Floats:
-        """The g/t at which each pile is reclaimed: its own, or less if history left it poorer than that."""
-        return reclaim_grades(self, self.history, self.through, self.mean_head)[:, -1]
+        """Those of gold in g/t, or of the first metal."""
+        return np.asarray(self.reclaim_grades[0])
+
+    @cached_property
+    def pile_excess(self) -> Floats:
+        """Metals × piles × sources: how far a mean head grade lies on the good side of a reclaim grade."""
+        signs = self.tracked.signs[:, None, None]
+        return np.asarray(
+            signs * (self.mean_heads[:, None] - self.reclaim_grades[..., None] * (1 - signs * self.slack))
+        )
 
     def whole(self, schedule: Schedule) -> "tuple[Problem, Schedule]":
         """The problem and the schedule of the mine's whole life, on which a schedule is checked and priced."""
@@ -234,9 +319,9 @@ class Problem:
     @cached_property
     def carried(self) -> Carried:
         """The piles and the money that no decision of this problem changes."""
-        nothing = np.zeros(len(self.stockpiles))
+        surplus = np.zeros((len(self.tracked), len(self.stockpiles)))
         capital = float(self.prices.capital @ self.prices.discount)
-        return Carried(nothing, nothing, -capital, np.zeros(self.realizations))
+        return Carried(np.zeros(len(self.stockpiles)), surplus, -capital, np.zeros(self.realizations))
 
     @cached_property
     def due(self) -> Ints:

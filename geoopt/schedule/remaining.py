@@ -161,8 +161,8 @@ class Remaining(Problem):
         )
 
     @cached_property
-    def reclaim_grade(self) -> Floats:
-        return self._full.reclaim_grade
+    def reclaim_grades(self) -> Floats:
+        return self._full.reclaim_grades
 
     @cached_property
     def pile_capacity_t(self) -> Floats:
@@ -177,12 +177,12 @@ class Remaining(Problem):
         full, history = self._full, self._full.history
         sent_t = history.stockpiled.sum(axis=2) * full.mine.source_feed_t
         held_t = sent_t.sum(axis=1) - history.reclaimed_t.sum(axis=1)
-        surplus_g = sent_t @ full.mean_head - sent_t.sum(axis=1) * full.reclaim_grade
+        surplus = (full.pile_excess * sent_t).sum(axis=2)
         # Doing nothing more misses the later targets too, which this problem charges for itself.
         outcome, ore = outcome_of(full, history), full.goals.ore_t
         penalty = outcome.values.penalty - float(ore.low[full.through :] @ ore.under[full.through :])
         npv = outcome.values.planned_npv
-        return Carried(np.maximum(held_t, 0), np.maximum(surplus_g, 0), npv - penalty, outcome.planned_npv - npv)
+        return Carried(np.maximum(held_t, 0), np.maximum(surplus, 0), npv - penalty, outcome.planned_npv - npv)
 
     @cached_property
     def due(self) -> Ints:

@@ -252,24 +252,39 @@ def mill_capacity(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     yield from _outside(problem, "processing_t", feed_t)
 
 
+def _pile_grades(problem: Problem, schedule: Schedule, p: int, slack_t: Floats) -> Iterator[Fault]:
+    """All that a pile has received is as rich as its reclaim grade, and in a metal with no price no richer."""
+    name, sent_t = problem.stockpiles[p].name, problem.mine.source_feed_t[:, None] * schedule.stockpiled[p]
+    received_t = sent_t.sum(axis=0).cumsum()
+    for m, metal in enumerate(problem.tracked):
+        grade, sign = problem.reclaim_grades[m, p], problem.tracked.signs[m]
+        received = (problem.mean_heads[m] @ sent_t).cumsum()
+        surplus = sign * (received - grade * received_t)
+        if now := problem.through:  # Later periods need not make up for what history fell short by.
+            surplus[now:] += max(-surplus[now - 1], 0)
+        # A cap of 0 on a metal leaves rounding no room of its own.
+        for t in np.flatnonzero(surplus < -(grade or problem.mean_heads[m].mean()) * slack_t):
+            mean, side = (
+                f"{received[t] / received_t[t]:.6g} {metal.unit} {metal.name}",
+                "below" if sign > 0 else "above",
+            )
+            yield (name,), t, f"{name} has received {mean.strip()}, {side} its reclaim grade of {grade:g}"
+
+
 def stockpile(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     feed_t = problem.mine.source_feed_t
     for p, pile in enumerate(problem.stockpiles):
-        ids, inflow_t, grade = (pile.name,), feed_t @ schedule.stockpiled[p], problem.reclaim_grade[p]
+        ids, inflow_t = (pile.name,), feed_t @ schedule.stockpiled[p]
         received_t, taken_t = inflow_t.cumsum(), schedule.reclaimed_t[p].cumsum()
-        received_g = ((feed_t * problem.mean_head) @ schedule.stockpiled[p]).cumsum()
-        if now := problem.through:  # Later periods need not make up for tonnes or grams that history overdrew.
+        if now := problem.through:  # Later periods need not make up for tonnes that history overdrew.
             taken_t[now:] -= max(taken_t[now - 1] - received_t[now - 1], 0)
-            received_g[now:] += max(grade * received_t[now - 1] - received_g[now - 1], 0)
         slack = TOLERANCE * np.maximum(received_t, feed_t.max())
         yield from _outside(problem, f"stockpiles.{pile.name}.inflow_t", inflow_t, ids)
         for t in np.flatnonzero((excess := taken_t - received_t + inflow_t) > slack):
             yield (ids, t, f"{excess[t]:,.2f} t more is reclaimed from {pile.name} than it received in earlier periods")
         for t in np.flatnonzero((excess := received_t - taken_t - problem.pile_capacity_t[p]) > slack):
             yield ids, t, f"{pile.name} holds {excess[t]:,.2f} t more than its capacity"
-        for t in np.flatnonzero(received_g < grade * (received_t - slack)):
-            mean = received_g[t] / received_t[t]
-            yield ids, t, f"{pile.name} has received {mean:.6g} g/t, below its reclaim grade of {grade:g}"
+        yield from _pile_grades(problem, schedule, p, slack)
 
 
 RULES = (

@@ -34,13 +34,27 @@ class Outcome:
     values: Values
     feed_t: Floats  # periods
     ore_t: Floats
-    planned_g: Floats
-    replayed_g: Floats
+    planned_metal: Floats  # metals × realizations × periods: tonnes milled times grade, which for gold is grams
+    metal: Floats  # the same, replayed
     cash: Floats  # replayed and undiscounted
-    pile_grade: Floats  # piles × realizations × periods, at each period's end
+    pile_grades: Floats  # piles × metals × realizations × periods, at each period's end
     npv: Floats  # realizations; replayed
     planned_npv: Floats  # realizations
     penalty: Floats  # realizations
+
+    # The same of gold, or of the first metal.
+
+    @property
+    def planned_g(self) -> Floats:
+        return np.asarray(self.planned_metal[0])
+
+    @property
+    def replayed_g(self) -> Floats:
+        return np.asarray(self.metal[0])
+
+    @property
+    def pile_grade(self) -> Floats:
+        return self.pile_grades[:, 0]
 
 
 def tail_mean(values: Floats, tail: float) -> float:
@@ -58,16 +72,23 @@ def _miss(amount: Floats, scale: Floats | float, goal: Goal) -> Floats:
     return under @ goal.under + over @ goal.over
 
 
-def _mix(inflow_t: Floats, inflow_g: Floats, reclaimed_t: Floats) -> tuple[Floats, Floats]:
-    """The grams that one perfectly mixed pile yields in each period, and its grade at each period's end."""
-    yielded, grade = np.zeros_like(inflow_g), np.zeros_like(inflow_g)
-    tonnes, grams = 0.0, np.zeros(len(inflow_g))
+def _mix(inflow_t: Floats, inflow: Floats, reclaimed_t: Floats) -> tuple[Floats, Floats]:
+    """The metal that one perfectly mixed pile yields in each period, and its grades at each period's end."""
+    yielded, grade = np.zeros_like(inflow), np.zeros_like(inflow)
+    tonnes, held = 0.0, np.zeros(inflow.shape[:-1])
     for period, taken in enumerate(reclaimed_t):
-        yielded[:, period] = grams * min(taken / tonnes, 1) if tonnes > 0 else 0
+        yielded[..., period] = held * min(taken / tonnes, 1) if tonnes > 0 else 0
         tonnes = max(tonnes - taken, 0) + inflow_t[period]
-        grams += inflow_g[:, period] - yielded[:, period]
-        grade[:, period] = grams / tonnes if tonnes > 1e-3 else 0
+        held += inflow[..., period] - yielded[..., period]
+        grade[..., period] = held / tonnes if tonnes > 1e-3 else 0
     return yielded, grade
+
+
+def _ore_t(problem: Problem, direct_t: Floats) -> Floats:
+    ore_t = np.zeros((problem.realizations, problem.periods))
+    for periods in problem.ore.alike_periods():
+        ore_t[:, periods] = problem.ore.holds(problem.heads, int(periods.argmax())).T @ direct_t[:, periods]
+    return ore_t
 
 
 def life(schedule: Schedule) -> int:
@@ -93,28 +114,27 @@ def costs_by_kind(problem: Problem, schedule: Schedule, feed_t: Floats) -> dict[
 def outcome_of(problem: Problem, schedule: Schedule) -> Outcome:
     """What a schedule produces and earns in every realization. This does not check that it is feasible."""
     problem, schedule = problem.whole(schedule)
-    prices, head = problem.prices, problem.head
+    prices, heads = problem.prices, problem.heads.transpose(0, 2, 1)
     direct_t = problem.mine.source_feed_t[:, None] * schedule.processed
     reclaimed_t = schedule.reclaimed_t.sum(axis=0)
-    feed_t, direct_g = direct_t.sum(axis=0) + reclaimed_t, head.T @ direct_t
-    ore_t = np.zeros_like(direct_g) + reclaimed_t
-    for cutoff in np.unique(problem.cutoff_grade):
-        ore_t += (head >= cutoff).T @ np.where(problem.cutoff_grade == cutoff, direct_t, 0.0)
-    planned_g = direct_g + (reclaim_grades_of(problem) * schedule.reclaimed_t).sum(axis=0)
-    penalty = _miss(planned_g, feed_t, problem.goals.head_grade) + _miss(ore_t, 1.0, problem.goals.ore_t)
+    feed_t, ore_t, metal = direct_t.sum(axis=0) + reclaimed_t, _ore_t(problem, direct_t) + reclaimed_t, heads @ direct_t
+    planned_metal = metal + (reclaim_grades_of(problem) * schedule.reclaimed_t).sum(axis=1)[:, None]
+    penalty = _miss(ore_t, 1.0, problem.goals.ore_t)
+    for milled, goal in zip(planned_metal, problem.goals.head_grades, strict=True):
+        penalty += _miss(milled, feed_t, goal)
 
-    replayed_g, pile_grade = direct_g.copy(), np.zeros((len(problem.stockpiles), *direct_g.shape))
+    pile_grades = np.zeros((len(problem.stockpiles), *metal.shape))
     for p, goal in enumerate(problem.goals.inflow_grade):
         sent_t = problem.mine.source_feed_t[:, None] * schedule.stockpiled[p]
-        inflow_t, inflow_g = sent_t.sum(axis=0), head.T @ sent_t
-        penalty += _miss(inflow_g, inflow_t, goal)
-        yielded_g, pile_grade[p] = _mix(inflow_t, inflow_g, schedule.reclaimed_t[p])
-        replayed_g += yielded_g
+        inflow_t, inflow = sent_t.sum(axis=0), heads @ sent_t
+        penalty += _miss(inflow[0], inflow_t, goal)
+        yielded, pile_grades[p] = _mix(inflow_t, inflow, schedule.reclaimed_t[p])
+        metal += yielded
 
     costs = sum(costs_by_kind(problem, schedule, feed_t).values())
-    cash = prices.gram * replayed_g - costs
-    npv, planned = cash @ prices.discount, (prices.gram * planned_g - costs) @ prices.discount
+    cash, planned_cash = ((prices.metal[:, None] * milled).sum(axis=0) - costs for milled in (metal, planned_metal))
+    npv, planned = cash @ prices.discount, planned_cash @ prices.discount
     charge = problem.risk.cvar_weight * max(float(planned.mean()) - tail_mean(planned, problem.risk.cvar_tail), 0)
     planned_npv, mean_penalty = float(planned.mean()), float(penalty.mean())
     values = Values(planned_npv - mean_penalty - charge, planned_npv, mean_penalty, float(npv.mean()), charge)
-    return Outcome(values, feed_t, ore_t, planned_g, replayed_g, cash, pile_grade, npv, planned, penalty)
+    return Outcome(values, feed_t, ore_t, planned_metal, metal, cash, pile_grades, npv, planned, penalty)

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from geoopt.arrays import Bools, Floats
 from geoopt.errors import InputError
-from geoopt.estimation.estimate import Estimate
+from geoopt.estimation.estimate import Estimate, bare_accounts
 from geoopt.estimation.rock import Rock
 from geoopt.estimation.settings import Methods
 from geoopt.mine.geometry import centres
@@ -31,7 +31,8 @@ def _subset(grades: Estimate, kept: Bools, methods: Methods, keeps_network: bool
     if not keeps_network:
         made = lay_out(mine.stopes[kept].reset_index(drop=True), methods.layout, methods.surface)
         mine = Mine(made.stopes, by_id(made.developments), made.precedence, made.adjacency)
-        return Estimate(mine, grades.arrays.mapped(lambda values: values[kept]), notes=grades.notes)
+        arrays = grades.arrays.mapped(lambda values: values[kept])
+        return Estimate(mine, arrays, notes=grades.notes, metals=bare_accounts(methods.metals))
     wanted = np.r_[np.flatnonzero(kept), np.flatnonzero(mine.must)]
     needed = kept | mine.must[: len(kept)] | mine.ancestors(wanted)[: len(kept)]
     stopes = mine.stopes.assign(decision=np.where(needed, decisions(mine.stopes), "never"))
@@ -53,9 +54,9 @@ class Designs:
     def _design(self, cutoff: float, raised: Floats | float = 0.0) -> Estimate:
         source = self._source()
         if isinstance(source, Rock):
-            design = self._methods.design.model_copy(update={"cutoff_grade": cutoff})
+            design = self._methods.design.at_cutoff(cutoff)
             return source.designed(self._methods._replace(design=design), raised)
-        kept = source.of_stopes().arrays.etype >= cutoff + raised
+        kept = self._methods.against_cutoff(source.of_stopes().arrays.etype) >= cutoff + raised
         return _subset(source, kept, self._methods, self._keeps_network)
 
     def at(self, cutoff: float) -> Estimate:

@@ -9,9 +9,8 @@ import pandas as pd
 
 from geoopt.comparison.comparison import Comparison
 from geoopt.comparison.statistics import Interval, in_words, mean_interval
+from geoopt.design.settings import CUTOFF_UNITS
 from geoopt.scoping.designs import ZONES
-
-CUTOFF_UNITS = {"cutoff_grade": "g/t", "cutoff_value": "$/t"}
 
 _SEARCH_NOISE = 0.01  # of the NPV before capital: about how far a quick schedule may fall short of the best
 
@@ -74,7 +73,7 @@ class Hill:
         """The chosen ``rate_t`` and cut-off, with the figures of the chosen plan."""
         top = self.points.iloc[0]
         place = {name: float(top[name]) for name in ("rate_t", self.cutoff_name)}
-        return place | self.chosen.plan().figures() | {"judged_on": self.chosen.judged_on}
+        return place | self.chosen.plan().summary() | {"judged_on": self.chosen.judged_on}
 
     def _cutoff(self, value: float) -> str:
         return f"{value:.3g} {CUTOFF_UNITS[self.cutoff_name]}"

@@ -32,6 +32,7 @@ class Scoping(Settings):
 
     rate_t: Span = Span()
     cutoff_grade: Span = Span()
+    cutoff_value: Span = Span()
     capital_exponent: Annotated[Number, Field(ge=0, le=2)] = 0.6
     fixed_exponent: Annotated[Number, Field(ge=0, le=2)] = 0.6
     zones: bool = True

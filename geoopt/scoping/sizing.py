@@ -1,13 +1,18 @@
 """A study's mine at another size: its limits, targets and costs scaled, and its horizon fitted to its life."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from geoopt.arrays import Floats
+from geoopt.economics.metals import Metal
 from geoopt.economics.settings import Economics
+from geoopt.estimation.classes import Classing
 from geoopt.mine.mine import Mine
 from geoopt.mine.settings import KINDS, Limits, Risk, Stockpile, Targets
+from geoopt.schedule.problem import Problem
 from geoopt.scoping.settings import Scoping
 from geoopt.settings import Settings
 from geoopt.sizes import MOST_PERIODS, MOST_STOPE_PERIODS
@@ -24,6 +29,13 @@ class Terms(NamedTuple):
     targets: Targets | None
     stockpiles: tuple[Stockpile, ...]
     risk: Risk
+    metals: Mapping[str, Metal] = {}
+    classes: Classing = Classing()
+
+    def problem(self, mine: Mine, grades: Floats) -> Problem:
+        return Problem(
+            mine, grades, self.economics, self.limits, self.targets, self.stockpiles, self.risk, metals=self.metals
+        )
 
     @property
     def rate_t(self) -> float:
@@ -71,7 +83,10 @@ def resized(terms: Terms, rate_t: float, periods: int, scoping: Scoping) -> Term
     limits = _scaled(terms.limits, periods, mining_t=k, processing_t=k, backfill_m3=k, development_m=k)
     targets = Targets(**_scaled(terms.targets, periods, ore_t=k)) if terms.targets else None
     piles = tuple(Stockpile(**_scaled(pile, periods, inflow_t=k, capacity_t=k)) for pile in terms.stockpiles)
-    return Terms(Economics(**money), Limits(**limits | {"periods": periods}), targets, piles, terms.risk)
+    metals = {name: Metal(**_scaled(metal, periods)) for name, metal in terms.metals.items()}
+    return Terms(
+        Economics(**money), Limits(**limits | {"periods": periods}), targets, piles, terms.risk, metals, terms.classes
+    )
 
 
 def most_periods(mine: Mine) -> int:

@@ -67,10 +67,26 @@ def _tell(inputs: Inputs, problem: Problem, actuals: Actuals, mined: pd.DataFram
         inputs.accounts[_GRADES].note(f"{early} grades are of stopes that are not mined yet. They were used too.")
 
 
+def _mined(inputs: Inputs, named: ActualFiles) -> pd.DataFrame | None:
+    """With metals, one row for each stope and metal. A stope may lack some of them."""
+    if not inputs.metals.are_named:
+        return inputs.table(_GRADES, named.grades, columns.MINED_GRADE, named.columns)
+    spec = [column._replace(blank=column.name != "id") for column in columns.MINED_GRADE]
+    read = inputs.for_each_metal(lambda own: own.table(_GRADES, named.grades, spec, named.columns))
+    tables = [
+        table.assign(metal=name) for name, table in zip(inputs.metals.names, read, strict=True) if table is not None
+    ]
+    if not tables:
+        return None
+    mined = pd.concat(tables).dropna(subset="grade").fillna({"sd": 0.0})
+    mined.attrs = {"source": tables[0].attrs["source"]}
+    return mined
+
+
 def _tables(inputs: Inputs, named: ActualFiles) -> History:
     table = inputs.table(_FILE, named.file, columns.SCHEDULE, named.columns)
     plan = inputs.table("actuals.plan", named.plan, columns.SCHEDULE, named.columns)
-    mined = inputs.table(_GRADES, named.grades, columns.MINED_GRADE, named.columns)
+    mined = _mined(inputs, named)
     inputs.check_choices("actuals", named.columns)
     with inputs.gathering():
         through = _last_period(named.through, inputs.calendar)
@@ -86,10 +102,12 @@ def read_actuals(inputs: Inputs, settings: StudySettings, mine: Mine | None) -> 
         return History(actuals, mined)
     if mined is not None:
         with inputs.gathering():
-            measured(mine, mined)
+            for metal in inputs.metals:
+                measured(mine, mined[mined["metal"] == metal.name] if metal.name else mined, metal.unit)
     with inputs.gathering():
         any_grades = np.ones(len(mine.sources))  # The rules that are tested here need none.
-        problem = Problem(mine, any_grades, limits=settings.limits, stockpiles=settings.stockpiles, actuals=actuals)
+        piles = tuple(pile.model_copy(update={"reclaim_grade": 0.0}) for pile in settings.stockpiles)
+        problem = Problem(mine, any_grades, limits=settings.limits, stockpiles=piles, actuals=actuals)
         if named and actuals:
             if named.filled:
                 actuals = _filled(inputs, problem)

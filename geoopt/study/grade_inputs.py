@@ -1,9 +1,13 @@
 """Read the grades that a study gives: by stope, or as a block model."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
+from geoopt.elements import pure_grade
 from geoopt.errors import InputError
 from geoopt.files.account import Account
 from geoopt.files.block_models import block_model, widened
@@ -13,9 +17,8 @@ from geoopt.mine.faults import stope_faults
 from geoopt.mine.geometry import sizes
 from geoopt.mine.mine import Mine
 from geoopt.rows import faults_where, source
-from geoopt.sizes import PURE_GOLD_G_T
-from geoopt.study.inputs import Inputs
-from geoopt.study.settings import GradeFiles, StudySettings
+from geoopt.study.inputs import FileNames, Inputs
+from geoopt.study.settings import GradeFiles, StudySettings, TruthFile
 
 _BLOCKS = "grades.block_model"
 _LAYER_M = 30.0  # The thickness of a single layer of blocks, where no stopes suggest one.
@@ -35,24 +38,25 @@ def graded_segments(inputs: Inputs, settings: StudySettings, mine: Mine | None) 
 def stope_values(
     inputs: Inputs,
     role: str,
-    name: str | None,
+    named: FileNames,
     stopes: pd.DataFrame | None,
     in_ore: pd.DataFrame | None,
     chosen: columns.Chosen,
     many: bool,
 ) -> pd.DataFrame | None:
     """Columns of grades joined by id to the stopes and the segments in ore: realizations, or else one grade."""
-    seen = inputs.accounts.get("grades.realizations")
+    seen, name = inputs.accounts.get("grades.realizations"), inputs.file_of(named)
     taken = seen.sheet if seen and role == "grades.validation" and seen.file.partition("#")[0] == name else None
     spec = [columns.ID] if many else columns.STOPE_GRADE
-    table = inputs.table(role, name, spec, chosen, realizations=many, not_sheet=taken)
+    table = inputs.table(role, named, spec, chosen, realizations=many, not_sheet=taken)
     if table is None or stopes is None:
         return None
     label, faults = source(table, "grades"), inputs.faults
     values = table.drop(columns=["id", "slope", "realization"], errors="ignore")
-    wrong = (values < 0) | (values > PURE_GOLD_G_T)
+    wrong = (values < 0) | (values > pure_grade(inputs.metal.unit))
+    cause = "is negative, more than pure metal, or a sentinel for no value"
     for column in values.columns[wrong.any()]:
-        faults += faults_where(table, label, column, wrong[column], "is negative, or a sentinel for no value")
+        faults += faults_where(table, label, column, wrong[column], cause)
     if "realization" in table:
         with inputs.gathering():
             table = widened(table, ["id"], inputs.accounts[role])
@@ -76,7 +80,7 @@ def _for_realizations(named: GradeFiles) -> columns.Chosen:
     return {key: value for key, value in named.columns.items() if key != "grade" or not named.ok}
 
 
-def read_block_model(
+def _block_model(
     inputs: Inputs, named: GradeFiles, stopes: pd.DataFrame | None, metres: float | None
 ) -> BlockModel | None:
     spec = [column._replace(required=False) for column in columns.BLOCKS] if named.grid else columns.BLOCKS
@@ -89,6 +93,29 @@ def read_block_model(
             thickest_m = _LAYER_M if stopes is None or not len(stopes) else float(np.nanmax(sizes(stopes)))
             return block_model(table, named, inputs.accounts[_BLOCKS], thickest_m)
     return None
+
+
+def _stacked(inputs: Inputs, role: str, by_metal: Sequence[Floats]) -> Floats | None:
+    """Column n of each metal's table is the same realization, so they must have as many."""
+    if len({grades.shape for grades in by_metal}) == 1:
+        return inputs.metals.joined(by_metal)
+    axis, what = (-1, "realizations") if len({len(grades) for grades in by_metal}) == 1 else (0, "rows")
+    counts = [f"{name} has {grades.shape[axis]:,}" for name, grades in zip(inputs.metals.names, by_metal, strict=True)]
+    inputs.faults.append(f"{role}: the metals' {what} do not match: {', '.join(counts)}")
+    return None
+
+
+def read_block_model(
+    inputs: Inputs, named: GradeFiles, stopes: pd.DataFrame | None, metres: float | None
+) -> BlockModel | None:
+    found = inputs.for_each_metal(lambda own: _block_model(own, named, stopes, metres))
+    models = [model for model in found if model]
+    if len(models) < len(found) or (grades := _stacked(inputs, _BLOCKS, [model.grades for model in models])) is None:
+        return None
+    if not all(np.array_equal(model.centres, models[0].centres) for model in models):
+        inputs.faults.append(f"{_BLOCKS}: the metals' rows do not list the same blocks in the same order")
+        return None
+    return replace(models[0], grades=grades)
 
 
 def _from_blocks(inputs: Inputs, model: BlockModel, stopes: pd.DataFrame) -> Floats | None:
@@ -113,6 +140,22 @@ def _from_blocks(inputs: Inputs, model: BlockModel, stopes: pd.DataFrame) -> Flo
     return grades
 
 
+def _tables_of_metal(
+    inputs: Inputs, named: GradeFiles, stopes: pd.DataFrame | None, in_ore: pd.DataFrame | None
+) -> dict[str, Floats]:
+    arrays = {}
+    for name in ("realizations", "validation"):
+        table = stope_values(
+            inputs, f"grades.{name}", getattr(named, name), stopes, in_ore, _for_realizations(named), True
+        )
+        if table is not None:
+            arrays[name] = table.to_numpy()
+    kriged = stope_values(inputs, "grades.ok", named.ok, stopes, in_ore, named.columns, many=False)
+    for column, values in () if kriged is None else kriged.items():
+        arrays["ok" if column == "grade" else f"ok_{column}"] = values.to_numpy()
+    return arrays
+
+
 def given_grades(
     inputs: Inputs,
     named: GradeFiles,
@@ -121,19 +164,13 @@ def given_grades(
     model: BlockModel | None,
 ) -> dict[str, Floats]:
     """The arrays of an Estimate, as far as they could be read."""
-    arrays = {}
-    for name in ("realizations", "validation"):
-        table = stope_values(
-            inputs, f"grades.{name}", getattr(named, name), stopes, in_ore, _for_realizations(named), True
-        )
-        if table is not None:
-            arrays[name] = table.to_numpy()
+    by_metal, arrays = inputs.for_each_metal(lambda own: _tables_of_metal(own, named, stopes, in_ore)), {}
+    for name in (name for name in by_metal[0] if all(name in own for own in by_metal)):
+        if (stacked := _stacked(inputs, f"grades.{name}", [own[name] for own in by_metal])) is not None:
+            arrays[name] = stacked
     sound = stopes is not None and not inputs.faults and not stope_faults(stopes)
     if model and stopes is not None and sound and (grades := _from_blocks(inputs, model, stopes)) is not None:
         arrays["realizations"] = grades
-    kriged = stope_values(inputs, "grades.ok", named.ok, stopes, in_ore, named.columns, many=False)
-    for column, values in () if kriged is None else kriged.items():
-        arrays["ok" if column == "grade" else f"ok_{column}"] = values.to_numpy()
     inputs.check_choices("grades", named.columns)
     count = arrays["realizations"].shape[1] if "realizations" in arrays else model.grades.shape[1] if model else None
     if count and named.hold_out >= count:
@@ -141,3 +178,14 @@ def given_grades(
     elif "realizations" in arrays and named.hold_out:
         arrays["realizations"], arrays["validation"] = np.hsplit(arrays["realizations"], [-named.hold_out])
     return arrays
+
+
+def true_grades(
+    inputs: Inputs, named: TruthFile, stopes: pd.DataFrame | None, in_ore: pd.DataFrame | None
+) -> Floats | None:
+    found = inputs.for_each_metal(
+        lambda own: stope_values(own, "truth.file", named.file, stopes, in_ore, named.columns, many=False)
+    )
+    inputs.check_choices("truth", named.columns)
+    by_metal = [table["grade"].to_numpy() for table in found if table is not None]
+    return inputs.metals.joined(by_metal) if len(by_metal) == len(found) else None

@@ -1,28 +1,62 @@
 """Read the tables that a study names, keeping an account of each, and gathering every fault before giving up."""
 
 import contextlib
-from collections.abc import Collection, Iterator, Sequence
+import copy
+from collections import ChainMap
+from collections.abc import Callable, Collection, Iterator, Mapping, MutableMapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
+from geoopt.economics.metals import Metals
 from geoopt.errors import InputError
 from geoopt.files.account import Account
-from geoopt.files.tables.columns import Chosen, Column
+from geoopt.files.tables.columns import Chosen, Column, Element
 from geoopt.files.tables.options import Files
 from geoopt.files.tables.reader import read_columns, unused_choices
 from geoopt.files.tables.sheets import file_and_sheet
 from geoopt.mine.calendar import Calendar
 
+Found = TypeVar("Found")
+FileNames = str | Mapping[str, str] | None
+
+_ASSAYED = ("samples.file", "samples.assay", "grades.block_model")  # These must have a heading that a metal names.
+
 
 class Inputs:
     """Reads files relative to a study. ``accounts`` are under the files' settings, such as "mine.stopes"."""
 
-    def __init__(self, folder: Path, files: Files, calendar: Calendar, faults: list[str]) -> None:
+    def __init__(self, folder: Path, files: Files, calendar: Calendar, metals: Metals, faults: list[str]) -> None:
         self.folder, self.files, self.calendar, self.faults = folder, files, calendar, faults
         self.paths: dict[str, Path] = {}
-        self.accounts: dict[str, Account] = {}
+        self.accounts: MutableMapping[str, Account] = {}
+        self.metals, self.metal = metals, metals.each[0]
+
+    def for_each_metal(self, read: Callable[["Inputs"], Found]) -> list[Found]:
+        """Read some tables once for each metal's grades. A file that several metals share keeps one account."""
+        if not self.metals.are_named:
+            return [read(self)]
+        found, before = [], dict(self.accounts)
+        for metal in self.metals:
+            own, new = copy.copy(self), dict[str, Account]()
+            own.metal, own.accounts = metal, ChainMap(new, before)
+            found.append(read(own))
+            for role, account in new.items():
+                account.name_metal(metal.name)
+                if (first := self.accounts.setdefault(role, account)).file != account.file:
+                    self.accounts[f"{role}.{metal.name}"] = account
+                elif first is not account:
+                    first.absorb(account)
+        return found
+
+    def file_of(self, named: FileNames) -> str | None:
+        """Of the metal at hand, where a setting may name a file for each."""
+        return named.get(self.metal.name) if isinstance(named, Mapping) else named
+
+    def _element(self, named: FileNames) -> Element:
+        is_own = isinstance(named, Mapping) and list(named.values()).count(self.file_of(named) or "") == 1
+        return Element(self.metal.name, self.metal.unit, is_own or len(self.metals) == 1)
 
     @contextlib.contextmanager
     def gathering(self) -> Iterator[None]:
@@ -50,19 +84,23 @@ class Inputs:
                 self.accounts[role].note(note)
 
     def table(
-        self, role: str, name: str | None, spec: Sequence[Column], chosen: Chosen, **options: Any
+        self, role: str, named: FileNames, spec: Sequence[Column], chosen: Chosen, **options: Any
     ) -> pd.DataFrame | None:
         """One table, or None if it is not named or cannot be read. ``chosen`` is its section's ``columns``."""
-        if name is None:
+        if (name := self.file_of(named)) is None:
             return None
         for_table, account = chosen.get(role.partition(".")[2], {}), self.account(role, name)
         shared = {key: value for key, value in chosen.items() if not isinstance(value, dict)}
+        if heading := self.metal.terms.column:
+            own = {"series" if "*" in heading else "grade": heading}
+            shared, for_table = shared | own, for_table | own if role in _ASSAYED else for_table
         with self.gathering():
             table = read_columns(
                 self.path(name),
                 spec,
                 self.files,
                 shared | for_table,
+                element=self._element(named),
                 calendar=self.calendar,
                 faults=self.faults,
                 account=account,

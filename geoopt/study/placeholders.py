@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 
+from geoopt.economics.faults import GOLD_KEYS
 from geoopt.study.settings import StudySettings
 
 MARK = "REPLACE"
@@ -39,8 +40,13 @@ def placeholders(text: str, settings: StudySettings, changes: Collection[str]) -
     unstated = []
     for key in DECISIVE:
         section, name = key.split(".")
-        if name not in getattr(settings, section).model_fields_set:
+        if name not in getattr(settings, section).model_fields_set and not (settings.metals and key in GOLD_KEYS):
             unstated.append(key)
+    for name, metal in settings.metals.items():
+        if metal.price and "recovery" not in metal.model_fields_set:
+            unstated.append(f"metals.{name}.recovery")
+    if settings.economics.tax_rate and "depreciation_years" not in settings.economics.model_fields_set:
+        unstated.append("economics.depreciation_years")
     marked = [key for key, line in _keyed_lines(text) if key and MARK in line.partition("#")[2]]
     marked = [next((setting for setting in DECISIVE if _is_within(key, setting)), key) for key in marked]
     still_marked = [key for key in marked if not any(_is_within(changed, key) for changed in changes)]

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
+from geoopt.elements import ELEMENTS, symbol_of
 from geoopt.errors import GeooptWarning, InputError, raise_any
 from geoopt.files import dxf
 from geoopt.files.account import Account
@@ -22,6 +24,9 @@ from geoopt.files.tables.units import split_unit
 from geoopt.mine.lattices import regular_steps
 
 _MOST_WIREFRAMES = 3  # Beside drilling, so few solids bound the ore. More are stopes.
+_MOST_PER_CENT = 75.0  # No ore has more than this of one element.
+_ASSAYED = ("samples.file", "samples.assay", "grades.block_model")
+_BY_METAL = ("grades.realizations", "grades.validation", "grades.ok", "truth.file")
 _DRILLING = ("samples.file", "samples.collar")
 
 
@@ -54,6 +59,33 @@ def _has_assays(headings: list[str]) -> bool:
     """Gold, another metal, or a column of elements as in a long table."""
     words = {word for heading in headings for word in split_unit(heading).words}
     return bool(words & {*columns.GOLD.split(), *columns.OTHER_METALS, "grade", "element", "analyte"})
+
+
+def metal_of(source: Source) -> str | None:
+    """The metal that the name of a table of grades by stope speaks of, as realizations_cu.csv does."""
+    words = re.split(r"[\W_]+", source.sheet or source.path.stem) if source.role in _BY_METAL else []
+    return next(filter(None, map(symbol_of, words)), None)
+
+
+def _assayed_unit(source: Source, symbol: str) -> str | None:
+    """None if no heading names the metal. Bare figures that no rock has as per cent are taken as g/t."""
+    unit = ELEMENTS[symbol].unit
+    column = columns.for_element([columns.ASSAY[3]], columns.Element(symbol, unit, alone=False))[0]
+    if not (found := columns.candidates(column, source.headings, {})):
+        return None
+    if unit == "%" and not split_unit(heading := source.headings[found[0]]).unit:
+        cells = read_columns(Path(str(source)), [columns.Column("cell", "text", blank=True)], None, {"cell": heading})
+        return "g/t" if pd.to_numeric(cells["cell"], errors="coerce").quantile(0.9) > _MOST_PER_CENT else unit
+    return unit
+
+
+def metals_in(sources: Sequence[Source]) -> dict[str, str]:
+    """The unit of each metal that the tables of grades name, by its symbol."""
+    found = {symbol: ELEMENTS[symbol].unit for symbol in filter(None, map(metal_of, sources))}
+    for source in (source for source in sources if source.role in _ASSAYED):
+        with warnings.catch_warnings(action="ignore", category=GeooptWarning):
+            found |= {symbol: unit for symbol in ELEMENTS if (unit := _assayed_unit(source, symbol))}
+    return found
 
 
 def _role_of(headings: list[str], name: str) -> str | None:
@@ -135,8 +167,8 @@ def _faults(sources: Sequence[Source]) -> Iterator[str]:
         if not any(source.role for source in sources if source.path == path):
             shown = ", ".join(next(source for source in sources if source.path == path).headings[:12])
             yield f"{path}: is no table that geoopt knows. Its columns are {shown}; docs/your-data.md lists the tables"
-    for role in dict.fromkeys(source.role for source in sources):
-        rivals = [str(source) for source in sources if source.role == role]
+    for role, metal in dict.fromkeys((source.role, metal_of(source)) for source in sources):
+        rivals = [str(source) for source in sources if source.role == role and metal in (None, metal_of(source))]
         if len(rivals) > 1 and role not in ("", "samples.wireframes"):
             yield f"{' and '.join(rivals)} could each be {role}; give only one of them"
 

@@ -1,79 +1,33 @@
-"""Read a study's drilling, and sort it into domains."""
+"""Sort a study's drilling into domains."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats
-from geoopt.drillholes.assays import clean_grades
-from geoopt.drillholes.collars import looks_like_degrees, traced_back
-from geoopt.drillholes.drilling import METRES_PER, Located, drillholes, evened, located_samples
-from geoopt.drillholes.findings import Findings
-from geoopt.drillholes.repeats import without_repeats
+from geoopt.drillholes.drilling import Located, evened
 from geoopt.drillholes.samples import Samples
-from geoopt.errors import GeooptWarning, InputError
+from geoopt.economics.metals import Metals
+from geoopt.elements import GRAMS_PER_TONNE_IN, notes_of_metals, symbol_of
+from geoopt.errors import GeooptWarning, InputError, raise_any
+from geoopt.estimation.assayed import Assayed
 from geoopt.estimation.grouping import UNLABELLED, Drilled, by_domain, pooling_warning
 from geoopt.files.account import Account
 from geoopt.files.solids import read_meshes
 from geoopt.files.tables.columns import PLANNED_HOLES
 from geoopt.mine.geometry import centres, sizes
 from geoopt.mine.solids import Solid, inside_any
-from geoopt.rows import faults_where, source
+from geoopt.rows import faults_where
+from geoopt.study.drilling_inputs import Drilling, read_drilling
 from geoopt.study.inputs import Inputs
-from geoopt.study.settings import SAMPLE_TABLES, SampleFiles, StudySettings
+from geoopt.study.settings import SampleFiles, StudySettings
 
 _OUTSIDE = "outside"
 _BONANZA_G_T = 100.0  # No gold deposit has a median above this.
-
-
-def _tables(inputs: Inputs, named: SampleFiles) -> dict[str, pd.DataFrame] | None:
-    needed = {"domain"} if set(named.domains or ()) - set(named.wireframes) else set()
-    needed |= {"hole", "from", "to"} if named.file and named.composite_m else set()
-    before, tables = len(inputs.faults), {}
-    for name, spec in SAMPLE_TABLES.items():
-        strict = {"required": True, "lenient": False}
-        wanted = [c._replace(**strict, blank=c.name == "domain") if c.name in needed else c for c in spec]  # type: ignore[arg-type]
-        table = inputs.table(
-            f"samples.{name}", getattr(named, name), wanted, named.columns, length_scale=METRES_PER[named.units]
-        )
-        if table is not None:
-            tables[name] = table
-    inputs.check_choices("samples", named.columns)
-    if len(inputs.faults) == before:
-        return tables
-    with inputs.gathering():
-        for table in (tables[name] for name in ("file", "assay") if name in tables):
-            clean_grades(table, named.unsampled, Findings())
-    return None
-
-
-def _drilling(inputs: Inputs, named: SampleFiles, tables: dict[str, pd.DataFrame]) -> Located:
-    """Every sample in metres, of all domains."""
-    placed = "file" if named.file else "collar"
-    account = inputs.accounts[f"samples.{placed}"]
-    if looks_like_degrees(tables[placed]) and not any(c.stated for c in account.columns if c.meaning == "x"):
-        x, y = (account.heading_of(axis) for axis in "xy")
-        raise InputError(
-            f'{source(tables[placed], placed)}: "{x}" and "{y}" look like degrees of longitude and latitude; choose '
-            'columns in metres with columns = { x = "...", y = "..." }, '
-            f'or confirm with files.units = {{ "{x}" = "m" }}'
-        )
-    if named.file:
-        return located_samples(tables["file"], composite_m=named.composite_m, unsampled=named.unsampled)
-    # Samples of unequal length must not count alike, so drillholes are always composited.
-    assay = tables["assay"]
-    lengths = (assay["to"] - assay["from"])[clean_grades(assay, "skip", Findings()).notna()]
-    length = named.composite_m or (round(float(lengths[lengths > 0].median()), 6) if (lengths > 0).any() else 1.0)
-    angles: dict[str, Any] = {"dip_down": named.dip_down, "dip_from": named.dip_from}
-    found = drillholes(
-        tables["collar"], tables.get("survey"), assay, composite_m=length, unsampled=named.unsampled, **angles
-    )
-    return Located(found.table, [f"Assays were composited to {length:g} m.", *found.notes])
 
 
 def _flagged(drilling: Located, wireframes: dict[str, list[Solid]]) -> Located:
@@ -91,7 +45,9 @@ def _flagged(drilling: Located, wireframes: dict[str, list[Solid]]) -> Located:
     return Located(table.assign(domain=labels), notes)
 
 
-def _sorted(drilling: Located, named: SampleFiles, name: Path, wireframes: dict[str, list[Solid]]) -> Drilled:
+def _sorted(
+    drilling: Located, named: SampleFiles, name: str, wireframes: dict[str, list[Solid]], holes: Sequence[str]
+) -> Drilled:
     table = drilling.table
     chosen = table["domain"].isin(named.domains).to_numpy() if named.domains else np.ones(len(table), dtype=bool)
     if absent := [domain for domain in named.domains or () if domain not in set(table["domain"])]:
@@ -106,11 +62,11 @@ def _sorted(drilling: Located, named: SampleFiles, name: Path, wireframes: dict[
         raise InputError(f"{name}: {error}") from None
     excluded = np.unique(table.loc[~chosen, ["x", "y", "z"]].to_numpy(dtype=float), axis=0)
     table, notes = evened(drilling) if named.file and not named.composite_m else drilling
-    every = by_domain(table)
+    every = by_domain(table, holes)
     listed = [label for label in every if not named.domains or label in named.domains]
     if named.pool_domains and len(listed) > 1:
         notes = [*notes, *(f"Warning: {message}." for message in pooling_warning(every, listed))]
-        every = by_domain(table.assign(domain=table["domain"].mask(table["domain"].isin(listed), "")))
+        every = by_domain(table.assign(domain=table["domain"].mask(table["domain"].isin(listed), "")), holes)
         every[""], listed = every.pop(UNLABELLED if UNLABELLED in every else ""), [""]
     if len(excluded):
         notes = [*notes, f"{(~chosen).sum():,} samples are in domains that samples.domains leaves out."]
@@ -138,32 +94,47 @@ def _wireframes(inputs: Inputs, settings: StudySettings, named: SampleFiles) -> 
     return found
 
 
-def _warn(drilled: Drilled, account: Account) -> None:
-    for note in drilled.notes:
+def _warn(assayed: Assayed, metals: Metals, account: Account) -> None:
+    for note in assayed.notes:
         if note.startswith("Warning: "):
             warnings.warn(note.removeprefix("Warning: ").removesuffix("."), GeooptWarning, 3)
-    stated = any(column.stated for column in account.columns if column.meaning == "grade")
-    if (median := float(np.median(drilled.samples.values))) > _BONANZA_G_T:
-        in_ppb = f'if that is ppb, set files.units = {{ "{account.heading_of("grade")}" = "ppb" }}'
-        advice = "check that the column is gold, and its unit" if stated else in_ppb
-        account.warn(f"the median grade is {median:,.0f} g/t; {advice}")
+    for metal, drilled in zip(metals, assayed.by_metal, strict=True):
+        meaning, median = metal.name or "grade", float(np.median(drilled.samples.values))
+        if symbol_of(metal.label) == "au" and median * GRAMS_PER_TONNE_IN[metal.unit] > _BONANZA_G_T:
+            stated = any(column.stated for column in account.columns if column.meaning == meaning)
+            in_ppb = f'if that is ppb, set files.units = {{ "{account.heading_of(meaning)}" = "ppb" }}'
+            advice = "check that the column is gold, and its unit" if stated else in_ppb
+            account.warn(f"the median grade is {median:,.0f} {metal.unit}; {advice}")
 
 
-def read_samples(inputs: Inputs, settings: StudySettings) -> tuple[Drilled, Floats] | None:
-    """The samples by domain, and the collars of their holes."""
+def _assayed(inputs: Inputs, settings: StudySettings, named: SampleFiles, drilling: Drilling) -> Assayed:
+    file, wireframes = inputs.path(str(named.file or named.assay)), _wireframes(inputs, settings, named)
+    holes = sorted({str(hole) for located in drilling.by_metal for hole in located.table.get("hole", ())})
+    by_metal = {
+        name: _sorted(
+            _flagged(located, wireframes), named, f"{file}, for {name}" if name else str(file), wireframes, holes
+        )
+        for name, located in zip(inputs.metals.names, drilling.by_metal, strict=True)
+    }
+    every = {domain for drilled in by_metal.values() for domain in drilled.domains}
+    raise_any(
+        f"{file}: has no samples of {name} in domain {domain}; list the domains of ore in samples.domains"
+        for name, drilled in by_metal.items()
+        for domain in sorted(every - set(drilled.domains))
+    )
+    notes = notes_of_metals({name: drilled.notes for name, drilled in by_metal.items()})
+    return Assayed(tuple(by_metal.values()), (*notes, *drilling.notes), drilling.densities)
+
+
+def read_samples(inputs: Inputs, settings: StudySettings) -> tuple[Assayed, Floats] | None:
+    """The samples by metal and domain, and the collars of their holes."""
     named = settings.samples
     assert named is not None
-    if (tables := _tables(inputs, named)) is None:
-        return None
     with inputs.gathering():
-        name, wireframes = inputs.path(str(named.file or named.assay)), _wireframes(inputs, settings, named)
-        drilling = _flagged(without_repeats(_drilling(inputs, named, tables)), wireframes)
-        drilled = _sorted(drilling, named, name, wireframes)
-        _warn(drilled, inputs.accounts["samples.file" if named.file else "samples.assay"])
-        if named.file:
-            return drilled, traced_back(drilling.table)
-        collars = tables["collar"][tables["collar"]["hole"].isin(drilling.table["hole"])]
-        return drilled, collars[["x", "y", "z"]].to_numpy(dtype=float)
+        if drilling := read_drilling(inputs, named):
+            assayed = _assayed(inputs, settings, named, drilling)
+            _warn(assayed, inputs.metals, inputs.accounts["samples.file" if named.file else "samples.assay"])
+            return assayed, drilling.collars
     return None
 
 

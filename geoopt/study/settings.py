@@ -14,8 +14,12 @@ from geoopt.design.settings import Design
 from geoopt.drillholes.assays import Unsampled
 from geoopt.drillholes.drilling import METRES_PER, Units
 from geoopt.drillholes.surveys import DipDown, DipFrom
+from geoopt.economics.faults import GOLD_KEYS
+from geoopt.economics.metals import Metals, MetalTable
+from geoopt.economics.price_paths import PriceModel
 from geoopt.economics.settings import Economics
 from geoopt.errors import InputError
+from geoopt.estimation.classes import Classing
 from geoopt.estimation.settings import Discretization, Kriging, Simulation, Treatment
 from geoopt.files.block_models import BlockOptions
 from geoopt.files.storage import FORMAT_VERSION
@@ -59,7 +63,13 @@ def _headings(tables: Mapping[str, Sequence[columns.Column]], *more: str) -> Any
     return AfterValidator(checked)
 
 
-SAMPLE_TABLES = {"file": columns.SAMPLES, "collar": columns.COLLAR, "survey": columns.SURVEY, "assay": columns.ASSAY}
+SAMPLE_TABLES: dict[str, Sequence[columns.Column]] = {
+    "file": columns.SAMPLES,
+    "collar": columns.COLLAR,
+    "survey": columns.SURVEY,
+    "assay": columns.ASSAY,
+}
+SAMPLE_TABLES["intervals"] = columns.LOGGED
 _GRADE_TABLES: dict[str, Sequence[columns.Column]] = dict.fromkeys(
     ("realizations", "validation", "ok"), columns.STOPE_GRADE
 )
@@ -68,6 +78,15 @@ _MINE_HEADINGS, _SAMPLE_HEADINGS = _headings(columns.MINE_TABLES), _headings(SAM
 _GRADE_HEADINGS, _TRUTH_HEADINGS = _headings(_GRADE_TABLES, *_GRADE_KEYS), _headings({"file": columns.STOPE_GRADE})
 
 _ACTUAL_HEADINGS = _headings({"file": columns.SCHEDULE, "plan": columns.SCHEDULE, "grades": columns.MINED_GRADE})
+
+
+def _files(value: Any) -> Any:
+    if not all(isinstance(name, str) for name in (value.values() if isinstance(value, dict) else [value])):
+        raise ValueError("should be a file's name in quotes, or a table of them by metal")
+    return value
+
+
+FileByMetal = Annotated[Any, PlainValidator(_files)]
 
 
 class MineFiles(Settings):
@@ -82,9 +101,9 @@ class MineFiles(Settings):
 
 
 class GradeFiles(BlockOptions):
-    realizations: str | None = None
-    validation: str | None = None
-    ok: str | None = None
+    realizations: FileByMetal | None = None
+    validation: FileByMetal | None = None
+    ok: FileByMetal | None = None
     block_model: str | None = None
     hold_out: Annotated[Whole, Field(ge=0)] = 0
     columns: Annotated[dict[str, Any], _GRADE_HEADINGS] = {}
@@ -103,6 +122,8 @@ class SampleFiles(Treatment):
     collar: str | None = None
     survey: str | None = None
     assay: str | None = None
+    intervals: str | None = None
+    densities: bool | None = None
     columns: Annotated[dict[str, Any], _SAMPLE_HEADINGS] = {}
     units: Units = "m"
     dip_down: DipDown | None = None
@@ -122,7 +143,7 @@ class SampleFiles(Treatment):
 
 
 class TruthFile(Settings):
-    file: str
+    file: FileByMetal
     columns: Annotated[dict[str, Any], _TRUTH_HEADINGS] = {}
 
 
@@ -164,15 +185,23 @@ class StudySettings(Settings):
     kriging: Kriging = Kriging()
     simulation: Simulation = Simulation()
     economics: Economics = Economics()
+    metals: MetalTable = {}
+    prices: PriceModel | None = None
     limits: Limits = Limits()
     targets: Targets | None = None
     stockpiles: Annotated[tuple[Stockpile, ...], Field(max_length=50)] = ()
     risk: Risk = Risk()
+    classes: Classing = Classing()
     solver: Effort = Effort()
     backtest: Reviews = Reviews()
     drilling: Programme = Programme()
     scope: Scoping = Scoping()
     sweep: dict[str, Any] = {}
+
+    @property
+    def tracked(self) -> Metals:
+        """The metals in order. Gold alone is one of them."""
+        return Metals.of(self.metals, self.economics)
 
     def faults(self) -> list[str]:
         """What is wrong between sections."""
@@ -194,13 +223,15 @@ class StudySettings(Settings):
             f"backtest.reviews should be periods before the last, which is {self.limits.periods}": any(
                 period >= self.limits.periods for period in self.backtest.reviews or ()
             ),
+            "design: give either cutoff_grade or cutoff_value": {"cutoff_grade", "cutoff_value"}
+            <= self.design.model_fields_set,
             "two stockpiles have the same name": len(set(names)) < len(names),
             "simulation.variogram is in normal scores, so its nugget and sills should add up to about 1": scores
             and not (scores.bounded and (0.5 <= scores.sill <= 2 or self.simulation.even_holes is not None)),
         }
         lists = [
             wrong_lengths(name, getattr(self, name), self.limits.periods)
-            for name in ("economics", "limits", "targets", "stockpiles")
+            for name in ("economics", "metals", "limits", "targets", "stockpiles")
         ]
         return [message for message, broken in rules.items() if broken] + [fault for found in lists for fault in found]
 
@@ -213,10 +244,19 @@ class StudySettings(Settings):
 
     def to_toml(self) -> str:
         """The study file, with every default written out."""
-        unused = {
-            name for name in ("scope", "sweep") if getattr(self, name) == StudySettings.model_fields[name].default
-        }
-        return tomli_w.dumps(self.model_dump(exclude_none=True, exclude=unused))
+        document = self.model_dump(exclude_none=True)
+        for name in ("metals", "scope", "sweep"):
+            if getattr(self, name) == StudySettings.model_fields[name].default:
+                del document[name]
+        unused = ["design.cutoff_grade"] if self.design.cutoff_value is not None else []
+        if self.metals:
+            unused += [
+                *GOLD_KEYS,
+                *(f"backtest.{key}" for key in {"error_sd", "drive_sd"} - self.backtest.model_fields_set),
+            ]
+        for section, key in (dotted.split(".") for dotted in unused):
+            document.get(section, {}).pop(key, None)
+        return tomli_w.dumps(document)
 
 
 def study_text(path: Path) -> str:

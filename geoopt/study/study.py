@@ -11,8 +11,11 @@ import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.drillholes.samples import Samples
+from geoopt.economics.metals import Metals
 from geoopt.errors import GeooptWarning, InputError, raise_any
-from geoopt.estimation.estimate import Estimate, GradeArrays
+from geoopt.estimation.assayed import Assayed
+from geoopt.estimation.classes import planned_mine
+from geoopt.estimation.estimate import Estimate, GradeArrays, bare_accounts
 from geoopt.estimation.reconciliation import condition
 from geoopt.files.account import Account
 from geoopt.files.storage import file_hash
@@ -24,6 +27,7 @@ from geoopt.mine.solids import Solid
 from geoopt.schedule.actuals import Actuals
 from geoopt.schedule.problem import Problem
 from geoopt.study.inputs import Inputs
+from geoopt.study.metal_faults import faults_of_metals
 from geoopt.study.placeholders import placeholders
 from geoopt.study.settings import StudySettings, parse_toml, study_text, with_changes
 from geoopt.study.tables import Tables, read_tables
@@ -61,6 +65,8 @@ class Study:
         Rows of x, y and z on the ground: those of the topography, or else the collars.
     placeholders
         The costs and limits that the study leaves at their defaults, or still marks with REPLACE.
+    assayed
+        The samples of every metal, and any measured densities. The fields above have those of the first metal.
     excluded
         The x, y and z of the samples in domains that were left out.
     wireframes
@@ -92,6 +98,7 @@ class Study:
     planned_holes: pd.DataFrame | None = None
     surface: Floats | None = None
     placeholders: tuple[str, ...] = ()
+    assayed: Assayed | None = None
 
     def __repr__(self) -> str:
         source = self.samples or self.grades or self.block_model
@@ -112,8 +119,13 @@ class Study:
                 "the grades of this study are still to be estimated, so pass the grades that geoopt.estimate gives"
             )
         settings = self.settings
+        if (found := {name: own.unit for name, own in grades.metals.items()}) != {
+            metal.name: metal.unit for metal in settings.tracked if metal.name
+        } or list(found) != list(settings.metals):
+            raise InputError("these grades are not of the study's metals, in its order and units; estimate them again")
+        begun = self.actuals.table["id"].tolist() if self.actuals else []
         return Problem(
-            grades.mine,
+            planned_mine(grades, settings.limits, settings.tracked, settings.classes, begun),
             grades.grades_for(model),
             settings.economics,
             settings.limits,
@@ -121,6 +133,8 @@ class Study:
             settings.stockpiles,
             settings.risk,
             self.actuals,
+            metals=settings.metals,
+            price_model=settings.prices,
         )
 
 
@@ -131,15 +145,15 @@ def _settings(path: Path, document: dict[str, Any], faults: list[str]) -> StudyS
     except InputError as error:
         faults += [f"{path}: {problem}" for problem in error.problems]
         broken = {re.split(r"[: .\[]", problem)[0] for problem in error.problems}
-        if broken & {"files"}:
+        if broken & {"files", "metals"}:
             raise InputError(faults) from None
         settings = StudySettings(
             **{key: value for key, value in document.items() if key in StudySettings.model_fields and key not in broken}
         )
         if not broken & {"limits", "mine", "grades", "samples"} and broken <= set(StudySettings.model_fields):
-            faults += [f"{path}: {fault}" for fault in settings.faults()]
+            faults += [f"{path}: {fault}" for fault in (*settings.faults(), *faults_of_metals(settings))]
         return settings
-    faults += [f"{path}: {fault}" for fault in settings.faults()]
+    faults += [f"{path}: {fault}" for fault in (*settings.faults(), *faults_of_metals(settings))]
     return settings
 
 
@@ -150,7 +164,7 @@ def _file(path: str | Path) -> Path:
 def _opened(path: Path, text: str, changes: Mapping[str, Any]) -> tuple[StudySettings, Inputs]:
     faults: list[str] = []
     settings = _settings(path, with_changes(parse_toml(path, text), changes), faults)
-    inputs = Inputs(path.parent, settings.files, Calendar.of(settings.limits), faults)
+    inputs = Inputs(path.parent, settings.files, Calendar.of(settings.limits), settings.tracked, faults)
     if path.is_file():
         inputs.paths[path.name] = path
     return settings, inputs
@@ -178,7 +192,7 @@ def inspect(path: str | Path, changes: Mapping[str, Any] | None = None) -> dict[
     with warnings.catch_warnings(action="ignore", category=GeooptWarning):
         path = _file(path)
         settings, inputs = _opened(path, study_text(path), changes or {})
-        drilled = read_tables(path, settings, inputs).drilled
+        drilled = read_tables(path, settings, inputs).assayed
     told = {note for account in inputs.accounts.values() for note in account.notes}
     return {
         "files": [account.as_dict() for account in inputs.accounts.values()],
@@ -187,10 +201,12 @@ def inspect(path: str | Path, changes: Mapping[str, Any] | None = None) -> dict[
     }
 
 
-def _given_estimate(tables: Tables, notes: tuple[str, ...]) -> Estimate | None:
+def _given_estimate(tables: Tables, metals: Metals, notes: tuple[str, ...]) -> Estimate | None:
     if not (tables.grades and tables.mine):
         return None
-    grades = Estimate(tables.mine, GradeArrays.of(tables.grades | {"truth": tables.truth}), notes=notes)
+    grades = Estimate(
+        tables.mine, GradeArrays.of(tables.grades | {"truth": tables.truth}), notes=notes, metals=bare_accounts(metals)
+    )
     return grades if tables.history.mined is None else condition(grades, tables.history.mined)
 
 
@@ -231,19 +247,19 @@ def study_of(path: Path, text: str, changes: Mapping[str, Any] | None = None) ->
     tables = read_tables(path, settings, inputs)
     raise_any(inputs.faults)
     reading = tuple(inputs.accounts.values())
-    drilling: dict[str, Any] = tables.drilled._asdict() if tables.drilled else {}
+    drilling: dict[str, Any] = tables.assayed.by_metal[0]._asdict() if tables.assayed else {}
     alerts = [note for account in reading for note in account.notes if note.startswith("Warning: ")]
-    notes = (*drilling.pop("notes", ()), *alerts)
+    drilling["notes"] = notes = (*(tables.assayed.notes if tables.assayed else ()), *alerts)
     return Study(
         path=path.resolve(),
-        settings=settings,
+        settings=settings.model_copy(update={"prices": tables.prices}),
         changes=dict(changes or {}),
         inputs={name: source.resolve() for name, source in inputs.paths.items()},
         hashes={name: file_hash(source) for name, source in inputs.paths.items()},
         mine=tables.mine,
-        grades=_given_estimate(tables, notes),
+        grades=_given_estimate(tables, settings.tracked, notes),
         truth=tables.truth,
-        notes=notes,
+        assayed=tables.assayed,
         reading=reading,
         block_model=tables.block_model,
         actuals=tables.history.actuals,

@@ -8,19 +8,25 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
+from geoopt.economics.price_paths import PriceModel
+from geoopt.estimation.assayed import Assayed
 from geoopt.estimation.grouping import Drilled
+from geoopt.files.classes import class_ranks
 from geoopt.geostats.blocks import cell_counts
 from geoopt.mine.block_model import BlockModel
+from geoopt.mine.classes import CLASS, CLASSES
+from geoopt.mine.faults import stope_faults
 from geoopt.mine.geometry import centres, sizes
 from geoopt.mine.mine import Mine
 from geoopt.schedule.plausibility import doubtful_dates, doubtful_grades, doubtful_sizes
 from geoopt.sizes import MOST_STOPE_PERIODS, refuse_above
 from geoopt.study.actual_inputs import History, read_actuals
-from geoopt.study.grade_inputs import given_grades, graded_segments, read_block_model, stope_values
+from geoopt.study.grade_inputs import given_grades, graded_segments, read_block_model, true_grades
 from geoopt.study.inputs import Inputs
 from geoopt.study.mine_inputs import read_mine, read_stopes
+from geoopt.study.price_inputs import read_prices
 from geoopt.study.sample_inputs import far_apart, read_planned_holes, read_samples
-from geoopt.study.settings import StudySettings, TruthFile
+from geoopt.study.settings import StudySettings
 from geoopt.study.surface_inputs import read_ground
 
 
@@ -31,44 +37,50 @@ class Tables(NamedTuple):
     block_model: BlockModel | None
     grades: dict[str, Floats]  # under the names of the fields of GradeArrays
     truth: Floats | None
-    drilled: Drilled | None
+    assayed: Assayed | None
     history: History
     planned_holes: pd.DataFrame | None
     surface: Floats | None
+    prices: PriceModel | None  # with all that was fitted written out
 
 
-def _stopes_and_blocks(inputs: Inputs, settings: StudySettings) -> tuple[pd.DataFrame | None, BlockModel | None]:
-    """Stopes that state no tonnes are weighed by the block model's densities."""
-    stopes = read_stopes(inputs, settings)
-    if not (settings.grades and settings.grades.block_model):
-        return stopes, None
-    model = read_block_model(inputs, settings.grades, stopes, settings.metres_in_unit("grades"))
-    weighed = any(account.heading_of("ore_t") for account in inputs.accounts.values())
-    if model and model.density is not None and stopes is not None and not weighed:
-        stopes = stopes.assign(ore_t=model.tonnes(stopes, model.shares(stopes)).round(1))
-    return stopes, model
+def _weighed(inputs: Inputs, stopes: pd.DataFrame, model: BlockModel | None, assayed: Assayed | None) -> pd.DataFrame:
+    """Stopes that state no tonnes are weighed by the densities of the block model, or of the samples."""
+    if any(account.heading_of("ore_t") for account in inputs.accounts.values()):
+        return stopes
+    if model and model.density is not None:
+        return stopes.assign(ore_t=model.tonnes(stopes, model.shares(stopes)).round(1))
+    if assayed and (density := assayed.density_at(centres(stopes))) is not None:
+        return stopes.assign(ore_t=(sizes(stopes).prod(axis=1) * density).round(1))
+    return stopes
 
 
-def _truth(inputs: Inputs, named: TruthFile, stopes: pd.DataFrame | None, in_ore: pd.DataFrame | None) -> Floats | None:
-    truth = stope_values(inputs, "truth.file", named.file, stopes, in_ore, named.columns, many=False)
-    inputs.check_choices("truth", named.columns)
-    return None if truth is None else truth["grade"].to_numpy()
+def _classed(inputs: Inputs, stopes: pd.DataFrame, model: BlockModel | None) -> pd.DataFrame:
+    """The stope table's own classes come before those of the block model."""
+    if CLASS in stopes:
+        ranks, stopes = class_ranks(stopes[CLASS], inputs.accounts["mine.stopes"]), stopes.drop(columns=CLASS)
+        if ranks is not None:
+            return stopes.assign(**{CLASS: np.array(CLASSES)[ranks]})
+    if model and model.classes is not None and not stope_faults(stopes):
+        return model.classed(stopes, model.shares(stopes))
+    return stopes
 
 
 def _unknown_domains(settings: StudySettings, drilled: Drilled, path: Path) -> Iterator[str]:
     known = [*drilled.domains, *drilled.walls]
     for section in ("kriging", "simulation"):
-        for name in getattr(settings, section).by_domain:
+        parts = getattr(settings, section), *getattr(settings, section).by_metal.values()
+        for name in dict.fromkeys(name for part in parts for name in part.by_domain):
             if not set(name.split(" + ")) <= set(known) and name not in known:
                 yield f"{path}: {section}.by_domain.{name}: is not a domain of the samples ({', '.join(known)})"
 
 
 def _warn_of_implausible(inputs: Inputs, settings: StudySettings, mine: Mine, grades: Floats | None) -> None:
     """The study itself has no account, so these go to that of the first table of its mine, or of its grades."""
-    first = {role.partition(".")[0]: account for role, account in reversed(inputs.accounts.items())}
+    first = {role.partition(".")[0]: account for role, account in reversed([*inputs.accounts.items()])}
     for doubt in (*doubtful_sizes(mine), *doubtful_dates(mine, settings.limits)):
         first["mine"].warn(doubt)
-    for doubt in () if grades is None else doubtful_grades(mine, grades):
+    for doubt in () if grades is None else doubtful_grades(mine, grades, inputs.metals):
         first["grades"].warn(doubt)
 
 
@@ -91,12 +103,16 @@ def _ore_points(stopes: pd.DataFrame | None, model: BlockModel | None, drilled: 
 
 def read_tables(path: Path, settings: StudySettings, inputs: Inputs) -> Tables:
     """The faults are left in ``inputs``."""
-    stopes, model = _stopes_and_blocks(inputs, settings)
-    drilled, collars = (read_samples(inputs, settings) if settings.samples else None) or (None, None)
+    stopes, model = read_stopes(inputs, settings), None
+    if settings.grades and settings.grades.block_model:
+        model = read_block_model(inputs, settings.grades, stopes, settings.metres_in_unit("grades"))
+    assayed, collars = (read_samples(inputs, settings) if settings.samples else None) or (None, None)
+    drilled = max(assayed.by_metal, key=lambda own: len(own.samples)) if assayed else None
+    stopes = None if stopes is None else _classed(inputs, _weighed(inputs, stopes, model, assayed), model)
     surface = read_ground(inputs, settings, collars, _ore_points(stopes, model, drilled))
     mine = read_mine(inputs, settings, stopes, surface)
     in_ore = graded_segments(inputs, settings, mine)
-    truth = _truth(inputs, settings.truth, stopes, in_ore) if settings.truth else None
+    truth = true_grades(inputs, settings.truth, stopes, in_ore) if settings.truth else None
     grades = given_grades(inputs, settings.grades, stopes, in_ore, model) if settings.grades else {}
     if drilled and settings.samples:
         samples_file = inputs.path(str(settings.samples.file or settings.samples.assay))
@@ -107,4 +123,5 @@ def read_tables(path: Path, settings: StudySettings, inputs: Inputs) -> Tables:
     if mine and not inputs.faults:
         _warn_of_implausible(inputs, settings, mine, grades.get("realizations"))
     _check_sizes(inputs, settings, mine)
-    return Tables(mine, None if mine else model, grades, truth, drilled, history, planned_holes, surface)
+    prices = read_prices(inputs, settings.prices) if settings.prices else None
+    return Tables(mine, None if mine else model, grades, truth, assayed, history, planned_holes, surface, prices)

@@ -1,6 +1,7 @@
 import pytest
 
 import geoopt
+from geoopt.economics.metals import Metals
 from geoopt.economics.rules_of_thumb import break_even_cutoff, lane_cutoffs, taylor_life_years, taylor_rate_t
 
 
@@ -15,4 +16,6 @@ def test_taylors_rule():
 
 def test_a_tonne_at_the_break_even_cutoff_earns_its_costs():
     money = geoopt.Economics(price_per_oz=3110.34768, mining_recovery=0.9, processing_recovery=0.8, royalty=0.5)
-    assert break_even_cutoff(money) == pytest.approx((96.04 + 15.21 + 15) / (100 * 0.9 * 0.8 * 0.5))
+    assert break_even_cutoff(money, Metals.of({}, money).worth().item()) == pytest.approx(
+        (96.04 + 15.21 + 15) / (100 * 0.9 * 0.8 * 0.5)
+    )

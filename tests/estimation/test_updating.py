@@ -1,5 +1,7 @@
 """Conditioning on mined grades, against the exact Gaussian posterior and against truths that it has not seen."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -66,3 +68,20 @@ def test_a_single_grade_takes_the_measurement_and_nothing_else_moves():
     prior = np.full((120, 1), 3.0)
     posterior = Conditioner(prior, PLACES).updated(prior, Measured(np.array([1]), np.array([4.0]), np.array([0.2])))
     assert posterior[:3, 0].tolist() == [3, 4, 3]
+
+
+def test_grades_that_contradict_the_variogram_move_other_stopes_less():
+    """The ensemble is smooth along a row of stopes. One truth is too, and the other is white noise."""
+    random, along = np.random.default_rng(0), np.arange(60.0)
+    root = np.linalg.cholesky(0.95 * np.exp(-(((along[:, None] - along) / 6) ** 2)) + 0.05 * np.eye(60))
+    ensemble, places = 10 + root @ random.normal(size=(60, 300)), np.c_[along, np.zeros((60, 2))]
+    conditioner, rows = Conditioner(ensemble, places), np.arange(0, 60, 2)
+
+    def error_over_prior(truth):
+        updated = conditioner.updated(ensemble, Measured(rows, truth[rows], np.full(30, 0.05))).mean(axis=1)
+        return np.std((updated - truth)[rows + 1]) / np.std(truth[rows + 1])
+
+    assert error_over_prior(10 + root @ random.normal(size=60)) < 0.45
+    with mock.patch("geoopt.estimation.updating._CONTRADICTS", np.inf):
+        undamped = error_over_prior(erratic := 10 + random.normal(size=60))
+    assert error_over_prior(erratic) < undamped - 0.03

@@ -13,7 +13,7 @@ from matplotlib import pyplot
 import geoopt
 from geoopt.comparison.fairness import Solve
 from geoopt.examples.gold import TABLE_1
-from geoopt.report.page import CHARTS
+from geoopt.report.page import _charts_of_schedules, all_of, charts_of_grades
 from geoopt.report.tables import latex, spreadsheet_csv
 from tests.builders import AWKWARD, tiny, write_sample_study
 
@@ -55,8 +55,13 @@ def test_every_figure_comes_as_png_pdf_and_its_numbers(redrawn, tmp_path):
     blocks.set_axis(["x", "y", "z", "au"], axis=1).to_csv(tmp_path / "blocks.csv", index=False)
     (tmp_path / "study.toml").write_text('grades.block_model = "blocks.csv"')
     designed = geoopt.estimate(geoopt.load_study(tmp_path))
-    files |= {name: content for chart in CHARTS["design"] for name, content in chart.files(designed).items()}
-    for chart in (chart for charts in CHARTS.values() for chart in charts if charts is not CHARTS["actuals"]):
+    files |= {
+        name: content
+        for chart in charts_of_grades(designed)["design"]
+        for name, content in chart.files(designed).items()
+    }
+    by_section = _charts_of_schedules(designed) | charts_of_grades(designed) | {"actuals": []}
+    for chart in (chart for chart in all_of(by_section) if chart is not geoopt.report.cross_plots):
         assert files[f"{chart.name}.png"].startswith(b"\x89PNG")
         assert files[f"{chart.name}.pdf"].startswith(b"%PDF")
         assert len(pd.read_csv(io.BytesIO(files[f"{chart.name}.csv"]))) > 0

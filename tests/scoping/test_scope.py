@@ -68,7 +68,7 @@ def test_points_are_told_apart_by_their_paired_differences():
 
 
 def test_without_capital_size_would_be_free(study_file, tmp_path):
-    with pytest.raises(geoopt.InputError, match="has no economics.capital_cost"):
+    with pytest.raises(geoopt.InputError, match=r"has no economics\.capital_cost"):
         geoopt.write_scope(geoopt.load_study(study_file), tmp_path / "out")
     assert not (tmp_path / "out").exists()
 

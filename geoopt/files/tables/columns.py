@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
+from geoopt.elements import spellings
 from geoopt.files.tables import quantities
 from geoopt.files.tables.units import UNITS, factor, plain, split_unit
 
@@ -36,6 +37,24 @@ TEXTS = ("text", "label", "word")
 TERMS = (*quantities.TIMES, *quantities.QUOTIENTS)
 
 
+GRADES = ("assay", "grade")
+GOLD = "au gold augrade goldgrade gradeau"
+
+
+class Element(NamedTuple):
+    """The metal whose grades are sought in a table. If the table is its ``alone``, no heading need name it."""
+
+    name: str = ""
+    unit: str = "g/t"
+    alone: bool = True
+
+    @property
+    def words(self) -> list[str]:
+        if not self.name:
+            return GOLD.split()
+        return [form.format(plain(word)) for word in spellings(self.name) for form in ("{}", "{}grade", "grade{}")]
+
+
 class Column(NamedTuple):
     """``kind`` says how cells are read. A label is text in which 1.0 is 1; a word ignores case and spaces.
 
@@ -54,6 +73,7 @@ class Column(NamedTuple):
     lenient: bool = False
     fallbacks: str = ""
     hints: str = ""
+    element: Element = Element()
 
     @property
     def stems(self) -> list[str]:
@@ -61,12 +81,30 @@ class Column(NamedTuple):
         return [self.name.partition("_")[0], *self.aliases.split()]
 
 
+def _of_element(column: Column, element: Element) -> Column:
+    words = element.words
+    if column.kind == "error":
+        words = [form for word in spellings(element.name) for form in (f"{word}sd", f"sd{word}", f"{word}stdev")]
+    unnamed = [column.name, *(alias for alias in column.aliases.split() if alias not in GOLD.split())]
+    # Of a metal that is graded in per cent, an error in per cent is not relative.
+    kind = "grade" if column.kind == "error" and element.unit == "%" else column.kind
+    fallbacks = " ".join(unnamed) if element.alone else ""
+    return column._replace(kind=kind, aliases=" ".join(words), fallbacks=fallbacks, element=element)
+
+
+def for_element(table: Sequence[Column], element: Element) -> Sequence[Column]:
+    """A table's columns, with those of gold's grade turned into those of another metal's."""
+    if not element.name:
+        return table
+    kept = [column for column in table if element.alone or column.name not in ("variance", "slope")]
+    return [_of_element(column, element) if column.kind in (*GRADES, "error") else column for column in kept]
+
+
 def _spare(name: str, kind: Kind, aliases: str) -> Column:
     return Column(name, kind, aliases, required=False, blank=True, lenient=True)
 
 
 _HOLE = "bhid holeid dhid holename holeno holenumber drillhole drillholeid borehole boreholeid"
-GOLD = "au gold augrade goldgrade gradeau"
 OTHER_METALS = set(
     "ag silver cu copper zn zinc pb lead ni nickel co mo fe iron as sb pt pd w sn u u3o8 bi te hg aueq".split()
 )
@@ -85,7 +123,8 @@ LOCAL_GRID = (
     *(Column(f"{axis}0", "length", required=False) for axis in "xyz"),
     *(Column(f"{name}{n}", "number", required=False) for name in ("angle", "rotaxis") for n in "123"),
 )
-BLOCKS = (*POSITION, *BLOCK_SIZES, DENSITY, *LOCAL_GRID)
+_CLASS = _spare("class", "label", "resclass rescat resourceclass resourcecategory category classification")
+BLOCKS = (*POSITION, *BLOCK_SIZES, DENSITY, _CLASS, *LOCAL_GRID)
 _INTERVAL = (
     Column("from", "length", "depthfrom fromdepth mfrom sampfrom"),
     Column("to", "length", "depthto todepth mto sampto"),
@@ -119,6 +158,7 @@ STOPES = (
     _term("rate_t", "mass rate", "miningrate extractionrate productionrate muckingrate", _OF_RATES),
     _term("cost_per_t", "mass cost", "unitcost miningcost", "cost opex"),
     *_DATES,
+    _CLASS,
 )
 DEVELOPMENTS = (
     Column("id", "text", "segment segmentid name"),
@@ -188,6 +228,8 @@ SURVEY = (
     _ANGLES[1],
 )
 ASSAY = (HOLE, *_INTERVAL, *_ASSAY)
+_ROCK = "groupedlith lithgroup lithology lith litho lithcode rocktype rock rockcode geology unit code"
+LOGGED = (HOLE, *_INTERVAL, _ASSAY[1]._replace(required=True, fallbacks=_ROCK))
 MINE_TABLES = {"stopes": STOPES, "developments": DEVELOPMENTS, "precedence": PRECEDENCE, "adjacency": ADJACENCY}
 TABLES = {"samples": SAMPLES, "collar": COLLAR, "survey": SURVEY, "assay": ASSAY} | MINE_TABLES
 
@@ -232,7 +274,8 @@ def _by_name(column: Column, headings: Sequence[str]) -> tuple[list[int], list[i
     if column.kind in TERMS:
         return _by_term(column, headings)
     by_name, aliased, aliases = [], [], set(column.aliases.split())
-    wanted = {plain(column.name), *aliases}
+    own = aliases if column.element.name else {plain(column.name)}
+    wanted = own | aliases
     for at, heading in enumerate(headings):
         parsed = _split(heading)
         names = {parsed.name} if heading.startswith("_") and column.kind == "length" else {plain(heading), parsed.name}
@@ -241,7 +284,7 @@ def _by_name(column: Column, headings: Sequence[str]) -> tuple[list[int], list[i
         foreign = any(factor(parsed.unit, kind) for kind in UNITS if kind != column.kind)
         if column.kind not in UNITS and foreign and plain(heading) not in wanted:
             continue
-        if plain(column.name) in names:
+        if own & names:
             by_name.append(at)
         elif not (column.kind == "angle" and foreign):  # "Strike (m)" is no azimuth.
             aliased.append(at)

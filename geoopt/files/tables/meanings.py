@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from geoopt.elements import GRAMS_PER_TONNE_IN
 from geoopt.errors import raise_any
 from geoopt.files.account import NOT_USED, Account, Meaning
 from geoopt.files.tables import quantities, units
-from geoopt.files.tables.columns import OTHER_METALS, TERMS, Chosen, Column, guessed, named, resembles
+from geoopt.files.tables.columns import GRADES, OTHER_METALS, TERMS, Chosen, Column, Element, guessed, named, resembles
 from geoopt.mine.calendar import Calendar
 
 Places = dict[Column, int]
@@ -31,6 +32,13 @@ class Unit(NamedTuple):
     factor: float
 
 
+def _setting(column: Column) -> str:
+    """How a study names a column's heading."""
+    if column.element.name and column.name == "grade":
+        return f'metals.{column.element.name}.column = "..."'
+    return f'columns = {{ {column.name} = "..." }}'
+
+
 def locate(name: str, headings: Sequence[str], columns: Sequence[Column], chosen: Chosen, account: Account) -> Places:
     """Where each column is. The study's headings are placed first, and no guess may take one of them."""
     stated = {column: named(chosen[column.name], headings) for column in columns if column.name in chosen}
@@ -43,7 +51,7 @@ def locate(name: str, headings: Sequence[str], columns: Sequence[Column], chosen
         found, passed_over = (stated[column], []) if stated.get(column) else guessed(column, free)
         if not found and column.kind == "assay":  # In a long table, a column of elements says what the values are of.
             found = guessed(column._replace(fallbacks=_VALUES if has_elements else ""), free)[0]
-        setting, rivals = f'columns = {{ {column.name} = "..." }}', " and ".join(f'"{headings[at]}"' for at in found)
+        setting, rivals = _setting(column), " and ".join(f'"{headings[at]}"' for at in found)
         twin = next((other for other, at in places.items() if [at] == found), None)
         if twin:
             faults.append(f"{name}: column {rivals} cannot be both {twin.name} and {column.name}; set {setting}")
@@ -58,7 +66,7 @@ def locate(name: str, headings: Sequence[str], columns: Sequence[Column], chosen
             faults.append(f"{name}: columns {rivals} could each be {column.name}; choose one with {setting}")
         elif column.required:
             shown = ", ".join(heading[:30] for heading in headings[:20] if heading)
-            wanted = chosen.get(column.name, column.name)
+            wanted = chosen.get(column.name, column.element.name or column.name)
             faults.append(f"{name}: has no column {wanted} (it has {shown}); add it, or name one with {setting}")
     raise_any(faults)
     return places
@@ -72,6 +80,11 @@ def factor_of(unit: str, column: Column, frame: Frame) -> float | None:
     """What a column's values in this unit are multiplied by, or None if the unit does not fit it."""
     if column.kind in TERMS:
         return quantities.factor(quantities.compact(unit), column.kind, frame.calendar, frame.length_scale)
+    if column.kind in GRADES:
+        # Assays are settled in g/t, since their codes for no value are known in that unit.
+        grams = GRAMS_PER_TONNE_IN[column.element.unit]
+        factor = units.factor(unit, column.kind) if unit else grams
+        return factor and factor / (1.0 if column.kind == "assay" else grams)
     if unit:
         return units.factor(unit, column.kind)
     return frame.length_scale if column.kind == "length" else 1.0
@@ -91,6 +104,8 @@ def unit_in(heading: str, column: Column) -> str:
 def _usual_unit(column: Column, frame: Frame) -> str:
     if column.kind in quantities.TIMES:
         return "periods"
+    if column.kind in GRADES:
+        return column.element.unit
     return "ft" if column.kind == "length" and frame.length_scale != 1 else units.USUAL.get(column.kind, "")
 
 
@@ -130,6 +145,8 @@ def units_of(
 def warn_of_doubts(columns: Sequence[Column], places: Places, account: Account) -> None:
     """Of each unused heading that resembles a column which was not found, and of a grade that is named otherwise."""
     missing = [column for column in columns if column.hints and column not in places]
+    element = next((column.element for column in places if column.kind in GRADES), Element())
+    others = OTHER_METALS.union(["au", "gold"]).difference(element.words)
     for heading, meaning, *_ in account.columns:
         like = next((column for column in missing if meaning == NOT_USED and resembles(heading, column)), None)
         if like:
@@ -137,5 +154,6 @@ def warn_of_doubts(columns: Sequence[Column], places: Places, account: Account) 
                 f'column "{heading}" was not used, though it looks like {like.name}; '
                 f'to use it, set columns = {{ {like.name} = "{heading}" }}'
             )
-        if meaning in ("grade", "r1") and (metals := OTHER_METALS.intersection(units.split_unit(heading).words[:1])):
-            account.warn(f'column "{heading}" seems to be {min(metals).capitalize()}, but it is valued as gold')
+        if meaning in ("grade", "r1") and (metals := others.intersection(units.split_unit(heading).words[:1])):
+            seems = min(metals).capitalize()
+            account.warn(f'column "{heading}" seems to be {seems}, but it is valued as {element.name or "gold"}')

@@ -7,18 +7,17 @@ import pandas as pd
 from geoopt.errors import InputError
 from geoopt.files.account import Account
 from geoopt.files.tables.cells import Row
-from geoopt.files.tables.columns import GOLD, OTHER_METALS, TERMS, Column
+from geoopt.files.tables.columns import GOLD, GRADES, OTHER_METALS, TERMS, Column
 from geoopt.files.tables.meanings import ELEMENT_HEADINGS, Frame, Places, factor_of, takes_unit, unit_in
 from geoopt.files.tables.units import ALL_UNITS, plain, spelled, split_unit
 
 _UNIT_WORDS = ("units", "unit", "uom")
-_GOLD = set(GOLD.split())
+_ELEMENTS = {*GOLD.split(), *OTHER_METALS}
 _MOSTLY = 0.8  # The rest are then faults of their rows.
-_GRADES = ("assay", "grade")
 
 
 class Qualified(NamedTuple):
-    """The rows that are of gold, and for some columns the unit of each row, by its line."""
+    """The rows that are of the metal, and for some columns the unit of each row, by its line."""
 
     rows: list[Row]
     units: dict[Column, pd.Series]
@@ -45,35 +44,36 @@ def _element(cell: str) -> str:
     return next(iter(split_unit(cell).words), "")
 
 
-def _lists_elements(heading: str, cells: pd.Series, repeated: bool) -> bool:
-    """A column of any name does, if its rows repeat each place and it names gold and another metal."""
+def _lists_elements(heading: str, cells: pd.Series, repeated: bool, wanted: set[str]) -> bool:
+    """A column of any name does, if its rows repeat each place and it names the metal and another."""
     named = plain(heading) in ELEMENT_HEADINGS
     if not (named or repeated):
         return False
     elements = set(map(_element, cells.unique()))
-    return bool(elements & (_GOLD | OTHER_METALS)) if named else bool(elements & _GOLD and elements & OTHER_METALS)
+    return bool(elements & (_ELEMENTS | wanted) if named else elements & wanted and elements & (_ELEMENTS - wanted))
 
 
-def _gold_rows(name: str, headings: list[str], rows: list[Row], places: Places, account: Account) -> Qualified:
-    grades = [column for column in places if column.kind in _GRADES]
+def _rows_of_element(name: str, headings: list[str], rows: list[Row], places: Places, account: Account) -> Qualified:
+    grades = [column for column in places if column.kind in GRADES]
     keys = [at for column, at in places.items() if column not in grades]
     spare = [at for at in range(len(headings)) if at not in places.values()] if len(grades) == 1 else []
     if not spare:
         return Qualified(rows, {})
     repeated = pd.DataFrame({at: _cells(rows, at) for at in keys}).duplicated().any()
+    wanted, metal = set(grades[0].element.words), grades[0].element.name or "gold"
     for at in spare:
-        if not _lists_elements(headings[at], cells := _cells(rows, at), repeated):
+        if not _lists_elements(headings[at], cells := _cells(rows, at), repeated, wanted):
             continue
         parsed = {cell: split_unit(cell) for cell in cells.unique()}
-        gold = cells.isin([cell for cell in parsed if _element(cell) in _GOLD])
-        if not gold.any():
+        kept = cells.isin([cell for cell in parsed if _element(cell) in wanted])
+        if not kept.any():
             raise InputError(
-                f'{name}: column "{headings[at]}" names elements ({", ".join(list(parsed)[:10])}), but not gold'
+                f'{name}: column "{headings[at]}" names elements ({", ".join(list(parsed)[:10])}), but not {metal}'
             )
         account.use(headings[at], "element")
-        account.note(f'"{headings[at]}" names the element. Of {len(gold):,} rows, {gold.sum():,} of gold were read.')
-        units = cells[gold].map(lambda cell, parsed=parsed: parsed[cell].unit)
-        return Qualified([row for row in rows if gold[row[0]]], {grades[0]: units} if (units != "").any() else {})
+        account.note(f'"{headings[at]}" names the element. Of {len(kept):,} rows, {kept.sum():,} of {metal} were read.')
+        units = cells[kept].map(lambda cell, parsed=parsed: parsed[cell].unit)
+        return Qualified([row for row in rows if kept[row[0]]], {grades[0]: units} if (units != "").any() else {})
     return Qualified(rows, {})
 
 
@@ -133,5 +133,5 @@ def _row_units(
 def qualified(
     name: str, headings: list[str], rows: list[Row], places: Places, frame: Frame, account: Account
 ) -> Qualified:
-    gold = _gold_rows(name, headings, rows, places, account)
-    return Qualified(gold.rows, gold.units | _row_units(name, headings, gold.rows, places, frame, account))
+    kept = _rows_of_element(name, headings, rows, places, account)
+    return Qualified(kept.rows, kept.units | _row_units(name, headings, kept.rows, places, frame, account))

@@ -13,7 +13,17 @@ from geoopt.files.account import NOT_USED, Account
 from geoopt.files.rounding import warn_if_coarse
 from geoopt.files.tables import bulk, links, margins, qualifiers, series
 from geoopt.files.tables.cells import Row, Sheet, read_cells
-from geoopt.files.tables.columns import TABLES, TEXTS, Chosen, Column, candidates, named, unknown_keys
+from geoopt.files.tables.columns import (
+    TABLES,
+    TEXTS,
+    Chosen,
+    Column,
+    Element,
+    candidates,
+    for_element,
+    named,
+    unknown_keys,
+)
 from geoopt.files.tables.meanings import Frame, Places, Unit, locate, units_of, warn_of_doubts
 from geoopt.files.tables.options import Files
 from geoopt.files.tables.sheets import Wanted, file_and_sheet
@@ -25,19 +35,20 @@ from geoopt.rows import Headings
 
 Realizations = bool | Literal["with gaps", "of a grid"]
 
+_GOLD = Element()
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "average", "mean"}
 
 
 def _with_grades(
-    name: str, sheet: Sheet, places: Places, chosen: Chosen, how: Realizations, account: Account
+    name: str, sheet: Sheet, places: Places, chosen: Chosen, how: Realizations, element: Element, account: Account
 ) -> Places:
     """Add the realizations as r1, r2 and so on, and in a long table the column that numbers them."""
-    found = series.grade_columns(name, sheet.headings, set(places.values()), chosen, alone=how == "of a grid")
-    grades = {Column(f"r{n}", "grade", blank=how is not True): at for n, at in enumerate(found, 1)}
+    found = series.grade_columns(name, sheet.headings, set(places.values()), chosen, how == "of a grid", element)
+    grades = {Column(f"r{n}", "grade", blank=how is not True, element=element): at for n, at in enumerate(found, 1)}
     free = ["" if at in {*places.values(), *found} else heading for at, heading in enumerate(sheet.headings)]
     if len(found) == 1:
         places = places | locate(name, free, [series.NUMBER._replace(kind="number")], chosen, account)
-    elif extras := [heading for heading in free if heading and series.could_be_gold(heading)]:
+    elif element.alone and (extras := [heading for heading in free if heading and series.could_be_gold(heading)]):
         account.warn(f"columns {', '.join(extras[:10])} were not taken as realizations")
     return places | grades
 
@@ -84,7 +95,7 @@ def _in_bulk(
     return pd.DataFrame(columns, pd.RangeIndex(first, first + len(arrays[0])), copy=False)
 
 
-def _wanted(columns: Sequence[Column], chosen: Chosen, realizations: Realizations) -> Wanted:
+def _wanted(columns: Sequence[Column], chosen: Chosen, realizations: Realizations, element: Element) -> Wanted:
     def recognise(cells: list[str]) -> int:
         return sum(bool(candidates(column._replace(fallbacks=""), cells, chosen)) for column in columns)
 
@@ -94,7 +105,7 @@ def _wanted(columns: Sequence[Column], chosen: Chosen, realizations: Realization
             with warnings.catch_warnings(action="ignore"):
                 places = locate("", headings, columns, chosen, quiet)
                 if realizations:
-                    _with_grades("", Sheet(headings, []), places, chosen, realizations, quiet)
+                    _with_grades("", Sheet(headings, []), places, chosen, realizations, element, quiet)
         except InputError:
             return False
         return True
@@ -125,6 +136,7 @@ def read_columns(
     chosen: Chosen | None = None,
     *,
     realizations: Realizations = False,
+    element: Element = _GOLD,
     length_scale: float = 1.0,
     calendar: Calendar | None = None,
     not_sheet: str | None = None,
@@ -139,6 +151,8 @@ def read_columns(
         The heading of any column that should not be guessed.
     realizations
         Also read the file's grades, named r1, r2 and so on. In a block model or a grid they may have gaps.
+    element
+        The metal whose grades are read, in its own unit.
     length_scale
         Metres per unit of the lengths whose heading states no unit.
     calendar
@@ -152,13 +166,13 @@ def read_columns(
     """
     (path, title), files, chosen = file_and_sheet(path), files or Files(), chosen or {}
     name, frame = str(path), Frame(length_scale, calendar or Calendar())
-    account = account or Account(name)
-    wanted = _wanted(columns, chosen, realizations)._replace(sheet=title, not_sheet=not_sheet)
+    account, columns = account or Account(name), for_element(columns, element)
+    wanted = _wanted(columns, chosen, realizations, element)._replace(sheet=title, not_sheet=not_sheet)
     large = _peek(path, columns, wanted, files)
     sheet = large or read_cells(path, wanted, files, account)
     places = locate(name, sheet.headings, columns, chosen, account)
     if realizations:
-        places = _with_grades(name, sheet, places, chosen, realizations, account)
+        places = _with_grades(name, sheet, places, chosen, realizations, element, account)
     rows, below = margins.below_header(sheet, places, account)
     stated = margins.above_header(sheet, places, frame, account) | below
     stated |= {at: spelled(files.units[heading]) for at, heading in enumerate(sheet.headings) if heading in files.units}
@@ -185,7 +199,7 @@ def read_columns(
     warn_of_doubts(columns, places, account)
     _warn_of_rounding(path, table, account)
     table.attrs |= {"source": name, "headings": headings} | ({"title": sheet.title} if sheet.title else {})
-    account.rows = len(table)
+    table.attrs["grade_unit"], account.rows = element.unit, len(table)
     if faults is None:
         raise_any(found)
     else:

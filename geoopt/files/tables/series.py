@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 from geoopt.errors import InputError, raise_any
-from geoopt.files.tables.columns import GOLD, OTHER_METALS, Chosen, Column, candidates, named
+from geoopt.files.tables.columns import GOLD, OTHER_METALS, Chosen, Column, Element, candidates, named
 from geoopt.files.tables.units import split_unit
 from geoopt.sizes import MOST_REALIZATIONS, refuse_above
 
@@ -15,6 +15,7 @@ NUMBER = Column(
 )
 """Of each row's realization, in a long table."""
 
+_GOLD = Element()
 _GRADE_WORDS = {*GOLD.split(), "grade", "value", "estimate", "etype", "ok", "sim", "real", "r", "s", "sgs", "sgsim"}
 _GRADE_WORDS |= {"realization", "realisation", "simulation", "scenario"}
 _NOT_GRADES = set(
@@ -93,8 +94,31 @@ def _guessed(name: str, headings: dict[int, str], alone: bool) -> list[int]:
     return single
 
 
+def _names_another(heading: str, element: Element) -> bool:
+    return bool(set(_words(heading)) & (OTHER_METALS.union(GOLD.split()).difference(element.words)))
+
+
+def _of_element(name: str, headings: dict[int, str], element: Element) -> list[int]:
+    """The headings that name a metal: one numbered series, or else a single grade. None may, in a table of its own."""
+    own = {
+        at: heading
+        for at, heading in headings.items()
+        if {*_words(heading), *split_unit(heading).words} & set(element.words)
+        and not set(_words(heading)) & (_NOT_GRADES - set(element.words))
+    }
+    setting = f'name its column, or a pattern of them, with metals.{element.name}.column = "{element.name}_*"'
+    if not own and not element.alone:
+        shown = ", ".join(heading[:30] for heading in list(headings.values())[:20])
+        raise InputError(f"{name}: has no column {element.name} (it has {shown}); {setting}")
+    found = _numbered(own) or [[at] for at in own]
+    if len(found) > 1:
+        rivals = " and ".join(f'"{headings[members[0]]}"' for members in found)
+        raise InputError(f"{name}: {rivals} could each be {element.name}; {setting}")
+    return found[0] if found else []
+
+
 def grade_columns(
-    name: str, headings: Sequence[str], taken: set[int], chosen: Chosen, alone: bool = False
+    name: str, headings: Sequence[str], taken: set[int], chosen: Chosen, alone: bool = False, element: Element = _GOLD
 ) -> list[int]:
     """The positions of the realizations, in order, or of the one grade.
 
@@ -106,6 +130,13 @@ def grade_columns(
         found = [at for at in named(chosen["grade"], headings) if at in rest]
         if len(found) > 1:
             raise InputError(f'{name}: several columns are called "{chosen["grade"]}"')
+    if element.name:
+        rest = (
+            {at: heading for at, heading in rest.items() if not _names_another(heading, element)}
+            if element.alone
+            else rest
+        )
+        found = found or _of_element(name, rest, element)
     found = found or _guessed(name, rest, alone)
     refuse_above(len(found), MOST_REALIZATIONS, f"realizations in {name}")
     return found

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geoopt.economics.metals import Metals
+from geoopt.elements import suffixed
 from geoopt.errors import InputError
-from geoopt.estimation.estimate import Checks, Estimate
+from geoopt.estimation.estimate import Checks, Estimate, MetalAccount
 from geoopt.estimation.settings import Kriging, Simulation
 from geoopt.files.account import Account
 from geoopt.files.drawings import obj_text
@@ -69,9 +71,9 @@ def shape_files(mine: Mine, designed: bool = False) -> dict[str, str]:
     return files
 
 
-def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[str, str]:
-    ids = pd.DataFrame({"id": grades.mine.source_ids})
-    tables = dict(zip(MINE_TABLES, mine_tables(grades.mine), strict=True))
+def _grade_tables(grades: Estimate) -> dict[str, pd.DataFrame]:
+    """Of one metal."""
+    ids, tables = pd.DataFrame({"id": grades.mine.source_ids}), {}
     for name, values in grades.arrays.items():
         if values.ndim == 2:
             tables[name] = ids.join(pd.DataFrame(values, columns=[f"r{n + 1}" for n in range(values.shape[1])]))
@@ -80,29 +82,60 @@ def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[st
     for name in ("variance", "slope"):
         if f"ok_{name}" in grades.arrays:
             tables["ok"][name] = grades.arrays[f"ok_{name}"]
-    tables |= {name: grades.checks[name].round(6) for name in ("design", "cutoffs") if name in grades.checks}
-    record = {
-        "has_solids": SOLID in grades.mine.stopes,
-        "notes": grades.notes,
-        "settled": grades.settled,
-        "reading": [account.as_dict() for account in reading],
+    return {suffixed(name, grades.metal): table for name, table in tables.items()}
+
+
+def _findings(grades: Estimate | MetalAccount) -> dict[str, Any]:
+    return {
         "variograms": {name: model.model_dump() for name, model in grades.variograms.items()},
         "checks": {
             name: table.to_csv(index=False, float_format="%.7g", lineterminator="\n").splitlines()
             for name, table in grades.checks.items()
         },
     }
+
+
+def _read_findings(record: dict[str, Any]) -> dict[str, Any]:
+    texts = dict.fromkeys(("id", "first", "second"), str)
+    checks = {
+        name: pd.read_csv(io.StringIO("\n".join(lines)), dtype=texts, keep_default_na=False, na_values=[""])
+        for name, lines in record["checks"].items()
+    }
+    variograms = {name: Variogram(**model) for name, model in record["variograms"].items()}
+    return {"variograms": variograms, "checks": Checks(**checks)}
+
+
+def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[str, str]:
+    tables = dict(zip(MINE_TABLES, mine_tables(grades.mine), strict=True))
+    for part in grades.each_metal():
+        tables |= _grade_tables(part)
+    tables |= {name: grades.checks[name].round(6) for name in ("design", "cutoffs") if name in grades.checks}
+    record = {
+        "has_solids": SOLID in grades.mine.stopes,
+        "notes": grades.notes,
+        "settled": grades.settled,
+        "reading": [account.as_dict() for account in reading],
+        **_findings(grades),
+    }
+    if grades.metals:
+        record["metals"] = {name: {"unit": own.unit, **_findings(own)} for name, own in grades.metals.items()}
     files = {f"{name}.csv": as_csv(table) for name, table in tables.items()}
     return files | shape_files(grades.mine, grades.checks.design is not None) | {"estimate.json": as_json(record)}
 
 
-def _variograms(record: dict[str, Any]) -> dict[str, Variogram]:
-    return {name: Variogram(**model) for name, model in record["variograms"].items()}
+def _named(stem: str, metals: Metals, written: set[str]) -> str | dict[str, str] | None:
+    """How a study names the tables of one kind, if they were written."""
+    files = {name: f"{suffixed(stem, name)}.csv" for name in metals.names}
+    return files.get("", files) if written.issuperset(files.values()) else None
 
 
 def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> StudySettings:
     """The same study, naming the tables that were written to a folder, and with all that was fitted."""
-    named = {name: f"{name}.csv" for name in ("realizations", "validation", "ok") if f"{name}.csv" in written}
+    metals = settings.tracked
+    named, truth = (
+        {name: _named(name, metals, written) for name in ("realizations", "validation", "ok")},
+        _named("truth", metals, written),
+    )
     record, mine = read_json(folder / "estimate.json"), {name: f"{name}.csv" for name in MINE_TABLES}
     if record.get("has_solids"):
         mine["solids"] = "stope_shapes.csv" if "stope_shapes.csv" in written else "stope_solids.obj"
@@ -114,7 +147,12 @@ def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> 
         "grades": GradeFiles(**named),
         "samples": None,
         "layout": settings.layout.model_copy(update={"surface": None}),  # The development is saved as it was drawn.
-        "truth": TruthFile(file="truth.csv") if "truth.csv" in written else None,
+        "truth": TruthFile(file=truth) if truth else None,
+        "metals": {
+            metal.name: metal.terms.model_copy(update={"column": None, "unit": metal.unit})
+            for metal in metals
+            if metal.name
+        },
     }
     if settings.actuals:  # The saved grades are conditioned already, so the mined ones are not named again.
         plan = "old_plan.csv" if settings.actuals.plan else None
@@ -149,9 +187,6 @@ def load_estimate(folder: str | Path) -> Estimate:
     record, grades = read_json(Path(folder) / "estimate.json"), load_study(Path(folder) / "study.toml").grades
     if grades is None:
         raise InputError(f"{folder}: its study.toml names no grades")
-    checks = {
-        name: pd.read_csv(io.StringIO("\n".join(lines)), dtype={"id": str}, keep_default_na=False, na_values=[""])
-        for name, lines in record["checks"].items()
-    }
+    metals = {name: MetalAccount(own["unit"], **_read_findings(own)) for name, own in record.get("metals", {}).items()}
     notes, settled = tuple(record["notes"]), record.get("settled", {})
-    return replace(grades, checks=Checks(**checks), variograms=_variograms(record), notes=notes, settled=settled)
+    return replace(grades, **_read_findings(record), notes=notes, settled=settled, metals=metals)

@@ -9,6 +9,7 @@ import numpy as np
 
 from geoopt import __version__
 from geoopt.comparison.comparison import Comparison
+from geoopt.comparison.plan import Plan
 from geoopt.errors import InputError
 from geoopt.files.storage import as_csv, as_json, read_json
 from geoopt.files.tables.columns import SCHEDULE
@@ -21,6 +22,7 @@ from geoopt.optimizer import reclaim
 from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.history import Moment, WorkMoment
 from geoopt.optimizer.result import Result
+from geoopt.schedule.actuals import stated_reclaim_grades
 from geoopt.schedule.history import reclaim_grades_of
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
@@ -54,6 +56,8 @@ def result_files(result: Result, model: str, study: Study, saved_study: str) -> 
     summary = result.summary() | {"model": model, "seed": result.effort.seed, "effort": result.effort.model_dump()}
     summary |= {"notes": result.notes, "starts": result.starts, "model_size": result.model_size, "study": saved_study}
     summary["reclaim_grades"] = {pile.name: pile.reclaim_grade for pile in result.problem.stockpiles}
+    if result.schedule is not None and (risk := Plan(result.problem, result.schedule).price_risk):
+        summary["price_risk"] = risk.figures
     schedule = {} if result.schedule is None else {"schedule.csv": as_csv(result.to_frame())}
     histories = {"history": result.history, "work_history": result.work_history}
     return schedule | {"summary.json": as_json(summary | provenance(study) | histories)}
@@ -96,10 +100,7 @@ def _agrees(dollars: float, saved: float) -> bool:
 
 
 def _has_poor_history(problem: Problem) -> bool:
-    return any(
-        grade != pile.reclaim_grade
-        for pile, grade in zip(problem.stockpiles, reclaim_grades_of(problem)[:, 0], strict=True)
-    )
+    return bool((reclaim_grades_of(problem)[..., 0] != stated_reclaim_grades(problem, problem.tracked)).any())
 
 
 def read_result(folder: Path, problem: Problem) -> Result:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from geoopt.comparison.fairness import Solve
+from geoopt.economics.settings import AFTER_TAX
 from geoopt.files.drawings import dxf_bytes
 from geoopt.files.storage import Folder, fingerprint
 from geoopt.jobs.saving.estimates import mine_tables
@@ -17,7 +18,8 @@ RESULT_FILES = ("schedule.csv", "summary.json", "schedule.previous.csv")
 
 
 def problem_key(problem: Problem) -> str:
-    settings = problem.economics, problem.limits, problem.targets, problem.stockpiles, problem.risk
+    money = problem.economics.model_dump(exclude=AFTER_TAX)
+    settings = money, problem.limits, problem.targets, problem.stockpiles, problem.risk, problem.metals
     actuals = (problem.actuals.table, problem.actuals.through, problem.actuals.plan) if problem.actuals else None
     return fingerprint(mine_tables(problem.mine), problem.grades, settings, actuals)
 

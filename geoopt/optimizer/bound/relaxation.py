@@ -80,7 +80,7 @@ def _inner(vector: Floats, like: Floats) -> Floats:
 
 def _length(side: _Side, change: Floats) -> float:
     """In the norm in which all steps are equally large."""
-    return float(np.sqrt((np.square(change) / np.maximum(side.step, _LEAST_STEP)).sum()))
+    return float(np.sqrt((np.square(change, dtype=float) / np.maximum(side.step, _LEAST_STEP)).sum()))
 
 
 class Prepared:

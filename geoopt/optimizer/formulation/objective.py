@@ -27,13 +27,12 @@ class Cost(NamedTuple):
 def planned_npv(problem: Problem, plan: Plan) -> cp.Expression:
     """The mean discounted cash flow, with piles reclaimed at their stated grades (Eqs. 2-10)."""
     mine, prices = problem.mine, problem.prices
-    cash = (
-        cp.multiply(prices.gram, mine.source_feed_t * problem.mean_head @ plan.processed)
-        - cp.multiply(prices.processing_t * plan.unit_t, plan.mill_feed)
-        - cp.multiply(prices.backfill_t, mine.fill_t @ plan.backfilled)
-    )
-    for grade, rehandling, reclaimed in zip(problem.reclaim_grade, prices.rehandling_t, plan.reclaimed, strict=True):
-        cash += cp.multiply((prices.gram * grade - rehandling) * plan.unit_t, reclaimed)
+    cash = -cp.multiply(prices.processing_t * plan.unit_t, plan.mill_feed)
+    cash -= cp.multiply(prices.backfill_t, mine.fill_t @ plan.backfilled)
+    for m in problem.tracked.priced:
+        cash += cp.multiply(prices.metal[m], mine.source_feed_t * problem.mean_heads[m] @ plan.processed)
+    for margin, reclaimed in zip(problem.reclaim_revenue_t - prices.rehandling_t, plan.reclaimed, strict=True):
+        cash += cp.multiply(margin * plan.unit_t, reclaimed)
     working = (problem.work_cost * prices.discount).ravel("F") @ cp.vec(plan.work, "F")
     return cash @ prices.discount - working + problem.carried.dollars
 
@@ -63,7 +62,7 @@ def _group_count(plan: Plan, reference_miss: Floats, price: Floats) -> int:
     if wanted is None:
         return problem.realizations
     missed = np.maximum(reference_miss, 0).mean(axis=0) @ price
-    revenue = problem.prices.discount * problem.prices.gram @ plan.most_feed * problem.mean_head.mean()
+    revenue = problem.prices.discount * problem.revenue_t.mean(axis=0) @ plan.most_feed
     return min(wanted if missed >= _QUIET * abs(revenue) else _FEW, wanted, problem.realizations)
 
 
@@ -104,18 +103,20 @@ def _sides(goal: Goal) -> Iterator[tuple[int, Floats, Floats]]:
 
 
 def _grade_misses(
-    problem: Problem, plan: Plan, goal: Goal, sent: cp.Variable, reclaimed: list[cp.Variable]
+    problem: Problem, plan: Plan, m: int, goal: Goal, sent: cp.Variable, reclaimed: list[cp.Variable]
 ) -> Iterator[Cost]:
+    """Of the metal in position ``m``."""
     for sign, level, price in _sides(goal):
-        off = [sign * (grade - level) for grade in problem.reclaim_grade[: len(reclaimed)]]
+        off = [sign * (grade - level) for grade in problem.reclaim_grades[m, : len(reclaimed)]]
         rest = sum(map(cp.multiply, off, reclaimed), np.zeros(problem.periods))
         most = sum((np.maximum(miss, 0) * plan.most_feed for miss in off), np.zeros(problem.periods))
-        yield _mean_miss(plan, sent, lambda t, s=sign, g=level: s * (problem.head - g[t]), rest, most, price)
+        yield _mean_miss(plan, sent, lambda t, s=sign, g=level: s * (problem.heads[m] - g[t]), rest, most, price)
 
 
 def mill_grade(problem: Problem, plan: Plan) -> Iterator[Cost]:
-    """Grams milled under or over the head grade's band (Eqs. 35, 36)."""
-    yield from _grade_misses(problem, plan, problem.goals.head_grade, plan.processed, plan.reclaimed)
+    """Each metal milled under or over the band of its head grade (Eqs. 35, 36)."""
+    for m, goal in enumerate(problem.goals.head_grades):
+        yield from _grade_misses(problem, plan, m, goal, plan.processed, plan.reclaimed)
 
 
 def pile_inflow_grade(problem: Problem, plan: Plan) -> Iterator[Cost]:
@@ -124,7 +125,7 @@ def pile_inflow_grade(problem: Problem, plan: Plan) -> Iterator[Cost]:
         # A grade that no stope can be under, or over, needs no rows.
         under = np.where(goal.low > problem.head.min(), goal.under, 0.0)
         over = np.where(goal.high < problem.head.max(), goal.over, 0.0)
-        yield from _grade_misses(problem, plan, goal._replace(under=under, over=over), sent, [])
+        yield from _grade_misses(problem, plan, 0, goal._replace(under=under, over=over), sent, [])
 
 
 def ore_tonnes(problem: Problem, plan: Plan) -> Iterator[Cost]:
@@ -133,7 +134,7 @@ def ore_tonnes(problem: Problem, plan: Plan) -> Iterator[Cost]:
         feed, row = plan.named("feed", plan.mill_feed, 0, plan.most_feed)
         target = level / plan.unit_t
         most = np.maximum(-sign * target, sign * (plan.most_feed - target))
-        below = lambda t, s=sign: -s * (problem.head < problem.cutoff_grade[t])  # noqa: E731
+        below = lambda t, s=sign: -s * ~problem.ore.holds(problem.heads, t)  # noqa: E731
         cost = _mean_miss(plan, plan.processed, below, sign * (feed - target), most, price)
         yield Cost(cost.dollars, [row, *cost.rows])
 
@@ -141,20 +142,23 @@ def ore_tonnes(problem: Problem, plan: Plan) -> Iterator[Cost]:
 def downside(problem: Problem, plan: Plan) -> Iterator[Cost]:
     """The weight times (mean NPV − CVaR), in Rockafellar and Uryasev's linear form."""
     weight, tail = problem.risk.cvar_weight, problem.risk.cvar_tail
-    worth = problem.prices.discount * problem.prices.gram
+    worth, priced = problem.prices.discount * problem.prices.metal, problem.tracked.priced
     if weight == 0 or problem.realizations == 1 or not (unit := abs(worth).max()):
         return
-    spread = (problem.head - problem.mean_head[:, None]).T * plan.feed
-    carried = problem.carried.deviation / unit / plan.unit_t
-    reach = abs(spread).sum(axis=1).max() + abs(carried).max()
-    sold, row = plan.named("cvar_sold", plan.processed @ (worth / unit), -1, 1)
-    deviation = spread @ sold + carried
+    deviation = problem.carried.deviation / unit / plan.unit_t
+    rows: list[cp.Constraint] = []
+    reach = abs(deviation).max()
+    for m in priced:
+        spread = (problem.heads[m] - problem.mean_heads[m, :, None]).T * plan.feed
+        sold, row = plan.named("cvar_sold", plan.processed @ (worth[m] / unit), -1, 1)
+        deviation, rows = spread @ sold + deviation, [*rows, row]
+        reach += abs(spread).sum(axis=1).max()
     quantile = lambda _: np.quantile(deviation.value, [tail], method="inverted_cdf")  # noqa: E731
     level = plan.variable("cvar_level", [reach], quantile, least=-reach)
     most = np.full(problem.realizations, 2 * reach)
     below = plan.variable("cvar_below", most, lambda _: np.maximum(level.value - deviation.value, 0))
     charge = weight * unit * plan.unit_t * (cp.mean(below) / tail - level[0])
-    yield Cost(charge, [row, below >= level[0] - deviation])
+    yield Cost(charge, [*rows, below >= level[0] - deviation])
 
 
 COSTS = (fixed_cost, mill_grade, pile_inflow_grade, ore_tonnes, downside)

@@ -220,16 +220,17 @@ def mill_capacity(problem: Problem, plan: Plan) -> Rows:
 
 
 def stockpile(problem: Problem, plan: Plan) -> Rows:
-    """A pile gives only what it got earlier, fits its pad, and is as rich as its reclaim grade (Eqs. 53-56)."""
+    """A pile gives only what it got earlier, fits its pad, and is as good as its reclaim grades (Eqs. 53-56)."""
     so_far, rows = np.triu(np.ones((problem.periods, problem.periods))), []
     for p, pile in enumerate(problem.stockpiles):
-        excess = plan.feed * (problem.mean_head - problem.reclaim_grade[p] * (1 - problem.slack))
         inflow, inflow_row = plan.named("inflow", plan.feed @ plan.stockpiled[p], 0, plan.feed.sum())
-        surplus, surplus_row = plan.named("surplus", excess @ plan.stockpiled[p], -abs(excess).sum(), abs(excess).sum())
         inventory = problem.carried.held_t[p] / plan.unit_t + (inflow - plan.reclaimed[p]) @ so_far
         capacity = np.minimum(problem.pile_capacity_t[p] / plan.unit_t, plan.all_feed)
-        rows += [inflow_row, surplus_row, inventory >= inflow, inventory <= capacity]
-        rows += [problem.carried.surplus_g[p] / plan.unit_t + surplus @ so_far >= 0]
+        rows += [inflow_row, inventory >= inflow, inventory <= capacity]
+        for excess, carried in zip(plan.feed * problem.pile_excess[:, p], problem.carried.surplus[:, p], strict=True):
+            most = abs(excess).sum()
+            surplus, surplus_row = plan.named("surplus", excess @ plan.stockpiled[p], -most, most)
+            rows += [surplus_row, carried / plan.unit_t + surplus @ so_far >= 0]
         rows += plan.within(f"stockpiles.{pile.name}.inflow_t", inflow, plan.unit_t)
     return rows
 

@@ -18,7 +18,6 @@ from geoopt.optimizer.retiming.state import (
     KEPT,
     LISTED,
     MILL,
-    PILE_COLUMNS,
     PILES,
     RESET,
     TRIAL,
@@ -98,7 +97,7 @@ def _penalty_gain(rules: Rules, ledger: Ledger, move: Move) -> float:
 def _learn_prices(rules: Rules, ledger: Ledger, learning: float) -> None:
     """Raise the price of what is overdrawn, and lower that of what has room."""
     for t in range(len(rules.periods)):
-        for column in range(PILES + PILE_COLUMNS * len(rules.reclaim_grade)):
+        for column in range(PILES + rules.pile_columns * len(rules.reclaim_margin)):
             account = ledger.accounts[t, column]
             level = account.used + account.margin + account.shift
             account.shift += learning * (level - min(max(level, account.low), account.high) - account.shift)
@@ -121,7 +120,7 @@ def anneal(rules: Rules, ledger: Ledger, access: Access, move: Move, stream: Int
                 if has_overheads:
                     trial_overheads = overheads(rules, ledger, stage.firmness)
                 gain += kept_overheads - trial_overheads - stage.temperature * np.log(1 - uniform(stream))
-                if len(rules.weight) and gain + _penalties_at_stake(ledger, move) >= 0:
+                if len(rules.blend.weight) and gain + _penalties_at_stake(ledger, move) >= 0:
                     gain += _penalty_gain(rules, ledger, move)
                 accepted = gain >= 0
             if accepted and ((stage.in_full and move.counts[RESET]) or not is_ready(access, move)):
@@ -148,7 +147,7 @@ def enter_draft(rules: Rules, ledger: Ledger, move: Move) -> float:
     value = 0.0
     for k in range(len(rules.stopes)):
         value += book(rules, ledger, move, move.kept, k, 1.0)
-        if len(rules.weight):
+        if len(rules.blend.weight):
             blend(rules, ledger, move, move.kept, k, 1.0)
         move.counts[ENTERED] = 0
     for t in range(len(rules.periods)):

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from geoopt.compiled import inlined
+from geoopt.optimizer.blending import ORE
 from geoopt.optimizer.retiming.state import (
     BACKFILL,
     BLENDED,
     ENTERED,
-    GRAMS,
     HELD,
     INFLOW,
     KEPT,
@@ -21,8 +21,6 @@ from geoopt.optimizer.retiming.state import (
     MILL,
     MINING,
     NO_PILE,
-    ORE,
-    PILE_COLUMNS,
     PILES,
     SURPLUS,
     TRIAL,
@@ -60,7 +58,7 @@ def enter(ledger: Ledger, move: Move, t: int, column: int, amount: float) -> flo
 def _book_pile(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: float) -> float:
     """The feed that a stope does not mill is a parcel, which lies on its pile until it is reclaimed whole."""
     stope, timing = rules.stopes[k], draft.timing[k]
-    reclaimed, columns = timing.first + timing.length - 1 + timing.wait, PILES + PILE_COLUMNS * timing.pile
+    reclaimed, columns = timing.first + timing.length - 1 + timing.wait, PILES + rules.pile_columns * timing.pile
     if reclaimed >= len(rules.periods):
         return 0.0
     gain = parcel_t = 0.0
@@ -71,9 +69,8 @@ def _book_pile(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, s
             parcel_t += tonnes
         if t < reclaimed:
             gain -= enter(ledger, move, t, columns + HELD, parcel_t)
-        gain -= enter(
-            ledger, move, t, columns + SURPLUS, parcel_t * (stope.mean_head - rules.reclaim_grade[timing.pile])
-        )
+        for m in range(len(rules.pile_excess)):
+            gain -= enter(ledger, move, t, columns + SURPLUS + m, parcel_t * rules.pile_excess[m, timing.pile, k])
     gain += parcel_t * rules.reclaim_margin[timing.pile, reclaimed]
     return float(gain - enter(ledger, move, reclaimed, MILL, parcel_t))
 
@@ -92,7 +89,7 @@ def book(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: f
             continue
         gain -= share * rules.work_cost[k, t] + enter(ledger, move, t, MINING, share * stope.rock_t)
         milled_t = share * timing.milled * stope.feed_t
-        gain += milled_t * (period.gram * stope.head - period.processing_t) - enter(ledger, move, t, MILL, milled_t)
+        gain += milled_t * rules.mill_margin[k, t] - enter(ledger, move, t, MILL, milled_t)
         if stope.level:
             was_idle = ledger.accounts[t, stope.level].used == 0
             enter(ledger, move, t, stope.level, sign)
@@ -137,57 +134,46 @@ def open_tally(ledger: Ledger, move: Move, t: int) -> None:
 @inlined
 def copy_tally(ledger: Ledger, t: int, source: int, target: int) -> None:
     ledger.penalty[target, t] = ledger.penalty[source, t]
-    for s in range(ledger.tallies.shape[3]):
-        ledger.tallies[target, t, GRAMS, s] = ledger.tallies[source, t, GRAMS, s]
-        ledger.tallies[target, t, ORE, s] = ledger.tallies[source, t, ORE, s]
+    for tally in range(ledger.tallies.shape[2]):
+        for s in range(ledger.tallies.shape[3]):
+            ledger.tallies[target, t, tally, s] = ledger.tallies[source, t, tally, s]
 
 
 @inlined
 def blend(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: float) -> None:
     """Add a stope's feed to the trial tallies of every realization (sign 1), or take it out (−1)."""
-    stope, timing = rules.stopes[k], draft.timing[k]
+    stope, timing, grades, count = rules.stopes[k], draft.timing[k], rules.blend, len(rules.blend.weight)
     if timing.first == UNPLACED:
         return
     for n in range(timing.length):
         t = timing.first + n
         open_tally(ledger, move, t)
-        tonnes, cutoff = (
-            np.float32(sign * draft.shares[k, n] * timing.milled * stope.feed_t),
-            rules.periods[t].cutoff_grade,
-        )
-        for s in range(len(rules.weight)):
-            grade = rules.head[k, s]
-            ledger.tallies[TRIAL, t, GRAMS, s] += tonnes * grade
-            ledger.tallies[TRIAL, t, ORE, s] += tonnes if grade >= cutoff else np.float32(0.0)
+        tonnes, cutoff = np.float32(sign * draft.shares[k, n] * timing.milled * stope.feed_t), grades.cutoff[t]
+        for s in range(count if grades.counts_ore else 0):
+            ledger.tallies[TRIAL, t, ORE, s] += tonnes if grades.head[ORE, k, s] >= cutoff else np.float32(0.0)
+        for tally in range(ORE + 1, len(grades.head)):
+            for s in range(count):
+                ledger.tallies[TRIAL, t, tally, s] += tonnes * grades.head[tally, k, s]
     t = timing.first + timing.length - 1 + timing.wait
     if timing.pile != NO_PILE and t < len(rules.periods):
         open_tally(ledger, move, t)
-        tonnes, grade = (
-            np.float32(sign * (1 - timing.milled) * stope.feed_t),
-            np.float32(rules.reclaim_grade[timing.pile]),
-        )
-        for s in range(len(rules.weight)):
-            ledger.tallies[TRIAL, t, GRAMS, s] += tonnes * grade
-            ledger.tallies[TRIAL, t, ORE, s] += tonnes
+        for tally in range(len(grades.head)):
+            reclaimed = np.float32(sign * (1 - timing.milled) * stope.feed_t * grades.reclaim_grade[tally, timing.pile])
+            for s in range(count):
+                ledger.tallies[TRIAL, t, tally, s] += reclaimed
 
 
 @inlined
 def penalty(rules: Rules, ledger: Ledger, t: int) -> float:
     """What the trial's feed in a period costs in missed targets, on average."""
-    goals, feed_t = rules.periods[t], np.float32(ledger.accounts[t, MILL].used)
-    least_g, most_g, least_t, most_t = (
-        goals.grade_low * feed_t,
-        goals.grade_high * feed_t,
-        goals.ore_low,
-        goals.ore_high,
-    )
-    under_g, over_g, under_t, over_t = goals.grade_under, goals.grade_over, goals.ore_under, goals.ore_over
+    goals, weight = rules.blend.goals, rules.blend.weight
     cost = zero = np.float32(0.0)
-    for s in range(len(rules.weight)):
-        grams, ore_t = ledger.tallies[TRIAL, t, GRAMS, s], ledger.tallies[TRIAL, t, ORE, s]
-        missed = under_g * (least_g - grams if grams < least_g else zero)
-        missed += over_g * (grams - most_g if grams > most_g else zero)
-        missed += under_t * (least_t - ore_t if ore_t < least_t else zero)
-        missed += over_t * (ore_t - most_t if ore_t > most_t else zero)
-        cost += rules.weight[s] * missed
+    for tally in range(ORE if rules.blend.counts_ore else ORE + 1, len(rules.blend.head)):
+        scale = 1.0 if tally == ORE else ledger.accounts[t, MILL].used
+        least, most = np.float32(goals.low[tally, t] * scale), np.float32(goals.high[tally, t] * scale)
+        under, over = np.float32(goals.under[tally, t]), np.float32(goals.over[tally, t])
+        for s in range(len(weight)):
+            amount = ledger.tallies[TRIAL, t, tally, s]
+            missed = under * (least - amount if amount < least else zero)
+            cost += weight[s] * (missed + over * (amount - most if amount > most else zero))
     return float(cost)

@@ -87,8 +87,8 @@ def _reroute(rules: Rules, ledger: Ledger, move: Move, k: int, stream: Ints) -> 
         milled = 0.0 if milled == 1 else 1.0
     elif draw < _NUDGE or pile == NO_PILE:
         milled += uniform(stream) ** 3 * (1 if milled < 1 and uniform(stream) < 0.5 else -1)
-    if len(rules.reclaim_grade) and (pile == NO_PILE or draw >= _NUDGE):
-        pile, wait = _below(stream, len(rules.reclaim_grade)), _distance(stream, periods)
+    if len(rules.reclaim_margin) and (pile == NO_PILE or draw >= _NUDGE):
+        pile, wait = _below(stream, len(rules.reclaim_margin)), _distance(stream, periods)
         if uniform(stream) < _ANY_WAIT:
             wait = 1 + _below(stream, periods - last_period(move.trial, k))
     if (milled >= 1 and timing.milled == 1) or (milled <= 0 and timing.milled == 0 and pile == NO_PILE):

@@ -15,7 +15,14 @@ from geoopt.optimizer.retiming import state
 from geoopt.optimizer.retiming.access import developed, drive, make_access, set_deadlines
 from geoopt.optimizer.retiming.annealing import Stage, anneal, enter_draft
 from geoopt.optimizer.retiming.state import Move
-from geoopt.optimizer.retiming.translation import make_ledger, make_move, make_rules, to_draft, to_schedule
+from geoopt.optimizer.retiming.translation import (
+    first_column,
+    make_ledger,
+    make_move,
+    make_rules,
+    to_draft,
+    to_schedule,
+)
 from geoopt.optimizer.search.state import stake_in_a_stope
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
@@ -34,7 +41,7 @@ _WALLED, _FIRST_WALL, _LAST_WALL = 0.7, 0.03, 10.0  # When the walls go up, and 
 _SETTLED, _OVERTIME = 0.98, 1.1  # A run ends at the first, or goes on until the second while a capacity is overdrawn.
 _OVERTIME_WALL = 1e3  # The walls then rise by this much more, so that even a few tonnes too many are worth a stope.
 _USUAL_PERIODS, _FINENESS_POWER = 25, 0.8
-_LEAST_SPREAD = 0.1  # g/t
+_LEAST_SPREAD = 0.03  # of the mean grade
 _CROWD = 12  # stopes for each period
 _LEVEL_UNIT = 0.7  # One level too many is charged as much as two stopes too many.
 # Steep penalties would freeze the blend before the order is found. So they start at a weight at which one stope of an
@@ -75,13 +82,15 @@ class Retimer:
         self._softness = min(_CROWD * problem.periods / problem.stopes, 1.0) ** 0.5
         # A price is the sum of the delays of all later periods, so with more periods it has farther to go.
         self._fineness = max(problem.periods / _USUAL_PERIODS, 1.0) ** _FINENESS_POWER
-        self._unit, self._weight = self._units(), self.rules.weight.copy()
+        self._unit, self._weight = self._units(), self.rules.blend.weight.copy()
         self._prices = np.zeros(self.ledger.accounts.shape)
-        goal = problem.goals.head_grade
-        unusual = max(goal.under.max(), goal.over.max()) * problem.mine.feed_t.mean() * problem.mean_head.std()
+        steepest = np.array([max(goal.under.max(), goal.over.max()) for goal in problem.goals.head_grades])
+        unusual = problem.mine.feed_t.mean() * (steepest @ problem.mean_heads.std(axis=1))
         self._first_penalty = min(_FIRST_PENALTY * self._stake / max(unusual, state.NOTHING), 1.0)
         ties = len(self.rules.ties.links) / problem.stopes
-        self._moved_work = _MOVED_WORK + _GRADE_WORK * len(self._weight) + _TIE_WORK * ties
+        self._moved_work = (
+            _MOVED_WORK + _GRADE_WORK * len(self._weight) * max(len(self.rules.blend.head) - 1, 1) + _TIE_WORK * ties
+        )
         self.step_work = _STEP_WORK + 2 * self._moved_work
 
     def _units(self) -> Floats:
@@ -91,8 +100,12 @@ class Retimer:
         unit = np.maximum(np.minimum(unit, self.ledger.accounts["high"].max(axis=0)), 1.0)
         unit[state.LEVELS] = _LEVEL_UNIT
         # A parcel counts toward a pile's surplus in every later period, so each period bears only a part of the charge.
-        surpluses = state.PILES + state.SURPLUS + state.PILE_COLUMNS * np.arange(len(self.problem.stockpiles))
-        unit[surpluses] *= max(self.problem.mean_head.std(), _LEAST_SPREAD) * self.problem.periods**0.5
+        problem, heads = self.problem, self.problem.mean_heads
+        spread = np.maximum(heads.std(axis=1), _LEAST_SPREAD * heads.mean(axis=1) + state.NOTHING)
+        for p in range(len(problem.stockpiles)):
+            unit[first_column(problem, p) + state.SURPLUS : first_column(problem, p + 1)] *= (
+                spread * problem.periods**0.5
+            )
         return unit
 
     def _weigh_downside(self, start: Schedule) -> None:
@@ -102,8 +115,11 @@ class Retimer:
             worst = np.argsort(outcome_of(problem, start).planned_npv)[
                 : max(round(risk.cvar_tail * problem.realizations), 1)
             ]
-            shortfall = problem.mean_head - problem.head[:, worst].mean(axis=1)
-            self.rules.stopes["head"] = problem.mean_head - risk.cvar_weight * shortfall
+            heads = problem.mean_heads + risk.cvar_weight * (
+                problem.heads[..., worst].mean(axis=2) - problem.mean_heads
+            )
+            prices = problem.prices
+            self.rules.mill_margin[:] = prices.discount * (heads.T @ prices.metal - prices.processing_t)
 
     def enter(self, move: Move) -> float:
         """Enter a draft in the ledger afresh, which also clears the errors of rounding."""
@@ -143,7 +159,7 @@ class Retimer:
             ledger.wall[:] = _FIRST_WALL * (_LAST_WALL / _FIRST_WALL) ** walled * self._stake / self._unit
             ledger.wall[:] *= _between(1.0, _OVERTIME_WALL, (done - _SETTLED) / (_OVERTIME - _SETTLED))
             temperature *= _QUENCH**walled
-        self.rules.weight[:] = self._weight * _between(
+        self.rules.blend.weight[:] = self._weight * _between(
             self._first_penalty ** min(run.warmth, 1), 1.0, cooled / _FULL_PENALTY
         )
         return Stage(temperature * self._delay, learning, min(cooled, 1.0), run.in_full, run.steps, run.rounds)

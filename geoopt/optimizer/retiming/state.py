@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geoopt.arrays import Floats, Ints
+from geoopt.optimizer.blending import Blend
 
 Records = np.ndarray[Any, Any]
 
@@ -16,11 +17,10 @@ UNPLACED = -1
 NO_PILE = -1
 NOTHING = 1e-9
 
-# The ledger's columns. From PILES on, each pile has three: its inventory, its inflow, and the grams that it has
-# received above its reclaim grade. Last come the counts of stopes under extraction on each level, with no limit.
+# The ledger's columns. From PILES on, each pile has its inventory, its inflow, and from SURPLUS on the surplus of each
+# metal over its reclaim grade. Last come the counts of stopes under extraction on each level, with no limit.
 MINING, MILL, BACKFILL, LEVELS, PILES = range(5)
-PILE_COLUMNS = 3
-HELD, INFLOW, SURPLUS = range(PILE_COLUMNS)
+HELD, INFLOW, SURPLUS = range(3)
 
 STOPE = np.dtype(
     [
@@ -37,8 +37,6 @@ STOPE = np.dtype(
         ("least_fill", np.float64),
         ("rock_t", np.float64),
         ("feed_t", np.float64),
-        ("head", np.float64),  # the grade at which its feed is valued
-        ("mean_head", np.float64),
         ("volume_m3", np.float64),
         ("fill_t", np.float64),
     ],
@@ -47,13 +45,9 @@ STOPE = np.dtype(
 
 PERIOD = np.dtype(
     [
-        ("gram", np.float64),  # All money is discounted.
-        ("processing_t", np.float64),
-        ("backfill_t", np.float64),
+        ("backfill_t", np.float64),  # All money is discounted.
         ("fixed", np.float64),
         ("fixed_before", np.float64),  # of all earlier periods
-        ("cutoff_grade", np.float32),
-        *[(f"{goal}_{side}", np.float32) for goal in ("grade", "ore") for side in ("low", "high", "under", "over")],
     ],
     align=True,
 )
@@ -111,9 +105,10 @@ class Rules(NamedTuple):
     ties: Lists
     cure_periods: int
     work_cost: Floats  # activities × periods, with one more period in which nothing costs anything
-    head: Floats  # stopes × realizations, padded so that loops vectorise; no columns if there are no targets
-    weight: Floats  # of each realization; zero on the padding
-    reclaim_grade: Floats
+    mill_margin: Floats  # stopes × periods, for a tonne
+    blend: Blend  # It has no realizations if there are no targets.
+    pile_excess: Floats  # metals × piles × stopes
+    pile_columns: int  # of each pile, in the ledger
     reclaim_margin: Floats  # piles × periods, for a tonne
     inflow_miss: Floats  # piles × stopes × periods, for a tonne
 
@@ -151,11 +146,10 @@ class Ledger(NamedTuple):
     stiffness: Floats  # of each column: the charge for an excess is half of this times its square
     wall: Floats  # of each column: and this much for each unit of it
     journal: Records
-    tallies: Floats  # kept and trial × periods × grams and ore × realizations
+    tallies: Floats  # kept and trial × periods × tallies × realizations
     penalty: Floats  # kept and trial × periods
     blended: Ints  # the periods whose feed the move changes
     is_blended: Ints
 
 
 KEPT, TRIAL = range(2)
-GRAMS, ORE = range(2)

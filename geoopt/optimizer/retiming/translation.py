@@ -3,10 +3,10 @@
 import numpy as np
 
 from geoopt.arrays import Floats, Ints
+from geoopt.optimizer.blending import make_blend, tallied_metals
 from geoopt.optimizer.links import essential_links
 from geoopt.optimizer.retiming import state
 from geoopt.optimizer.retiming.state import NO_PILE, UNPLACED, Draft, Ledger, Lists, Move, Records, Rules, make_lists
-from geoopt.optimizer.search.state import padded_grades
 from geoopt.optimizer.windows import earliest, fewest_periods
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
@@ -14,7 +14,7 @@ from geoopt.schedule.tolerances import TOLERANCE
 
 _MOST_REALIZATIONS = 256  # An even sample of this many tells a good blend from a poor one.
 _MOST_CHANGES = 256  # in one move
-_ENTRIES = 2 * 8  # A changed stope is taken out and put in, and makes at most eight entries in a period.
+_ENTRIES = 7  # at most, by a stope in a period, and one more for each metal
 # Stopes that cannot be split never fill a period exactly, and the last few tonnes too many are hard to pass on through
 # full periods. So prices leave this share of the mining limit unused, or at most this share of a stope.
 _MARGIN, _MOST_MARGIN = 5e-4, 0.3
@@ -45,6 +45,11 @@ def _ties(problem: Problem) -> Lists:
     return make_lists(problem.stopes, owners, others, np.concatenate([side, lag, lag]), kinds)
 
 
+def first_column(problem: Problem, p: int) -> int:
+    """Of a pile in the ledger. After the last pile come the levels."""
+    return state.PILES + (state.SURPLUS + len(problem.tracked)) * p
+
+
 def _stopes(problem: Problem) -> Records:
     mine, count, bands = problem.mine, problem.stopes, problem.bands
     table = np.zeros(count, dtype=state.STOPE)
@@ -57,21 +62,17 @@ def _stopes(problem: Problem) -> Records:
     fewest_fills = fewest_periods(mine.volume_m3, bands.backfill_m3.high.max())
     table["shortest_fill"] = np.minimum(fewest_fills, table["longest_fill"])
     table["rock_t"], table["feed_t"] = mine.rock_t, np.maximum(mine.feed_t, state.NOTHING)
-    table["head"], table["volume_m3"], table["fill_t"] = problem.mean_head, mine.volume_m3, mine.fill_t
-    table["mean_head"] = problem.mean_head
+    table["volume_m3"], table["fill_t"] = mine.volume_m3, mine.fill_t
     if problem.most_levels[0].min() < len(np.unique(mine.level[:count])):
-        table["level"] = state.PILES + state.PILE_COLUMNS * len(problem.stockpiles) + mine.level[:count]
+        table["level"] = first_column(problem, len(problem.stockpiles)) + mine.level[:count]
     return table
 
 
 def _periods(problem: Problem) -> Records:
     prices, table = problem.prices, np.zeros(problem.periods, dtype=state.PERIOD)
-    for name in ("gram", "processing_t", "backfill_t", "fixed"):
+    for name in ("backfill_t", "fixed"):
         table[name] = prices.discount * getattr(prices, name)
-    table["fixed_before"], table["cutoff_grade"] = table["fixed"].cumsum() - table["fixed"], problem.cutoff_grade
-    for name, goal in (("grade", problem.goals.head_grade), ("ore", problem.goals.ore_t)):
-        for side, values in goal._asdict().items():
-            table[f"{name}_{side}"] = values
+    table["fixed_before"] = table["fixed"].cumsum() - table["fixed"]
     return table
 
 
@@ -88,40 +89,39 @@ def _inflow_miss(problem: Problem, head: Floats) -> Floats:
 
 def _reclaim_margin(problem: Problem) -> Floats:
     prices = problem.prices
-    return prices.discount * (np.outer(problem.reclaim_grade, prices.gram) - prices.processing_t - prices.rehandling_t)
+    return prices.discount * (problem.reclaim_revenue_t - prices.processing_t - prices.rehandling_t)
 
 
 def make_rules(problem: Problem) -> Rules:
-    sample = problem.head[:, :: -(-problem.realizations // _MOST_REALIZATIONS)]
-    goals = problem.goals.head_grade, problem.goals.ore_t
-    has_targets = any(goal.is_priced for goal in goals)
-    head, weight = padded_grades(sample if has_targets else sample[:, :0])
+    sample = slice(None, None, -(-problem.realizations // _MOST_REALIZATIONS))
+    has_targets = any(goal.is_priced for goal in (problem.goals.ore_t, *problem.goals.head_grades))
     return Rules(
         stopes=_stopes(problem),
         periods=_periods(problem),
         ties=_ties(problem),
         cure_periods=problem.limits.cure_periods,
         work_cost=np.pad(problem.work_cost * problem.prices.discount, ((0, 0), (0, 1))),
-        head=head,
-        weight=weight,
-        reclaim_grade=problem.reclaim_grade,
+        mill_margin=problem.prices.discount * (problem.revenue_t - problem.prices.processing_t),
+        blend=make_blend(problem, tallied_metals(problem, for_downside=False), sample if has_targets else slice(0)),
+        pile_excess=problem.pile_excess.copy(),
+        pile_columns=state.SURPLUS + len(problem.tracked),
         reclaim_margin=_reclaim_margin(problem),
-        inflow_miss=_inflow_miss(problem, sample),
+        inflow_miss=_inflow_miss(problem, problem.head[:, sample]),
     )
 
 
 def make_ledger(problem: Problem, rules: Rules) -> Ledger:
     """An empty ledger with the problem's limits."""
     periods = problem.periods
-    columns = max(int(rules.stopes["level"].max()) + 1, state.PILES + state.PILE_COLUMNS * len(problem.stockpiles))
+    columns = max(int(rules.stopes["level"].max()) + 1, first_column(problem, len(problem.stockpiles)))
     accounts = np.zeros((periods, columns), dtype=state.ACCOUNT)
     low, high = accounts["low"], accounts["high"]
     low[:], high[:] = -np.inf, np.inf
     high[:, state.LEVELS] = problem.most_levels[0]
     names = {state.MINING: "mining_t", state.MILL: "processing_t", state.BACKFILL: "backfill_m3"}
     for p, pile in enumerate(problem.stockpiles):
-        first = state.PILES + state.PILE_COLUMNS * p
-        low[:, first + state.SURPLUS] = -problem.carried.surplus_g[p]
+        first = first_column(problem, p)
+        low[:, first + state.SURPLUS : first + rules.pile_columns] = -problem.carried.surplus[:, p]
         high[:, first + state.HELD] = np.maximum(problem.pile_capacity_t[p] - problem.carried.held_t[p], 0)
         names[first + state.INFLOW] = f"stockpiles.{pile.name}.inflow_t"
     for column, name in names.items():
@@ -134,8 +134,8 @@ def make_ledger(problem: Problem, rules: Rules) -> Ledger:
         accounts=accounts,
         stiffness=np.zeros(columns),
         wall=np.zeros(columns),
-        journal=np.zeros(_ENTRIES * _MOST_CHANGES * (periods + 1), dtype=state.ENTRY),
-        tallies=np.zeros((2, periods, 2, len(rules.weight)), dtype=np.float32),
+        journal=np.zeros(2 * (_ENTRIES + len(problem.tracked)) * _MOST_CHANGES * (periods + 1), dtype=state.ENTRY),
+        tallies=np.zeros((2, periods, *rules.blend.head.shape[::2]), dtype=np.float32),
         penalty=np.zeros((2, periods)),
         blended=np.zeros(periods, dtype=np.uint32),
         is_blended=np.zeros(periods, dtype=np.uint8),
@@ -156,7 +156,7 @@ def make_move(draft: Draft) -> Move:
 
 def _route_as(timing: Records, rules: Rules, schedule: Schedule) -> None:
     """Route each stope as a schedule does on average. One that it leaves out is milled if that pays."""
-    pays = rules.stopes["head"] * rules.periods["gram"][-1] > rules.periods["processing_t"][-1]
+    pays = rules.mill_margin[:, -1] > 0
     timing["milled"] = np.where(timing["first"] == UNPLACED, pays, schedule.processed.sum(axis=1).round(9).clip(0, 1))
     timing["pile"], timing["wait"] = NO_PILE, 1
     for p, k in np.argwhere(schedule.stockpiled.sum(axis=2) > TOLERANCE):
@@ -187,7 +187,7 @@ def to_draft(rules: Rules, schedule: Schedule) -> Draft:
 
 def _fit_mill(problem: Problem, processed: Floats, reclaimed_t: Floats) -> None:
     """Dump the poorest of any feed that the mill cannot take, and fill its room from what history left on the piles."""
-    feed_t, poorest_first = problem.mine.feed_t, np.argsort(problem.mean_head)
+    feed_t, poorest_first = problem.mine.feed_t, np.argsort(problem.revenue_t.mean(axis=1))
     room_t = problem.bands.processing_t.high - feed_t @ processed - reclaimed_t.sum(axis=0)
     for t in np.flatnonzero(room_t < 0):
         milled_t = (feed_t * processed[:, t])[poorest_first]

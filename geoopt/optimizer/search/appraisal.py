@@ -6,13 +6,10 @@ top the mill up. The price is the model's exact objective for that routing. An L
 
 import numpy as np
 
-from geoopt.arrays import Floats
 from geoopt.compiled import inlined, lean
+from geoopt.optimizer.blending import ORE, Blend
 from geoopt.optimizer.search.generation import generate, last_worked
 from geoopt.optimizer.search.state import (
-    HEAD_GOAL,
-    ORE_GOAL,
-    PILE_GOALS,
     UNPLACED,
     Network,
     Pricing,
@@ -38,7 +35,7 @@ def _list_active(network: Network, pricing: Pricing, timetable: Timetable, count
             continue
         for t in range(timetable.first[k], timetable.last[k] + 1):
             slot = timetable.actives[t]
-            while slot > 0 and pricing.mean_head[timetable.active[t, slot - 1]] < pricing.mean_head[k]:
+            while slot > 0 and pricing.richness[timetable.active[t, slot - 1]] < pricing.richness[k]:
                 timetable.active[t, slot] = timetable.active[t, slot - 1]
                 slot -= 1
             timetable.active[t, slot] = k
@@ -53,7 +50,8 @@ def _list_active(network: Network, pricing: Pricing, timetable: Timetable, count
 @inlined
 def _pile(pricing: Pricing, timetable: Timetable, p: int, k: int, t: int, tonnes: float) -> None:
     timetable.stockpiled_t[p, k, t] += tonnes
-    timetable.pile_surplus_g[p] += (pricing.mean_head[k] - pricing.reclaim_grade[p]) * tonnes
+    for m in range(len(pricing.pile_excess)):
+        timetable.pile_surplus[m, p] += pricing.pile_excess[m, p, k] * tonnes
     timetable.pile_inflow_t[p] += tonnes
 
 
@@ -64,6 +62,28 @@ def _pile_room(pricing: Pricing, timetable: Timetable, p: int, t: int) -> float:
 
 
 @inlined
+def _most_admitted(pricing: Pricing, timetable: Timetable, p: int, k: int, tonnes: float) -> float:
+    """How many of some tonnes a pile can take and keep to its reclaim grades."""
+    for m in range(len(pricing.pile_excess)):
+        if pricing.pile_excess[m, p, k] < 0:
+            tonnes = min(tonnes, timetable.pile_surplus[m, p] / -pricing.pile_excess[m, p, k])
+    return tonnes
+
+
+@inlined
+def _sweetener(pricing: Pricing, p: int, k: int, rich: int) -> float:
+    """The least share of richer ore with which a blend suits a pile; 0 if it needs none, or none will do."""
+    least, most = 0.0, 1.0
+    for m in range(len(pricing.pile_excess)):
+        own, other = pricing.pile_excess[m, p, k], pricing.pile_excess[m, p, rich]
+        if own < 0:
+            least = max(least, own / (own - other) if other > 0 else np.inf)
+        elif other < 0:
+            most = min(most, own / (own - other))
+    return least if least <= most else 0.0
+
+
+@inlined
 def _stock(pricing: Pricing, timetable: Timetable, slot: int, t: int, spare_t: float) -> None:
     """Send what the mill cannot take to the richest piles whose mean grade allows it. The rest is dumped.
 
@@ -71,20 +91,15 @@ def _stock(pricing: Pricing, timetable: Timetable, slot: int, t: int, spare_t: f
     """
     k = timetable.active[t, slot]
     for p in pricing.pile_order:
-        lack = pricing.reclaim_grade[p] - pricing.mean_head[k]
-        tonnes = min(
-            spare_t, _pile_room(pricing, timetable, p, t), timetable.pile_surplus_g[p] / lack if lack > 0 else spare_t
-        )
+        tonnes = _most_admitted(pricing, timetable, p, k, min(spare_t, _pile_room(pricing, timetable, p, t)))
         if tonnes > _TRACE_T:
             _pile(pricing, timetable, p, k, t, tonnes)
             spare_t -= tonnes
     p = pricing.pile_order[-1]
-    lack = pricing.reclaim_grade[p] - pricing.mean_head[k]
-    for richer in range(slot):
+    for richer in range(slot if pricing.pile_richness[p] < 2 * pricing.richness[k] else 0):
         rich = timetable.active[t, richer]
-        excess = pricing.mean_head[rich] - pricing.reclaim_grade[p]
-        if spare_t > _TRACE_T and excess > 0 and 0 < lack < pricing.mean_head[k]:
-            part = lack / (lack + excess)
+        part = _sweetener(pricing, p, k, rich)
+        if spare_t > _TRACE_T and part > 0:
             tonnes = min(spare_t, _pile_room(pricing, timetable, p, t), timetable.processed_t[rich, t] / part)
             if tonnes > _TRACE_T:
                 _pile(pricing, timetable, p, rich, t, tonnes * part)
@@ -101,7 +116,7 @@ def _route(network: Network, pricing: Pricing, timetable: Timetable, t: int) -> 
     for slot in range(timetable.actives[t]):
         k = timetable.active[t, slot]
         mined_t = timetable.amount[k, t] * network.feed_t[k]
-        pays = pricing.gram[t] * pricing.mean_head[k] > pricing.processing_t[t]
+        pays = pricing.revenue_t[k, t] > pricing.processing_t[t]
         milled_t = min(mined_t, max((pricing.most_feed_t[t] if pays else pricing.least_feed_t[t]) - feed_t, 0.0))
         timetable.processed_t[k, t], feed_t = milled_t, feed_t + milled_t
         for p in range(len(pricing.pile_order)):
@@ -112,28 +127,60 @@ def _route(network: Network, pricing: Pricing, timetable: Timetable, t: int) -> 
 
 
 @inlined
-def _miss(pricing: Pricing, goal: int, t: int, tally: Floats, offset: float, scale: float) -> float:
+def _miss(blend: Blend, timetable: Timetable, tally: int, goal: int, t: int, offset: float, scale: float) -> float:
     """The mean cost of a tally, plus an offset, lying outside a goal times a scale. Resets the tally."""
-    low = np.float32(pricing.goals.low[goal, t] * scale - offset)
-    high = np.float32(pricing.goals.high[goal, t] * scale - offset)
-    under, over = np.float32(pricing.goals.under[goal, t]), np.float32(pricing.goals.over[goal, t])
+    low = np.float32(blend.goals.low[goal, t] * scale - offset)
+    high = np.float32(blend.goals.high[goal, t] * scale - offset)
+    under, over = np.float32(blend.goals.under[goal, t]), np.float32(blend.goals.over[goal, t])
     cost = zero = np.float32(0.0)
-    for s in range(len(pricing.weight)):
-        short, above = low - tally[s], tally[s] - high
-        cost += pricing.weight[s] * (under * (short if short > 0 else zero) + over * (above if above > 0 else zero))
-        tally[s] = zero
+    for s in range(len(blend.weight)):
+        short, above = low - timetable.tallies[tally, s], timetable.tallies[tally, s] - high
+        cost += blend.weight[s] * (under * (short if short > 0 else zero) + over * (above if above > 0 else zero))
+        timetable.tallies[tally, s] = zero
     return float(cost)
 
 
 @inlined
-def _inflow_miss(pricing: Pricing, timetable: Timetable, p: int, t: int, inflow_t: float) -> float:
+def _inflow_miss(blend: Blend, timetable: Timetable, p: int, t: int, inflow_t: float) -> float:
+    """Only gold alone has such a target, so its tally is the one after that of the ore."""
+    goal = len(blend.head) + p
+    if blend.goals.under[goal, t] + blend.goals.over[goal, t] == 0:
+        return 0.0
     for slot in range(timetable.actives[t]):
         k = timetable.active[t, slot]
         tonnes = np.float32(timetable.stockpiled_t[p, k, t])
         if tonnes > 0:
-            for s in range(len(pricing.weight)):
-                timetable.piled_g[s] += tonnes * pricing.head[k, s]
-    return _miss(pricing, PILE_GOALS + p, t, timetable.piled_g, 0.0, inflow_t)
+            for s in range(len(blend.weight)):
+                timetable.tallies[ORE + 1, s] += tonnes * blend.head[ORE + 1, k, s]
+    return _miss(blend, timetable, ORE + 1, goal, t, 0.0, inflow_t)
+
+
+@inlined
+def _ore_miss(blend: Blend, timetable: Timetable, t: int, reclaimed_t: float) -> float:
+    cutoff = blend.cutoff[t]
+    for slot in range(timetable.actives[t]):
+        k = timetable.active[t, slot]
+        tonnes = np.float32(timetable.processed_t[k, t])
+        for s in range(len(blend.weight)):
+            timetable.tallies[ORE, s] += tonnes if blend.head[ORE, k, s] >= cutoff else np.float32(0.0)
+    return _miss(blend, timetable, ORE, ORE, t, reclaimed_t, 1.0)
+
+
+@inlined
+def _grade_miss(pricing: Pricing, timetable: Timetable, tally: int, t: int, feed_t: float) -> float:
+    """The penalty of one metal. It also adds what that metal earns above its mean to each realization's deviation."""
+    blend, mean, reclaimed = pricing.blend, 0.0, 0.0
+    for slot in range(timetable.actives[t]):
+        k = timetable.active[t, slot]
+        mean += timetable.processed_t[k, t] * pricing.mean_head[tally, k]
+        tonnes = np.float32(timetable.processed_t[k, t])
+        for s in range(len(blend.weight)):
+            timetable.tallies[tally, s] += tonnes * blend.head[tally, k, s]
+    for s in range(pricing.realizations if pricing.cvar_weight > 0 else 0):
+        timetable.deviation[s] += pricing.worth[tally, t] * (timetable.tallies[tally, s] - mean)
+    for p in range(len(pricing.pile_order)):
+        reclaimed += timetable.reclaimed_t[p, t] * blend.reclaim_grade[tally, p]
+    return _miss(blend, timetable, tally, tally, t, reclaimed, feed_t)
 
 
 @inlined
@@ -144,36 +191,28 @@ def _run_period(
 
     Gives the revenue less penalties, and the mill's feed.
     """
-    feed_t, cutoff = _route(network, pricing, timetable, t), pricing.cutoff_grade[t]
-    grams = reclaimed_t = reclaimed_g = value = 0.0
+    feed_t, reclaimed_t, value = _route(network, pricing, timetable, t), 0.0, 0.0
     for slot in range(timetable.actives[t]):
         k = timetable.active[t, slot]
-        grams += timetable.processed_t[k, t] * pricing.mean_head[k]
-        tonnes = np.float32(timetable.processed_t[k, t])
-        for s in range(len(pricing.weight)):
-            grade = pricing.head[k, s]
-            timetable.milled_g[s] += tonnes * grade
-            timetable.ore_t[s] += tonnes if grade >= cutoff else np.float32(0.0)
+        value += timetable.processed_t[k, t] * pricing.revenue_t[k, t]
     for p in pricing.pile_order:
-        margin = pricing.gram[t] * pricing.reclaim_grade[p] - pricing.rehandling_t[p, t]
-        held_t, inflow_t = timetable.pile_held_t[p], timetable.pile_inflow_t[p]
+        margin, held_t, inflow_t = pricing.reclaim_margin_t[p, t], timetable.pile_held_t[p], timetable.pile_inflow_t[p]
         tonnes_out = min(held_t, max(pricing.most_feed_t[t] - feed_t, 0.0))
-        tonnes_out *= (margin - pricing.processing_t[t]) * tonnes_out > (0.0 if reclaimed_t > 0 else overhead)
+        if (margin - pricing.processing_t[t]) * tonnes_out <= (0.0 if reclaimed_t > 0 else overhead):
+            tonnes_out = 0.0
         timetable.reclaimed_t[p, t] = tonnes_out
         timetable.pile_held_t[p], timetable.pile_inflow_t[p] = held_t + inflow_t - tonnes_out, 0.0
         feed_t, reclaimed_t = feed_t + tonnes_out, reclaimed_t + tonnes_out
-        reclaimed_g += tonnes_out * pricing.reclaim_grade[p]
         value += margin * tonnes_out
         value -= pricing.shortfall_cost * max(timetable.pile_held_t[p] - pricing.pile_capacity_t[p, t], 0.0)
         if inflow_t > 0:
-            value -= _inflow_miss(pricing, timetable, p, t, inflow_t)
-    if pricing.cvar_weight > 0:
-        for s in range(pricing.realizations):
-            timetable.deviation[s] += pricing.gram[t] * (timetable.milled_g[s] - grams)
-    value -= _miss(pricing, HEAD_GOAL, t, timetable.milled_g, reclaimed_g, feed_t)
-    value -= _miss(pricing, ORE_GOAL, t, timetable.ore_t, reclaimed_t, 1.0)
+            value -= _inflow_miss(pricing.blend, timetable, p, t, inflow_t)
+    for tally in range(ORE + 1, len(pricing.blend.head)):
+        value -= _grade_miss(pricing, timetable, tally, t, feed_t)
+    if pricing.blend.counts_ore:
+        value -= _ore_miss(pricing.blend, timetable, t, reclaimed_t)
     value -= pricing.shortfall_cost * max(pricing.least_feed_t[t] - feed_t, 0.0)
-    return value + pricing.gram[t] * grams - pricing.processing_t[t] * feed_t, feed_t
+    return value - pricing.processing_t[t] * feed_t, feed_t
 
 
 @inlined
@@ -207,8 +246,9 @@ def appraise(network: Network, pricing: Pricing, priorities: PriorityList, timet
     count, carried = generate(network, priorities, timetable), pricing.carried
     value, closing = carried.dollars - _list_active(network, pricing, timetable, count), last_worked(timetable, count)
     for p in range(len(carried.held_t)):
-        timetable.pile_held_t[p], timetable.pile_surplus_g[p] = carried.held_t[p], carried.surplus_g[p]
-        timetable.pile_inflow_t[p] = 0.0
+        timetable.pile_held_t[p], timetable.pile_inflow_t[p] = carried.held_t[p], 0.0
+        for m in range(len(carried.surplus)):
+            timetable.pile_surplus[m, p] = carried.surplus[m, p]
     for s in range(pricing.realizations if pricing.cvar_weight > 0 else 0):
         timetable.deviation[s] = carried.deviation[s]
     for t in range(network.periods):

@@ -100,7 +100,7 @@ class Search:
         self._margin = np.pad(margins(problem).mean(axis=1), (0, self.network.listed - self.network.sources))
         self._stake = stake_in_a_stope(problem)
         self.step_work = _STEP_WORK + _ACTIVITY_WORK * len(mine.activity_ids) + _PERIOD_WORK * problem.periods
-        self.step_work += _GRADE_WORK * self.pricing.head.size
+        self.step_work += _GRADE_WORK * self.pricing.blend.head[1:].size
         self._trial_work = _SURROGATE_WORK if self.network.plain else _UNSCREENED_WORK
 
     def _priorities(self, key: Floats, wanted: Bools) -> PriorityList:

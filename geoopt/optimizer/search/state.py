@@ -11,15 +11,14 @@ import numpy as np
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.mine.mine import Mine
 from geoopt.mine.settings import KINDS
+from geoopt.optimizer.blending import Blend, make_blend, tallied_metals
 from geoopt.optimizer.windows import earliest
 from geoopt.schedule.problem import Carried, Problem
 from geoopt.schedule.runs import Runs
 from geoopt.schedule.schedule import Schedule
 
 UNPLACED = -1
-HEAD_GOAL, ORE_GOAL, PILE_GOALS = range(3)
 EXTRACTION, DEVELOPMENT = range(2)  # The two kinds of crew that keep a level active.
-_VECTOR, _TOO_FEW_TO_PAD = 32, 8  # Realizations are padded to whole vectors of the processor.
 _LEAST_STAKE = 0.1  # of the cost of mining a stope, where margins are thin
 
 # Fractions of a stope: the most extracted in its first period, the most filled in the first period of filling,
@@ -74,46 +73,34 @@ class Network(NamedTuple):
     most_levels: Floats  # extraction and development × periods
 
 
-class Goals(NamedTuple):
-    """Soft targets × periods: the levels, and the discounted price of a unit under and over them.
-
-    The rows are HEAD_GOAL, ORE_GOAL, and then each pile's inflow grade from PILE_GOALS on.
-    """
-
-    low: Floats
-    high: Floats
-    under: Floats
-    over: Floats
-
-
 class Pricing(NamedTuple):
     """What work is worth, in discounted dollars, and the limits on routing."""
 
-    gram: Floats
+    revenue_t: Floats  # sources × periods: the mean of a tonne of feed
+    usual_revenue_t: Floats  # periods
+    richness: Floats  # sources: that revenue undiscounted, and averaged over the periods
     mining_t: Floats
     processing_t: Floats
     backfill_t: Floats
     development_m: Floats
-    rehandling_t: Floats
+    reclaim_margin_t: Floats  # piles × periods: revenue less rehandling
     fill_t: Floats
     surcharge: Floats  # activities × periods: the whole of each, over the usual prices; no rows if there is none
     fixed: Floats
     carried: Carried
     must_cost: float  # of each activity that must be completed and is not
     margin: Floats  # sources × periods: roughly what mining and milling the whole of one then is worth
-    head: Floats  # sources × realizations, padded so that loops vectorise
-    weight: Floats  # of each realization; zero on the padding
+    blend: Blend
+    mean_head: Floats  # tallies × sources, as is the next by periods; both are 0 for ORE
+    worth: Floats
     realizations: int
-    mean_head: Floats
-    usual_head: float
-    cutoff_grade: Floats
-    goals: Goals
     most_feed_t: Floats
     least_rock_t: Floats
     least_feed_t: Floats
     least_volume_m3: Floats
     shortfall_cost: float
-    reclaim_grade: Floats
+    pile_excess: Floats  # metals × piles × sources
+    pile_richness: Floats
     pile_order: Ints  # richest first
     pile_capacity_t: Floats
     most_inflow_t: Floats
@@ -154,11 +141,9 @@ class Timetable(NamedTuple):
     stockpiled_t: Floats
     reclaimed_t: Floats
     pile_held_t: Floats
-    pile_surplus_g: Floats  # received above the reclaim grade
+    pile_surplus: Floats  # metals × piles: received on the good side of the reclaim grade
     pile_inflow_t: Floats  # in the period at hand
-    ore_t: Floats  # This and the next two are tallies of the period at hand, for each realization.
-    milled_g: Floats
-    piled_g: Floats
+    tallies: Floats  # tallies × realizations, of the period at hand
     deviation: Floats  # of each realization's NPV from the mean
 
 
@@ -229,7 +214,7 @@ def make_network(problem: Problem) -> Network:
 def margins(problem: Problem) -> Floats:
     """Sources × periods: undiscounted cash. A stope bears an equal share of the drives and crosscuts."""
     mine, prices = problem.mine, problem.prices
-    margin = np.maximum(np.outer(problem.mean_head, prices.gram) - prices.processing_t, 0) * mine.source_feed_t[:, None]
+    margin = np.maximum(problem.revenue_t - prices.processing_t, 0) * mine.source_feed_t[:, None]
     margin -= problem.work_cost[mine.sources]
     driving = prices.development_m[KINDS.index("operational")] * (mine.length_m @ mine.operational) / problem.stopes
     margin[: problem.stopes] -= np.outer(mine.fill_t, prices.backfill_t) + driving
@@ -240,14 +225,6 @@ def stake_in_a_stope(problem: Problem) -> float:
     """The undiscounted dollars that a typical stope earns or loses, by which the searches set their temperatures."""
     mining_cost = problem.prices.mining_t.mean() * problem.mine.rock_t.mean()
     return float(max(abs(margins(problem).mean(axis=1)).mean(), _LEAST_STAKE * mining_cost, 1.0))
-
-
-def padded_grades(head: Floats) -> tuple[Floats, Floats]:
-    """Grades in single precision, padded so that loops over realizations vectorise, and the weight of each column."""
-    count = head.shape[1]
-    padding = -count % _VECTOR if count > _TOO_FEW_TO_PAD else 0
-    weight = np.pad(np.ones(count) / max(count, 1), (0, padding))
-    return np.pad(head, ((0, 0), (0, padding))).astype(np.float32, order="C"), weight.astype(np.float32)
 
 
 def _surcharge(problem: Problem) -> Floats:
@@ -262,37 +239,37 @@ def _surcharge(problem: Problem) -> Floats:
 
 def make_pricing(problem: Problem) -> Pricing:
     prices, count = problem.prices, problem.realizations
-    head, weight = padded_grades(problem.head)
+    metals, pile_richness = tallied_metals(problem, for_downside=True), problem.reclaim_revenue_t.mean(axis=1)
     inflows = [band.high for band in problem.bands.inflow_t]
     return Pricing(
-        gram=prices.discount * prices.gram,
+        revenue_t=prices.discount * problem.revenue_t,
+        usual_revenue_t=prices.discount * problem.revenue_t.mean(axis=0),
+        richness=problem.revenue_t.mean(axis=1),
         mining_t=prices.discount * prices.mining_t,
         processing_t=prices.discount * prices.processing_t,
         backfill_t=prices.discount * prices.backfill_t,
         development_m=prices.discount * prices.development_m,
-        rehandling_t=prices.discount * prices.rehandling_t,
+        reclaim_margin_t=prices.discount * (problem.reclaim_revenue_t - prices.rehandling_t),
         fill_t=problem.mine.fill_t,
         surcharge=_surcharge(problem),
         fixed=prices.discount * prices.fixed,
-        carried=problem.carried._replace(dollars=float(problem.carried.dollars)),
+        carried=problem.carried._replace(
+            dollars=float(problem.carried.dollars), surplus=problem.carried.surplus.copy()
+        ),
         must_cost=problem.shortfall_cost * float(problem.mine.rock_t.mean()),
         margin=prices.discount * margins(problem),
-        head=head,
-        weight=weight,
+        blend=make_blend(problem, metals),
+        mean_head=np.array([np.zeros(len(problem.mine.sources)), *problem.mean_heads[metals]]),
+        worth=prices.discount * np.array([np.zeros(problem.periods), *prices.metal[metals]]),
         realizations=count,
-        mean_head=problem.mean_head,
-        usual_head=float(problem.mean_head.mean()),
-        cutoff_grade=problem.cutoff_grade.astype(np.float32),
-        goals=Goals(
-            **{side: np.array([getattr(goal, side) for goal in problem.goals.values()]) for side in Goals._fields}
-        ),
         most_feed_t=problem.bands.processing_t.high,
         least_rock_t=problem.bands.mining_t.low,
         least_feed_t=problem.bands.processing_t.low,
         least_volume_m3=problem.bands.backfill_m3.low,
         shortfall_cost=problem.shortfall_cost,
-        reclaim_grade=problem.reclaim_grade,
-        pile_order=np.argsort(-problem.reclaim_grade),
+        pile_excess=problem.pile_excess.copy(),
+        pile_richness=pile_richness,
+        pile_order=np.argsort(-pile_richness),
         pile_capacity_t=problem.pile_capacity_t,
         most_inflow_t=np.array(inflows).reshape(-1, problem.periods),
         cvar_weight=problem.risk.cvar_weight,
@@ -307,9 +284,7 @@ def make_timetable(network: Network, pricing: Pricing) -> Timetable:
     def whole(*shape: int) -> Ints:
         return np.zeros(shape, dtype=np.int32)
 
-    def tally() -> Floats:
-        return np.zeros(pricing.head.shape[1], dtype=np.float32)
-
+    tallies, _, realizations = pricing.blend.head.shape
     return Timetable(
         first=whole(activities),
         last=whole(activities),
@@ -333,12 +308,10 @@ def make_timetable(network: Network, pricing: Pricing) -> Timetable:
         stockpiled_t=np.zeros((piles, sources, periods)),
         reclaimed_t=np.zeros((piles, periods)),
         pile_held_t=np.zeros(piles),
-        pile_surplus_g=np.zeros(piles),
+        pile_surplus=np.zeros(pricing.carried.surplus.shape),
         pile_inflow_t=np.zeros(piles),
-        ore_t=tally(),
-        milled_g=tally(),
-        piled_g=tally(),
-        deviation=tally(),
+        tallies=np.zeros((tallies, realizations), dtype=np.float32),
+        deviation=np.zeros(realizations, dtype=np.float32),
     )
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from geoopt.arrays import Ints
 from geoopt.compiled import inlined
+from geoopt.optimizer.blending import ORE
 from geoopt.optimizer.search.appraisal import standing_costs
 from geoopt.optimizer.search.generation import clear, first_unfilled, leaders_done
 from geoopt.optimizer.search.state import (
-    ORE_GOAL,
     UNPLACED,
     Network,
     Pricing,
@@ -67,8 +67,8 @@ def _worth(network: Network, pricing: Pricing, timetable: Timetable) -> float:
                 value += timetable.amount[k, t] * pricing.margin[k, t]
     for t in range(network.periods):
         feed_t = timetable.feed_t[t]
-        value -= _OVERFLOW * pricing.gram[t] * pricing.usual_head * max(feed_t - pricing.most_feed_t[t], 0.0)
-        value -= pricing.goals.under[ORE_GOAL, t] * max(pricing.goals.low[ORE_GOAL, t] - feed_t, 0.0)
+        value -= _OVERFLOW * pricing.usual_revenue_t[t] * max(feed_t - pricing.most_feed_t[t], 0.0)
+        value -= pricing.blend.goals.under[ORE, t] * max(pricing.blend.goals.low[ORE, t] - feed_t, 0.0)
         short = max(pricing.least_rock_t[t] - timetable.rock_t[t], 0.0) + max(pricing.least_feed_t[t] - feed_t, 0.0)
         value -= pricing.shortfall_cost * (short + max(pricing.least_volume_m3[t] - timetable.volume_m3[t], 0.0))
     return value - standing_costs(network, pricing, timetable, closing)

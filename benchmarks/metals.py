@@ -1,0 +1,148 @@
+"""Ways to simulate several metals, on holes that they never saw; and what more metals cost in time.
+
+    python -m benchmarks.metals [--parts left_out time] [--out DIR]
+
+gstlearn's PPMT and MAF turn the metals into factors, which are then simulated as geoopt simulates any one grade. It
+needs GEOOPT_REFERENCE. The prices are round figures of ours.
+"""
+
+import argparse
+import contextlib
+import tempfile
+import time
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from unittest import mock
+
+import gstlearn
+import numpy as np
+import pandas as pd
+import tomli_w
+
+import geoopt
+from benchmarks.harness import reference_folder, save
+from geoopt.estimation import holdout
+from geoopt.study.study import study_of
+
+SHIFT = 10.0  # A factor is simulated as a grade, which is never negative.
+TERMS = {"cu": {"price_per_lb": 4.0, "recovery": 0.88}, "au": {"price_per_oz": 2000, "recovery": 0.7}}
+TERMS |= {"ni": {"price_per_lb": 8.0, "recovery": 0.6}, "s": {}}
+WOLFPASS = {
+    name: f"wolfpass-cu-au/Wolfpass_{file}.csv"
+    for name, file in (("collar",) * 2, ("survey",) * 2, ("assay", "WP_assay"))
+}
+BABBITT = {name: f"babbitt-cu-ni/{name}_BABBITT.csv" for name in ("collar", "survey", "assay")}
+DEPOSITS = {
+    "wolfpass": (WOLFPASS | {"composite_m": 4.0}, ("cu", "au")),
+    "babbitt": (BABBITT | {"units": "ft", "composite_m": 6.096}, ("cu", "ni", "s")),
+}
+INTERCEPT_M = 24.0
+
+
+def deposit_study(deposit):
+    samples, metals = DEPOSITS[deposit]
+    text = tomli_w.dumps({"samples": samples, "metals": {name: TERMS[name] for name in metals}})
+    return study_of(reference_folder() / "data" / "study.toml", text)
+
+
+def _table(points, values):
+    names = [f"v{m}" for m in range(len(values))]
+    table = gstlearn.Db.create()
+    for name, column in zip(["x", "y", "z", *names], [*points.T, *values], strict=True):
+        table[name] = np.array(column)
+    table.setLocators(["x", "y", "z"], gstlearn.ELoc.X)
+    table.setLocators(names, gstlearn.ELoc.Z)
+    return table, names
+
+
+def ppmt(points, scores):
+    """The factors of some normal scores, and the function that turns factors back."""
+    table, names = _table(points, scores)
+    transform = gstlearn.PPMT.create(ndir=50, flagPreprocessing=False)
+    transform.fit(table, names, True, 30)
+
+    def back(factors):
+        table, names = _table(np.zeros((factors.shape[1], 3)), factors)
+        transform.gaussianToRaw(table, names)
+        return table[:][:, -len(names) :].T
+
+    return table[:][:, -len(names) :].T, back
+
+
+def maf(points, scores):
+    table, names = _table(points, scores)
+    transform = gstlearn.PCA()
+    transform.maf_compute_interval(table, 20.0, 60.0)
+    transform.dbZ2F(table)
+    factors = table[:][:, -len(names) :].T
+    loads = np.linalg.lstsq(np.c_[factors.T, np.ones(len(points))], np.transpose(scores))[0]
+    return factors, lambda drawn: loads[:-1].T @ drawn + loads[-1, :, None]
+
+
+def by_factors(transform):
+    """Stands in for the joint model. Factors need samples that have every metal."""
+
+    class Factored:
+        def __init__(self, metals, models):
+            self.domains = [next(iter(model.domains.values())) for model in models]
+
+        def streams(self, blocks, counts):
+            samples, scores = holdout.complete([domain.transform.scores for domain in self.domains])
+            factors, back = transform(samples.points, scores)
+            ((stream, count),) = counts.items()
+            drawn = [
+                geoopt.GradeModel(samples.with_values(factor + SHIFT), simulation={"seed": m}).simulate(
+                    blocks.nodes, count
+                )
+                for m, factor in enumerate(factors)
+            ]
+            scores = back(np.reshape(drawn, (len(drawn), -1)) - SHIFT).reshape(np.shape(drawn))
+            grades = [
+                blocks.average(domain.transform.back(own)) for domain, own in zip(self.domains, scores, strict=True)
+            ]
+            return {stream: np.stack(grades, axis=-1)}
+
+    return mock.patch.object(holdout, "JointModel", Factored)
+
+
+def left_out(deposit, method):
+    study, began = deposit_study(deposit), time.monotonic()
+    simulation = study.settings.simulation.model_copy(update={"joint": method != "independent"})
+    study = replace(study, settings=study.settings.model_copy(update={"simulation": simulation}))
+    with by_factors({"PPMT": ppmt, "MAF": maf}[method]) if method in ("PPMT", "MAF") else contextlib.nullcontext():
+        scored = geoopt.holdout(study, length_m=INTERCEPT_M)
+    scores, pairs = scored.scores().query("method == 'etype'").set_index("metal"), scored.correlations()
+    row = {"deposit": deposit, "method": method, "intercepts": len(scored.table)}
+    row |= {"value_covered_80": scores["covered_80"].iloc[0], "seconds": round(time.monotonic() - began)}
+    row["worst_correlation_error"] = (pairs["realizations"] - pairs["intercepts"]).abs().max()
+    return row | {f"{score}_{metal}": scores[score][metal] for score in ("crps", "rmse") for metal in scores.index}
+
+
+def seconds_to_estimate(scratch):
+    """The blending example's stopes, with its first metal and with all three."""
+    path = geoopt.write_example(scratch, name="blend")
+    alone = {"metals.au": None, "metals.as": None, "targets": None, "stockpiles": None, "truth": None, "prices": None}
+    for changes in ({}, alone, {}):  # The first run compiles the kernels.
+        study, began = geoopt.load_study(path, changes), time.monotonic()
+        geoopt.estimate(study)
+        yield {"metals": len(study.settings.metals), "seconds": round(time.monotonic() - began, 1)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--parts", nargs="+", choices=("left_out", "time"), default=("left_out", "time"))
+    parser.add_argument("--methods", nargs="+", default=("joint", "independent", "PPMT", "MAF"))
+    parser.add_argument("--out", type=Path, default=Path("results/benchmarks"))
+    asked = parser.parse_args()
+    warnings.simplefilter("ignore", geoopt.GeooptWarning)
+    for method in asked.methods if "left_out" in asked.parts else ():
+        rows = [left_out(deposit, method) for deposit in DEPOSITS]
+        save(pd.DataFrame(rows).round(4), asked.out, "metals_left_out", keeping="method")
+    if "time" in asked.parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            save(pd.DataFrame(seconds_to_estimate(scratch))[1:], asked.out, "metals_time")
+
+
+if __name__ == "__main__":
+    main()

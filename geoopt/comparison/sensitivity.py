@@ -1,0 +1,49 @@
+"""How the mean NPV before tax responds to each input, with the schedule held as it is. History does not change."""
+
+import numpy as np
+import pandas as pd
+
+from geoopt.arrays import Floats
+from geoopt.comparison.accounts import Accounts
+
+CHANGES = (-0.2, -0.1, 0.0, 0.1, 0.2)
+
+
+def _responses(accounts: Accounts, change: float) -> dict[str, Floats]:
+    """The change in each period's mean cash, when one input changes by a share of itself."""
+    problem, metals = accounts.problem, accounts.problem.tracked
+    at_price, net = accounts.at_price.mean(axis=1), accounts.outcome.metal.mean(axis=1) * problem.prices.metal
+    recovery = problem.horizon.rows(metal.terms.recovery for metal in metals)
+    each_price = {f"{metals.each[m].label} price": change * at_price[m] for m in metals.priced}
+    return {
+        "Price": change * at_price.sum(axis=0),
+        **(each_price if len(each_price) > 1 else {}),
+        "Grade": change * net.sum(axis=0),
+        "Recovery": (np.minimum(change, 1 / np.maximum(recovery, 1e-9) - 1) * net).sum(axis=0),
+        "Operating cost": -change * (sum(accounts.costs.values()) - accounts.invested),
+        "Capital": -change * accounts.invested,
+    }
+
+
+def sensitivity(accounts: Accounts) -> pd.DataFrame:
+    """The NPV in dollars, with a row for each input and a column for each of CHANGES. Recovery stops at 100%."""
+    problem, cash, columns = accounts.problem, accounts.outcome.cash.mean(axis=0), {}
+    for change in CHANGES:
+        responses = _responses(accounts, change)
+        npv = {name: (cash + accounts.is_planned * more) @ problem.prices.discount for name, more in responses.items()}
+        npv["Discount rate"] = cash @ (1 + problem.economics.discount_rate * (1 + change)) ** -problem.years
+        columns[change] = npv
+    return pd.DataFrame(columns).rename_axis("input")
+
+
+def break_even_prices(accounts: Accounts) -> dict[str, float | None]:
+    """Each mean price at which the periods still to come are worth nothing, when all prices move together."""
+    problem, sale, found = accounts.problem, accounts.sale, {}
+    weights = accounts.is_planned * problem.prices.discount
+    exposed = accounts.at_price.mean(axis=1) @ weights
+    share = max(1 - accounts.outcome.cash.mean(axis=0) @ weights / max(exposed.sum(), 1e-9), 0.0)
+    for m in problem.tracked.priced:
+        sold = accounts.outcome.metal[m].mean(axis=0) * sale.payable[m] * weights
+        price = float(share * sold @ sale.price[m] / sold.sum()) if exposed[m] > 0 else None
+        found[problem.tracked.each[m].column("break_even_price")] = price
+    return found

@@ -1,0 +1,59 @@
+"""The grades as both compiled searches see them, to price a period's blend in every realization."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geoopt.arrays import Floats
+from geoopt.schedule.goals import Goal
+from geoopt.schedule.problem import Problem
+
+ORE = 0
+"""The first tally, and the first goal, is of the tonnes of ore. Each of the others is of one metal."""
+
+_VECTOR, _TOO_FEW_TO_PAD = 32, 8  # Realizations are padded to whole vectors of the processor.
+
+
+class Goals(NamedTuple):
+    """Soft targets × periods: the levels, and the discounted price of a unit under and over them."""
+
+    low: Floats
+    high: Floats
+    under: Floats
+    over: Floats
+
+
+class Blend(NamedTuple):
+    """Single precision, and padded so that loops over the realizations vectorise."""
+
+    head: Floats  # tallies × sources × realizations; for ORE, the score that is set against the cut-off
+    weight: Floats  # of each realization; zero on the padding
+    cutoff: Floats  # periods
+    counts_ore: bool  # whether the ore target has a price
+    reclaim_grade: Floats  # tallies × piles; 1 for ORE
+    goals: Goals  # one for each tally, and then for each pile's inflow
+
+
+def tallied_metals(problem: Problem, for_downside: bool) -> list[int]:
+    """The metals that must be followed in each realization: those with a target, and any whose revenue is at risk."""
+    goals = problem.goals
+    at_risk = problem.tracked.priced if for_downside and problem.risk.cvar_weight > 0 else []
+    piled = [0] if any(goal.is_priced for goal in goals.inflow_grade) else []
+    return sorted({*at_risk, *piled, *(m for m, goal in enumerate(goals.head_grades) if goal.is_priced)})
+
+
+def make_blend(problem: Problem, metals: list[int], realizations: slice = slice(None)) -> Blend:
+    heads, goals = problem.heads[:, :, realizations], problem.goals
+    scores, cutoff = problem.ore.scores(problem.heads)
+    count = heads.shape[2]
+    padding = -count % _VECTOR if count > _TOO_FEW_TO_PAD else 0
+    head = np.pad([scores[:, realizations], *heads[metals]], ((0, 0), (0, 0), (0, padding)))
+    rows: list[Goal] = [goals.ore_t, *(goals.head_grades[m] for m in metals), *goals.inflow_grade]
+    return Blend(
+        head=head.astype(np.float32, order="C"),
+        weight=np.pad(np.ones(count) / max(count, 1), (0, padding)).astype(np.float32),
+        cutoff=cutoff.astype(np.float32),
+        counts_ore=goals.ore_t.is_priced,
+        reclaim_grade=np.array([np.ones(len(problem.stockpiles)), *problem.reclaim_grades[metals]]),
+        goals=Goals(*(np.array(side) for side in zip(*rows, strict=True))),
+    )

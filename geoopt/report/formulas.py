@@ -1,0 +1,139 @@
+"""The cash flow as a spreadsheet's formulas, from tonnes, grades and prices down to the NPV."""
+
+import re
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from xlsxwriter.utility import xl_col_to_name
+
+from geoopt.arrays import Floats
+from geoopt.comparison.plan import Plan
+from geoopt.comparison.years import year_of
+from geoopt.elements import GRAMS_IN, GRAMS_PER_TONNE_IN
+from geoopt.mine.settings import KINDS
+
+CASH_FLOW, INPUTS = "Cash flow", "Inputs"
+_NOT_SUMMED = ("year", "actual", "cash_flow_p10", "cash_flow_p90")
+
+
+class Live(NamedTuple):
+    """A cell's formula, with the value that it has until a spreadsheet works it out again."""
+
+    formula: str
+    value: float
+
+
+def _unit_cost(cost: Floats, amount: Floats, stated: Floats) -> Floats:
+    """What was paid for each unit, which differs from the study's where stopes or segments have their own costs."""
+    paid = np.divide(cost, amount, np.array(stated, dtype=float), where=amount > 0)
+    return np.where(np.isclose(paid, stated, rtol=1e-12), stated, paid)
+
+
+def _of_metals(plan: Plan) -> tuple[dict[str, Floats], dict[str, str]]:
+    """The terms of sale by period, and the formulas from the mill's feed to the revenue and the smelter's charges."""
+    metals, each = plan.problem.tracked, plan.problem.each_period
+    terms: dict[str, Floats] = {}
+    formulas, revenues, charges = {}, [], []
+    for metal in (metals.each[m] for m in metals.priced):
+        sold, stated, (refined_by, refining) = metal.sold_by, metal.terms, metal.terms.refining
+        price, refine, recovery, payable, treatment = map(
+            metal.column, (f"price_per_{sold}", f"refining_per_{sold}", "recovery", "payable", "treatment_per_t")
+        )
+        terms |= {price: each(stated.price[1] if stated.price else 0), recovery: each(stated.recovery)}
+        terms |= {payable: each(stated.payable), refine: each(refining) * GRAMS_IN[sold] / GRAMS_IN[refined_by]}
+        recovered, paid = f"[milled_t]*[{metal.column('head_grade')}]*[{recovery}]", f"[{payable}]"
+        charges.append(f"[{metal.payable_column}]*[{refine}]")
+        if stated.concentrate_grade:
+            grade, deduction = metal.column("concentrate_grade"), metal.column("deduction")
+            terms |= {grade: each(stated.concentrate_grade), deduction: each(stated.deduction)}
+            terms[treatment], paid = each(stated.treatment_per_t), f"MIN({paid},1-[{deduction}]/[{grade}])"
+            charges.append(f"{recovered}/[{grade}]*[{treatment}]")
+        formulas[metal.payable_column] = f"{recovered}*{paid}*{GRAMS_PER_TONNE_IN[metal.unit]:g}/{GRAMS_IN[sold]!r}"
+        formulas[metal.column("revenue")] = f"[{metal.payable_column}]*[{price}]"
+        revenues.append(f"[{metal.column('revenue')}]")
+    return terms, {"revenue": "+".join(revenues)} | formulas | {"selling_cost": "+".join(charges)}
+
+
+def _of_costs(plan: Plan) -> tuple[dict[str, Floats], dict[str, Floats], dict[str, str]]:
+    """The amounts that are paid for, their unit costs, and the formulas of the costs."""
+    mine, prices, schedule, costs = plan.problem.mine, plan.problem.prices, plan.schedule, plan.accounts.costs
+    amounts: dict[str, Floats] = {
+        "stoped_t": mine.rock_t @ schedule.extracted,
+        "filled_t": mine.fill_t @ schedule.backfilled,
+    }
+    amounts["reclaimed_t"] = schedule.reclaimed_t.sum(axis=0)
+    usual_rehandling = prices.rehandling_t[0] if len(prices.rehandling_t) else np.zeros(plan.problem.periods)
+    terms = {
+        "mining_cost_per_t": _unit_cost(costs["mining"], amounts["stoped_t"], prices.mining_t),
+        "backfill_cost_per_t": prices.backfill_t,
+        "processing_cost_per_t": prices.processing_t,
+        "rehandling_cost_per_t": _unit_cost(costs["rehandling"], amounts["reclaimed_t"], usual_rehandling),
+    }
+    for k, (kind, metres) in enumerate(zip(KINDS, mine.metres_by_kind @ schedule.developed, strict=True)):
+        amounts[f"{kind}_m"] = metres
+        terms[f"{kind}_cost_per_m"] = _unit_cost(plan.accounts.development[k], metres, prices.development_m[k])
+    paid_on = {"mining": "stoped_t", "backfill": "filled_t", "processing": "milled_t", "rehandling": "reclaimed_t"}
+    formulas = {f"{name}_cost": f"[{amount}]*[{name}_cost_per_t]" for name, amount in paid_on.items()}
+    return amounts, terms, formulas | {"development_cost": "+".join(f"[{k}_m]*[{k}_cost_per_m]" for k in KINDS)}
+
+
+class LiveModel:
+    """A term that is the same in every period has one cell among the ``inputs``, and any other a column."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, problem, flow = plan, plan.problem, plan.cash_flow()
+        (of_sale, selling), (amounts, of_work, working) = _of_metals(plan), _of_costs(plan)
+        rates = {
+            "royalty": plan.accounts.sale.royalty,
+            "discount_rate": problem.each_period(problem.economics.discount_rate),
+        }
+        terms = of_sale | of_work | rates
+        self._single = {name: float(values[0]) for name, values in terms.items() if not np.ptp(values)}
+        varying = {name: values for name, values in terms.items() if name not in self._single}
+        self._table = flow.assign(year=year_of(problem) + 1, years_elapsed=problem.years, **amounts, **varying)
+        self._formulas = selling | working
+        self._formulas["royalty_cost"] = "([revenue]-[selling_cost])*[royalty]"
+        self._formulas["cash_flow"] = "[revenue]-SUM([selling_cost]:[capital_cost])"
+        self._formulas["discounted_cash_flow"] = "[cash_flow]/(1+[discount_rate])^[years_elapsed]"
+
+    def _letter(self, name: str) -> str:
+        return str(xl_col_to_name(list(self._table).index(name)))
+
+    def _cell(self, row: int, name: re.Match[str]) -> str:
+        if name[1] in self._single:
+            return f"{INPUTS}!$B${list(self._single).index(name[1]) + 3}"
+        return f"{self._letter(name[1])}{row}"
+
+    def _range(self, name: str) -> str:
+        return f"'{CASH_FLOW}'!${self._letter(name)}$2:${self._letter(name)}${len(self._table) + 1}"
+
+    def npv(self, scale: float = 1.0) -> Live:
+        total = f"=SUM({self._range('discounted_cash_flow')})"
+        return Live(total if scale == 1 else f"{total}*{scale:f}", self._table["discounted_cash_flow"].sum() * scale)
+
+    def inputs(self) -> pd.DataFrame:
+        rows = [("NPV before tax ($), from the cells below", self.npv()), *self._single.items()]
+        note = "The schedule stays as it is. A term that differs between periods is a column of Cash flow."
+        return pd.DataFrame([*rows, (note, None)], columns=["Input", "Value"], dtype=object)
+
+    def cash_flow(self) -> pd.DataFrame:
+        table = self._table.copy()
+        for name, formula in self._formulas.items():
+            cells = ["=" + re.sub(r"\[(\w+)\]", partial(self._cell, row + 2), formula) for row in range(len(table))]
+            table[name] = pd.Series(map(Live, cells, table[name]), table.index, object)
+        return table
+
+    def years(self) -> pd.DataFrame:
+        """The cash flow summed to years, in which a grade is weighted by the tonnes milled."""
+        table, year, milled = self._plan.yearly_cash_flow(), self._range("year"), self._range("milled_t")
+        for name in (name for name in table if name not in _NOT_SUMMED):
+            formula = f"=SUMIF({year},$A#,{self._range(name)})"
+            if name.startswith("head_grade"):
+                formula = (
+                    f"=SUMPRODUCT(({year}=$A#)*{milled}*{self._range(name)})/MAX(SUMIF({year},$A#,{milled}),0.001)"
+                )
+            cells = [formula.replace("#", str(row + 2)) for row in range(len(table))]
+            table[name] = pd.Series(map(Live, cells, table[name]), table.index, object)
+        return table

@@ -1,0 +1,139 @@
+"""Read a study's drillhole tables, and locate each metal's samples and any measured densities."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from geoopt.arrays import Floats
+from geoopt.drillholes.assays import clean_grades
+from geoopt.drillholes.collars import looks_like_degrees, traced_back
+from geoopt.drillholes.drilling import METRES_PER, Located, drillholes, located_samples
+from geoopt.drillholes.findings import Findings
+from geoopt.drillholes.logs import with_domains
+from geoopt.drillholes.repeats import without_repeats
+from geoopt.drillholes.samples import Samples
+from geoopt.errors import InputError
+from geoopt.files.tables.columns import DENSITY, Column
+from geoopt.rows import source
+from geoopt.study.inputs import Inputs
+from geoopt.study.settings import SAMPLE_TABLES, SampleFiles
+
+_ROCK_T_M3 = (1.0, 8.0)  # From wet clay to massive galena. Any other density is a code or a slip.
+
+Tables = dict[str, pd.DataFrame]
+
+
+class Drilling(NamedTuple):
+    """Every sample in metres, of all domains. ``notes`` are those that are about no one metal."""
+
+    by_metal: list[Located]
+    collars: Floats
+    densities: Samples | None
+    notes: list[str]
+
+
+def _columns(name: str, named: SampleFiles, weighed: bool) -> list[Column]:
+    needed = {"domain"} if set(named.domains or ()) - set(named.wireframes) and not named.intervals else set()
+    needed |= {"hole", "from", "to"} if named.file and (named.composite_m or named.intervals) else set()
+    columns = [
+        column._replace(required=True, lenient=False, blank=column.name == "domain")
+        if column.name in needed
+        else column
+        for column in SAMPLE_TABLES[name]
+    ]
+    return [*columns, DENSITY] if weighed and name in ("file", "assay") else columns
+
+
+def _tables(inputs: Inputs, named: SampleFiles) -> Tables | None:
+    before, tables = len(inputs.faults), {}
+    weighed = inputs.metals.are_named if named.densities is None else named.densities
+    for name in SAMPLE_TABLES:
+        columns, metres = _columns(name, named, weighed), METRES_PER[named.units]
+        table = inputs.table(f"samples.{name}", getattr(named, name), columns, named.columns, length_scale=metres)
+        if table is not None:
+            tables[name] = table
+    with inputs.gathering():
+        for table in (tables[name] for name in ("file", "assay") if name in tables):
+            clean_grades(table, named.unsampled, Findings())
+    return tables if len(inputs.faults) == before else None
+
+
+def _refuse_degrees(inputs: Inputs, placed: str, table: pd.DataFrame) -> None:
+    account = inputs.accounts[f"samples.{placed}"]
+    if looks_like_degrees(table) and not any(column.stated for column in account.columns if column.meaning == "x"):
+        x, y = (account.heading_of(axis) for axis in "xy")
+        raise InputError(
+            f'{source(table, placed)}: "{x}" and "{y}" look like degrees of longitude and latitude; choose '
+            'columns in metres with columns = { x = "...", y = "..." }, '
+            f'or confirm with files.units = {{ "{x}" = "m" }}'
+        )
+
+
+def _is_assayed(table: pd.DataFrame) -> pd.Series:
+    return clean_grades(table, "skip", Findings()).notna()
+
+
+def _without_partial_blanks(assays: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Rock that was assayed for one metal is not barren of another, so only rock with no assay at all may be 0."""
+    keys = ["x", "y", "z"] if "x" in assays[0] else ["hole", "from", "to"]
+    places = [pd.MultiIndex.from_frame(table[keys]) for table in assays]
+    assayed = [place for own, table in zip(places, assays, strict=True) for place in own[_is_assayed(table)]]
+    return [table[_is_assayed(table) | ~own.isin(assayed)] for own, table in zip(places, assays, strict=True)]
+
+
+def _composite_m(assay: pd.DataFrame) -> float:
+    """Samples of unequal length must not count alike, so drillholes are always composited."""
+    lengths = (assay["to"] - assay["from"])[_is_assayed(assay)]
+    return round(float(lengths[lengths > 0].median()), 6) if (lengths > 0).any() else 1.0
+
+
+def _located(named: SampleFiles, tables: Tables, assays: pd.DataFrame) -> Located:
+    assays, logged = assays.drop(columns="density", errors="ignore"), tables.get("intervals")
+    if named.file:
+        findings = Findings()
+        assays = assays if logged is None else with_domains(assays, logged, findings, split=False)
+        found = located_samples(assays, composite_m=named.composite_m, unsampled=named.unsampled)
+        return Located(found.table, [*findings.sentences(), *found.notes])
+    length = named.composite_m or _composite_m(tables["assay"])
+    options: dict[str, Any] = {"dip_down": named.dip_down, "dip_from": named.dip_from, "unsampled": named.unsampled}
+    found = drillholes(tables["collar"], tables.get("survey"), assays, composite_m=length, intervals=logged, **options)
+    return Located(found.table, [f"Assays were composited to {length:g} m.", *found.notes])
+
+
+def _densities(named: SampleFiles, tables: Tables) -> tuple[Samples | None, list[str]]:
+    table = tables["file" if named.file else "assay"]
+    if "density" not in table or not (measured := table["density"].notna()).any():
+        if named.densities:
+            raise InputError(f"{source(table, 'samples')}: has no densities, but samples.densities asks for them")
+        return None, []
+    if not (sound := table["density"].between(*_ROCK_T_M3)).any():
+        raise InputError(f"{source(table, 'samples')}: no rock has its densities; state their unit with files.units")
+    as_assays = table.assign(grade=table["density"])[sound]
+    as_assays.attrs = {key: value for key, value in table.attrs.items() if not key.startswith("grade_")}
+    found = _located(named.model_copy(update={"unsampled": "skip"}), tables, as_assays).samples()
+    if not len(found):
+        return None, ["Warning: the densities cover too little of any composite, and were not used."]
+    notes = [f"{sound.sum():,} measured densities average {found.mean:.2f} t/m³. They weigh any stope with no tonnes."]
+    if odd := int((measured & ~sound).sum()):
+        notes.append(f"{odd:,} densities lie outside {_ROCK_T_M3[0]:g} to {_ROCK_T_M3[1]:g} t/m³, and were left out.")
+    return found, notes
+
+
+def read_drilling(inputs: Inputs, named: SampleFiles) -> Drilling | None:
+    """None if a table is at fault. Faults between the tables are raised."""
+    read = inputs.for_each_metal(lambda own: _tables(own, named))
+    inputs.check_choices("samples", named.columns)
+    if len(sound := [tables for tables in read if tables]) < len(read):
+        return None
+    tables, placed = sound[0], "file" if named.file else "collar"
+    _refuse_degrees(inputs, placed, tables[placed])
+    assays = [own["file" if named.file else "assay"] for own in sound]
+    if named.unsampled == "zero" and len(assays) > 1:
+        assays = _without_partial_blanks(assays)
+    by_metal = [without_repeats(_located(named, tables, own)) for own in assays]
+    fullest = max((located.table for located in by_metal), key=len)
+    if named.file:
+        collars = traced_back(fullest)
+    else:
+        collars = tables["collar"].loc[tables["collar"]["hole"].isin(fullest["hole"]), ["x", "y", "z"]].to_numpy(float)
+    return Drilling(by_metal, collars, *_densities(named, tables))
