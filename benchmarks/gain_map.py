@@ -82,7 +82,7 @@ def over_truths(runs):
     return groups.mean().join(halves.add_suffix("_within")).round(2).reset_index()
 
 
-def write_map(out, truths=3, work=3.0):
+def write_map(out, truths=3, work=2.5):
     os.environ["GEOOPT_THREADS"] = "1"
     seeds = range(FIRST_SEED, FIRST_SEED + truths)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
@@ -97,7 +97,7 @@ def write_map(out, truths=3, work=3.0):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--truths", type=int, default=3)
-    parser.add_argument("--work", type=float, default=3.0)
+    parser.add_argument("--work", type=float, default=2.5)
     parser.add_argument("--out", type=Path, default=Path("results/paper/map"))
     asked = parser.parse_args()
     write_map(asked.out, asked.truths, asked.work)

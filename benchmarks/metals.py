@@ -19,6 +19,7 @@ import gstlearn
 import numpy as np
 import pandas as pd
 import tomli_w
+from scipy.spatial import KDTree
 
 import geoopt
 from benchmarks.harness import reference_folder, save
@@ -56,18 +57,22 @@ def _table(points, values):
     return table, names
 
 
+def _linear(factors, scores):
+    loads = np.linalg.lstsq(np.c_[factors.T, np.ones(factors.shape[1])], np.transpose(scores))[0]
+    return lambda drawn: loads[:-1].T @ drawn + loads[-1, :, None]
+
+
 def ppmt(points, scores):
-    """The factors of some normal scores, and the function that turns factors back."""
+    """The factors of some normal scores, and the function that turns factors back.
+
+    gstlearn's own way back did not restore the correlations for us. This one is linear, plus what that misses at the
+    nearest sample in the space of the factors.
+    """
     table, names = _table(points, scores)
-    transform = gstlearn.PPMT.create(ndir=50, flagPreprocessing=False)
-    transform.fit(table, names, True, 30)
-
-    def back(factors):
-        table, names = _table(np.zeros((factors.shape[1], 3)), factors)
-        transform.gaussianToRaw(table, names)
-        return table[:][:, -len(names) :].T
-
-    return table[:][:, -len(names) :].T, back
+    gstlearn.PPMT.create(ndir=50, flagPreprocessing=False).fit(table, names, True, 30)
+    factors = table[:][:, -len(names) :].T
+    linear, tree = _linear(factors, scores), KDTree(factors.T)
+    return factors, lambda drawn: linear(drawn) + (scores - linear(factors))[:, tree.query(drawn.T)[1]]
 
 
 def maf(points, scores):
@@ -76,8 +81,7 @@ def maf(points, scores):
     transform.maf_compute_interval(table, 20.0, 60.0)
     transform.dbZ2F(table)
     factors = table[:][:, -len(names) :].T
-    loads = np.linalg.lstsq(np.c_[factors.T, np.ones(len(points))], np.transpose(scores))[0]
-    return factors, lambda drawn: loads[:-1].T @ drawn + loads[-1, :, None]
+    return factors, _linear(factors, scores)
 
 
 def by_factors(transform):

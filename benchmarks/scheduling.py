@@ -42,7 +42,7 @@ class Case(NamedTuple):
 
     name: str
     limit_s: int
-    seeds: int = 1
+    seeds: int = 3
     gap: float = 0.0
     best: float | None = None
     peers: tuple[str, ...] = ("scip", "highs")
@@ -50,18 +50,21 @@ class Case(NamedTuple):
 
 TARGETS = [
     Case("tight-band", 60, 5, best=30.70e6),
-    Case("three-stopes", 5, 3, peers=()),
-    Case("lens-mine", 120, 3, gap=0.008, best=741.93e6),
-    Case("lens-mine/months.toml", 150, 3, gap=0.008, best=758.26e6, peers=()),
-    Case("newman1", 60, best=22_385_986),
-    Case("pit-9370", 300, gap=0.03, best=676.11e6, peers=()),
-    Case("periods-120", 60, best=45.48e6, peers=()),
-    *(Case(name, 60, peers=()) for name in ("fresh-one-row", "fresh-three-rows", "fresh-pillars")),
-    *(Case(name, 60, peers=()) for name in ("narrower-band", "steep-ore-target", "penalties-30-times")),
-    Case("three-metals", 60),
+    Case("three-stopes", 5, peers=()),
+    Case("lens-mine", 120, gap=0.008, best=741.93e6),
+    Case("lens-mine/months.toml", 150, gap=0.008, best=758.26e6),
+    Case("newman1", 60, best=22_385_986, peers=("scip", "highs", "cp-sat")),
+    Case("pit-9370", 300, gap=0.03, best=676.11e6),
+    Case("periods-120", 60, best=45.48e6),
+    *(Case(name, 60) for name in ("fresh-one-row", "fresh-three-rows", "fresh-pillars", "three-metals")),
+    *(Case(name, 60, 1, peers=()) for name in ("narrower-band", "steep-ore-target", "penalties-30-times")),
     Case("stopes-120", 60, best=40.878e6, peers=()),
-    Case("planner-quarters", 300, gap=0.05, peers=()),
-    Case("stopes-9990", 600, gap=0.007, peers=()),
+    Case("pillars-60", 60, best=17.43e6, peers=()),
+    Case("pillars-96", 60, peers=()),
+    Case("three-rows-with-gaps", 60, peers=()),
+    Case("planner-network", 300, 1, 0.03, peers=()),
+    Case("planner-quarters", 300, 1, 0.05, peers=()),
+    Case("stopes-9990", 600, 1, 0.007, peers=()),
 ]
 QUICK = [Case("stopes-120", 3, 5, best=40.878e6), Case("lens-mine", 15, 3, best=741.93e6)]
 
@@ -87,6 +90,7 @@ GENERATED = {
     "penalties-30-times": _steeper(
         "tight-band", head_grade={"min": 2.8, "max": 3.6}, grade_penalty_per_g={"under": 900, "over": 300}
     ),
+    "pillars-96": lambda folder: write_pillars(folder, 3),
     "three-metals": lambda folder: write_three_metals(folder, 104),
     "three-rows-with-gaps": lambda folder: write_case(folder, 6, 5, 10, 20, rows=3, gaps=0.2, sequence="from-start"),
     "planner-quarters": lambda folder: write_quarters(_shared("planner-network"), folder),
@@ -101,8 +105,8 @@ NEAR = 0.01  # The distance from the best known, and the gap, whose times are re
 
 
 class Bench:
-    def __init__(self, scratch, out, only=None):
-        self.only = only
+    def __init__(self, scratch, out, only=None, brief=False):
+        self.only, self.brief = only, brief
         self.scratch, self.out, self.histories = scratch, out, []
 
     def _row(self, labels, found, cost):
@@ -159,6 +163,7 @@ class Bench:
         rows, self.histories = [], []
         for case in self._chosen(TARGETS, quick):
             folder, best = self.case(case.name), case.best
+            case = case._replace(seeds=1, peers=()) if self.brief else case
             own = [self.geoopt(folder, case.limit_s, seed, gap=case.gap) for seed in range(1, case.seeds + 1)]
             with ThreadPoolExecutor(2) as pool:  # SCIP and HiGHS each use one core, so they run side by side.
                 own += pool.map(partial(self.whole, folder, case.limit_s), case.peers[:2])
@@ -308,10 +313,11 @@ def main():
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--only", nargs="+", metavar="CASE", help="repeat some of the cases")
+    parser.add_argument("--brief", action="store_true", help="one seed of each target, and no peers")
     parser.add_argument("--out", type=Path, default=Path("results/benchmarks"))
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), asked.out, asked.only)
+        bench = Bench(Path(scratch), asked.out, asked.only, asked.brief)
         bench.geoopt(write_case(Path(scratch) / "compile-the-kernels", 1, 2, 3, 4), 5)
         for part in asked.parts:
             getattr(bench, part)(asked.quick)

@@ -266,7 +266,7 @@ def write_metal_study(folder, extra=""):
     samples.to_csv(folder / "samples.csv", index=False)
     (folder / "study.toml").write_text(
         tomli_w.dumps({"mine": {"stopes": "stopes.csv"}, "samples": {"file": "samples.csv"}, "metals": THREE_METALS})
-        + "[simulation]\nrealizations = 8\nvalidation_realizations = 8\n"
+        + "[simulation]\nrealizations = 8\nvalidation_realizations = 8\nvariogram_draws = []\n"
         + "[limits]\nperiods = 5\nmining_t = 56000\nprocessing_t = 30000\n"
         + "[targets.metals.as]\nhead_grade.max = 0.04\npenalty.over = 400\n"
         + "[[stockpiles]]\nreclaim_grade = { cu = 1.0, au = 0.5, as = 0.06 }\n"

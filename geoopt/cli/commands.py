@@ -52,11 +52,11 @@ def _show_plan(comparison: Any) -> None:
 
 
 def _show_comparison(comparison: Any, out: Path) -> None:
-    from geoopt.report.tables import conclusions, headline
+    from geoopt.report.tables import conclusions, headline, notes_of_models
 
     _show_plan(comparison)
     terminal.show_table(headline(comparison))
-    notes = [note for result in comparison.results.values() for note in result.notes if not note.startswith("Warning")]
+    notes = [note for note in notes_of_models(comparison) if "Warning: " not in note]
     terminal.show_findings([*conclusions(comparison), *notes], _place("run", out))
 
 

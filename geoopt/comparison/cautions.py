@@ -80,9 +80,13 @@ def starved_mill(plan: Plan) -> Iterator[str]:
     working = np.flatnonzero(used >= min(_STARVED, used.max()))
     steady = used[working[0] : working[-1] + 1]
     if steady.any() and (starved := steady < _STARVED).any():
+        how = (
+            f"under {_STARVED:.0%} full in {starved.sum()} of the {len(steady)} periods between ramp-up and the tail, "
+            f"and at worst {steady.min():.0%}"
+        )
         yield (
-            f"The mill is under {_STARVED:.0%} full in {starved.sum()} of the {len(steady)} periods between ramp-up "
-            f"and the tail, and at worst {steady.min():.0%}. A stope waits a whole period of {months:g} months for "
+            f"The mill is {f'never more than {used.max():.0%} full' if starved.all() else how}. "
+            f"A stope waits a whole period of {months:g} months for "
             "its neighbour's fill, so shorter periods may mend this: see limits.period_months."
         )
 

@@ -36,8 +36,8 @@ def millions(dollars: float, signed: bool = False, digits: int | None = None) ->
     return f"{dollars / 1e6:{form}} M$".replace("-", "−")
 
 
-def listed(names: Sequence[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+def listed(names: Sequence[str], last: str = "and") -> str:
+    return f"{', '.join(names[:-1])} {last} {names[-1]}" if len(names) > 1 else names[0]
 
 
 def in_words(gain: Interval, digits: int | None = None) -> str:

@@ -23,6 +23,7 @@ from geoopt.geostats.variogram import Variogram
 _NEAR_SHARE = 0.75  # Distances level off around this quantile: far from a contact, they say nothing more of it.
 _MOST_SAMPLES = 2000  # Distances are smooth down a hole, so some of the samples are enough, and far quicker.
 _LEAST_CHANCE = 0.02  # A domain that is less likely than this at a point is not simulated there.
+_MOST_SIMULATED = 240_000  # nodes × fields. Past this, a node takes the distances of a near one, which are smooth.
 _NEIGHBOURS = 32  # Only the sign of the field matters, so a smooth one needs no more than a rough one.
 
 
@@ -51,6 +52,19 @@ def _distance_field(domains: Sequence[Samples], which: int, seed: int) -> Field:
     return Field(samples, (smooth_variogram(samples),), seed, uncertain_mean=False, neighbours=_NEIGHBOURS)
 
 
+def stand_ins(nodes: Floats, most: int) -> tuple[Ints, Ints]:
+    """At most so many of the nodes, evenly spread, and for each node the position of the nearest among those."""
+    kept = np.arange(len(nodes))
+    if len(nodes) <= most:
+        return kept, kept
+    order, cell_m = np.random.default_rng(0).permutation(len(nodes)), 1.0
+    while len(kept) > most:
+        cells = ((nodes[order] - nodes.min(axis=0)) // cell_m).astype(np.int64)
+        kept = order[np.unique(np.ravel_multi_index(cells.T, cells.max(axis=0) + 1), return_index=True)[1]]
+        cell_m *= max((len(kept) / most) ** (1 / 3), 1.05)
+    return kept, KDTree(nodes[kept]).query(nodes)[1]
+
+
 class Contacts:
     """Which of several domains lies where. The samples of all of them number their holes alike.
 
@@ -76,8 +90,9 @@ class Contacts:
     ) -> Iterator[tuple[Ints, list[tuple[int, int]]]]:
         """Nodes × realizations: the domain of each node. ``barred`` is added to each domain's distances."""
         inside = {domain: test(nodes) for domain, test in self._bounds.items()}
-        for batches in zip(*(field.batches(nodes, True, counts) for field in self.fields), strict=True):
-            distances = [batch.values for batch in batches]
+        kept, nearest = stand_ins(nodes, _MOST_SIMULATED // len(self.fields) if len(self.fields) > 1 else len(nodes))
+        for batches in zip(*(field.batches(nodes[kept], True, counts) for field in self.fields), strict=True):
+            distances = [batch.values[nearest] for batch in batches]
             if len(self._free) == 2:
                 distances.append(-distances[0])
             lowest, owner = np.full(distances[0].shape, np.inf, np.float32), np.zeros(distances[0].shape, np.int16)

@@ -17,13 +17,14 @@ from geoopt.economics.settings import Economics
 from geoopt.elements import ELEMENTS
 from geoopt.errors import GeooptWarning, InputError
 from geoopt.estimation.designing import drilled_extent
+from geoopt.estimation.grouping import UNLABELLED
 from geoopt.estimation.rock import expected_mine
 from geoopt.files.storage import Folder, write_file
 from geoopt.jobs.drafting import Draft, draft_text
 from geoopt.jobs.estimate import assayed_of, estimate, methods_of
 from geoopt.mine.mine import Mine
 from geoopt.progress import Progress, silent
-from geoopt.scoping.first_size import first_limits
+from geoopt.scoping.first_size import SHORT_MONTHS, first_limits
 from geoopt.sizes import MOST_STOPES
 from geoopt.study.placeholders import MARK
 from geoopt.study.recognising import Source, metal_of, metals_in, recognise
@@ -41,7 +42,8 @@ _RECOVERY, _PAYABLE = 0.88, {"oz": 0.95, "lb": 0.85}
 _OVERBREAK_M = {"hanging": 0.5, "foot": 0.25}
 _CROWN_M = 20.0
 _ORE_SHARE = 0.25  # A domain is taken for ore if this share of its samples would pay.
-_ROOM_FOR_STOPES = 0.3  # of the limit; a design that would be larger gets larger stopes, and solves in minutes
+_ROOM_FOR_STOPES = 0.1  # of the limit. A larger design gets larger stopes, so that it can have short periods.
+_CELLS_ALONG = 3  # a stope of such a design, for about 50 cells in each
 _DATED = ("earliest", "latest", "lag")
 
 
@@ -101,11 +103,10 @@ def _first_reading(draft: Draft, folder: Path) -> Study:
 def _choose_domains(draft: Draft, study: Study, cutoff: float) -> None:
     domains = assayed_of(study).combined(methods_of(study).weights).domains
     paying = {name: float((samples.values >= cutoff).mean()) for name, samples in domains.items()}
+    paying.pop(UNLABELLED, None)  # Core that was never logged is no body of rock.
     ore = [name for name, share in paying.items() if share >= min(_ORE_SHARE, max(paying.values()))]
-    if len(ore) < len(paying):
-        draft.set(
-            "samples.domains", ore, f"The ore. The others ({', '.join(sorted(set(paying) - set(ore)))}) only dilute it."
-        )
+    if others := sorted(set(domains) - set(ore)):
+        draft.set("samples.domains", ore, f"The ore. The others ({', '.join(others)}) only dilute it.")
 
 
 def _choose_design(draft: Draft, study: Study, cutoff: float) -> None:
@@ -129,6 +130,9 @@ def _choose_design(draft: Draft, study: Study, cutoff: float) -> None:
     )
     draft.set("design.section_m", round(larger * design.section_m))
     draft.set("design.width_m", {"min": design.width_m.min, "max": round(larger * design.width_m.max)})
+    if larger > 1:
+        cell_m = round(larger * design.section_m / _CELLS_ALONG, 1)
+        draft.set("discretization.cell_m", cell_m, "Coarser than the usual 5 m, since the deposit is large.")
     draft.set("design.overbreak_m", _OVERBREAK_M, f"{MARK}: the rock that falls in from the walls.")
     draft.set("design.density_t_m3", design.density_t_m3, f"{MARK}: unless your files have densities.")
     if study.surface is not None:
@@ -213,6 +217,8 @@ def new_study(folder: str | Path, files: Sequence[str | Path], *, progress: Prog
             first_limits(mine),
             "About the time to mine, fill and cure a stope, for which its neighbours wait.",
         )
+        if limits.period_months > SHORT_MONTHS[0]:
+            why = "Longer than a stope's cycle, so that a mine of so many stopes is still quick to solve."
     draft.remarks["period_months"] = why
     write_file(path, draft_text(draft, path.parent.resolve().name, mine, limits))
     progress("Sizing the mine", 1.0, "")

@@ -8,6 +8,8 @@ from geoopt.comparison.plan import Plan
 from geoopt.comparison.statistics import listed, millions
 from geoopt.economics.metals import Metals
 
+_MOST_DRIVERS = 3
+
 
 class Row(NamedTuple):
     """How one of the plan's figures is shown."""
@@ -95,9 +97,12 @@ def key_figures(plan: Plan) -> list[tuple[str, str]]:
 def drivers(plan: Plan) -> list[str]:
     """What the value hangs on, in plain words."""
     npv = plan.sensitivity()
-    lost = (npv[0.0] - npv[[-0.1, 0.1]].min(axis=1)).drop(index=npv.filter(like=" price", axis=0).index).nlargest(3)
-    inputs = listed([f"{millions(dollars, digits=1)} in the {str(name).lower()}" for name, dollars in lost.items()])
-    said = [f"A change of 10% for the worse costs {inputs}."]
+    lost = (npv[0.0] - npv[[-0.1, 0.1]].min(axis=1)).drop(index=npv.filter(like=" price", axis=0).index)
+    alike: dict[str, list[str]] = {}
+    for name, dollars in lost.sort_values(ascending=False, kind="stable").round().items():
+        alike.setdefault(millions(dollars, digits=1), []).append(str(name).lower())
+    costs = [f"{dollars} in the {listed(sorted(names), 'or')}" for dollars, names in alike.items()]
+    said = [f"A change of 10% for the worse costs {'; '.join(costs[:_MOST_DRIVERS])}."]
     if plan.price_risk:
         shares, closing = plan.price_risk.variance_shares(), millions(plan.price_risk.closing.value, digits=1)
         said.append(

@@ -18,6 +18,7 @@ from geoopt.report.layout import KIND_STYLES, centre_lines
 from geoopt.report.metals import shown_in, single
 
 _ELEVATION, _AZIMUTH = 22, -62
+_LONG_LABEL = 1e5  # Map coordinates have so many digits that fewer of them fit.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +59,16 @@ def _frame(ax: Any, low: Floats, high: Floats) -> None:
     labels = {"x": "East (m)", "y": "North (m)", "z": "Elevation (m)"}
     for (name, label), middle, side, reach in zip(labels.items(), (low + high) / 2, span, reaches, strict=True):
         limits = middle - side / 2, middle + side / 2
-        ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(*limits)
+        is_wide = name != "z" and max(map(abs, limits)) >= _LONG_LABEL
+        ticks = MaxNLocator(4 if is_wide else 7, steps=[1, 2, 5, 10]).tick_values(*limits)
         # Ticks stay out of the corners, where those of two axes would meet.
         ticks = ticks[abs(ticks - middle) <= 0.42 * side]
-        ax.set(**{f"{name}ticks": ticks if side > span.max() / 2 else ticks[[0, -1]], f"{name}label": label})
+        ax.set(
+            **{
+                f"{name}ticks": ticks if side > span.max() / 2 or len(ticks) < 2 else ticks[[0, -1]],
+                f"{name}label": label,
+            }
+        )
         ax.set(**{f"{name}lim": limits})
         room = max(len(f"{limit:.0f}") for limit in limits) * (0.5 if name == "x" else 1.4)
         ax.tick_params(axis=name, pad=(4 + room) / reach - 8)

@@ -119,6 +119,13 @@ def conclusions(comparison: Comparison) -> list[str]:
     return [tie, *filter(None, [comparison.ceiling()])] if (tie := comparison.tie()) else comparison.findings()
 
 
+def notes_of_models(comparison: Comparison) -> list[str]:
+    """The solves' notes. One that does not hold for every model says whose it is."""
+    shared = set.intersection(*(set(result.notes) for result in comparison.results.values()))
+    results = comparison.results.items()
+    return [note if note in shared else f"{LABELS[model]}: {note}" for model, own in results for note in own.notes]
+
+
 def warnings_of(notes: Sequence[str]) -> list[str]:
     """The warnings on a study's data, to stand beside its result. Those on its tables come last, and are kept first."""
     found = [note for note in notes if note.startswith("Warning: ")]

@@ -13,7 +13,7 @@ from geoopt.sizes import MOST_PERIODS
 _HOISTING, _FILLING = 1.25, 1.5  # times what a full mill needs, so that the mill is what binds
 _DRIVING = 2.0  # times the mean pace over the life, since development must lead the stopes
 _ONE_HEADING_M = 1500.0  # A year's advance of one decline or raise.
-_SHORT_MONTHS = (3, 6, 12)  # A stope is mined, filled and cured in about a quarter.
+SHORT_MONTHS = (3, 6, 12)  # A stope is mined, filled and cured in about a quarter.
 _LARGEST_QUICK_MODEL = 150_000  # stopes × periods, past which longer periods are taken
 _FEWEST_LEVELS = 7
 
@@ -48,7 +48,7 @@ def _limits(mine: Mine, rate_t: int, months: int) -> Limits:
     return limits.model_copy(update={"periods": periods})
 
 
-def first_limits(mine: Mine, months: Sequence[int] = _SHORT_MONTHS) -> Limits:
+def first_limits(mine: Mine, months: Sequence[int] = SHORT_MONTHS) -> Limits:
     """Yearly limits for a mill at Taylor's rate, in the shortest periods that keep the model quick."""
     rate_t = _rounded(taylor_rate_t(mine.source_feed_t.sum()), up=False)
     choices = [_limits(mine, rate_t, length) for length in months]

@@ -49,9 +49,10 @@ def _sorted(
     drilling: Located, named: SampleFiles, name: str, wireframes: dict[str, list[Solid]], holes: Sequence[str]
 ) -> Drilled:
     table = drilling.table
-    chosen = table["domain"].isin(named.domains).to_numpy() if named.domains else np.ones(len(table), dtype=bool)
-    if absent := [domain for domain in named.domains or () if domain not in set(table["domain"])]:
-        known = ", ".join(sorted(set(table["domain"]))[:20])
+    labels = table["domain"].replace("", UNLABELLED) if named.domains else pd.Series("", table.index)
+    chosen = labels.isin(named.domains or [""]).to_numpy()
+    if absent := [domain for domain in named.domains or () if domain not in set(labels)]:
+        known = ", ".join(sorted(set(labels))[:20])
         raise InputError(f"{name}: has no samples in domain {', '.join(absent)}; its domains are {known}")
     if not chosen.any():
         raise InputError(f"{name}: has no samples with grades")

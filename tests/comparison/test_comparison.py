@@ -78,6 +78,7 @@ def test_chance_of_missing_a_target(gamble):
     assert profile.loc[("stochastic", "ounces"), "p50"] == pytest.approx(3000 / 31.1034768)
 
 
+@pytest.mark.slow
 def test_stochastic_schedule_is_never_beaten_in_sample_even_by_a_weak_search(tmp_path):
     study = geoopt.load_study(
         geoopt.write_example(tmp_path), {"simulation.realizations": 8, "simulation.validation_realizations": 0}

@@ -9,6 +9,7 @@ from geoopt.comparison.gain import aimed_inside
 from tests.builders import tiny, written
 
 
+@pytest.mark.slow
 def test_the_gain_is_the_penalty_that_the_mean_hides():
     """One stope can be mined. A has the better mean, and misses the band by 1 g/t in both realizations."""
     targets = {"head_grade": {"min": 2.5, "max": 3.5}, "grade_penalty_per_g": 2, "risk_discount_rate": 0}

@@ -5,6 +5,7 @@ import geoopt.geostats as gs
 from benchmarks.accuracy import CASES, errors_against_exact, exact_conditional
 from geoopt import InputError
 from geoopt.geostats import conditioning
+from geoopt.geostats.contacts import stand_ins
 from geoopt.geostats.path import find_predecessors, plan_path
 from geoopt.geostats.simulation import Simulator
 
@@ -131,3 +132,11 @@ def test_grade_tonnage_by_hand():
     table = gs.grade_tonnage(np.array([1.0, 2, 4]), np.array([10.0, 10, 20]), np.array([0, 1.5, 5]))
     assert table["tonnes_p50"].tolist() == [40, 30, 0]
     assert table["grade_p50"].tolist() == pytest.approx([2.75, 10 / 3, 5])
+
+
+def test_stand_ins_are_few_evenly_spread_and_near():
+    nodes = 5.0 * np.indices((40, 30, 20)).reshape(3, -1).T
+    kept, nearest = stand_ins(nodes, 3000)
+    assert 2000 < len(kept) <= 3000
+    assert np.linalg.norm(nodes[kept][nearest] - nodes, axis=1).max() < 15
+    assert (nodes[kept][nearest] - nodes).mean(axis=0) == pytest.approx(0, abs=0.5)

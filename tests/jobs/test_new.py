@@ -63,6 +63,7 @@ def test_a_block_model_gets_stopes_and_a_decline_from_its_topography(tmp_path):
 
 
 @pytest.mark.parametrize("case", ["planner-network", "lens-mine"])
+@pytest.mark.slow
 def test_a_planners_tables_give_the_same_mine_as_their_own_study(reference, tmp_path, case):
     known = geoopt.load_study(reference / "cases" / case)
     files = [path for path in known.inputs.values() if path.suffix != ".toml"]

@@ -21,6 +21,7 @@ from geoopt.optimizer.matheuristic import work
 from tests.builders import AWKWARD, stope_table, write_sample_study
 
 ALL_TURNS = [f"{stage} {model}" for stage in ("first", "final") for model in ("ok", "etype", "stochastic")]
+ALL_TURNS.insert(2, "ceiling stochastic")
 
 
 @pytest.fixture
@@ -64,6 +65,7 @@ def test_a_changed_input_redoes_exactly_the_stages_that_depend_on_it(tmp_path, d
 @pytest.mark.parametrize(
     "failure", [OSError(errno.ENOSPC, "No space left on device"), geoopt.SolverError("SCIP crashed")]
 )
+@pytest.mark.slow
 def test_a_failed_run_resumes(study_file, tmp_path, done, failure):
     def fail_later(*_):
         if "first etype" in done:
@@ -142,6 +144,7 @@ def test_an_infeasible_study_keeps_the_earlier_schedule_aside(study_file, tmp_pa
     assert geoopt.load_result(tmp_path).status == "infeasible"
 
 
+@pytest.mark.slow
 def test_convergence_is_drawn_against_work_where_that_is_the_budget(study_file, tmp_path, done, comparison):
     first = geoopt.run(load_study(study_file, {"solver.work": 1}), tmp_path / "out")
     drawn = geoopt.report.convergence.data(geoopt.load_run(tmp_path / "out"))

@@ -62,6 +62,7 @@ def test_routing_finds_the_milps_own_value_on_one_realization(seed):
 
 
 @pytest.mark.parametrize(("policy", "observe"), [("stochastic", "mined"), ("ok", "mined"), ("etype", "developed")])
+@pytest.mark.slow
 def test_no_policy_sees_a_grade_before_it_is_observed(policy, observe):
     problem = random_problem(3, stopes=12, periods=8)
     start = Start(problem, problem.grades[:, 1], optimize(problem, Effort(work=0.05)).schedule, LITTLE_WORK)

@@ -61,6 +61,7 @@ def test_random_mines_of_three_metals(seed):
 
     # The rest of the best plan is still the best, once its first periods are history.
     later = replace(problem, actuals=geoopt.Actuals(schedule.until(2).to_frame(problem), 2, fresh_runs=False))
+    later = replace(later, price_model=geoopt.PriceModel(volatility=0.2))
     assert geoopt.optimize(later, geoopt.Effort(work=3, gap=0)).values.objective == pytest.approx(best, rel=1e-4, abs=5)
 
 

@@ -118,6 +118,7 @@ def test_search_stops_at_the_gap(medium, budget):
     assert (result.status, result.gap <= 0.3) == ("gap_reached", True)
 
 
+@pytest.mark.slow
 def test_lower_limits_that_the_search_cannot_meet_are_met_by_the_milp(medium):
     limits = medium.limits.model_dump() | {"development_m": {"capital": {"min": [60] * 10 + [0, 0]}}}
     problem = replace(

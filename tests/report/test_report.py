@@ -24,7 +24,12 @@ for (const period of [1, 2, 3, 4, 5, 6]) {
   slider.dispatchEvent(new Event("input"));
   seen.push(document.querySelectorAll("#mine .mining").length);
 }
+colouring.value = "period";
+colouring.dispatchEvent(new Event("input"));
 onload = () => document.title = JSON.stringify({seen,
+  firstScreen: [document.getElementById("decision").getBoundingClientRect().bottom, innerHeight],
+  decision: document.getElementById("decision").innerText,
+  colouredBy: turnable.data[0].colorbar.title.text,
   broken: [...document.images].filter(image => !image.naturalWidth).length,
   names: [...document.querySelectorAll("#mine title")].map(title => title.textContent.split(": ")[0]),
   turned: [turnable.data.filter(trace => trace.type === "mesh3d").reduce((sum, trace) => sum + trace.i.length, 0),
@@ -60,8 +65,10 @@ def test_every_figure_comes_as_png_pdf_and_its_numbers(redrawn, tmp_path):
         for chart in charts_of_grades(designed)["design"]
         for name, content in chart.files(designed).items()
     }
-    by_section = _charts_of_schedules(designed) | charts_of_grades(designed) | {"actuals": []}
-    for chart in (chart for chart in all_of(by_section) if chart is not geoopt.report.cross_plots):
+    by_section = _charts_of_schedules(designed) | charts_of_grades(designed) | {"actuals": [], "prices": []}
+    for chart in (
+        chart for chart in all_of(by_section) if chart.name not in ("cross_plots", "metal_known", "development_layout")
+    ):
         assert files[f"{chart.name}.png"].startswith(b"\x89PNG")
         assert files[f"{chart.name}.pdf"].startswith(b"%PDF")
         assert len(pd.read_csv(io.BytesIO(files[f"{chart.name}.csv"]))) > 0
@@ -79,6 +86,7 @@ def test_report_is_self_contained_with_the_plan_first(redrawn):
     assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]*)"', page))
     assert re.findall(r'<h2 id="(\w+)"', page) == [
         "plan",
+        "risk",
         "finding",
         "evidence",
         "schedules",
@@ -89,7 +97,7 @@ def test_report_is_self_contained_with_the_plan_first(redrawn):
     assert not re.search(r"\b(nan|None)\b", re.sub(r"base64,[^\"]*", "", page))
 
 
-def test_slider_in_a_browser(redrawn, comparison, tmp_path):
+def test_the_first_screen_the_slider_and_the_3d_view_in_a_browser(redrawn, comparison, tmp_path):
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed")
     page = tmp_path / "driven.html"
@@ -104,14 +112,23 @@ def test_slider_in_a_browser(redrawn, comparison, tmp_path):
         "--no-first-run",
         "--disable-background-networking",
     ]
-    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
+    flags += [
+        "--window-size=1366,900",
+        "--disable-component-update",
+        "--disable-sync",
+        f"--user-data-dir={tmp_path / 'profile'}",
+    ]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     shown = subprocess.run(
         [browser, *flags, "--dump-dom", page.as_uri()], capture_output=True, text=True, check=True, timeout=90
     ).stdout
     found = json.loads(html.unescape(re.search("<title>(.*?)</title>", shown)[1]))
     assert found["seen"] == (comparison.schedule("stochastic").extracted > 0).sum(axis=0).tolist()
-    assert found["turned"] == [6 * 12, True]
+    assert (found["turned"], found["colouredBy"]) == ([6 * 12, True], "Period")
+    assert found["firstScreen"][0] <= found["firstScreen"][1]
+    assert all(
+        words in found["decision"] for words in ("Its NPV is", "Chance of a loss, grades only", "10% for the worse")
+    )
     assert (sorted(found["names"]), found["broken"], found["markup"]) == (sorted(AWKWARD), 0, 0)
 
 

@@ -73,6 +73,7 @@ def test_without_capital_size_would_be_free(study_file, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_scope_is_saved_as_a_study_that_checks_and_it_resumes(tmp_path):
     study, out = geoopt.load_study(write_small_study(tmp_path / "study", extra=SCOPED)), tmp_path / "out"
     hill = geoopt.write_scope(study, out, workers=1)

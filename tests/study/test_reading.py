@@ -150,6 +150,7 @@ def test_block_models_that_would_give_wrong_grades_are_refused(grades, content, 
 def test_large_models_read_as_small_ones_do(study, tmp_path, monkeypatch, form):
     blocks = cubes(2.0, count=12).assign(r1=lambda table: table["au"] + table["x"] ** 2, r2=np.arange(12**3) % 7)
     blocks.loc[0, "r2"], path = np.nan, tmp_path / "blocks"
+    blocks["class"] = 2 if form == "gslib" else "Indicated"
     if form == "parquet":
         blocks.to_parquet(path)
     elif form == "gslib":
@@ -164,9 +165,9 @@ def test_large_models_read_as_small_ones_do(study, tmp_path, monkeypatch, form):
             "geoopt.files.tables.reader.read_cells",
             lambda path, *more, read=geoopt.files.tables.reader.read_cells: path.suffix and read(path, *more),
         )
-    assert study(settings).grades.arrays["realizations"] == pytest.approx(
-        small.grades.arrays["realizations"], rel=1e-12
-    )
+    large = study(settings)
+    assert large.grades.arrays["realizations"] == pytest.approx(small.grades.arrays["realizations"], rel=1e-12)
+    assert set(large.mine.stopes["class"]) == {"indicated"}
 
 
 COLLAR = "hole,x,y,z,eoh\n" + "".join(f"H{n},{3 * n},0,5,10\n" for n in range(1, 13))

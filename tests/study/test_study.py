@@ -166,6 +166,7 @@ def test_order_of_rows_changes_no_result(sample_file):
     assert estimate_files(geoopt.estimate(load_study(sample_file), checks=False)) == before
 
 
+@pytest.mark.slow
 def test_centroids_vary_more_than_whole_stopes(sample_file):
     study = load_study(sample_file, {"simulation.realizations": 60})
     blocks, centroids = (
@@ -190,6 +191,7 @@ def test_unsupported_stopes_and_capping_are_reported(sample_file):
     assert grades.realizations.max() <= 4
 
 
+@pytest.mark.slow
 def test_stopes_are_designed_from_drillhole_tables(tmp_path):
     random, holes = np.random.default_rng(0), [(f"{n:03d}", 12.0 * (n % 6), 12.0 * (n // 6)) for n in range(18)]
     pd.DataFrame([(*hole, 0) for hole in holes], columns=["BHID", "X", "Y", "Z"]).to_csv(

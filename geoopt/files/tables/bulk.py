@@ -6,8 +6,10 @@ finds the row and says what is wrong.
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.errors import InputError
@@ -70,16 +72,11 @@ def _parquet(path: Path, places: Sequence[int], precise: int) -> list[Floats]:
     ]
 
 
-def _text(path: Path, sheet: Sheet, places: Sequence[int], first_line: int) -> list[Floats]:
-    if sheet.delimiter == " ":
-        values = np.loadtxt(path, skiprows=first_line - 1, ndmin=2, encoding="utf-8")
-        if values.shape[1] != len(sheet.headings):
-            raise ValueError("the rows do not fit the header")
-        return [values[:, at] for at in places]
+def _delimited(path: Path, sheet: Sheet, places: Sequence[int], first_line: int, kind: str) -> list[Any]:
     from pyarrow import csv  # Late, since it is slow to import.
 
     names = [str(at) for at in range(len(sheet.headings))]
-    wanted = {names[at]: "float64" for at in places}
+    wanted = {names[at]: kind for at in places}
     blanks = [spelling for word in ABSENT for spelling in (word, word.upper(), word.title())] + ["NaN"]
     table = csv.read_csv(
         path,
@@ -88,6 +85,24 @@ def _text(path: Path, sheet: Sheet, places: Sequence[int], first_line: int) -> l
         csv.ConvertOptions(column_types=wanted, include_columns=list(wanted), null_values=blanks),
     )
     return [np.array(table[name].to_numpy()) for name in wanted]
+
+
+def _text(path: Path, sheet: Sheet, places: Sequence[int], first_line: int) -> list[Floats]:
+    if sheet.delimiter != " ":
+        return _delimited(path, sheet, places, first_line, "float64")
+    values = np.loadtxt(path, skiprows=first_line - 1, ndmin=2, encoding="utf-8")
+    if values.shape[1] != len(sheet.headings):
+        raise ValueError("the rows do not fit the header")
+    return [values[:, at] for at in places]
+
+
+def labels(path: Path, sheet: Sheet, place: int, first_line: int) -> Any:
+    """One column of words or codes, of a table whose ``numbers`` could be read."""
+    if not sheet.delimiter:
+        return pd.read_parquet(path, columns=[sheet.headings[place]]).iloc[:, 0].to_numpy()
+    if sheet.delimiter == " ":
+        return np.loadtxt(path, skiprows=first_line - 1, usecols=place, ndmin=1, encoding="utf-8")
+    return _delimited(path, sheet, [place], first_line, "string")[0]
 
 
 def numbers(path: Path, sheet: Sheet, places: Sequence[int], first_line: int, precise: int) -> list[Floats] | None:

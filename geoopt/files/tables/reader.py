@@ -31,6 +31,7 @@ from geoopt.files.tables.units import plain, spelled
 from geoopt.files.tables.values import Cells
 from geoopt.files.tables.workbook import UNCOMPUTED
 from geoopt.mine.calendar import Calendar
+from geoopt.mine.classes import CLASS
 from geoopt.rows import Headings
 
 Realizations = bool | Literal["with gaps", "of a grid"]
@@ -84,6 +85,8 @@ def _in_bulk(
     path: Path, sheet: Sheet, rows: list[Row], places: Places, units: Mapping[Column, Unit]
 ) -> pd.DataFrame | None:
     first = rows[0][0] if rows else 1
+    labelled = {column.name: at for column, at in places.items() if column.kind in TEXTS}
+    places = {column: at for column, at in places.items() if column.name not in labelled}
     precise = sum(column.kind != "grade" for column in places)
     if (arrays := bulk.numbers(path, sheet, list(places.values()), first, precise)) is None:
         return None
@@ -92,6 +95,7 @@ def _in_bulk(
             return None
         values *= units[column].factor
     columns = {column.name: values for column, values in zip(places, arrays, strict=True)}
+    columns |= {name: bulk.labels(path, sheet, at, first) for name, at in labelled.items()}
     return pd.DataFrame(columns, pd.RangeIndex(first, first + len(arrays[0])), copy=False)
 
 
@@ -114,8 +118,8 @@ def _wanted(columns: Sequence[Column], chosen: Chosen, realizations: Realization
 
 
 def _peek(path: Path, columns: Sequence[Column], wanted: Wanted, files: Files) -> Sheet | None:
-    """The top of a large table of plain numbers. None for any other, which is read cell by cell."""
-    if any(column.kind in (*TEXTS, "assay") for column in columns):
+    """The top of a large table of plain numbers and classes. None for any other, which is read cell by cell."""
+    if any(column.kind in (*TEXTS, "assay") and column.name != CLASS for column in columns):
         return None
     sheet = bulk.peek(path, wanted.recognise, files)
     return None if sheet is None or any(map(qualifiers.might_qualify, sheet.headings)) else sheet

@@ -1,0 +1,24 @@
+"""The tutorial's commands, as a newcomer types them."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import geoopt
+from tests.builders import run_command
+
+TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
+
+
+@pytest.mark.slow
+def test_the_tutorials_commands_lead_to_its_reports(tmp_path):
+    blocks = re.findall(r"```sh\n(.*?)```", TUTORIAL.read_text(encoding="utf-8"), re.DOTALL)
+    for _, *arguments in (shlex.split(line) for block in blocks for line in block.splitlines()):
+        quickly = ["--work", 0.3] if arguments[0] in ("run", "scope") else []
+        done = run_command(*arguments, *quickly, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+    assert "chance of a loss" in (tmp_path / "results/report.html").read_text(encoding="utf-8")
+    assert (tmp_path / "size/figures/hill_of_value.png").is_file()
+    assert geoopt.load_result(tmp_path / "size/best").values.replayed_npv > 0
