@@ -35,15 +35,26 @@ WOLFPASS = {
 }
 BABBITT = {name: f"babbitt-cu-ni/{name}_BABBITT.csv" for name in ("collar", "survey", "assay")}
 DEPOSITS = {
-    "wolfpass": (WOLFPASS | {"composite_m": 4.0}, ("cu", "au")),
+    "wolfpass": (WOLFPASS | {"composite_m": 6.0}, ("cu", "au")),
     "babbitt": (BABBITT | {"units": "ft", "composite_m": 6.096}, ("cu", "ni", "s")),
 }
 INTERCEPT_M = 24.0
+QUICK_KRIGING = {"neighbours": 16, "even_holes": False}  # Only the simulation is scored here.
+MOST_HOLES, WEDGES = 90, ("B1-100A", "B1-100B")  # Those two holes repeat their parent's assays, and would leak.
 
 
-def deposit_study(deposit):
+def deposit_study(deposit, scratch):
+    """Of a large deposit, the holes that are nearest to its middle."""
     samples, metals = DEPOSITS[deposit]
-    text = tomli_w.dumps({"samples": samples, "metals": {name: TERMS[name] for name in metals}})
+    collar, assay = (
+        pd.read_csv(reference_folder() / "data" / samples[name], dtype=str) for name in ("collar", "assay")
+    )
+    places = collar[collar["BHID"].isin(assay.dropna(subset=assay.columns[3])["BHID"])].set_index("BHID")
+    places = places[["XCOLLAR", "YCOLLAR"]].astype(float)
+    near = ((places - places.median()) ** 2).sum(axis=1).nsmallest(MOST_HOLES).index.difference(WEDGES)
+    assay[assay["BHID"].isin(near)].to_csv(Path(scratch, "assay.csv"), index=False)
+    document = {"samples": samples | {"assay": str(Path(scratch, "assay.csv"))}, "kriging": QUICK_KRIGING}
+    text = tomli_w.dumps(document | {"metals": {name: TERMS[name] for name in metals}})
     return study_of(reference_folder() / "data" / "study.toml", text)
 
 
@@ -96,7 +107,7 @@ def by_factors(transform):
             factors, back = transform(samples.points, scores)
             ((stream, count),) = counts.items()
             drawn = [
-                geoopt.GradeModel(samples.with_values(factor + SHIFT), simulation={"seed": m}).simulate(
+                geoopt.GradeModel(samples.with_values(factor + SHIFT), QUICK_KRIGING, {"seed": m}).simulate(
                     blocks.nodes, count
                 )
                 for m, factor in enumerate(factors)
@@ -111,14 +122,15 @@ def by_factors(transform):
 
 
 def left_out(deposit, method):
-    study, began = deposit_study(deposit), time.monotonic()
+    with tempfile.TemporaryDirectory() as scratch:
+        study = deposit_study(deposit, scratch)
     simulation = study.settings.simulation.model_copy(update={"joint": method != "independent"})
     study = replace(study, settings=study.settings.model_copy(update={"simulation": simulation}))
     with by_factors({"PPMT": ppmt, "MAF": maf}[method]) if method in ("PPMT", "MAF") else contextlib.nullcontext():
         scored = geoopt.holdout(study, length_m=INTERCEPT_M)
     scores, pairs = scored.scores().query("method == 'etype'").set_index("metal"), scored.correlations()
     row = {"deposit": deposit, "method": method, "intercepts": len(scored.table)}
-    row |= {"value_covered_80": scores["covered_80"].iloc[0], "seconds": round(time.monotonic() - began)}
+    row |= {"value_covered_80": scores["covered_80"].iloc[0]}
     row["worst_correlation_error"] = (pairs["realizations"] - pairs["intercepts"]).abs().max()
     return row | {f"{score}_{metal}": scores[score][metal] for score in ("crps", "rmse") for metal in scores.index}
 

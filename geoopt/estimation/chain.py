@@ -1,7 +1,7 @@
 """Simulate the metals of one domain together.
 
-The metal with the most samples is simulated as it would be alone. Each later one is its relation to those before it,
-plus a residual field with its own variogram. So a metal that was seldom assayed learns from those that were.
+The first metal is simulated as it would be alone. Each later one is its relation to those before it, plus a residual
+field with its own variogram. So one that is erratic, or was seldom assayed, goes last and learns from the others.
 """
 
 import itertools
@@ -24,6 +24,8 @@ from geoopt.geostats.relations import Curve, relation
 from geoopt.geostats.simulation import block_grades
 
 _FEWEST_SHARED = 10  # samples with both assays, from which a relation can be told
+_WELL_SAMPLED = 0.8  # of the samples that the most assayed metal has
+_PAIRS, _NEAR_PAIRS = 20_000, 0.1  # Continuity is judged over this share of some random pairs: the closest.
 _LEAST_RESIDUAL = 0.02  # standard deviations; a metal that is a function of another still needs a field
 
 
@@ -68,6 +70,21 @@ def _link(metal: int, domain: Domain, earlier: Sequence[Link], asked: Simulation
         scale,
         found.transform,
     )
+
+
+def _in_order(domains: Mapping[int, Domain]) -> list[int]:
+    """The metals that are well sampled, from the most continuous to the least; and then the rest."""
+    if len(domains) < 2:
+        return list(domains)
+    points = max((domain.samples.points for domain in domains.values()), key=len)
+    lags = np.subtract(*points[np.random.default_rng(0).integers(len(points), size=(2, _PAIRS))])
+    lags = lags[np.argsort(np.linalg.norm(lags, axis=1), kind="stable")[: int(_NEAR_PAIRS * _PAIRS)]]
+
+    def rank(m: int) -> tuple[float, float]:
+        variogram, share = domains[m].field.variograms[0], len(domains[m].samples) / len(points)
+        return -min(share, _WELL_SAMPLED), float(variogram(lags).mean())
+
+    return sorted(domains, key=rank)
 
 
 def _summed(links: Sequence[Link], fields: Sequence[Floats], nuggets: Sequence[float]) -> list[Floats]:
@@ -125,9 +142,9 @@ class Chain:
     @classmethod
     def of(cls, domains: Sequence[Domain | UniformDomain], asked: Sequence[Simulation]) -> "Chain":
         links: list[Link] = []
-        for m in sorted(range(len(domains)), key=lambda m: -len(domains[m].drilled)):
-            if isinstance(domain := domains[m], Domain):
-                links.append(_link(m, domain, links, asked[m]))
+        fitted = {m: domain for m, domain in enumerate(domains) if isinstance(domain, Domain)}
+        for m in _in_order(fitted):
+            links.append(_link(m, fitted[m], links, asked[m]))
         return cls(domains, links)
 
     def _drawn(self, blocks: Blocks, counts: Mapping[int, int]) -> Iterator[Drawn]:

@@ -55,6 +55,8 @@ def _tables(inputs: Inputs, named: SampleFiles) -> Tables | None:
     with inputs.gathering():
         for table in (tables[name] for name in ("file", "assay") if name in tables):
             clean_grades(table, named.unsampled, Findings())
+        if "intervals" in tables and not tables["intervals"]["domain"].fillna("").astype(bool).any():
+            raise InputError(f"{source(tables['intervals'], 'intervals')}: has no interval with a domain")
     return tables if len(inputs.faults) == before else None
 
 

@@ -24,14 +24,17 @@ _FEWEST_PRICES = 10
 _PEGGED = 0.1  # of the steps. A market price is hardly ever the same twice running.
 _DATE = Column("date", "text", "period month year quarter day time")
 _NUMERIC_DATES = ("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y")
-_DATES = ("ISO8601", "%YM%m", "%Y/%m", "%Y/%m/%d", "%m/%Y", "%b %Y", "%B %Y", "%b-%Y", "%d-%b-%Y", *_NUMERIC_DATES)
+_NAMED_MONTHS = ("%b %Y", "%B %Y", "%b-%Y", "%d-%b-%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
+_DATES = ("ISO8601", "%YM%m", "%Y/%m", "%Y/%m/%d", "%m/%Y", *_NAMED_MONTHS, *_NUMERIC_DATES)
+_SPREADSHEET_EPOCH = "1899-12-30"
 
 
 def _years(cells: pd.Series) -> pd.Series:
     """Where the day and the month could be swapped, the dates are taken the way that spaces them more evenly."""
     text, readings = cells.astype(str).str.strip().str.removesuffix(".0"), []
-    for form in _DATES:
-        days = pd.to_datetime(text, format=form, errors="coerce", utc=True)
+    serials = pd.to_numeric(text.where(text.str.fullmatch(r"[1-6]\d{4}")))
+    ways = [pd.to_datetime(text, format=form, errors="coerce", utc=True) for form in _DATES]
+    for days in (pd.to_datetime(serials, unit="D", origin=_SPREADSHEET_EPOCH), *ways):
         readings.append(days.dt.year + (days.dt.month - 1 + (days.dt.day - 1) / days.dt.days_in_month) / 12)
     return min(readings, key=lambda years: (years.isna().sum(), years.sort_values().diff().max()))
 

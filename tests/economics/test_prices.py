@@ -49,7 +49,7 @@ def test_the_stopping_rule_prices_longstaff_and_schwartzs_puts(spot, volatility,
     assert value == pytest.approx(PUTS[spot, volatility, life], rel=0.01)
 
 
-@pytest.mark.parametrize("form", ["%Y-%m", "%d/%m/%Y", "%m/%d/%Y", "%YM%m"])
+@pytest.mark.parametrize("form", ["%Y-%m", "%d/%m/%Y", "%m/%d/%Y", "%YM%m", "%d %b %Y"])
 def test_a_history_gives_back_the_moves_that_made_it(tmp_path, form):
     moves = np.random.default_rng(0).multivariate_normal([0.01, 0], np.array([[0.09, 0.03], [0.03, 0.04]]) / 12, 1500)
     history = pd.DataFrame(np.exp(moves.cumsum(axis=0)) * [5000, 900], columns=["Copper ($/t)", "gold_usd_per_oz"])
