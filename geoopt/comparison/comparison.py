@@ -11,7 +11,7 @@ import pandas as pd
 
 from geoopt.comparison import cautions, profiles
 from geoopt.comparison.confidence import by_class
-from geoopt.comparison.fairness import most_to_gain
+from geoopt.comparison.fairness import is_linear, most_to_gain
 from geoopt.comparison.plan import Plan
 from geoopt.comparison.statistics import Interval, distribution, in_words, mean_interval, millions
 from geoopt.estimation.classes import stope_classes
@@ -185,8 +185,10 @@ class Comparison:
         )
 
     def ceiling(self) -> str | None:
-        """One sentence on the most that any schedule could gain over the E-type's, if both models were solved."""
+        """One sentence on the most that any schedule could gain over the E-type's, if the two models differ."""
         if not {"etype", "stochastic"} <= set(self.results) or (bound := self.results["stochastic"].bound) is None:
+            return None
+        if is_linear(self.problems["in_sample"]):
             return None
         most = most_to_gain(self.results["etype"], bound, self.problems["in_sample"])
         return f"By the proven bound, a stochastic schedule can gain {most}, over the E-type's on these realizations."
@@ -204,7 +206,7 @@ class Comparison:
                 f"{' or '.join(close)}. The intervals compare these schedules; they do not prove how the models' "
                 "best schedules would rank."
             )
-        if not problem.targets and not problem.risk.cvar_weight:
+        if is_linear(problem):
             said.append(
                 "With no targets and no weight on CVaR, the stochastic and E-type models are the same, "
                 "so any difference between their schedules comes from the search."

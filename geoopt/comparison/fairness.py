@@ -95,10 +95,15 @@ def solve_fairly(
     return {name: best_offered(result, finals) for name, result in results.items()}
 
 
+def is_linear(problem: Problem) -> bool:
+    """Whether only the mean grades matter, so that the stochastic and E-type models are the same."""
+    return not problem.targets and not problem.risk.cvar_weight
+
+
 def most_to_gain(etype: Result, bound: float | None, problem: Problem) -> str:
     """What any schedule could gain over the E-type's, from a bound of the stochastic ``problem``."""
     if bound is None:
-        return "no bound is proven yet"
+        return "an unknown amount, since no bound is proven yet"
     objective = outcome_of(problem, etype.found()[0]).values.objective
     most = max(bound - objective, 0.0)
     return f"at most {millions(most)}" + (f", or {most / objective:.1%}" if objective > 0 else "")
@@ -111,11 +116,11 @@ def telling_the_most(run: Callable[[Solve], Result], progress: Progress) -> Call
     def told_first(solve: Solve) -> Result:
         etype = done.get("etype")
         if (solve.stage, solve.model) == ("first", "stochastic") and etype and etype.schedule:
-            # Without targets or a weight on CVaR, the two models are the same and so are their bounds.
-            is_same = not solve.problem.targets and not solve.problem.risk.cvar_weight
             short = solve._replace(stage="ceiling", effort=solve.effort.part(_CEILING_SHARE), starts=[etype.schedule])
-            bound = etype.bound if is_same else run(short).bound
-            progress("A stochastic schedule can gain", 1.0, most_to_gain(etype, bound, solve.problem))
+            most = "nothing, since there are no targets and no weight on CVaR"
+            if not is_linear(solve.problem):
+                most = most_to_gain(etype, run(short).bound, solve.problem)
+            progress("A stochastic schedule can gain", 1.0, most)
         done[solve.model] = run(solve)
         return done[solve.model]
 

@@ -20,6 +20,7 @@ _GAP_STEPS = 4  # A gap of more samples than this is unsampled rock, and not los
 _BLOCK = np.array([4.0, 4.0, 0.75])  # Metres in the plane of the body, and across it.
 _MOST_BLOCKS = 100_000
 _COARSE = 4  # Blocks are first sought in cells of this many to a side.
+_PROBES = 4  # across each of those cells, since a thin vein may pass between their centres
 _SOME_CHANCE = 0.05  # Rock that is less likely than this to be ore gets no blocks.
 _ROUGH_POINTS, _ROUGH_SAMPLES = 20_000, 24
 _SPACINGS = 1.1  # The reach from a sample, in spacings of the holes.
@@ -118,11 +119,12 @@ class Extent:
             found[found] = self._envelope.likeliest(points[found])
         return found | self._wireframed(points)
 
-    def _likely_ore(self, cells: Floats, chance: Floats) -> Bools:
-        """The cells of a lattice that may hold ore, and their neighbours."""
-        ore = np.vstack([cells[chance * self.known(cells) > _SOME_CHANCE], self.ore.points])
-        step = KDTree(cells).query(cells[0], 2)[0][1]
-        return np.asarray(KDTree(ore).query(cells)[0] <= 1.01 * step)
+    def _likely_ore(self, cells: Floats, across: Floats, ore_chance: Callable[[Floats], Floats]) -> Bools:
+        """The cubic cells of a lattice that may hold ore, and their neighbours. ``across`` is one side of a cell."""
+        probes = (cells[:, None] + np.outer((np.arange(_PROBES) + 0.5) / _PROBES - 0.5, across)).reshape(-1, 3)
+        likely = (ore_chance(probes) * self.known(probes) > _SOME_CHANCE).reshape(-1, _PROBES).any(axis=1)
+        ore = np.vstack([cells[likely], self.ore.points])
+        return np.asarray(KDTree(ore).query(cells)[0] <= 1.01 * np.linalg.norm(across))
 
     def block_model(self, grade_at: Callable[[Floats], Floats], ore_chance: Callable[[Floats], Floats]) -> BlockModel:
         """Thin blocks in the plane of the body, with their expected grades.
@@ -139,8 +141,7 @@ class Extent:
         cells = low + (np.indices(tuple(np.ceil(span / side).astype(int))).reshape(3, -1).T + 0.5) * side
         cells = cells[self.near(origin + cells @ axes, side[0])]
         if len(cells):
-            centres = origin + cells @ axes
-            cells = cells[self._likely_ore(centres, ore_chance(centres))]
+            cells = cells[self._likely_ore(origin + cells @ axes, side[2] * axes[2], ore_chance)]
         if not len(cells):
             raise InputError("the drilling encloses no rock to design in; raise design.support_m or extrapolate_m")
         size = _BLOCK * max((len(cells) * side.prod() / _BLOCK.prod() / _MOST_BLOCKS) ** (1 / 3), 1)

@@ -5,7 +5,7 @@ field with its own variogram. So one that is erratic, or was seldom assayed, goe
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -72,17 +72,17 @@ def _link(metal: int, domain: Domain, earlier: Sequence[Link], asked: Simulation
     )
 
 
-def _in_order(domains: Mapping[int, Domain]) -> list[int]:
-    """The metals that are well sampled, from the most continuous to the least; and then the rest."""
+def _in_order(domains: Mapping[int, Domain], impurities: Collection[int]) -> list[int]:
+    """The well-sampled metals, from the most continuous to the least and with impurities last; and then the rest."""
     if len(domains) < 2:
         return list(domains)
     points = max((domain.samples.points for domain in domains.values()), key=len)
     lags = np.subtract(*points[np.random.default_rng(0).integers(len(points), size=(2, _PAIRS))])
     lags = lags[np.argsort(np.linalg.norm(lags, axis=1), kind="stable")[: int(_NEAR_PAIRS * _PAIRS)]]
 
-    def rank(m: int) -> tuple[float, float]:
+    def rank(m: int) -> tuple[float, bool, float]:
         variogram, share = domains[m].field.variograms[0], len(domains[m].samples) / len(points)
-        return -min(share, _WELL_SAMPLED), float(variogram(lags).mean())
+        return -min(share, _WELL_SAMPLED), m in impurities, float(variogram(lags).mean())
 
     return sorted(domains, key=rank)
 
@@ -140,10 +140,12 @@ class Chain:
     links: Sequence[Link]
 
     @classmethod
-    def of(cls, domains: Sequence[Domain | UniformDomain], asked: Sequence[Simulation]) -> "Chain":
+    def of(
+        cls, domains: Sequence[Domain | UniformDomain], asked: Sequence[Simulation], impurities: Collection[int] = ()
+    ) -> "Chain":
         links: list[Link] = []
         fitted = {m: domain for m, domain in enumerate(domains) if isinstance(domain, Domain)}
-        for m in _in_order(fitted):
+        for m in _in_order(fitted, impurities):
             links.append(_link(m, fitted[m], links, asked[m]))
         return cls(domains, links)
 

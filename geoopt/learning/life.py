@@ -83,7 +83,13 @@ class Start:
         schedule = max([self.fixed, *played], key=lambda candidate: outcome_of(known, candidate).values.objective)
         for number in range(rounds):
             schedule = self.replanned(known, schedule, seed + number)
-        return schedule
+
+        def net(candidate: Schedule) -> float:
+            """A search counts a pile at its reclaim grade, but a policy is judged by what the pile really yields."""
+            values = outcome_of(known, candidate).values
+            return values.replayed_npv - values.penalty
+
+        return max([schedule, self.fixed, *played], key=net)
 
 
 def observer(start: Start, truth: Floats, settings: Reviews, number: int) -> Callable[[Schedule, int], Measured]:

@@ -10,7 +10,7 @@ from geoopt.optimizer.retiming.state import NO_PILE, UNPLACED, Draft, Ledger, Li
 from geoopt.optimizer.windows import earliest, fewest_periods
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.tolerances import TOLERANCE
+from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
 
 _MOST_REALIZATIONS = 256  # An even sample of this many tells a good blend from a poor one.
 _MOST_CHANGES = 256  # in one move
@@ -199,6 +199,20 @@ def _fit_mill(problem: Problem, processed: Floats, reclaimed_t: Floats) -> None:
         reclaimed_t[p], room_t = reclaimed_t[p] + taken_t, room_t - taken_t
 
 
+def _fit_piles(problem: Problem, stockpiled: Floats, reclaimed_t: Floats) -> None:
+    """Shrink all the parcels alike, if a run has left a limit of the piles overdrawn. That keeps their grades."""
+    share = 1.0
+    for p, band in enumerate(problem.bands.inflow_t):
+        inflow_t = problem.mine.feed_t @ stockpiled[p]
+        room_t = np.maximum(problem.pile_capacity_t[p] - problem.carried.held_t[p], 0)
+        uses = np.r_[inflow_t, (inflow_t - reclaimed_t[p]).cumsum(), reclaimed_t.sum(axis=0)]
+        limits = np.r_[band.high, room_t, problem.bands.processing_t.high]
+        over = uses > limits + 0.5 * TOLERANCE * SMALL_AMOUNT
+        share = min(share, (limits[over] / uses[over]).min(initial=1.0))
+    stockpiled *= share
+    reclaimed_t *= share
+
+
 def to_schedule(problem: Problem, draft: Draft, developed: Floats) -> Schedule:
     timing, periods = draft.timing, problem.periods
     placed, length = timing["first"] != UNPLACED, timing["length"][:, None]
@@ -214,5 +228,6 @@ def to_schedule(problem: Problem, draft: Draft, developed: Floats) -> Schedule:
         parcels = placed & (timing["pile"] == p) & (reclaimed_in < periods)
         stockpiled[p, parcels] = (extracted - processed)[parcels]
         np.add.at(reclaimed_t[p], reclaimed_in[parcels], ((1 - timing["milled"]) * problem.mine.feed_t)[parcels])
+    _fit_piles(problem, stockpiled, reclaimed_t)
     _fit_mill(problem, processed, reclaimed_t)
     return Schedule(developed, extracted, processed, stockpiled, backfilled, reclaimed_t)
