@@ -63,6 +63,12 @@ def usual_of(name: str) -> Usual:
     return ELEMENTS.get(symbol_of(name) or "", Usual(""))
 
 
+def usual_worth(name: str, unit: str) -> float:
+    """Round dollars in a tonne for each unit of a metal's grade; 0 for one that is seldom sold."""
+    usual = usual_of(name)
+    return (usual.price or 0.0) / GRAMS_IN[usual.sold_by] * GRAMS_PER_TONNE_IN[unit]
+
+
 def spellings(name: str) -> list[str]:
     """The words by which a heading may name a metal."""
     return list(dict.fromkeys(filter(None, [name.casefold(), symbol_of(name), *usual_of(name).words.split()])))

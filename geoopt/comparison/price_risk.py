@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoopt.arrays import Floats
 from geoopt.comparison.accounts import Accounts
@@ -46,6 +47,14 @@ class PriceRisk:
         exposed = self.accounts.at_price[:, shown] * self.accounts.problem.prices.discount
         moves = sum(own @ (factors - 1).T for own, factors in zip(exposed, self.factors, strict=True))
         return np.asarray(self.accounts.outcome.npv[shown, None] + moves)
+
+    @cached_property
+    def _sorted_npv(self) -> Floats:
+        return np.sort(self.npv, axis=None)
+
+    def npv_at(self, chances: ArrayLike) -> Floats:
+        """The NPV that so large a share of the outcomes fall below."""
+        return np.asarray(self._sorted_npv[np.round(np.multiply(chances, self.npv.size - 1)).astype(int)])
 
     def cash(self) -> Floats:
         """Paths × periods, undiscounted. Each path has one of the realizations, in turn."""
@@ -90,6 +99,6 @@ class PriceRisk:
 
     @cached_property
     def figures(self) -> dict[str, float]:
-        low, middle, high = np.quantile(self.npv, [0.1, 0.5, 0.9]).tolist()
+        low, middle, high = self.npv_at([0.1, 0.5, 0.9]).tolist()
         spread = {"npv_p10": low, "npv_p50": middle, "npv_p90": high, "chance_of_loss": float((self.npv < 0).mean())}
         return spread | {"closing_value": self.closing.value}

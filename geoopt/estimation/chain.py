@@ -1,11 +1,11 @@
 """Simulate the metals of one domain together.
 
 The first metal is simulated as it would be alone. Each later one is its relation to those before it, plus a residual
-field with its own variogram. So one that is erratic, or was seldom assayed, goes last and learns from the others.
+field with its own variogram. So the main metal goes first, and one that was seldom assayed learns from the others.
 """
 
 import itertools
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -25,7 +25,6 @@ from geoopt.geostats.simulation import block_grades
 
 _FEWEST_SHARED = 10  # samples with both assays, from which a relation can be told
 _WELL_SAMPLED = 0.8  # of the samples that the most assayed metal has
-_PAIRS, _NEAR_PAIRS = 20_000, 0.1  # Continuity is judged over this share of some random pairs: the closest.
 _LEAST_RESIDUAL = 0.02  # standard deviations; a metal that is a function of another still needs a field
 
 
@@ -72,17 +71,12 @@ def _link(metal: int, domain: Domain, earlier: Sequence[Link], asked: Simulation
     )
 
 
-def _in_order(domains: Mapping[int, Domain], impurities: Collection[int]) -> list[int]:
-    """The well-sampled metals, from the most continuous to the least and with impurities last; and then the rest."""
-    if len(domains) < 2:
-        return list(domains)
-    points = max((domain.samples.points for domain in domains.values()), key=len)
-    lags = np.subtract(*points[np.random.default_rng(0).integers(len(points), size=(2, _PAIRS))])
-    lags = lags[np.argsort(np.linalg.norm(lags, axis=1), kind="stable")[: int(_NEAR_PAIRS * _PAIRS)]]
+def _in_order(domains: Mapping[int, Domain], worth: Sequence[float]) -> list[int]:
+    """The well-sampled metals, from the one that usually brings the most to the least; and then the rest."""
+    most = max((len(domain.samples) for domain in domains.values()), default=1)
 
-    def rank(m: int) -> tuple[float, bool, float]:
-        variogram, share = domains[m].field.variograms[0], len(domains[m].samples) / len(points)
-        return -min(share, _WELL_SAMPLED), m in impurities, float(variogram(lags).mean())
+    def rank(m: int) -> tuple[float, float]:
+        return -min(len(domains[m].samples) / most, _WELL_SAMPLED), -worth[m] * domains[m].samples.mean
 
     return sorted(domains, key=rank)
 
@@ -141,11 +135,11 @@ class Chain:
 
     @classmethod
     def of(
-        cls, domains: Sequence[Domain | UniformDomain], asked: Sequence[Simulation], impurities: Collection[int] = ()
+        cls, domains: Sequence[Domain | UniformDomain], asked: Sequence[Simulation], worth: Sequence[float] = (1.0,)
     ) -> "Chain":
         links: list[Link] = []
         fitted = {m: domain for m, domain in enumerate(domains) if isinstance(domain, Domain)}
-        for m in _in_order(fitted, impurities):
+        for m in _in_order(fitted, worth):
             links.append(_link(m, fitted[m], links, asked[m]))
         return cls(domains, links)
 

@@ -9,7 +9,7 @@ import numpy as np
 from geoopt.arrays import Floats
 from geoopt.drillholes.samples import Samples
 from geoopt.economics.metals import Metals, NamedMetal
-from geoopt.elements import usual_of
+from geoopt.elements import usual_worth
 from geoopt.estimation.assayed import Assayed, in_domain
 from geoopt.estimation.chain import Chain
 from geoopt.estimation.grouping import Drilled, alike_walls, pooled
@@ -95,13 +95,13 @@ class JointModel:
 
     @cached_property
     def chains(self) -> dict[str, Chain]:
-        """Of each domain. An impurity is known by its name, so that a new price changes no grade."""
-        impurities = [m for m, name in enumerate(self.metals.names) if usual_of(name).price is None]
+        """Of each domain. The metals are ranked at their usual prices, so that a new price changes no grade."""
+        worth = [usual_worth(metal.name, metal.unit) for metal in self.metals]
         return {
             name: Chain.of(
                 [model.domains[name] for model in self.models],
                 [model.asked_of(name)[1] for model in self.models],
-                impurities,
+                worth,
             )
             for name in self.first.domains
         }

@@ -12,14 +12,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from geoopt.compiled import cores
-from geoopt.jobs.saving.estimates import load_estimate
+from geoopt.jobs.saving.results import load_run
 from geoopt.processes import beside
 from geoopt.report.page import all_of, charts_of_grades, draw
 
 
 @contextlib.contextmanager
 def drawing_grades(folder: Path) -> Iterator[Callable[[], dict[str, bytes]]]:
-    """Draw the figures of a saved estimate meanwhile. Gives a function that waits for their files."""
+    """Draw the figures of a saved run's grades meanwhile. Gives a function that waits for their files."""
     if cores() < 2:
         yield dict
         return
@@ -37,8 +37,8 @@ def drawing_grades(folder: Path) -> Iterator[Callable[[], dict[str, bytes]]]:
 def _draw(folder: str) -> None:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive, warnings.catch_warnings(action="ignore"):
-        grades = load_estimate(folder)
-        for name, content in draw(grades, all_of(charts_of_grades(grades))).items():
+        saved = load_run(folder)
+        for name, content in draw(saved, all_of(charts_of_grades(saved.grades))).items():
             archive.writestr(name, content)
     sys.stdout.buffer.write(packed.getvalue())
 

@@ -21,7 +21,7 @@ _CHANCES = np.linspace(0.01, 0.99, 99)
 def _npv_ranges(comparison: Comparison) -> pd.DataFrame:
     plan = comparison.plan()
     table = pd.DataFrame({"chance": _CHANCES, "grades": np.quantile(plan.outcome.npv, _CHANCES)})
-    return table.assign(prices_and_grades=np.quantile(plan.price_risk.npv, _CHANCES)) if plan.price_risk else table
+    return table.assign(prices_and_grades=plan.price_risk.npv_at(_CHANCES)) if plan.price_risk else table
 
 
 @chart(_npv_ranges, lambda table: grid()(table) | {"size": (4.5, 2.7)})

@@ -45,7 +45,12 @@ def charts_of_grades(grades: Estimate) -> dict[str, list[Chart]]:
     return {
         "layout": [layout.development_layout],
         "design": [design.design_sections, design.design_cutoffs, design.design_chances],
-        "data": [sections.stope_layout, geology.cross_plots, *for_each_metal(_OF_A_METAL, grades.metals)],
+        "data": [
+            perspective.stopes_3d,
+            sections.stope_layout,
+            geology.cross_plots,
+            *for_each_metal(_OF_A_METAL, grades.metals),
+        ],
     }
 
 
@@ -68,7 +73,6 @@ def _charts_of_schedules(grades: Estimate) -> dict[str, list[Chart]]:
             sequence.stope_sequence,
             risk.convergence,
         ],
-        "mine": [perspective.stopes_3d],
     }
 
 

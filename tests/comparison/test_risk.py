@@ -1,6 +1,7 @@
 """Price risk, tax, sensitivity and classes, against hand arithmetic and against pricing the plan again."""
 
 import itertools
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import tomli_w
 from scipy import stats
 
 import geoopt
+from geoopt.comparison.fairness import Solve
 from geoopt.comparison.plan import Plan
 from geoopt.schedule.valuation import outcome_of
 from tests.builders import FREE, exact, random_problem, stope_table, tiny, with_metals, written
@@ -131,3 +133,14 @@ def test_a_block_models_own_classes_reach_the_stopes_and_are_saved(tmp_path, nam
     (tmp_path / "study.toml").write_text('mine.stopes = "stopes.csv"\ngrades.block_model = "blocks.csv"')
     geoopt.write_estimate(geoopt.load_study(tmp_path), tmp_path / "out")
     assert geoopt.load_estimate(tmp_path / "out").mine.stopes["class"].tolist() == ["measured", "indicated", "inferred"]
+
+
+def test_prices_and_tax_reach_the_saved_summary_and_solve_nothing_again(study_file, tmp_path, monkeypatch):
+    study = geoopt.load_study(study_file, {"solver.work": 0.5})
+    plain = geoopt.write_schedule(study, tmp_path / "out")
+    monkeypatch.setattr(Solve, "run", None)
+    risky = study.changed({"prices.volatility": 0.2, "economics.tax_rate": 0.3})
+    assert geoopt.write_schedule(risky, tmp_path / "out").values == plain.values
+    saved = json.loads((tmp_path / "out/summary.json").read_text())["price_risk"]
+    assert saved["npv_p10"] < saved["npv_p50"] < plain.values.replayed_npv < saved["npv_p90"]
+    assert geoopt.load_result(tmp_path / "out").problem.price_model == risky.settings.prices

@@ -19,7 +19,7 @@ def write_study(folder, second):
     points = np.array([(x, y, -2.0 * depth) for x, y in collars for depth in range(12)])
     scores = gstools.SRF(gstools.Exponential(dim=3, len_scale=25), seed=1)(points.T)
     samples = pd.DataFrame(points, columns=["x", "y", "z"]).assign(hole=np.repeat(np.arange(45), 12))
-    samples = samples.assign(cu=np.exp(0.6 * scores), au=second(scores, random.normal(size=len(scores))))
+    samples = samples.assign(cu=3 * np.exp(0.6 * scores), au=second(scores, random.normal(size=len(scores))))
     samples.to_csv(folder / "samples.csv", index=False)
     places = [(x, y, 1) for x in range(1, 20, 2) for y in range(1, 20, 2)]
     stope_table(places, [f"S{n}" for n in range(100)]).to_csv(folder / "stopes.csv", index=False)

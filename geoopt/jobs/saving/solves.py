@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from geoopt.comparison.fairness import Solve
+from geoopt.comparison.plan import Plan
 from geoopt.economics.settings import AFTER_TAX
 from geoopt.files.drawings import dxf_bytes
 from geoopt.files.storage import Folder, fingerprint
@@ -51,17 +53,22 @@ class StageCache:
     saved_study: str
     place_of: Callable[[str], str] | None = None
 
-    def _files(self, result: Result, model: str, place: str) -> dict[str, str]:
+    def _files(self, result: Result, model: str, place: str, **more: Any) -> dict[str, str]:
         to_study = "../" * place.count("/") + self.saved_study
-        return {place + name: text for name, text in result_files(result, model, self.study, to_study).items()}
+        return {place + name: text for name, text in result_files(result, model, self.study, to_study, **more).items()}
 
     def publish(self, result: Result, model: str) -> None:
+        """A model's final result, with its price risk, which is too slow to work out after every solve."""
+        risk = Plan(result.problem, result.schedule).price_risk if result.schedule else None
+        self._show(result, model, **{"price_risk": risk.figures} if risk else {})
+
+    def _show(self, result: Result, model: str, **more: Any) -> None:
         if self.place_of is None:
             return
         place = self.place_of(model)
         if result.schedule is None:
             self.folder.set_aside([f"{place}schedule.csv"])
-        self.folder.write(self._files(result, model, place))
+        self.folder.write(self._files(result, model, place, **more))
 
     def run(self, solve: Solve, since: float | None = None) -> Result:
         stage, key = f"{solve.stage}-{solve.model}", _solve_key(solve)
@@ -76,11 +83,11 @@ class StageCache:
         try:
             result = solve.run(self.progress, since)
         except Interrupted as interruption:
-            self.publish(interruption.result, solve.model)
+            self._show(interruption.result, solve.model)
             if interruption.result.schedule is not None:
                 self.folder.finish(stopped, key, self._files(interruption.result, solve.model, place))
             raise
         if result.schedule is not None:
             self.folder.finish(stage, key, self._files(result, solve.model, place))
-        self.publish(result, solve.model)
+        self._show(result, solve.model)
         return result
