@@ -240,6 +240,10 @@ class Comparison:
 
     def classes(self) -> pd.Series | None:
         """Each stope's class: its own, or else a suggestion. None if there are too few realizations to suggest one."""
+        return self._classes
+
+    @cached_property
+    def _classes(self) -> pd.Series | None:
         problem = self.problems["in_sample"]
         found = stope_classes(self.grades, problem.limits, problem.tracked)
         return None if found is None else pd.Series(found, problem.mine.stope_ids, name=CLASS)

@@ -66,13 +66,17 @@ def best_offered(result: Result, offers: Iterable[Schedule]) -> Result:
 
 
 def solve_fairly(
-    problems: Mapping[str, Problem], effort: Effort, run: Callable[[Solve], Result] = Solve.run
+    problems: Mapping[str, Problem],
+    effort: Effort,
+    run: Callable[[Solve], Result] = Solve.run,
+    tell_the_most: Progress | None = None,
 ) -> dict[str, Result]:
     """Solve each problem alone, and then again from all the schedules found so far.
 
     A model judges every start by its own grades, and ends with the best of all the final schedules. So by its own
     objective none is beaten, and searching last is no advantage. An automatic reclaim grade is settled once, by
-    the last model, as a design choice that all of them share.
+    the last model, as a design choice that all of them share. ``tell_the_most`` is told early how much the stochastic
+    schedule could gain.
     """
     last = list(problems)[-1]
     if piles := reclaim.automatic(problems[last]):
@@ -81,9 +85,12 @@ def solve_fairly(
             name: reclaim.with_grades(problem, {p: chosen[p].reclaim_grade for p in piles})
             for name, problem in problems.items()
         }
-    results = {}
+    results: dict[str, Result] = {}
     for name, problem in problems.items():
-        results[name] = run(Solve("first", name, problem, effort.part(_FIRST_SHARE)))
+        first = Solve("first", name, problem, effort.part(_FIRST_SHARE))
+        if tell_the_most and name == "stochastic" and "etype" in results and results["etype"].schedule:
+            _tell_the_most(first, results["etype"], run, tell_the_most)
+        results[name] = run(first)
         if results[name].status == "infeasible":
             results[name].found()
     for name, problem in problems.items():
@@ -109,19 +116,11 @@ def most_to_gain(etype: Result, bound: float | None, problem: Problem) -> str:
     return f"at most {millions(most)}" + (f", or {most / objective:.1%}" if objective > 0 else "")
 
 
-def telling_the_most(run: Callable[[Solve], Result], progress: Progress) -> Callable[[Solve], Result]:
-    """``run``, which before the long stochastic solve says from a short one how much that could gain."""
-    done: dict[str, Result] = {}
-
-    def told_first(solve: Solve) -> Result:
-        etype = done.get("etype")
-        if (solve.stage, solve.model) == ("first", "stochastic") and etype and etype.schedule:
-            short = solve._replace(stage="ceiling", effort=solve.effort.part(_CEILING_SHARE), starts=[etype.schedule])
-            most = "nothing, since there are no targets and no weight on CVaR"
-            if not is_linear(solve.problem):
-                most = most_to_gain(etype, run(short).bound, solve.problem)
-            progress("A stochastic schedule can gain", 1.0, most)
-        done[solve.model] = run(solve)
-        return done[solve.model]
-
-    return told_first
+def _tell_the_most(stochastic: Solve, etype: Result, run: Callable[[Solve], Result], progress: Progress) -> None:
+    """Before the long stochastic solve, say from a short one how much that could gain."""
+    most = "nothing, since there are no targets and no weight on CVaR"
+    if not is_linear(stochastic.problem):
+        effort = stochastic.effort.part(_CEILING_SHARE)
+        short = run(stochastic._replace(stage="ceiling", effort=effort, starts=[etype.found()[0]]))
+        most = most_to_gain(etype, short.bound, stochastic.problem)
+    progress("A stochastic schedule can gain", 1.0, most)

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from geoopt.comparison.comparison import Comparison
-from geoopt.comparison.fairness import solve_fairly, telling_the_most
+from geoopt.comparison.fairness import solve_fairly
 from geoopt.estimation.estimate import LABELS, Estimate
 from geoopt.files.exchange import vtk_text
 from geoopt.files.storage import Folder, as_json, fingerprint
@@ -100,11 +100,8 @@ def run(study: Study, out: str | Path, *, effort: Effort | None = None, progress
         with compiling_ahead():
             grades = estimate_stage(study, folder, progress)
         cache = StageCache(study, folder, progress, "study.toml", place_of=lambda model: f"{model}/")
-        solved = solve_fairly(
-            {model: study.problem(grades, model) for model in grades.models},
-            effort,
-            telling_the_most(cache.run, progress),
-        )
+        problems = {model: study.problem(grades, model) for model in grades.models}
+        solved = solve_fairly(problems, effort, cache.run, tell_the_most=progress)
         for model, result in solved.items():
             cache.publish(result, model)
         comparison = Comparison(grades, solved, about(study, effort))

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from geoopt.comparison.comparison import Comparison
-from geoopt.comparison.confidence import by_class
 from geoopt.comparison.years import sum_by_year
 from geoopt.economics.metals import Metals
 from geoopt.elements import suffixed
@@ -204,9 +203,8 @@ def all_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
     tables["stopes"] = stope_table(comparison).reset_index()
     if (classes := comparison.classes()) is not None:
         tables["stopes"][CLASS] = classes.to_numpy()
-        tables["classes"] = class_table(
-            by_class(comparison.plan(), classes.to_numpy()), comparison.plan().problem.tracked
-        )
+    if (by_class := comparison.by_class()) is not None:
+        tables["classes"] = class_table(by_class, comparison.plan().problem.tracked)
     for grades in (comparison.grades, *comparison.grades.each_metal()):
         for name in ("statistics", "outliers", "design", "cutoffs", "reconciliation"):
             if name in grades.checks:

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import geoopt
-from geoopt.comparison.fairness import solve_fairly, telling_the_most
+from geoopt.comparison.fairness import solve_fairly
 from geoopt.comparison.gain import aimed_inside
 from tests.builders import tiny, written
 
@@ -45,9 +45,7 @@ def test_a_run_says_the_most_that_could_be_gained_before_the_stochastic_solve(st
         steps.append((step, remark))
 
     problems = {model: study.problem(model=model) for model in ("etype", "stochastic")}
-    results = solve_fairly(
-        problems, geoopt.Effort(work=2, gap=0), telling_the_most(lambda solve: solve.run(progress), progress)
-    )
+    results = solve_fairly(problems, geoopt.Effort(work=2, gap=0), lambda solve: solve.run(progress), progress)
     names = [step for step, _ in steps]
     told = names.index("A stochastic schedule can gain")
     assert told < names.index("Stochastic schedule")
