@@ -57,9 +57,9 @@ def _link(metal: int, domain: Domain, earlier: Sequence[Link], asked: Simulation
     found = relation([_scores_at(link, samples) for link in earlier], domain.transform)
     scale = max(float(found.residual.std()), _LEAST_RESIDUAL)
     residual = samples.with_values(found.residual / scale)
-    variograms = domain.field.variograms
-    if scale > _LEAST_RESIDUAL:
-        variogram, draws = score_variograms(residual, asked)
+    variograms = asked.residual_variograms or domain.field.variograms
+    if scale > _LEAST_RESIDUAL and not asked.residual_variograms:
+        variogram, draws = score_variograms(residual, asked, like=domain.simulation.variogram)
         variograms = draws or (variogram,)
     return Link(
         metal,

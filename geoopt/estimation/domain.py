@@ -15,7 +15,7 @@ from geoopt.geostats.capping import cap, top_cut
 from geoopt.geostats.declustering import Declustering, decluster
 from geoopt.geostats.field import Field
 from geoopt.geostats.fitting import fit_variogram
-from geoopt.geostats.inference import Inference, infer_variogram
+from geoopt.geostats.inference import Inference, adapt_variogram, infer_variogram
 from geoopt.geostats.kriging import Kriged, krige, stabilized
 from geoopt.geostats.left_out import choose_neighbourhood, damped, intercepts, left_out_error
 from geoopt.geostats.normal_scores import NormalScores, normal_scores
@@ -85,12 +85,14 @@ def _least_squares(samples: Samples, models: Shapes | None, **options: Any) -> V
         return fit_variogram(samples, models, **options).variogram
 
 
-def score_variograms(scores: Samples, asked: Simulation) -> Inference:
+def score_variograms(scores: Samples, asked: Simulation, like: Variogram | None = None) -> Inference:
+    """As the study states them, or else fitted; from ``like`` if that was fitted to a related variable."""
     if asked.variogram:
         return Inference(stabilized(scores, asked.variogram), asked.variogram_draws or ())
     if asked.models:
         return Inference(stabilized(scores, _least_squares(scores, asked.models, sill=1.0)), ())
-    found = infer_variogram(scores, _DRAWS if scores.hole_count <= FEW_HOLES and asked.variogram_draws is None else 0)
+    draws = _DRAWS if scores.hole_count <= FEW_HOLES and asked.variogram_draws is None else 0
+    found = adapt_variogram(scores, like, draws) if like else infer_variogram(scores, draws)
     return found._replace(draws=asked.variogram_draws or found.draws)
 
 

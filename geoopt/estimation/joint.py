@@ -25,6 +25,7 @@ from geoopt.estimation.settings import (
     Treatment,
 )
 from geoopt.geostats.blocks import Blocks
+from geoopt.geostats.variogram import Variogram
 from geoopt.mine.solids import inside_any
 
 _WALL_NEIGHBOURS = 64  # Wall rock only dilutes, so its neighbourhood is not worth a search.
@@ -126,9 +127,20 @@ class JointModel:
                 total += weight * model.mean_grade(points, wall_ceiling * share / weight if share else np.inf)
         return total
 
+    def _residual_variograms(self, metal: int) -> dict[str, tuple[Variogram, ...]]:
+        return {
+            name: link.field.variograms
+            for name, chain in self.chains.items()
+            for link in chain.links
+            if link.metal == metal and link.curves
+        }
+
     def settled(self, methods: Methods) -> dict[str, Any]:
         """The study's "kriging" and "simulation" sections, with all that was fitted written out."""
-        fitted = dict(zip(self.metals.names, (model.settled() for model in self.models), strict=True))
+        fitted = {
+            name: self.models[m].settled(residuals=self._residual_variograms(m))
+            for m, name in enumerate(self.metals.names)
+        }
         if not self.metals.are_named:
             return {
                 name: part.model_dump(exclude_none=True)

@@ -18,6 +18,7 @@ from geoopt.geostats.contacts import Contacts
 from geoopt.geostats.field import Batch
 from geoopt.geostats.kriging import Kriged
 from geoopt.geostats.simulation import CHUNK, MIRRORED_STREAM
+from geoopt.geostats.variogram import Variogram
 from geoopt.sizes import MOST_REALIZATIONS, refuse_above
 
 SEEN, UNSEEN = 0, 1
@@ -98,15 +99,22 @@ class GradeModel:
     def __repr__(self) -> str:
         return f"GradeModel({', '.join(f'{name} {domain.drilled}'.strip() for name, domain in self.domains.items())})"
 
-    def settled(self) -> tuple[Kriging, Simulation]:
-        """The two sections with all that was fitted written out. Stated in a study, they give the same grades."""
+    def settled(self, *, residuals: Mapping[str, tuple[Variogram, ...]] | None = None) -> tuple[Kriging, Simulation]:
+        """The two sections with all that was fitted written out. Stated in a study, they give the same grades.
+
+        ``residuals`` are the variograms of each domain in which this metal is simulated from others.
+        """
         fitted = {name: domain for name, domain in self.domains.items() if isinstance(domain, Domain)}
+        simulations = {
+            name: domain.simulation.model_copy(update={"residual_variograms": (residuals or {}).get(name)})
+            for name, domain in fitted.items()
+        }
         if set(fitted) == {""} or (len(self.domains) == 1 and fitted):
-            (only,) = fitted.values()
-            kriging, simulation = dict(only.kriging), dict(only.simulation)
+            (only,) = fitted
+            kriging, simulation = dict(fitted[only].kriging), dict(simulations[only])
         else:
             kriging = {"by_domain": {name: domain.kriging for name, domain in fitted.items()}}
-            simulation = {"by_domain": {name: domain.simulation for name, domain in fitted.items()}}
+            simulation = {"by_domain": simulations}
         return self._kriging.model_copy(update=kriging), self._simulation.model_copy(update=simulation)
 
     def asked_of(self, domain: str) -> tuple[Kriging, Simulation]:

@@ -71,6 +71,7 @@ class DomainSimulation(Settings):
     tails: tuple[NonNegative, NonNegative] | None = None
     variogram: Variogram | None = None
     variogram_draws: Annotated[tuple[Variogram, ...], Field(max_length=100)] | None = None
+    residual_variograms: Annotated[tuple[Variogram, ...], Field(min_length=1, max_length=100)] | None = None
     models: Shapes | None = None
     top_cut: Positive | None = None
     even_holes: bool | None = None

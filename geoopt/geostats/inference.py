@@ -29,6 +29,7 @@ _DEVIATIONS = np.array([1.0, 0.9, 0.9, 1.0, 0.7, *[0.6] * 5])
 _LONG_SHAPES: tuple[Shape, ...] = ("exponential", "gaussian")
 _LEAST_NUGGET = 0.015  # of the variance; it keeps close samples from making the systems singular
 _SHORTEST_IN_STEPS = 2.0
+_LEAST_SHARE = 0.01  # A search that starts from another variogram keeps this far from a sill or a range of nothing.
 _STEP = 1e-4  # of the finite differences
 _LONGEST_MOVE = 1.0
 _SETTLED = 0.05  # A gain in log density too small to go on for.
@@ -79,6 +80,19 @@ class _Posterior:
         logs[:searched], axes[:searched, :searched] = np.linalg.eigh(stretch[:searched, :searched])
         sills = (np.exp(numbers[_SILLS]) + np.array([_LEAST_NUGGET, 0, 0])) * self._variance
         return sills, axes.T, self._shortest + np.exp(numbers[_RANGES, None] + np.outer([0, 1], logs))
+
+    def numbers_of(self, variogram: Variogram) -> Floats:
+        """The numbers that give one of the variograms that this module finds, scaled to these samples' variance."""
+        short_one, long_one = variogram.structures
+        shares = np.array([variogram.nugget, short_one.sill, long_one.sill]) / variogram.sill
+        searched = 2 if self._flat else 3
+        inverse_squares, axes = np.linalg.eigh((long_one.metric @ long_one.metric.T)[:searched, :searched])
+        ranges = np.r_[short_one.ranges[0], inverse_squares**-0.5]
+        short_log, *logs = np.log(np.maximum(ranges - self._shortest, _LEAST_SHARE * ranges))
+        stretch = np.zeros((3, 3))
+        stretch[:searched, :searched] = axes @ np.diag(logs - np.mean(logs)) @ axes.T
+        sills = np.log(np.maximum(shares - np.array([_LEAST_NUGGET, 0, 0]), _LEAST_SHARE))
+        return np.asarray(np.r_[sills, short_log, np.mean(logs), np.tensordot(_BASIS, stretch, 2)])
 
     def predictions(self, numbers: Floats) -> Predictions:
         sills, axes, ranges = self._parts(numbers)
@@ -146,6 +160,11 @@ def _walk(posterior: _Posterior, numbers: Floats, count: int) -> list[Floats]:
     return draws
 
 
+def _inference(posterior: _Posterior, mode: Floats, draws: int) -> Inference:
+    drawn = _walk(posterior, mode, draws) if draws else []
+    return Inference(posterior.variogram(mode), tuple(map(posterior.variogram, drawn)))
+
+
 def infer_variogram(samples: Samples, draws: int = 0) -> Inference:
     """The variogram of values that are about Gaussian, with an unknown mean.
 
@@ -161,8 +180,14 @@ def infer_variogram(samples: Samples, draws: int = 0) -> Inference:
         start = _climb(posterior, start)
         fits.append((posterior, start))
     posterior, mode = max(fits, key=lambda fit: fit[0].log_density(fit[1]))
-    drawn = _walk(posterior, mode, draws) if draws else []
-    return Inference(posterior.variogram(mode), tuple(map(posterior.variogram, drawn)))
+    return _inference(posterior, mode, draws)
+
+
+def adapt_variogram(samples: Samples, like: Variogram, draws: int = 0) -> Inference:
+    """A quicker fit, from what ``infer_variogram`` found for a related variable. The shapes are kept."""
+    short_one, long_one = like.structures
+    posterior = _Posterior(samples, (short_one.model, long_one.model), Likelihood(samples, long_one.metric))
+    return _inference(posterior, _climb(posterior, posterior.numbers_of(like)), draws)
 
 
 def smooth_variogram(samples: Samples) -> Variogram:

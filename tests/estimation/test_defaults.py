@@ -15,7 +15,7 @@ from geoopt.estimation import verdict
 from geoopt.geostats.capping import top_cut
 from geoopt.geostats.covariance import Covariance
 from geoopt.geostats.field import Field
-from geoopt.geostats.inference import infer_variogram
+from geoopt.geostats.inference import adapt_variogram, infer_variogram
 from geoopt.geostats.likelihood import Likelihood
 from tests.builders import run_command, stope_table
 
@@ -69,6 +69,20 @@ def test_the_fit_finds_the_nugget_and_the_direction_of_continuity():
     lags = np.array([[1, 0], [19.3, 23], [23, -19.3], [200, 0]])
     assert found(lags) == pytest.approx(true(lags), abs=0.15)
     assert found.structures[1].angles[0] == pytest.approx(40, abs=8)
+
+
+def test_a_fit_that_starts_from_another_variable_s_forgets_its_start():
+    points = np.random.default_rng(2).uniform(0, 250, (700, 3)) * [1, 1, 0.2]
+    other, true = (
+        gs.Variogram(nugget=nugget, structures=[{"sill": 1 - nugget, "ranges": (90, 25, 25), "angles": (angle, 0, 0)}])
+        for nugget, angle in ((0.6, 100), (0.2, 40))
+    )
+    like = infer_variogram(gs.Samples(points, drawn(points, other))).variogram
+    samples = gs.Samples(points, drawn(points, true))
+    afresh, found = infer_variogram(samples).variogram, adapt_variogram(samples, like).variogram
+    lags = np.array([[1, 0, 0], [19.3, 23, 0], [23, -19.3, 0], [200, 0, 0]])
+    assert abs(like(lags) - afresh(lags)).max() > 0.3
+    assert found(lags) == pytest.approx(afresh(lags), abs=0.05)
 
 
 def test_a_drawn_mean_gives_the_errors_of_ordinary_kriging():

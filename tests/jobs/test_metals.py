@@ -47,6 +47,14 @@ def test_results_are_by_metal_and_reopen(saved):
         assert (saved[1] / "inputs" / f"{stem}_{metal}.csv").is_file()
 
 
+def test_the_settings_that_were_written_out_give_the_same_grades_again(saved):
+    grades = geoopt.load_estimate(saved[1] / "inputs")
+    assert any("residual_variograms" in str(own) for own in grades.settled["simulation"]["by_metal"].values())
+    again = geoopt.estimate(saved[0].changed(grades.settled), checks=False)
+    assert again.arrays.realizations == pytest.approx(grades.arrays.realizations, abs=1e-6)
+    assert again.arrays.ok == pytest.approx(grades.arrays.ok, abs=1e-6)
+
+
 def test_new_terms_do_not_redo_the_estimate_of_given_stopes(saved):
     study = saved[0]
     assert estimate_key(study.changed({"metals.cu.price_per_lb": 5, "metals.au.recovery": 0.5})) == estimate_key(study)
