@@ -75,12 +75,13 @@ def test_a_fit_that_starts_from_another_variable_s_forgets_its_start():
     points = np.random.default_rng(2).uniform(0, 250, (700, 3)) * [1, 1, 0.2]
     other, true = (
         gs.Variogram(nugget=nugget, structures=[{"sill": 1 - nugget, "ranges": (90, 25, 25), "angles": (angle, 0, 0)}])
-        for nugget, angle in ((0.6, 100), (0.2, 40))
+        for nugget, angle in ((0.45, 130), (0.1, 40))
     )
     like = infer_variogram(gs.Samples(points, drawn(points, other))).variogram
     samples = gs.Samples(points, drawn(points, true))
     afresh, found = infer_variogram(samples).variogram, adapt_variogram(samples, like).variogram
     lags = np.array([[1, 0, 0], [19.3, 23, 0], [23, -19.3, 0], [200, 0, 0]])
+    assert found.structures[1].model == afresh.structures[1].model
     assert abs(like(lags) - afresh(lags)).max() > 0.3
     assert found(lags) == pytest.approx(afresh(lags), abs=0.05)
 
