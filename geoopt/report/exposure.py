@@ -8,6 +8,7 @@ import pandas as pd
 
 from geoopt.comparison.comparison import Comparison
 from geoopt.comparison.confidence import known_by_year
+from geoopt.comparison.years import is_shown_by_year, sum_by_year
 from geoopt.elements import label_of
 from geoopt.estimation.classes import USUAL_INTERVAL
 from geoopt.report.chart import chart, grid
@@ -59,16 +60,19 @@ def _fans(comparison: Comparison) -> pd.DataFrame | None:
     plan = comparison.plan()
     if (risk := plan.price_risk) is None:
         return None
-    metals, cash, tables = plan.problem.tracked, risk.cash(), []
-    paths = {
+    problem, metals, cash, step = plan.problem, plan.problem.tracked, risk.cash(), "period"
+    prices = {
         f"{metals.each[m].label} ($/{metals.each[m].sold_by})": risk.factors[m] * plan.accounts.sale.price[m]
         for m in metals.priced
     }
-    for name, values in (paths | {"Cash flow (M$)": cash / 1e6, "Cash so far (M$)": cash.cumsum(axis=1) / 1e6}).items():
-        quantiles = dict(zip(_FAN, np.quantile(values, list(_FAN.values()), axis=0), strict=True))
-        tables.append(
-            pd.DataFrame({"of": name, "period": np.arange(cash.shape[1]) + 1, "mean": values.mean(axis=0), **quantiles})
-        )
+    if is_shown_by_year(problem):
+        periods_in_year = sum_by_year(problem, np.ones(problem.periods))
+        prices = {name: sum_by_year(problem, paths) / periods_in_year for name, paths in prices.items()}
+        cash, step = sum_by_year(problem, cash), "year"
+    tables, steps = [], np.arange(cash.shape[1]) + 1
+    for name, paths in (prices | {"Cash flow (M$)": cash / 1e6, "Cash so far (M$)": cash.cumsum(axis=1) / 1e6}).items():
+        quantiles = dict(zip(_FAN, np.quantile(paths, list(_FAN.values()), axis=0), strict=True))
+        tables.append(pd.DataFrame({"of": name, step: steps, "mean": paths.mean(axis=0), **quantiles}))
     return pd.concat(tables, ignore_index=True)
 
 

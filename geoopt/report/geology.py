@@ -55,6 +55,9 @@ def variograms(table: pd.DataFrame, axes: Any) -> None:
                     )
                     ax.plot(part["lag_m"], part["model"], color=INK, linewidth=1, label="Model")
             ax.set(title=title, xlabel="Lag (m)", xlim=(0, None))
+            if not ax.has_data():
+                ax.text(0.5, 0.5, "Too few pairs\nin this direction", ha="center", va="center", transform=ax.transAxes)
+                ax.set_xticks([])
         row[0].set(
             ylabel=label,
             ylim=(0, 1.25 * np.nanmax([of_variable["gamma"].quantile(0.95), of_variable["model"].max(), 1e-9])),
@@ -107,7 +110,8 @@ def declustering(table: pd.DataFrame, axes: Any) -> None:
 def swaths(table: pd.DataFrame, axes: Any) -> None:
     """Mean grade in slices.
 
-    A steady slope is a trend; the stopes should follow the samples, unless they were chosen for grade.
+    A steady slope is a trend. The stopes should follow the samples, unless they were chosen for grade. The samples are
+    those of the main domain, so stopes that also take in wall rock or poorer domains lie below them.
     """
     lines = {
         "samples": ("Samples", INK, "o"),

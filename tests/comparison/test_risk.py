@@ -3,6 +3,7 @@
 import itertools
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,16 @@ def test_prices_of_history_are_known_and_its_cash_does_not_respond():
     assert (plan.price_risk.factors[..., 0] == 1).all()
     assert np.log(plan.price_risk.factors[0, :, 1]).std() == pytest.approx(0.4 * 0.25**0.5, rel=0.03)
     assert plan.sensitivity().loc["Price", 0.1] - plan.figures()["npv"] == pytest.approx(200 / 1.25**0.5)
+
+
+def test_the_fans_of_a_plan_in_quarters_are_drawn_by_year():
+    """A and B bring 1,000 and 2,000 in the first year, and C brings 4,000 in the second."""
+    problem = tiny([1, 2, 4], periods=18, period_months=3)
+    rows = "".join(f"{t} extract {s} 1; {t} process {s} 1;" for t, s in zip((1, 4, 5), "ABC", strict=True))
+    plan = planned(replace(problem, price_model=geoopt.PriceModel(volatility=0.01)), rows)
+    means = geoopt.report.price_fans.data(SimpleNamespace(plan=lambda: plan)).pivot(index="year", columns="of")["mean"]
+    assert (1e6 * means["Cash flow (M$)"]).tolist() == pytest.approx([3000, 4000, 0, 0, 0], rel=0.01)
+    assert means["Gold ($/oz)"].tolist() == pytest.approx([problem.economics.price_per_oz] * 5, rel=0.01)
 
 
 def test_sensitivity_is_the_plan_priced_again():
