@@ -80,7 +80,7 @@ def _steeper(name, **targets):
 GENERATED = {
     "three-stopes": write_three_stopes,
     "pit-9370": lambda folder: write_pit(folder, 2),
-    "fresh-one-row": lambda folder: write_case(folder, 101),
+    "fresh-one-row": lambda folder: write_case(folder, 105),
     "fresh-three-rows": lambda folder: write_case(folder, 102, 4, 10, 20, rows=3),
     "fresh-pillars": lambda folder: write_pillars(folder, 103, 6, 20),
     "narrower-band": _steeper("tight-band", head_grade={"min": 2.55, "max": 2.75}),
