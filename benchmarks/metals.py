@@ -135,14 +135,18 @@ def left_out(deposit, method):
     return row | {f"{score}_{metal}": scores[score][metal] for score in ("crps", "rmse") for metal in scores.index}
 
 
-def seconds_to_estimate(scratch):
+def seconds_to_estimate(spacing_m):
     """The blending example's stopes, with its first metal and with all three."""
-    path = geoopt.write_example(scratch, name="blend")
     alone = {"metals.au": None, "metals.as": None, "targets": None, "stockpiles": None, "truth": None, "prices": None}
-    for changes in ({}, alone, {}):  # The first run compiles the kernels.
-        study, began = geoopt.load_study(path, changes), time.monotonic()
-        geoopt.estimate(study)
-        yield {"metals": len(study.settings.metals), "seconds": round(time.monotonic() - began, 1)}
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        path = geoopt.write_example(scratch, name="blend", spacing_m=spacing_m)
+        for changes in (alone, alone, {}):
+            study, began = geoopt.load_study(path, changes), time.monotonic()
+            geoopt.estimate(study)
+            seconds = round(time.monotonic() - began, 1)
+            rows.append({"spacing_m": spacing_m, "metals": len(study.settings.metals), "seconds": seconds})
+    return pd.DataFrame(rows[1:])  # The first run loads the kernels.
 
 
 def main():
@@ -156,8 +160,7 @@ def main():
         rows = [left_out(deposit, method) for deposit in DEPOSITS]
         save(pd.DataFrame(rows).round(4), asked.out, "metals_left_out", keeping="method")
     if "time" in asked.parts:
-        with tempfile.TemporaryDirectory() as scratch:
-            save(pd.DataFrame(seconds_to_estimate(scratch))[1:], asked.out, "metals_time")
+        save(pd.concat(map(seconds_to_estimate, (25, 50, 100))), asked.out, "metals_time")
 
 
 if __name__ == "__main__":

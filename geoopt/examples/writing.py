@@ -12,7 +12,8 @@ from geoopt.examples.gold import synthetic_deposit
 from geoopt.examples.vein import Vein
 from geoopt.files.storage import Folder, as_csv
 
-_SPACING_M = {"gold": 40.0, "vein": 30.0, "blend": 50.0}
+# The blend's is from the map of the gain, on which penalties near the metal's value matter only with such sparse holes.
+_SPACING_M = {"gold": 40.0, "vein": 30.0, "blend": 100.0}
 
 
 def _tables(name: str, seed: int, spacing_m: float) -> Mapping[str, pd.DataFrame]:
@@ -33,7 +34,7 @@ def write_example(folder: str | Path, *, seed: int = 2, spacing_m: float | None 
     seed
         Another gives another true deposit.
     spacing_m
-        Between the holes; by default 40 m for "gold", 30 m for "vein" and 50 m for "blend".
+        Between the holes; by default 40 m for "gold", 30 m for "vein" and 100 m for "blend".
     name
         "gold" is the paper's case. "vein" is a dipping vein with only its drillhole tables, and no stopes yet.
         "blend" has copper, gold and arsenic, and a mill that needs a steady feed.

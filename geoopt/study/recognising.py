@@ -17,10 +17,11 @@ from geoopt.files.account import Account
 from geoopt.files.solids import MESHES, read_meshes, read_surface
 from geoopt.files.tables import bulk, columns, series
 from geoopt.files.tables.cells import read_cells, visible_sheets
+from geoopt.files.tables.meanings import ELEMENT_HEADINGS
 from geoopt.files.tables.options import Files
 from geoopt.files.tables.reader import read_columns
 from geoopt.files.tables.sheets import Wanted, file_and_sheet
-from geoopt.files.tables.units import split_unit
+from geoopt.files.tables.units import plain, split_unit
 from geoopt.mine.lattices import regular_steps
 
 _MOST_WIREFRAMES = 3  # Beside drilling, so few solids bound the ore. More are stopes.
@@ -58,13 +59,26 @@ def _has_realizations(headings: list[str]) -> bool:
 def _has_assays(headings: list[str]) -> bool:
     """Gold, another metal, or a column of elements as in a long table."""
     words = {word for heading in headings for word in split_unit(heading).words}
-    return bool(words & {*columns.GOLD.split(), *columns.OTHER_METALS, "grade", "element", "analyte"})
+    is_long = bool(set(map(plain, headings)) & ELEMENT_HEADINGS and words & {"value", "result"})
+    return is_long or bool(words & {*columns.GOLD.split(), *columns.OTHER_METALS, "grade", "element", "analyte"})
 
 
 def metal_of(source: Source) -> str | None:
     """The metal that the name of a table of grades by stope speaks of, as realizations_cu.csv does."""
     words = re.split(r"[\W_]+", source.sheet or source.path.stem) if source.role in _BY_METAL else []
     return next(filter(None, map(symbol_of, words)), None)
+
+
+def _cells_under(source: Source, heading: str) -> pd.Series:
+    text = columns.Column("cell", "text", blank=True)
+    return read_columns(Path(str(source)), [text], None, {"cell": heading})["cell"]
+
+
+def _listed_metals(source: Source) -> list[str]:
+    """The symbols in a long table's column of elements."""
+    headings = [heading for heading in source.headings if plain(heading) in ELEMENT_HEADINGS]
+    cells = [cell for heading in headings for cell in _cells_under(source, heading).dropna().unique()]
+    return [symbol for cell in cells for word in split_unit(cell).words[:1] if (symbol := symbol_of(word))]
 
 
 def _assayed_unit(source: Source, symbol: str) -> str | None:
@@ -74,8 +88,8 @@ def _assayed_unit(source: Source, symbol: str) -> str | None:
     if not (found := columns.candidates(column, source.headings, {})):
         return None
     if unit == "%" and not split_unit(heading := source.headings[found[0]]).unit:
-        cells = read_columns(Path(str(source)), [columns.Column("cell", "text", blank=True)], None, {"cell": heading})
-        return "g/t" if pd.to_numeric(cells["cell"], errors="coerce").quantile(0.9) > _MOST_PER_CENT else unit
+        grades = pd.to_numeric(_cells_under(source, heading), errors="coerce")
+        return "g/t" if grades.quantile(0.9) > _MOST_PER_CENT else unit
     return unit
 
 
@@ -84,6 +98,7 @@ def metals_in(sources: Sequence[Source]) -> dict[str, str]:
     found = {symbol: ELEMENTS[symbol].unit for symbol in filter(None, map(metal_of, sources))}
     for source in (source for source in sources if source.role in _ASSAYED):
         with warnings.catch_warnings(action="ignore", category=GeooptWarning):
+            found |= {symbol: ELEMENTS[symbol].unit for symbol in _listed_metals(source)}
             found |= {symbol: unit for symbol in ELEMENTS if (unit := _assayed_unit(source, symbol))}
     return found
 

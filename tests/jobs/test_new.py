@@ -7,7 +7,7 @@ import pytest
 import geoopt
 from geoopt.economics.rules_of_thumb import taylor_rate_t
 from geoopt.mine.sequence import stacked_pairs
-from geoopt.study.recognising import recognise
+from geoopt.study.recognising import metals_in, recognise
 from tests.builders import write_small_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoopt.GeooptWarning")
@@ -20,6 +20,7 @@ def anonymous(files, folder):
 
 def test_drillhole_tables_are_known_by_their_headings(tmp_path):
     vein = geoopt.write_example(tmp_path / "vein", name="vein").parent
+    pd.read_csv(vein / "collar.csv").assign(Commodity="Au").to_csv(vein / "collar.csv", index=False)
     files = anonymous([vein / f"{name}.csv" for name in ("survey", "assay", "collar")], tmp_path)
     assert [source.role for source in recognise(files)] == ["samples.survey", "samples.assay", "samples.collar"]
 
@@ -47,6 +48,29 @@ def test_a_study_of_given_stopes_is_sized_by_taylor_mined_upward_and_never_repla
     assert geoopt.solve(study, effort=geoopt.Effort(work=0.3)).schedule.extracted.sum() > 6
     with pytest.raises(geoopt.InputError, match="already exists"):
         geoopt.new_study(tmp_path / "new", files)
+
+
+def test_the_metals_of_a_long_table_are_found_in_its_column_of_elements(study_file, tmp_path):
+    assays = [("Cu", "%", 1.5), ("Gold", "ppb", 800), ("As", "ppm", 90)]
+    rows = [
+        (f"H{n}", 7.0 * n, n % 3, -n, metal, unit, mean * (0.5 + n % 2))
+        for n in range(12)
+        for metal, unit, mean in assays
+    ]
+    long = pd.DataFrame(rows, columns=["Hole", "X", "Y", "Z", "ChemCode", "UOM", "Result"])
+    long.to_csv(tmp_path / "assays.csv", index=False)
+    path = geoopt.new_study(tmp_path / "new", [study_file.parent / "stopes.csv", tmp_path / "assays.csv"])
+    study = geoopt.load_study(path)
+    means = {name: own.samples.mean for name, own in zip(study.settings.metals, study.assayed.by_metal, strict=True)}
+    assert means == pytest.approx({"cu": 1.5, "au": 0.8})
+    assert "The tables also have as." in path.read_text()
+
+
+def test_a_column_of_units_does_not_hide_a_table_of_samples(tmp_path):
+    points = pd.DataFrame(np.random.default_rng(0).uniform(0, 99, (30, 3)), columns=["X (m)", "Y (m)", "Z (m)"])
+    points.assign(Cu=1.5, Units="%").to_csv(tmp_path / "points.csv", index=False)
+    sources = recognise([tmp_path / "points.csv"])
+    assert (sources[0].role, metals_in(sources)) == ("samples.file", {"cu": "%"})
 
 
 def test_a_block_model_gets_stopes_and_a_decline_from_its_topography(tmp_path):

@@ -9,7 +9,7 @@ from geoopt.files.account import Account
 from geoopt.files.tables.cells import Row
 from geoopt.files.tables.columns import GOLD, GRADES, OTHER_METALS, TERMS, Column
 from geoopt.files.tables.meanings import ELEMENT_HEADINGS, Frame, Places, factor_of, takes_unit, unit_in
-from geoopt.files.tables.units import ALL_UNITS, plain, spelled, split_unit
+from geoopt.files.tables.units import ALL_UNITS, factor, plain, spelled, split_unit
 
 _UNIT_WORDS = ("units", "unit", "uom")
 _ELEMENTS = {*GOLD.split(), *OTHER_METALS}
@@ -103,6 +103,10 @@ def _served(known: list[str], stated: dict[Column, str], frame: Frame) -> list[C
     return served if served or agreed else None
 
 
+def _are_of_unread_grades(known: list[str], places: Places) -> bool:
+    return all(factor(unit, "assay") for unit in known) and not any(column.kind in GRADES for column in places)
+
+
 def _row_units(
     name: str, headings: list[str], rows: list[Row], places: Places, frame: Frame, account: Account
 ) -> dict[Column, pd.Series]:
@@ -121,6 +125,8 @@ def _row_units(
         if of_unused or not (known or about_subject):
             continue
         if (served := about_subject or _served(known, stated, frame)) is None:
+            if _are_of_unread_grades(known, places):
+                continue
             raise InputError(
                 f'{name}: column "{heading}" states units ({", ".join(known[:5])}) that suit no column that is read, '
                 "or that differ from its heading's; name it after the column that it is of, as in Au_unit"
