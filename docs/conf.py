@@ -25,7 +25,8 @@ napoleon_use_ivar, napoleon_use_param, napoleon_use_rtype = True, False, False
 
 # The notebooks are stored without outputs, and are run for the gallery at a small budget.
 os.environ.setdefault("GEOOPT_NOTEBOOK_WORK", "0.5")
-nb_execution_mode, nb_execution_in_temp, nb_execution_timeout, nb_execution_raise_on_error = "cache", True, 600, True
+nb_execution_mode, nb_execution_in_temp, nb_execution_raise_on_error = "cache", True, True
+nb_execution_timeout = 1500  # CI runs them beside the slow tests, at a lower priority.
 nb_output_stderr = "remove"
 
 log = logging.getLogger(__name__)

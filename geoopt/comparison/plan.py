@@ -132,13 +132,13 @@ class Plan:
         """The headline numbers, at the study's prices. IRR, payback and funding are those of the mean cash flow."""
         flow, npv, years = self.cash_flow(), self.outcome.npv, self.problem.years
         metals, milled_t, cash = self.problem.tracked, flow["milled_t"].sum(), flow["cash_flow"].to_numpy()
-        priced, costs = [metals.each[m] for m in metals.priced], flow["revenue"].sum() - cash.sum()
+        costs = flow["revenue"].sum() - cash.sum()
         found = {
             "stopes": round(self.schedule.extracted.sum()),
             "milled_t": milled_t,
             **{name: flow["milled_t"] @ flow[name] / milled_t if milled_t else None for name in self._head_grades},
-            **{metal.payable_column: flow[metal.payable_column].sum() for metal in priced},
-            **{metal.column("revenue"): flow[metal.column("revenue")].sum() for metal in priced if metal.name},
+            **{metal.payable_column: flow[metal.payable_column].sum() for metal in metals.sold},
+            **{metal.column("revenue"): flow[metal.column("revenue")].sum() for metal in metals.sold if metal.name},
             "life_years": life(self.schedule) * years[0],
             "npv": npv.mean(),
             "npv_p10": np.quantile(npv, 0.1),
@@ -181,7 +181,7 @@ class Plan:
         if "npv_after_tax" in found:
             npv += f" before tax, and {millions(found['npv_after_tax'], digits=1)} after tax and closure"
         grades = listed([metal.told(found[metal.column("head_grade")]) for metal in metals])
-        sold = listed([metal.told_amount(found[metal.payable_column]) for metal in metals if metal.terms.price])
+        sold = listed([metal.told_amount(found[metal.payable_column]) for metal in metals.sold])
         return (
             f"The plan mines {found['stopes']:,.0f} of {self.problem.stopes:,} stopes in {found['life_years']:.3g} "
             f"years, and mills {found['milled_t'] / 1e3:,.0f} kt at {grades} for {sold}. "

@@ -227,6 +227,11 @@ class Metals:
         return [m for m, metal in enumerate(self) if metal.terms.price]
 
     @property
+    def sold(self) -> list[NamedMetal]:
+        """Those that have a price."""
+        return [metal for metal in self if metal.terms.price]
+
+    @property
     def signs(self) -> Floats:
         """1 where more is better, and −1 for a metal that has no price."""
         return np.array([1.0 if metal.terms.price else -1.0 for metal in self])

@@ -83,7 +83,7 @@ def price_faults(model: PriceModel, metals: Metals) -> Iterator[str]:
     if model.volatility is None and not model.history:
         yield "prices: needs a volatility, or a history to fit one to"
     elif isinstance(model.volatility, dict) and not model.history:
-        missing = [metals.names[m] for m in metals.priced if metals.names[m] not in model.volatility]
+        missing = [metal.name for metal in metals.sold if metal.name not in model.volatility]
         yield from (f"prices.volatility: has none for {name}; a price that is fixed has 0" for name in missing)
 
 

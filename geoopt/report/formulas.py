@@ -36,7 +36,7 @@ def _of_metals(plan: Plan) -> tuple[dict[str, Floats], dict[str, str]]:
     metals, each = plan.problem.tracked, plan.problem.each_period
     terms: dict[str, Floats] = {}
     formulas, revenues, charges = {}, [], []
-    for metal in (metals.each[m] for m in metals.priced):
+    for metal in metals.sold:
         sold, stated, (refined_by, refining) = metal.sold_by, metal.terms, metal.terms.refining
         price, refine, recovery, payable, treatment = map(
             metal.column, (f"price_per_{sold}", f"refining_per_{sold}", "recovery", "payable", "treatment_per_t")

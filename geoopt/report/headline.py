@@ -56,8 +56,7 @@ def metal_rows(metals: Metals) -> dict[str, Row]:
     if not metals.are_named:
         return {"head_grade": Row("Head grade (g/t)", digits=2), "ounces": Row("Gold recovered (oz)")}
     grades = {metal.column("head_grade"): Row(f"{metal.label} grade ({metal.unit})", digits=3) for metal in metals}
-    priced = (metals.each[m] for m in metals.priced)
-    return grades | {metal.payable_column: Row(f"{metal.label} payable ({metal.sold_by})") for metal in priced}
+    return grades | {metal.payable_column: Row(f"{metal.label} payable ({metal.sold_by})") for metal in metals.sold}
 
 
 def plan_rows(metals: Metals) -> dict[str, Row]:

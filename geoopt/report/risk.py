@@ -18,7 +18,7 @@ def _measures(metals: Metals) -> dict[str, tuple[str, float]]:
     found = {"ore_t": ("Ore (kt)", 1e3)}
     for metal in metals:
         found[metal.column("head_grade")] = f"{metal.label if metal.name else 'Head'} grade ({metal.unit})", 1.0
-    for metal in (metals.each[m] for m in metals.priced):
+    for metal in metals.sold:
         prefix, unit = ("M", 1e6) if metal.sold_by == "lb" else ("k", 1e3)
         found[metal.payable_column] = f"{metal.label} ({prefix}{metal.sold_by})", unit
     return found | {"cash_flow": ("Cash flow (M$)", 1e6)}

@@ -77,7 +77,7 @@ def _history(inputs: Inputs, model: PriceModel, names: Sequence[str]) -> pd.Data
 
 def _fitted(inputs: Inputs, model: PriceModel) -> PriceModel:
     metals = inputs.metals
-    names = [metals.names[m] or "gold" for m in metals.priced]
+    names = [metal.name or "gold" for metal in metals.sold]
     prices, account = _history(inputs, model, names), inputs.accounts[_ROLE]
     volatility, correlation = (found.round(4) for found in fitted_moves(prices.index.to_numpy(), prices.to_numpy().T))
     moves = listed([f"{own:.1%} a year for {name}" for name, own in zip(names, volatility, strict=True)])
