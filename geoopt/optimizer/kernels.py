@@ -1,7 +1,7 @@
 """Compile the optimizer's kernels, or load them from the cache, before a solve's clock starts.
 
-Every problem uses the same code, so a mine of one stope calls it all. On a first run, a second process compiles
-retiming and the bound while this one does the rest.
+Every problem uses the same code, so a mine of one stope calls it all. On a first run, other processes compile
+some groups of the kernels while this one does the rest.
 """
 
 import contextlib
@@ -29,7 +29,7 @@ from geoopt.processes import beside
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 
-_GENERATION = "generation"
+_RETIMING_AND_BOUND, _GENERATION = "retiming-and-bound", "generation"
 _A_FEW_STEPS = 1e-4  # units of work
 
 
@@ -71,25 +71,27 @@ def _load_retiming() -> None:
 
 
 @contextlib.contextmanager
-def _compiling_meanwhile(*more: str) -> Iterator[None]:
-    """On a first run, compile retiming and the bound in another process, and wait for it on leaving."""
+def _compiling_meanwhile(*groups: str) -> Iterator[None]:
+    """On a first run, compile each group in a process of its own, and wait for them on leaving."""
     if cores() < 2 or is_cached(anneal):
         yield
         return
-    with beside(__name__, *more) as compiled:
+    with contextlib.ExitStack() as processes:
+        waits = [processes.enter_context(beside(__name__, group)) for group in groups]
         yield
-        compiled()
+        for compiled in waits:
+            compiled()
 
 
 def compiling_ahead() -> contextlib.AbstractContextManager[None]:
-    """For a job that has other work to do first: the other process compiles all that nearly every solve needs."""
-    return _compiling_meanwhile(_GENERATION)
+    """For a job that has other work to do first: other processes compile all that nearly every solve needs."""
+    return _compiling_meanwhile(_RETIMING_AND_BOUND, _GENERATION)
 
 
 def load_kernels(methods: Collection[Method]) -> None:
     """Only those that a search by these methods needs."""
     retimes = Method.RETIMING in methods
-    with _compiling_meanwhile() if retimes else contextlib.nullcontext():
+    with _compiling_meanwhile(_RETIMING_AND_BOUND) if retimes else contextlib.nullcontext():
         _load_generation()
         if Method.LISTS in methods:
             _load_lists()
@@ -99,7 +101,8 @@ def load_kernels(methods: Collection[Method]) -> None:
 
 
 if __name__ == "__main__":
-    _load_retiming()
-    _load_bound()
-    if _GENERATION in sys.argv:
+    if sys.argv[1] == _GENERATION:
         _load_generation()
+    else:
+        _load_retiming()
+        _load_bound()
