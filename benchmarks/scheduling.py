@@ -54,7 +54,7 @@ TARGETS = [
     Case("lens-mine", 120, gap=0.008, best=741.93e6),
     Case("lens-mine/months.toml", 150, gap=0.008, best=758.26e6),
     Case("newman1", 60, best=22_385_986, peers=("scip", "highs", "cp-sat")),
-    Case("pit-9370", 300, gap=0.03, best=676.11e6),
+    Case("pit-9370", 300, gap=0.03, best=677.62e6),
     Case("periods-120", 60, best=45.48e6),
     *(Case(name, 60) for name in ("fresh-one-row", "fresh-three-rows", "fresh-pillars", "three-metals")),
     *(Case(name, 60, 1, peers=()) for name in ("narrower-band", "steep-ore-target", "penalties-30-times")),
