@@ -146,6 +146,7 @@ def test_a_block_models_own_classes_reach_the_stopes_and_are_saved(tmp_path, nam
     assert geoopt.load_estimate(tmp_path / "out").mine.stopes["class"].tolist() == ["measured", "indicated", "inferred"]
 
 
+@pytest.mark.slow
 def test_prices_and_tax_reach_the_saved_summary_and_solve_nothing_again(study_file, tmp_path, monkeypatch):
     study = geoopt.load_study(study_file, {"solver.work": 0.5})
     plain = geoopt.write_schedule(study, tmp_path / "out")

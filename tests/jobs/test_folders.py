@@ -22,6 +22,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_an_infeasible_schedule_sets_the_old_results_aside(study, tmp_path):
     geoopt.write_schedule(study, out := tmp_path / "out")
     assert geoopt.write_schedule(study.changed(INFEASIBLE), out).status == "infeasible"
@@ -29,6 +30,7 @@ def test_an_infeasible_schedule_sets_the_old_results_aside(study, tmp_path):
     assert {path.name for path in out.glob("*.*") if not path.name.startswith(".")} == {"summary.json", *kept}
 
 
+@pytest.mark.slow
 def test_a_second_job_writes_below_the_first(study, tmp_path):
     geoopt.write_schedule(study, out := tmp_path / "out")
     before = contents(out)

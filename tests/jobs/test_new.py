@@ -73,6 +73,7 @@ def test_a_column_of_units_does_not_hide_a_table_of_samples(tmp_path):
     assert (sources[0].role, metals_in(sources)) == ("samples.file", {"cu": "%"})
 
 
+@pytest.mark.slow
 def test_a_block_model_gets_stopes_and_a_decline_from_its_topography(tmp_path):
     x, y, z = (np.indices((16, 6, 12)).reshape(3, -1) + 0.5) * 5
     pd.DataFrame({"X": x, "Y": y, "Z": z, "AU": np.where(abs(y - 15) < 5, 6.0, 0.1)}).to_csv(

@@ -85,6 +85,7 @@ def test_a_failed_run_resumes(study_file, tmp_path, done, failure):
     assert done == [*ALL_TURNS[1:], "report"]
 
 
+@pytest.mark.slow
 def test_results_reopen_whole_and_hold_no_pickles(study_file, tmp_path, done):
     first = geoopt.run(load_study(study_file), tmp_path / "out")
     shutil.rmtree(study_file.parent)
@@ -135,6 +136,7 @@ def test_a_second_run_into_one_folder_is_refused(study_file, tmp_path):
         on_disk.run(load_study(study_file), tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_an_infeasible_study_keeps_the_earlier_schedule_aside(study_file, tmp_path):
     study = load_study(study_file)
     geoopt.write_schedule(study, tmp_path)

@@ -99,6 +99,7 @@ def test_with_a_truth_what_was_mined_is_saved_and_passes_the_checker(tmp_path):
     assert all(f'id="{name}"' in (out / "report.html").read_text() for name in ("policy_gains", "played_lives"))
 
 
+@pytest.mark.slow
 def test_validation_realizations_serve_as_truths_and_finished_ones_are_kept(tmp_path, monkeypatch):
     changes = QUICK | {"backtest.truths": 2, "backtest.policies": ["stochastic"]}
     study, out = geoopt.load_study(write_small_study(tmp_path / "study"), changes), tmp_path / "out"

@@ -97,6 +97,7 @@ def test_report_is_self_contained_with_the_plan_first(redrawn):
     assert not re.search(r"\b(nan|None)\b", re.sub(r"base64,[^\"]*", "", page))
 
 
+@pytest.mark.slow
 def test_the_first_screen_the_slider_and_the_3d_view_in_a_browser(redrawn, comparison, tmp_path):
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed")
