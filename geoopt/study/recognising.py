@@ -98,8 +98,8 @@ def metals_in(sources: Sequence[Source]) -> dict[str, str]:
     found = {symbol: ELEMENTS[symbol].unit for symbol in filter(None, map(metal_of, sources))}
     for source in (source for source in sources if source.role in _ASSAYED):
         with warnings.catch_warnings(action="ignore", category=GeooptWarning):
-            found |= {symbol: ELEMENTS[symbol].unit for symbol in _listed_metals(source)}
-            found |= {symbol: unit for symbol in ELEMENTS if (unit := _assayed_unit(source, symbol))}
+            in_headings = {symbol: unit for symbol in ELEMENTS if (unit := _assayed_unit(source, symbol))}
+            found |= in_headings or {symbol: ELEMENTS[symbol].unit for symbol in _listed_metals(source)}
     return found
 
 

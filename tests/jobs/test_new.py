@@ -68,7 +68,7 @@ def test_the_metals_of_a_long_table_are_found_in_its_column_of_elements(study_fi
 
 def test_a_column_of_units_does_not_hide_a_table_of_samples(tmp_path):
     points = pd.DataFrame(np.random.default_rng(0).uniform(0, 99, (30, 3)), columns=["X (m)", "Y (m)", "Z (m)"])
-    points.assign(Cu=1.5, Units="%").to_csv(tmp_path / "points.csv", index=False)
+    points.assign(Cu=1.5, Units="%", Commodity="Zn").to_csv(tmp_path / "points.csv", index=False)
     sources = recognise([tmp_path / "points.csv"])
     assert (sources[0].role, metals_in(sources)) == ("samples.file", {"cu": "%"})
 
