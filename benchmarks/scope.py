@@ -26,7 +26,7 @@ def long_solve(climber: Climber, rate_t: float, cutoff: float) -> dict[str, floa
     problem = quick.plan().problem
     effort = LONG_SOLVE.model_copy(update={"seed": 1})
     result = geoopt.optimize(problem, effort, starts=[quick.schedule])
-    npvs = {"quick_npv": quick.plan().outcome.values.replayed_npv, "npv": result.found()[1].replayed_npv}
+    npvs = {"quick_npv": quick.plan().outcome.values.replayed_npv, "npv": result.found().values.replayed_npv}
     return {"rate_t": rate_t, "cutoff_grade": cutoff, **npvs, "gap": result.gap}
 
 

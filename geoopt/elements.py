@@ -1,7 +1,5 @@
 """The elements that mines assay, by their symbols."""
 
-import re
-from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 GRAMS_PER_OUNCE = 31.1034768
@@ -90,23 +88,6 @@ def label_of(metal: str) -> str:
 def pure_grade(unit: str) -> float:
     """A higher grade is a wrong unit, or a code for no value."""
     return GRAMS_IN["t"] / GRAMS_PER_TONNE_IN[unit]
-
-
-def about_metal(sentence: str, metal: str) -> str:
-    """A note that says which metal it is about, after any word that says what kind of note it is.
-
-    >>> about_metal("Warning: too few holes.", "cu")
-    'Warning: Cu: too few holes.'
-    """
-    kind = re.match(r"(Warning|Verdict on the grades): |", sentence)
-    return sentence if not metal or not kind else f"{kind[0]}{label_of(metal)}: {sentence[kind.end() :]}"
-
-
-def notes_of_metals(by_metal: Mapping[str, Sequence[str]]) -> list[str]:
-    """What holds for all the metals is said once."""
-    shared = set.intersection(*map(set, by_metal.values()))
-    notes = [note if note in shared else about_metal(note, name) for name, own in by_metal.items() for note in own]
-    return list(dict.fromkeys(notes))
 
 
 def told(grade: float, metal: str = "", unit: str = "g/t") -> str:

@@ -56,7 +56,7 @@ def assignments(texts: list[str] | None, many: bool = False) -> dict[str, Any]:
     return found
 
 
-def load(study: Path, changes: list[str] | None, more: dict[str, Any] | None = None, **effort: Any) -> Any:
+def load(study: Path, changes: list[str] | None, more: dict[str, Any] | None = None, **effort: Any) -> "geoopt.Study":
     flags = {
         f"solver.{name}": str(value) if name == "solver" else value
         for name, value in effort.items()

@@ -30,6 +30,7 @@ from geoopt.cli.arguments import (
     load,
 )
 from geoopt.errors import NoScheduleError, raise_any
+from geoopt.notes import WARNING, is_warning
 
 _BEST_POINTS, _SCORES_ACROSS = 8, 4
 _FREE_START_S = 1.2  # Start-up beyond this is charged to the time limit.
@@ -42,7 +43,7 @@ def _place(job: str, out: Path) -> Path:
     return folders.place_of(folders.Job(job), out)
 
 
-def _show_plan(comparison: Any) -> None:
+def _show_plan(comparison: "geoopt.Comparison") -> None:
     from geoopt.report.headline import drivers
     from geoopt.report.tables import cautions_of
 
@@ -51,12 +52,12 @@ def _show_plan(comparison: Any) -> None:
     terminal.show_cautions(cautions_of(comparison))
 
 
-def _show_comparison(comparison: Any, out: Path) -> None:
+def _show_comparison(comparison: "geoopt.Comparison", out: Path) -> None:
     from geoopt.report.tables import conclusions, headline, notes_of_models
 
     _show_plan(comparison)
     terminal.show_table(headline(comparison))
-    notes = [note for note in notes_of_models(comparison) if "Warning: " not in note]
+    notes = [note for note in notes_of_models(comparison) if WARNING not in note]
     terminal.show_findings([*conclusions(comparison), *notes], _place("run", out))
 
 
@@ -195,7 +196,7 @@ def schedule(
     terminal.show_values(result.summary())
     _show_plan(alone)
     for note in result.notes:
-        if not note.startswith("Warning"):
+        if not is_warning(note):
             terminal.out.print(note)
     out = _place("schedule", out)
     terminal.out.print(f"Schedule: {out / 'schedule.csv'}\nReport: {out / 'report.html'}")

@@ -14,6 +14,7 @@ from rich.table import Table
 
 from geoopt.errors import GeooptWarning
 from geoopt.files.account import Account, column_rows
+from geoopt.notes import WARNING, is_warning
 from geoopt.progress import Progress
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 _LOG_EVERY_S = 10
+_FORMATS = {"gap": "{:.2%}", "seconds": "{:.1f}"}  # All other figures are dollars.
 
 
 @contextlib.contextmanager
@@ -52,7 +54,7 @@ def show_warnings_plainly() -> None:
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if issubclass(category, GeooptWarning):
-            err.print(f"Warning: {message}", style="yellow")
+            err.print(f"{WARNING}{message}", style="yellow")
         else:
             usual(message, category, *place, **more)
 
@@ -74,7 +76,7 @@ def show_values(values: dict[str, Any]) -> None:
         if name == "risk_charge" and not value:
             continue
         if isinstance(value, float):
-            value = f"{value:.2%}" if name == "gap" else f"{value:.1f}" if name == "seconds" else f"{value:,.2f} $"
+            value = _FORMATS.get(name, "{:,.2f} $").format(value)
         out.print(f"{name:<13} {'unknown' if value is None else value}")
 
 
@@ -88,7 +90,7 @@ def show_guesses(reading: Iterable[Account]) -> None:
     """What was assumed in reading each file. The warnings have been shown already."""
     for account in reading:
         for note in account.notes:
-            if not note.startswith("Warning: "):
+            if not is_warning(note):
                 out.print(f"{account.file}: {note}")
 
 

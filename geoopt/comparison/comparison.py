@@ -53,7 +53,7 @@ class Comparison:
 
     def schedule(self, model: str) -> Schedule:
         """The schedule of one model: "ok", "etype" or "stochastic"."""
-        return self.results[model].found()[0]
+        return self.results[model].found().schedule
 
     @property
     def lead(self) -> str:
@@ -97,7 +97,7 @@ class Comparison:
         rows = {}
         for model, result in self.results.items():
             outcome = self.outcome(model)
-            rows[model] = {"promised_npv": result.found()[1].planned_npv}
+            rows[model] = {"promised_npv": result.found().values.planned_npv}
             rows[model] |= {f"npv_{name}": value for name, value in distribution(outcome.npv).items()}
             rows[model] |= {"penalty": outcome.values.penalty, "objective": outcome.values.objective}
             if "truth" in self.problems:
@@ -129,8 +129,8 @@ class Comparison:
         """
         stochastic, etype = self.results["stochastic"], self.results["etype"]
         baseline = self.outcome("etype", "in_sample").values.objective
-        found = stochastic.found()[1].objective - baseline
-        low = None if etype.bound is None else found - (etype.bound - etype.found()[1].objective)
+        found = stochastic.found().values.objective - baseline
+        low = None if etype.bound is None else found - (etype.bound - etype.found().values.objective)
         return {"found": found, "low": low, "high": None if stochastic.bound is None else stochastic.bound - baseline}
 
     def risk_profiles(self, yearly: bool = False) -> pd.DataFrame:
@@ -170,7 +170,7 @@ class Comparison:
 
     def _doubt(self) -> float:
         """The most by which a schedule may be short of optimal, in dollars."""
-        return max(np.inf if r.bound is None else r.bound - r.found()[1].objective for r in self.results.values())
+        return max(np.inf if r.bound is None else r.bound - r.found().values.objective for r in self.results.values())
 
     def tie(self) -> str | None:
         """One sentence, if no difference between the models stands out from both the noise and the solvers' gaps."""
@@ -235,7 +235,7 @@ class Comparison:
             *cautions.inferred_ore(self.by_class()),
         ]
         for model, result in self.results.items():
-            found += cautions.overpromise(LABELS[model], result.found()[1].replayed_npv, self.plan(model))
+            found += cautions.overpromise(LABELS[model], result.found().values.replayed_npv, self.plan(model))
         return found
 
     def classes(self) -> pd.Series | None:

@@ -50,7 +50,7 @@ def best_offered(result: Result, offers: Iterable[Schedule]) -> Result:
     for offer in offers:
         verdict = check(problem, offer)
         objective = verdict.values.objective
-        if verdict.feasible and relative_gap(result.found()[1].objective, objective) != 0:
+        if verdict.feasible and relative_gap(result.found().values.objective, objective) != 0:
             bound = consistent_bound(problem, result.bound, objective, result.bound_source)
             result = replace(
                 result,
@@ -98,7 +98,7 @@ def solve_fairly(
         results[name] = replace(
             run(Solve("final", name, problem, effort.part(1 - _FIRST_SHARE), starts, results[name])), effort=effort
         )
-    finals = [result.found()[0] for result in results.values()]
+    finals = [result.found().schedule for result in results.values()]
     return {name: best_offered(result, finals) for name, result in results.items()}
 
 
@@ -111,7 +111,7 @@ def most_to_gain(etype: Result, bound: float | None, problem: Problem) -> str:
     """What any schedule could gain over the E-type's, from a bound of the stochastic ``problem``."""
     if bound is None:
         return "an unknown amount, since no bound is proven yet"
-    objective = outcome_of(problem, etype.found()[0]).values.objective
+    objective = outcome_of(problem, etype.found().schedule).values.objective
     most = max(bound - objective, 0.0)
     return f"at most {millions(most)}" + (f", or {most / objective:.1%}" if objective > 0 else "")
 
@@ -121,6 +121,6 @@ def _tell_the_most(stochastic: Solve, etype: Result, run: Callable[[Solve], Resu
     most = "nothing, since there are no targets and no weight on CVaR"
     if not is_linear(stochastic.problem):
         effort = stochastic.effort.part(_CEILING_SHARE)
-        short = run(stochastic._replace(stage="ceiling", effort=effort, starts=[etype.found()[0]]))
+        short = run(stochastic._replace(stage="ceiling", effort=effort, starts=[etype.found().schedule]))
         most = most_to_gain(etype, short.bound, stochastic.problem)
     progress("A stochastic schedule can gain", 1.0, most)

@@ -60,25 +60,27 @@ def aimed_inside(problem: Problem, plain: Schedule, margin: float) -> Targets:
 
 def _best_aimed(problem: Problem, plain: Result, effort: Effort) -> tuple[Schedule, float]:
     """The E-type's schedule with the margin that does best on the realizations, which may be none."""
-    tried = {0.0: plain.found()[0]}
+    tried = {0.0: plain.found().schedule}
     for margin in _MARGINS:
         aimed = replace(plain.problem, targets=aimed_inside(problem, tried[0.0], margin))
-        tried[margin] = optimize_quickly(aimed, effort.part(_AIMING), starts=[plain]).found()[0]
+        tried[margin] = optimize_quickly(aimed, effort.part(_AIMING), starts=[plain]).found().schedule
     best = max(tried, key=lambda margin: outcome_of(problem, tried[margin]).values.objective)
     return tried[best], best
 
 
 def _row(sets: Mapping[str, Problem], ours: Result, rival: Schedule, own_gap: float) -> dict[str, float]:
-    pairs = {name: (outcome_of(problem, ours.found()[0]), outcome_of(problem, rival)) for name, problem in sets.items()}
+    pairs = {
+        name: (outcome_of(problem, ours.found().schedule), outcome_of(problem, rival)) for name, problem in sets.items()
+    }
     net = {name: (a.npv - a.penalty) - (b.npv - b.penalty) for name, (a, b) in pairs.items()}
     judged = "validation" if "validation" in sets else "in_sample"
     row = dict(zip(("gain", "gain_low", "gain_high"), mean_interval(net[judged]).or_point(), strict=True))
     first, second = pairs[judged]
     row |= {"npv_given_up": float((second.npv - first.npv).mean()), "rival_npv": float(second.npv.mean())}
-    found = ours.found()[1].objective - pairs["in_sample"][1].values.objective
+    found = ours.found().values.objective - pairs["in_sample"][1].values.objective
     row["in_sample_gain"] = found
     if ours.bound is not None and np.isfinite(own_gap):
-        row |= {"bracket_low": found - own_gap, "bracket_high": found + ours.bound - ours.found()[1].objective}
+        row |= {"bracket_low": found - own_gap, "bracket_high": found + ours.bound - ours.found().values.objective}
     return row | ({"true_gain": float(net["truth"][0])} if "truth" in sets else {})
 
 
@@ -118,14 +120,15 @@ def gain_table(problem: Problem, grades: Estimate, effort: Effort, progress: Pro
         one_model = replace(problem, grades=grades.grades_for(model))
         alone[model] = optimize(one_model, effort, progress=under(f"{LABELS[model]} schedule", progress))
     aimed, margin = _best_aimed(problem, alone["etype"], effort)
-    ours = improve(ours, effort.part(2 * _SECOND_LOOK), starts=[aimed, *(own.found()[0] for own in alone.values())])
+    rivals = [aimed, *(result.found().schedule for result in alone.values())]
+    ours = improve(ours, effort.part(2 * _SECOND_LOOK), starts=rivals)
     offered = {
-        f"{model}_offered": improve(own, effort.part(_SECOND_LOOK), starts=[ours.found()[0]])
-        for model, own in alone.items()
+        f"{model}_offered": improve(result, effort.part(_SECOND_LOOK), starts=[ours.found().schedule])
+        for model, result in alone.items()
     }
     sets, rows = Comparison(grades, {"stochastic": ours}).problems, {}
-    for name, own in (alone | {"aimed": alone["etype"]} | offered).items():
-        own_gap = np.inf if own.bound is None else own.bound - own.found()[1].objective
-        schedule, its_margin = (aimed, margin) if name == "aimed" else (own.found()[0], 0.0)
+    for name, result in (alone | {"aimed": alone["etype"]} | offered).items():
+        own_gap = np.inf if result.bound is None else result.bound - result.found().values.objective
+        schedule, its_margin = (aimed, margin) if name == "aimed" else (result.found().schedule, 0.0)
         rows[name] = _row(sets, ours, schedule, own_gap) | {"margin": its_margin}
     return pd.DataFrame.from_dict(rows, orient="index").dropna(axis=1).rename_axis("rival")

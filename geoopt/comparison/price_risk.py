@@ -45,7 +45,7 @@ class PriceRisk:
         """Realizations × paths."""
         shown = slice(_MOST_OUTCOMES // self.model.paths)
         exposed = self.accounts.at_price[:, shown] * self.accounts.problem.prices.discount
-        moves = sum(own @ (factors - 1).T for own, factors in zip(exposed, self.factors, strict=True))
+        moves = sum(at_stake @ (factors - 1).T for at_stake, factors in zip(exposed, self.factors, strict=True))
         return np.asarray(self.accounts.outcome.npv[shown, None] + moves)
 
     @cached_property

@@ -57,13 +57,13 @@ def solve_stockpiles(
         "none": optimize(replace(problem, stockpiles=()), effort.part(0.75), progress=under("No pile", progress))
     }
     for name, piles in options.items():
-        start = _without_piles(results["none"].found()[0], len(piles))
+        start = _without_piles(results["none"].found().schedule, len(piles))
         results[name] = optimize(
             replace(problem, stockpiles=tuple(piles)), effort.part(0.75), starts=[start], progress=under(name, progress)
         )
 
     def offers(to: Result) -> list[Schedule]:
-        return [_without_piles(other.found()[0], len(to.problem.stockpiles)) for other in results.values()]
+        return [_without_piles(other.found().schedule, len(to.problem.stockpiles)) for other in results.values()]
 
     for name, result in results.items():
         again = improve(result, effort.part(0.25), starts=offers(result), progress=under(f"{name}, again", progress))
@@ -89,7 +89,7 @@ def stockpile_table(results: Mapping[str, Result], validation: Floats | None = N
     """
     rows, outcomes = {}, {}
     for name, result in results.items():
-        problem, schedule = result.problem, result.found()[0]
+        problem, schedule = result.problem, result.found().schedule
         outcome = outcomes[name] = outcome_of(
             problem if validation is None else replace(problem, grades=np.asarray(validation)), schedule
         )
@@ -149,7 +149,7 @@ def risk_frontier(
     rows = []
     for result in (results[name] for name in names):
         for name, grades in sets.items():
-            outcome = outcome_of(replace(result.problem, grades=grades), result.found()[0])
+            outcome = outcome_of(replace(result.problem, grades=grades), result.found().schedule)
             dollars = outcome.values.replayed_npv, tail_mean(outcome.npv, tail), outcome.values.penalty
             rows.append((result.problem.risk.cvar_weight, name, *dollars))
     return pd.DataFrame(rows, columns=["cvar_weight", "grades", "npv_mean", "npv_cvar", "penalty"])

@@ -73,7 +73,10 @@ def sections(raster: Raster, stopes: pd.DataFrame, design: Design) -> pd.DataFra
     cuts.append((1, np.quantile(cells[:, 1], 0.5, method="nearest")))
     grams_per_grade, tables = raster.density_t_m3 * raster.cell_m.prod(), []
     for number, (axis, place) in enumerate(cuts):
-        shown = [0, 2] if axis else [1, 2] if raster.flat else [2, 1]
+        if axis == 0:
+            view, shown = f"Section {number + 1}", [1, 2] if raster.flat else [2, 1]
+        else:
+            view, shown = "Long section" if raster.flat else "Plan of a level", [0, 2]
         plane = np.take(raster.values, int(place), axis)
         plane = plane if shown[0] < shown[1] else plane.T
         point = raster.place(np.eye(3)[axis] * (int(place) + 0.5))
@@ -87,6 +90,5 @@ def sections(raster: Raster, stopes: pd.DataFrame, design: Design) -> pd.DataFra
         pixels = pd.DataFrame((np.column_stack([a, b]) + 0.5) * raster.cell_m[shown] + offset, columns=["a", "b"])
         pixels = pixels.assign(grade=plane[a, b] / grams_per_grade + design.cutoff)
         outlines = pd.DataFrame(lines.reshape(-1, 4), columns=["a", "b", "a_end", "b_end"])
-        view = f"Section {number + 1}" if not axis else "Long section" if raster.flat else "Plan of a level"
         tables.append(pd.concat([pixels, outlines]).round(2).assign(view=view))
     return pd.concat(tables, ignore_index=True)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from geoopt.drillholes.findings import Findings
 from geoopt.errors import InputError, raise_any
+from geoopt.notes import as_warning
 from geoopt.rows import faults_where, holes_and_rows, source
 
 DipDown = Literal["positive", "negative"]
@@ -76,7 +77,7 @@ def downward_dips(
         question = f'"{heading}" could be measured from the vertical or the horizontal; set dip_from to either word'
         if dips.median() < _STEEP and dip_down is None:
             raise InputError(f"{source(survey, 'survey')}: {question}")
-        notes.append(f"Warning: {question}. It was taken to be from the horizontal.")
+        notes.append(as_warning(f"{question}. It was taken to be from the horizontal"))
     if dip_down is None:
         signs = np.sign(dips.groupby(survey["hole"].to_numpy()).mean())
         positive, negative = int((signs > 0).sum()), int((signs < 0).sum())

@@ -29,7 +29,7 @@ def _by_metal(kind: Any) -> PlainValidator:
     def checked(value: Any) -> Any:
         try:
             if isinstance(value, dict):
-                return {name: one.validate_python(own) for name, own in value.items()}
+                return {name: one.validate_python(stated) for name, stated in value.items()}
             return one.validate_python(value)
         except ValidationError as error:
             raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
@@ -175,18 +175,18 @@ class Sale(NamedTuple):
         return (self.payable * self.price - self.charges) * (1 - self.royalty)
 
 
-def _sold(metal: NamedMetal, each: EachPeriod) -> tuple[Floats, Floats, Floats]:
-    terms, nothing = metal.terms, each(0.0)
+def _sold(metal: NamedMetal, by_period: EachPeriod) -> tuple[Floats, Floats, Floats]:
+    terms, nothing = metal.terms, by_period(0.0)
     if terms.price is None:
         return nothing, nothing, nothing
-    paid, treatment = each(terms.payable), nothing
+    paid, treatment = by_period(terms.payable), nothing
     if terms.concentrate_grade:
         paid = np.minimum(paid, 1 - terms.deduction / terms.concentrate_grade)
-        treatment = each(terms.recovery) * each(terms.treatment_per_t) / terms.concentrate_grade
-    payable_g = each(terms.recovery) * paid * GRAMS_PER_TONNE_IN[metal.unit]
+        treatment = by_period(terms.recovery) * by_period(terms.treatment_per_t) / terms.concentrate_grade
+    payable_g = by_period(terms.recovery) * paid * GRAMS_PER_TONNE_IN[metal.unit]
     refined_by, refining = terms.refining
-    charges = payable_g / GRAMS_IN[refined_by] * each(refining) + treatment
-    return payable_g / GRAMS_IN[metal.sold_by], each(terms.price[1]), charges
+    charges = payable_g / GRAMS_IN[refined_by] * by_period(refining) + treatment
+    return payable_g / GRAMS_IN[metal.sold_by], by_period(terms.price[1]), charges
 
 
 @dataclass(frozen=True)
@@ -254,9 +254,9 @@ class Metals:
         """The inverse of ``in_order``."""
         return dict(zip(self.names, map(float, values), strict=True)) if self.are_named else float(values[0])
 
-    def sale(self, each: EachPeriod) -> Sale:
-        payable, price, charges = np.array([_sold(metal, each) for metal in self]).transpose(1, 0, 2)
-        return Sale(payable, price, charges, each(self.money.royalty))
+    def sale(self, by_period: EachPeriod) -> Sale:
+        payable, price, charges = np.array([_sold(metal, by_period) for metal in self]).transpose(1, 0, 2)
+        return Sale(payable, price, charges, by_period(self.money.royalty))
 
     def worth(self) -> Floats:
         """The net smelter return of each metal, in dollars per tonne and unit of grade, averaged over the periods."""

@@ -101,10 +101,8 @@ def price_factors(model: PriceModel, metals: Metals, years: Floats, stream: int 
         added, kept = covariance * step * exprel(-np.add.outer(reversion, reversion) * step), np.exp(-reversion * step)
         sizes, directions = np.linalg.eigh(added)
         root = directions * np.sqrt(np.maximum(sizes, 0)) @ directions.T
-        level, variance = (
-            kept[:, None] * level + root @ random.normal(size=level.shape),
-            kept**2 * variance + added.diagonal(),
-        )
+        level = kept[:, None] * level + root @ random.normal(size=level.shape)
+        variance = kept**2 * variance + added.diagonal()
         factors[..., t] = np.exp(np.hstack([level, -level]) - variance[:, None] / 2)
     return factors
 

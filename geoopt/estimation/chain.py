@@ -41,11 +41,11 @@ class Link(NamedTuple):
 
 def _scores_at(link: Link, samples: Samples) -> Floats:
     """A metal's scores at another's samples. Where it was not assayed they are kriged."""
-    own, twin = link.transform.scores, twins(samples, link.transform.scores)
-    scores = own.values[twin]
+    known, twin = link.transform.scores, twins(samples, link.transform.scores)
+    scores = known.values[twin]
     if (twin < 0).any():
         assert link.domain.simulation.variogram is not None
-        scores[twin < 0] = krige(own, samples.points[twin < 0], link.domain.simulation.variogram).estimate
+        scores[twin < 0] = krige(known, samples.points[twin < 0], link.domain.simulation.variogram).estimate
     return np.asarray(scores)
 
 
@@ -61,14 +61,8 @@ def _link(metal: int, domain: Domain, earlier: Sequence[Link], asked: Simulation
     if scale > _LEAST_RESIDUAL and not asked.residual_variograms:
         variogram, draws = score_variograms(residual, asked, like=domain.simulation.variogram)
         variograms = draws or (variogram,)
-    return Link(
-        metal,
-        domain,
-        found.curves,
-        replace(domain.field, samples=residual, variograms=variograms),
-        scale,
-        found.transform,
-    )
+    field = replace(domain.field, samples=residual, variograms=variograms)
+    return Link(metal, domain, found.curves, field, scale, found.transform)
 
 
 def _in_order(domains: Mapping[int, Domain], worth: Sequence[float]) -> list[int]:
@@ -84,11 +78,11 @@ def _in_order(domains: Mapping[int, Domain], worth: Sequence[float]) -> list[int
 def _summed(links: Sequence[Link], fields: Sequence[Floats], nuggets: Sequence[float]) -> list[Floats]:
     """Each metal's scores from the values of all the fields, which leave out so much of each metal's nugget."""
     scores: list[Floats] = []
-    for link, own in zip(links, fields, strict=True):
+    for link, field in zip(links, fields, strict=True):
         led = (
             curve.averaged(nugget)(leader) for curve, leader, nugget in zip(link.curves, scores, nuggets, strict=False)
         )
-        scores.append(sum(led, link.scale * own) if link.curves else own)
+        scores.append(sum(led, link.scale * field) if link.curves else field)
     return scores
 
 
@@ -117,8 +111,8 @@ class Drawn(NamedTuple):
         random = np.random.default_rng(0)
         fields = [batch.values[nodes] for batch in self.batches]
         fields = [
-            own + random.normal(0, batch.averaged_nugget**0.5, own.shape)
-            for own, batch in zip(fields, self.batches, strict=True)
+            field + random.normal(0, batch.averaged_nugget**0.5, field.shape)
+            for field, batch in zip(fields, self.batches, strict=True)
         ]
         return {
             link.metal: np.interp(scores, link.transform.score_table, link.domain.transform.score_table)
@@ -162,7 +156,8 @@ class Chain:
             by_link = _summed(self.links, [batch.values for batch in drawn.batches], nuggets)
             for link, scores, nugget in zip(self.links, by_link, nuggets, strict=True):
                 grades = block_grades(scores, blocks, link.transform.averaged(nugget))
-                file_batch({stream: own[link.metal] for stream, own in sets.items()}, drawn.batches[0].numbers, grades)
+                of_metal = {stream: by_metal[link.metal] for stream, by_metal in sets.items()}
+                file_batch(of_metal, drawn.batches[0].numbers, grades)
             if watch:
                 watch(drawn)
         return dict(sets)

@@ -63,7 +63,7 @@ def stope_classes(grades: Estimate, limits: Limits, metals: Metals) -> NDArray[n
     if realizations.shape[1] < FEWEST_TO_CLASS:
         return None
     worth = mine.stopes["ore_t"].to_numpy(float)[:, None] * metals.value(realizations)
-    own, tree, classes = relative_interval(worth), KDTree(centres(mine.stopes)), np.full(len(worth), "inferred", "U9")
+    alone, tree, classes = relative_interval(worth), KDTree(centres(mine.stopes)), np.full(len(worth), "inferred", "U9")
     is_known = np.ones(len(worth), dtype=bool)
     for name, years in _YEARS_KNOWN.items():
         count = int(
@@ -71,7 +71,7 @@ def stope_classes(grades: Estimate, limits: Limits, metals: Metals) -> NDArray[n
         )
         around = tree.query(tree.data, range(1, count + 1))[1]
         together = relative_interval(np.array([worth[rows].sum(axis=0) for rows in around]))
-        is_known &= (together <= USUAL_INTERVAL) & (own <= _STRAY * np.median(own[around], axis=1) + 1e-9)
+        is_known &= (together <= USUAL_INTERVAL) & (alone <= _STRAY * np.median(alone[around], axis=1) + 1e-9)
         classes[is_known] = name
     return classes
 

@@ -9,10 +9,11 @@ import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.economics.metals import Metals
-from geoopt.elements import about_metal, told
+from geoopt.elements import told
 from geoopt.errors import InputError
 from geoopt.geostats.variogram import Variogram
 from geoopt.mine.mine import Mine
+from geoopt.notes import about_metal
 from geoopt.records import Record
 
 if TYPE_CHECKING:

@@ -12,7 +12,6 @@ from scipy.spatial import KDTree
 from geoopt.arrays import Floats
 from geoopt.design.foresight import foresee_count
 from geoopt.economics.metals import Metals, NamedMetal
-from geoopt.elements import about_metal
 from geoopt.errors import GeooptWarning
 from geoopt.estimation import checks, verdict
 from geoopt.estimation.assayed import Assayed
@@ -28,6 +27,7 @@ from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.kriging import Kriged
 from geoopt.mine.geometry import SOLID, centres
 from geoopt.mine.mine import Mine
+from geoopt.notes import VERDICT, about_metal
 from geoopt.progress import Progress
 
 _MOST_NAMED = 10
@@ -98,7 +98,7 @@ def _simulated(
 
 def _with_kriged(arrays: GradeArrays, kriged: Sequence[Kriged], metals: Metals) -> GradeArrays:
     ok, variance, slope = (
-        metals.joined([getattr(own, name) for own in kriged]) for name in ("estimate", "variance", "slope")
+        metals.joined([getattr(of_metal, name) for of_metal in kriged]) for name in ("estimate", "variance", "slope")
     )
     return replace(arrays, ok=ok, ok_variance=variance, ok_slope=slope).mapped(lambda values: values.round(DIGITS))
 
@@ -145,7 +145,7 @@ def _judged(grades: Estimate, name: str, domain: Domain) -> Estimate:
         words += f" This is domain {name}."
     _warn(verdict.domain_warnings(name, holes, skill), grades.metal)
     variograms = {"score": domain.simulation.variogram, "grade": domain.kriging.variogram}
-    notes = (verdict.VERDICT + words, *grades.notes)
+    notes = (VERDICT + words, *grades.notes)
     return replace(grades, variograms=variograms, checks=replace(grades.checks, coverage=covered), notes=notes)
 
 
@@ -186,14 +186,15 @@ def from_samples(assayed: Assayed, mine: Mine | None, methods: Methods, figures:
         candidates, blocks = candidates_in_drilling(assayed, extent, model, methods)
 
     progress("Estimating", 0.4, "kriging")
-    kriged, main = [own.krige(blocks) for own in model.models], _main_domain(model, blocks, relative_weights(assayed))
+    kriged = [of_metal.krige(blocks) for of_metal in model.models]
+    main = _main_domain(model, blocks, relative_weights(assayed))
     arrays, reproduced = _simulated(model, blocks, methods.simulation, main if figures else None, progress)
     arrays = _with_kriged(arrays, kriged, methods.metals)
     if mine:
         grades = Estimate(mine, arrays, metals=bare_accounts(methods.metals))
     else:
         grades, kept = paying_mine(candidates, arrays, methods)
-        kriged = [Kriged(**{name: values[kept] for name, values in vars(own).items()}) for own in kriged]
+        kriged = [Kriged(**{name: values[kept] for name, values in vars(of_metal).items()}) for of_metal in kriged]
 
     progress("Estimating", 0.9, "checking")
     tables, parts = replace(grades.checks, cross_plots=reproduced.cross_plots), []

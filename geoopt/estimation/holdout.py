@@ -12,7 +12,7 @@ from scipy.cluster.vq import kmeans2
 
 from geoopt.arrays import Floats, Ints
 from geoopt.drillholes.samples import Samples
-from geoopt.elements import VALUE, about_metal, label_of
+from geoopt.elements import VALUE, label_of
 from geoopt.errors import GeooptWarning, InputError
 from geoopt.estimation.assayed import Assayed, twins
 from geoopt.estimation.joint import JointModel, sections_for
@@ -21,6 +21,7 @@ from geoopt.estimation.settings import Methods
 from geoopt.estimation.verdict import Skill, skill_of, trust
 from geoopt.geostats.left_out import Intercepts, intercepts
 from geoopt.geostats.validation import coverage, crps
+from geoopt.notes import about_metal
 from geoopt.progress import Progress, silent
 
 _REALIZATIONS = 64
@@ -143,21 +144,22 @@ class _Predicted(NamedTuple):
 def complete(by_metal: Sequence[Samples]) -> tuple[Samples, Floats]:
     """The samples that have every metal's assay, and those assays as metals × samples."""
     fewest = min(by_metal, key=len)
-    rows = np.array([np.arange(len(own)) if own is fewest else twins(fewest, own) for own in by_metal])
+    rows = np.array([np.arange(len(samples)) if samples is fewest else twins(fewest, samples) for samples in by_metal])
     whole = np.asarray((rows >= 0).all(axis=0))
-    return fewest.take(whole), np.array([own.values[at[whole]] for own, at in zip(by_metal, rows, strict=True)])
+    return fewest.take(whole), np.array([samples.values[at[whole]] for samples, at in zip(by_metal, rows, strict=True)])
 
 
 def _predicted(name: str, seen: Sequence[Samples], cut: Intercepts, assays: Floats, methods: Methods) -> _Predicted:
     metals = methods.metals
     with warnings.catch_warnings(action="ignore", category=GeooptWarning):
         models = [
-            GradeModel({name: own}, *sections_for(metal, methods)) for metal, own in zip(metals, seen, strict=True)
+            GradeModel({name: samples}, *sections_for(metal, methods))
+            for metal, samples in zip(metals, seen, strict=True)
         ]
         draws = metals.split(JointModel(metals, models).streams(cut.blocks, {SEEN: _REALIZATIONS})[SEEN])
         kriged = np.array([model.krige(cut.blocks).estimate for model in models])
     places = pd.DataFrame(cut.blocks.centres, columns=["x", "y", "z"]).assign(domain=name)
-    means = np.outer([own.mean for own in seen], np.ones(len(places)))
+    means = np.outer([samples.mean for samples in seen], np.ones(len(places)))
     return _Predicted(places, cut.mean(assays.T).T, means, kriged, draws)
 
 
@@ -187,15 +189,16 @@ def score_left_out(
         for number in np.unique(fold):
             progress("Leaving out holes", (done + number / folds) / len(judged), f"fold {number + 1} {name}")
             left = samples.take(fold == number)
-            seen, cut = [own.take(~np.isin(own.holes, left.holes)) for own in domains[name]], intercepts(left, length_m)
+            seen = [drilled.take(~np.isin(drilled.holes, left.holes)) for drilled in domains[name]]
+            cut = intercepts(left, length_m)
             part = _predicted(name, seen, cut, assays[:, fold == number], methods)
             parts.append(part._replace(places=part.places.assign(fold=number + 1, length_m=cut.lengths)))
     holes = {name: samples.hole_count for name, (samples, _) in judged.items()}
-    each = {
+    by_metal = {
         metal.name: replace(_scored(parts, weights, holes, split), metal=metal.name, unit=metal.unit)
         for metal, weights in zip(metals, np.eye(len(metals)), strict=True)
     }
     if not metals.are_named:
-        return each[""]
+        return by_metal[""]
     value = replace(_scored(parts, metals.worth(), holes, split), metal=VALUE, unit="$/t")
-    return replace(value if metals.priced else each[metals.names[0]], metals=each)
+    return replace(value if metals.priced else by_metal[metals.names[0]], metals=by_metal)

@@ -27,6 +27,8 @@ from geoopt.estimation.settings import (
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.variogram import Variogram
 from geoopt.mine.solids import inside_any
+from geoopt.notes import as_warning
+from geoopt.settings import Settings
 
 _WALL_NEIGHBOURS = 64  # Wall rock only dilutes, so its neighbourhood is not worth a search.
 
@@ -82,30 +84,21 @@ class JointModel:
         bounded = has_solids or len(ore) > 1 or not methods.lists_domains
         bounds = {name: partial(inside_any, solids) for name, solids in rock.wireframes.items() if bounded}
         contacts = contacts_between(_domains(rock, ore, walls), bounds, methods.simulation.seed)
-        models = [
-            GradeModel(
-                _domains(drilled, ore, walls),
-                *sections_for(metal, methods, list(walls)),
-                bounds,
-                walls,
-                contacts=contacts,
-            )
-            for metal, drilled in zip(methods.metals, assayed.by_metal, strict=True)
-        ]
+        models = []
+        for metal, drilled in zip(methods.metals, assayed.by_metal, strict=True):
+            sections = sections_for(metal, methods, list(walls))
+            models.append(GradeModel(_domains(drilled, ore, walls), *sections, bounds, walls, contacts=contacts))
         return cls(methods.metals, models)
 
     @cached_property
     def chains(self) -> dict[str, Chain]:
         """Of each domain. The metals are ranked at their usual prices, so that a new price changes no grade."""
         worth = [usual_worth(metal.name, metal.unit) for metal in self.metals]
-        return {
-            name: Chain.of(
-                [model.domains[name] for model in self.models],
-                [model.asked_of(name)[1] for model in self.models],
-                worth,
-            )
-            for name in self.first.domains
-        }
+        chains = {}
+        for name in self.first.domains:
+            asked = [model.asked_of(name)[1] for model in self.models]
+            chains[name] = Chain.of([model.domains[name] for model in self.models], asked, worth)
+        return chains
 
     def streams(self, blocks: Blocks, counts: Mapping[int, int], watch: Watch | None = None) -> dict[int, Floats]:
         """For each stream, blocks × realizations, and by metal if they are named."""
@@ -118,9 +111,8 @@ class JointModel:
 
     def mean_at(self, points: Floats, weights: Floats, wall_ceiling: float = np.inf) -> Floats:
         """The weighted sum of the expected grades around each point. The metals share a wall's ceiling."""
-        in_ore = np.maximum(
-            sum(self.means(name, weights) for name in self.first.domains if name not in self.first.walls), 0
-        )
+        ore = [name for name in self.first.domains if name not in self.first.walls]
+        in_ore = np.maximum(sum(self.means(name, weights) for name in ore), 0)
         total = np.zeros(len(points))
         for model, weight, share in zip(self.models, weights, in_ore / max(in_ore.sum(), 1e-12), strict=True):
             if weight:
@@ -137,23 +129,19 @@ class JointModel:
 
     def settled(self, methods: Methods) -> dict[str, Any]:
         """The study's "kriging" and "simulation" sections, with all that was fitted written out."""
-        fitted = {
-            name: self.models[m].settled(residuals=self._residual_variograms(m))
-            for m, name in enumerate(self.metals.names)
+        fitted = [model.settled(residuals=self._residual_variograms(m)) for m, model in enumerate(self.models)]
+        krigings, simulations = zip(*fitted, strict=True)
+        return {
+            "kriging": self._section(methods.kriging, krigings, MetalKriging),
+            "simulation": self._section(methods.simulation, simulations, MetalSimulation),
         }
+
+    def _section(self, stated: Settings, fitted: Sequence[Settings], of_metal: type[Settings]) -> dict[str, Any]:
+        """Gold's settings are the section's own. Named metals have those keys of ``of_metal`` under by_metal."""
         if not self.metals.are_named:
-            return {
-                name: part.model_dump(exclude_none=True)
-                for name, part in zip(("kriging", "simulation"), fitted[""], strict=True)
-            }
-        sections = {}
-        keys = {"kriging": set(MetalKriging.model_fields), "simulation": set(MetalSimulation.model_fields)}
-        for at, name in enumerate(keys):
-            by_metal = {
-                metal: own[at].model_dump(include=keys[name], exclude_none=True) for metal, own in fitted.items()
-            }
-            sections[name] = getattr(methods, name).model_dump(exclude_none=True) | {"by_metal": by_metal}
-        return sections
+            return fitted[0].model_dump(exclude_none=True)
+        by_metal = [settings.model_dump(include=set(of_metal.model_fields), exclude_none=True) for settings in fitted]
+        return stated.model_dump(exclude_none=True) | {"by_metal": dict(zip(self.metals.names, by_metal, strict=True))}
 
     def notes(self) -> Iterator[str]:
         """How the metals of each domain of ore were tied together."""
@@ -171,3 +159,6 @@ class JointModel:
                     )
                 elif number:
                     yield f"{where}{labels[link.metal]} is simulated independently of {leaders}."
+                if not link.curves and self.models[link.metal].asked_of(name)[1].residual_variograms:
+                    unused = "follows no other metal, so its residual_variograms were not used"
+                    yield as_warning(f"{where}{labels[link.metal]} {unused}")

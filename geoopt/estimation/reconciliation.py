@@ -13,6 +13,7 @@ from geoopt.estimation.estimate import DIGITS, Estimate, GradeArrays
 from geoopt.estimation.updating import FEWEST_REALIZATIONS, Conditioner, Measured
 from geoopt.mine.geometry import centres
 from geoopt.mine.mine import Mine
+from geoopt.notes import as_warning
 from geoopt.rows import faults_where, missing_columns
 
 _SURPRISE = 5.0  # Standard deviations from the plan, past which a wrong unit or id is likelier than the grade.
@@ -59,7 +60,7 @@ def _notes(table: pd.DataFrame, tonnes: Floats, prior: Floats, conditioner: Cond
             f"check that they are in-situ {unit}, and that their errors are not understated"
         )
         warnings.warn(message, GeooptWarning, 3)
-        notes.append(f"Warning: {message}.")
+        notes.append(as_warning(message))
     return notes
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from geoopt.arrays import Floats
 
-VERDICT = "Verdict on the grades: "
 """Opens the note that the report puts first."""
 
 _TOO_FEW_HOLES = 20
@@ -50,7 +49,9 @@ def trust(skill: Skill, covered: float, holes: int) -> str:
         opening = "Trust the mine's mean grade and its broad rich and poor zones, but not single stopes."
     else:
         opening = "The drilling tells rich stopes from poor ones."
-    width = "too narrow" if covered < _HONEST[0] else "too wide" if covered > _HONEST[1] else "about right"
+    width = "about right"
+    if not _HONEST[0] <= covered <= _HONEST[1]:
+        width = "too narrow" if covered < _HONEST[0] else "too wide"
     return (
         f"{opening} On left-out holes, kriging's error is {skill.rmse_over_mean:.0%} of the plain mean's, its bias is "
         f"{skill.bias:+.0%} and its slope of regression {skill.slope:.2f}. The 80% intervals hold {covered:.0%} of "

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from geoopt.errors import GeooptWarning
+from geoopt.notes import as_warning
 
 NOT_USED = "not used"
 _REALIZATION = re.compile(r"r\d+( of \w+)?")
@@ -37,7 +38,7 @@ class Account:
 
     def warn(self, message: str) -> None:
         """Note something that the user may need to act on, and warn of it."""
-        self.note(f"Warning: {self.file}: {message}.")
+        self.note(as_warning(f"{self.file}: {message}"))
         warnings.warn(f"{self.file}: {message}", GeooptWarning, 3)
 
     def use(self, heading: str, meaning: str) -> None:

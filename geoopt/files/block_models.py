@@ -119,11 +119,9 @@ def _stated_axes(options: BlockOptions) -> Floats:
 
 def _from_grid(table: pd.DataFrame, grid: Grid, options: BlockOptions, account: Account) -> BlockModel:
     """Realizations are columns, as in SGeMS, or follow each other in one column, as in GSLIB."""
-    name, cells, stated = (
-        source(table, "grid"),
-        int(np.prod(grid.shape, dtype=float)),
-        stated_grid(table.attrs.get("title", "")),
-    )
+    name = source(table, "grid")
+    cells = int(np.prod(grid.shape, dtype=float))
+    stated = stated_grid(table.attrs.get("title", ""))
     for key, numbers in stated.items():
         if not np.allclose(numbers, getattr(grid, key), rtol=1e-5):
             both = [" × ".join(f"{number:g}" for number in triple) for triple in (numbers, getattr(grid, key))]
@@ -195,6 +193,21 @@ def _axes(points: Floats, sides: Floats | None, options: BlockOptions, account: 
     return turned_axes(turn)
 
 
+def _sides_by_spacing(table: pd.DataFrame, local: Floats, account: Account, thickest_m: float) -> Floats:
+    """Each block's sides, from the steps between its ``local`` centres wherever no column gives them."""
+    is_given = np.array([size in table for size in _SIZES])
+    if (steps := regular_steps(np.where(is_given, 0.0, local))) is None:
+        raise InputError(
+            f"{source(table, 'blocks')}: the centres are on no regular lattice. For sub-blocks, add columns dx, dy "
+            "and dz; for a sparse model, set grades.block_m; for a rotation with a dip or a plunge, set "
+            "grades.block_angles"
+        )
+    shown = " × ".join(np.select([is_given, np.isnan(steps)], ["by row", "any"], np.char.mod("%g", steps)))
+    account.note(f"The blocks' size was taken from their spacing: {shown} m. grades.block_m overrules this.")
+    sides = np.broadcast_to(np.nan_to_num(steps, nan=thickest_m), local.shape)
+    return np.where(is_given, table.reindex(columns=_SIZES).to_numpy(dtype=float), sides) if is_given.any() else sides
+
+
 def _from_table(table: pd.DataFrame, options: BlockOptions, account: Account, thickest_m: float) -> BlockModel:
     name, table = source(table, "blocks"), widened(table, _POSITION, account)
     if not len(table):
@@ -218,22 +231,7 @@ def _from_table(table: pd.DataFrame, options: BlockOptions, account: Account, th
             f"{name}: most blocks overlap a neighbour; check their sizes, or for a rotation set grades.block_angles"
         )
     if sides is None:
-        steps = regular_steps((points - points[0]) @ axes.T * [size not in given for size in _SIZES])
-        if steps is None:
-            raise InputError(
-                f"{name}: the centres are on no regular lattice. For sub-blocks, add columns dx, dy and dz; for a "
-                "sparse model, set grades.block_m; for a rotation with a dip or a plunge, set grades.block_angles"
-            )
-        shown = [
-            "by row" if size in given else "any" if np.isnan(step) else f"{step:g}"
-            for size, step in zip(_SIZES, steps, strict=True)
-        ]
-        account.note(
-            f"The blocks' size was taken from their spacing: {' × '.join(shown)} m. grades.block_m overrules this."
-        )
-        sides = np.broadcast_to(np.nan_to_num(steps, nan=thickest_m), points.shape)
-        if given:
-            sides = np.column_stack([table[size] if size in given else sides[:, n] for n, size in enumerate(_SIZES)])
+        sides = _sides_by_spacing(table, (points - points[0]) @ axes.T, account, thickest_m)
     density = _density(table, account)
     classes = class_ranks(table[CLASS], account) if CLASS in table else None
     return BlockModel(points, sides, _grades(table), axes, density, options.absent_grade, classes=classes)

@@ -13,10 +13,8 @@ _SPELLINGS = ("1 m me mes mea meas measured", "2 ind indic indicated", "3 inf in
 def class_ranks(cells: pd.Series, account: Account) -> Ints | None:
     """Each row's position in CLASSES; None if the column is about something else."""
     known = {word: rank for rank, words in enumerate(_SPELLINGS) for word in words.split()}
-    ranks, heading = (
-        cells.map({cell: known.get(str(cell).strip().casefold().removesuffix(".0")) for cell in cells.unique()}),
-        account.heading_of(CLASS),
-    )
+    ranks = cells.map({cell: known.get(str(cell).strip().casefold().removesuffix(".0")) for cell in cells.unique()})
+    heading = account.heading_of(CLASS)
     if ranks.isna().all():
         account.warn(f'column "{heading}" has none of the classes {", ".join(CLASSES)}, and was not used')
         return None

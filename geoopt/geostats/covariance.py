@@ -110,8 +110,10 @@ def eliminate(matrix: Floats, size: int, rows: int, floor: float) -> None:
             rest = matrix[i, j]
             for k in range(j):
                 rest -= matrix[i, k] * matrix[j, k]
-            # The diagonal holds reciprocals.
-            matrix[i, j] = rest * matrix[j, j] if j < i else (1 / np.sqrt(rest) if rest > floor else 0.0)
+            if j < i:
+                matrix[i, j] = rest * matrix[j, j]
+            else:  # The diagonal holds reciprocals.
+                matrix[i, j] = 1 / np.sqrt(rest) if rest > floor else 0.0
 
 
 @inlined

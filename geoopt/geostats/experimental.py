@@ -135,7 +135,9 @@ def _sum_pairs(points: Floats, values: Floats, first: int, stride: int, edges: F
             ring = len(edges) - 1
             while ring and squared < edges[ring - 1] ** 2:
                 ring -= 1
-            face = 0 if abs(lag[0]) >= max(abs(lag[1]), abs(lag[2])) else 1 if abs(lag[1]) >= abs(lag[2]) else 2
+            face = 1 if abs(lag[1]) >= abs(lag[2]) else 2  # The axis along which the lag is longest.
+            if abs(lag[0]) >= abs(lag[face]):
+                face = 0
             u = int((lag[(face + 1) % 3] / lag[face] + 1) * (_SECTORS - 0.001) / 2)
             v = int((lag[(face + 2) % 3] / lag[face] + 1) * (_SECTORS - 0.001) / 2)
             cell = sums[ring, face, u, v]

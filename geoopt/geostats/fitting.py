@@ -65,10 +65,8 @@ def _residuals(cells: _Cells, shapes: tuple[Shape, ...], numbers: Floats) -> tup
     axes, ratios = _geometry(numbers)
     distance = np.linalg.norm(cells.lags @ axes.T / ratios, axis=1)
     terms = [SHAPES[shape](distance / reach) for shape, reach in zip(shapes, np.exp(numbers[5:]), strict=True)]
-    design, wanted = (
-        np.column_stack([np.ones(len(distance)), *terms]) * cells.weight[:, None],
-        cells.gamma * cells.weight,
-    )
+    design = np.column_stack([np.ones(len(distance)), *terms]) * cells.weight[:, None]
+    wanted = cells.gamma * cells.weight
     if cells.standard:
         design, wanted = (np.vstack([design, np.full(len(shapes) + 1, 100.0)]), np.append(wanted, 100.0))
     sills = nnls(design, wanted, maxiter=200)[0]

@@ -99,7 +99,9 @@ def _krige(system: _System, nodes: Floats, shares: Floats, start: Ints, neighbou
             c, z, one = matrix[count, i], matrix[count + 1, i], matrix[count + 2, i]
             cz, cc, c1, z1, ones = cz + c * z, cc + c * c, c1 + c * one, z1 + z * one, ones + one * one
         unweighted = 1 - c1
-        mean = (z1 / ones if count else system.values.mean()) if ordinary else system.mean
+        mean = system.mean
+        if ordinary:
+            mean = z1 / ones if count else system.values.mean()
         answers[0, target] = cz + unweighted * mean
         multiplier = unweighted / ones if ordinary and count else 0.0  # Lagrange's
         answers[1, target] = max(variance - cc + multiplier * unweighted, 0.0)

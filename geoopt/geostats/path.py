@@ -53,11 +53,9 @@ def plan_path(points: Floats, random: np.random.Generator) -> Path:
     place, turn = place[within], turn[within]
     points, edges = points[place], np.arange(0, len(place), _LEAF)
     leaves = 1 << (len(edges) - 1).bit_length()
-    low, high, first = (
-        np.full((2 * leaves, 3), np.inf),
-        np.full((2 * leaves, 3), -np.inf),
-        np.full(2 * leaves, len(place)),
-    )
+    low = np.full((2 * leaves, 3), np.inf)
+    high = np.full((2 * leaves, 3), -np.inf)
+    first = np.full(2 * leaves, len(place))
     for boxes, values, merge in ((low, points, np.minimum), (high, points, np.maximum), (first, turn, np.minimum)):
         boxes[leaves : leaves + len(edges)] = merge.reduceat(values, edges)
         for size in leaves >> np.arange(1, leaves.bit_length()):
@@ -111,7 +109,9 @@ def find_predecessors(path: Path, first: int, found: Ints) -> None:
                 if box >= leaves:
                     _scan(path, box - leaves, i, found[row], distance)
                 else:
-                    nearer = 2 * box + (_box_distance(path, 2 * box + 1, i) < _box_distance(path, 2 * box, i))
-                    stack[depth], stack[depth + 1] = nearer ^ 1, nearer
+                    nearer, farther = 2 * box, 2 * box + 1
+                    if _box_distance(path, farther, i) < _box_distance(path, nearer, i):
+                        nearer, farther = farther, nearer
+                    stack[depth], stack[depth + 1] = farther, nearer
                     depth += 2
             home >>= 1

@@ -66,7 +66,7 @@ def _least_squares(terms: Floats, values: Floats) -> Floats:
 
 
 def _terms(leaders: Sequence[Floats], knots: Sequence[Floats]) -> Floats:
-    return np.hstack([_hats(scores, own) for scores, own in zip(leaders, knots, strict=True)])
+    return np.hstack([_hats(scores, places) for scores, places in zip(leaders, knots, strict=True)])
 
 
 def _left_out_error(terms: Floats, values: Floats, holes: Ints) -> float:
@@ -81,7 +81,8 @@ def _chosen_knots(leaders: Sequence[Floats], values: Floats, holes: Ints) -> lis
     knots = [_STRAIGHT] * len(leaders)
     for number in range(len(leaders) if len(values) >= _FEWEST_TO_BEND else 0):
         bent = [*knots[:number], _BENT, *knots[number + 1 :]]
-        straight_error, bent_error = (_left_out_error(_terms(leaders, own), values, holes) for own in (knots, bent))
+        straight_error = _left_out_error(_terms(leaders, knots), values, holes)
+        bent_error = _left_out_error(_terms(leaders, bent), values, holes)
         if bent_error < _WORTH_BENDING * straight_error:
             knots = bent
     return knots
@@ -108,9 +109,9 @@ def relation(leaders: Sequence[Floats], normal: NormalScores) -> Relation:
     knots = _chosen_knots(leaders, normal.scores.values, normal.scores.holes)
     terms, transform = _terms(leaders, knots), normal
     heights = _least_squares(terms, transform.scores.values)
-    for _ in range(_ROUNDS if any(len(own) > 2 for own in knots) else 0):
+    for _ in range(_ROUNDS if any(len(places) > 2 for places in knots) else 0):
         transform = _rescaled(normal, terms @ heights, float(np.std(transform.scores.values - terms @ heights)))
         heights = _least_squares(terms, transform.scores.values)
-    by_leader = np.split(heights, np.cumsum([len(own) for own in knots])[:-1])
+    by_leader = np.split(heights, np.cumsum([len(places) for places in knots])[:-1])
     curves = tuple(map(Curve, knots, by_leader))
     return Relation(curves, transform.scores.values - terms @ heights, transform)

@@ -40,7 +40,9 @@ Noise = Callable[[int, int], Floats]
 
 def _usual_neighbours(variogram: Variogram) -> int:
     """Near points screen far ones badly in a smooth field, which matters most when little else is uncertain."""
-    return 32 if variogram.roughness >= 0.15 else 48 if variogram.roughness >= 0.03 else 128
+    if variogram.roughness >= 0.15:
+        return 32
+    return 48 if variogram.roughness >= 0.03 else 128
 
 
 class Simulator:

@@ -43,7 +43,7 @@ class Draft:
 
     def loaded(self, folder: Path) -> Study:
         """The study so far. Its limits are only such that any dates can be read."""
-        settings = {f"{name}.{key}": value for name, own in self.sections.items() for key, value in own.items()}
+        settings = {f"{name}.{key}": value for name, section in self.sections.items() for key, value in section.items()}
         document = with_changes({"limits": {"per": "year", "periods": 100}}, settings | {"limits.start": self.start})
         with warnings.catch_warnings(action="ignore", category=GeooptWarning):
             return study_of(folder / "study.toml", tomli_w.dumps(document))

@@ -26,10 +26,8 @@ _USUAL_SAMPLE_M = 1.5  # Taken as the length of the samples where they state non
 
 def _error_of_metal(study: Study, grades: Estimate, body: Orebody) -> tuple[drilling.Error, str]:
     sd, kriging = study.settings.drilling.error_sd, study.settings.kriging.of_metal(grades.metal)
-    sd, variogram = (
-        sd.get(grades.metal) if isinstance(sd, dict) else sd,
-        grades.variograms.get("grade", kriging.variogram),
-    )
+    sd = sd.get(grades.metal) if isinstance(sd, dict) else sd
+    variogram = grades.variograms.get("grade", kriging.variogram)
     if sd is None and variogram is not None:
         lengths = study.samples.lengths if study.samples else np.ones(1)
         sample_m = _USUAL_SAMPLE_M if (lengths == 1).all() else float(np.median(lengths))

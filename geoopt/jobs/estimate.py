@@ -16,11 +16,11 @@ from geoopt.estimation.grouping import Drilled
 from geoopt.estimation.reconciliation import condition
 from geoopt.estimation.rock import Rock
 from geoopt.estimation.settings import Methods, Treatment
-from geoopt.estimation.verdict import VERDICT
 from geoopt.files.drawings import dxf_bytes
 from geoopt.files.storage import Folder, fingerprint
 from geoopt.jobs.saving import estimates, folders
 from geoopt.jobs.saving.estimates import DRAWING, ESTIMATE_FILES
+from geoopt.notes import VERDICT, as_warning
 from geoopt.progress import Progress, silent
 from geoopt.study.placeholders import with_marks
 from geoopt.study.study import Study
@@ -54,7 +54,7 @@ def _with_notes(grades: Estimate, study: Study, alerts: Iterable[str] = ()) -> E
     """The verdict comes first, then what the study's readers noted, then the estimate's own notes."""
     verdicts = [note for note in grades.notes if note.startswith(VERDICT)]
     others = [note for note in grades.notes if note not in verdicts]
-    return replace(grades, notes=(*verdicts, *study.notes, *others, *(f"Warning: {alert}." for alert in alerts)))
+    return replace(grades, notes=(*verdicts, *study.notes, *others, *map(as_warning, alerts)))
 
 
 def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) -> Estimate:

@@ -28,7 +28,7 @@ def first_solve(study: Study, grades: Estimate) -> Solve:
 
 def start_of(grades: Estimate, fixed: Result, settings: Reviews | Programme) -> Start:
     work = settings.work_for(fixed.problem, fixed.effort)
-    return Start(fixed.problem, grades.arrays.ok, fixed.found()[0], work)
+    return Start(fixed.problem, grades.arrays.ok, fixed.found().schedule, work)
 
 
 def validation_truths(study: Study, grades: Estimate, most: int, fewest: int) -> Floats:

@@ -213,10 +213,8 @@ def new_study(folder: str | Path, files: Sequence[str | Path], *, progress: Prog
     if _counts_in_periods(study, draft.start):
         limits, why = first_limits(mine, [12]), f"{MARK}: the tables count in periods, and these are taken to be years."
     else:
-        limits, why = (
-            first_limits(mine),
-            "About the time to mine, fill and cure a stope, for which its neighbours wait.",
-        )
+        limits = first_limits(mine)
+        why = "About the time to mine, fill and cure a stope, for which its neighbours wait."
         if limits.period_months > SHORT_MONTHS[0]:
             why = "Longer than a stope's cycle, so that a mine of so many stopes is still quick to solve."
     draft.remarks["period_months"] = why

@@ -34,6 +34,7 @@ from geoopt.scoping.points import point_row, valued
 from geoopt.scoping.refining import Trial, trial_table, trials
 from geoopt.scoping.settings import Scoping, Span
 from geoopt.scoping.sizing import Terms
+from geoopt.study.settings import StudySettings
 from geoopt.study.study import Study
 
 _RATE_SPAN = 2.5  # The default search runs from Taylor's rate over this, to that rate times this.
@@ -41,32 +42,26 @@ _CUTOFF_SPAN = (0.8, 2.4)  # times the break-even cut-off
 _USUAL_POINTS = 26  # About how many a climb tries. It only sets the pace of the progress bar.
 
 
+def _faults(settings: StudySettings, terms: Terms) -> Iterator[str]:
+    """Why the size of a study's mine cannot be searched for."""
+    if not np.any(terms.economics.capital_cost):
+        advice = "state that of the mine as described, as in capital_cost = [2e8]"
+        yield f"has no economics.capital_cost, so a larger mine would cost nothing; {advice}"
+    if not 0 < terms.rate_t < np.inf:
+        yield "needs a finite limits.processing_t above 0, which is the size that its costs describe"
+    if settings.actuals:
+        yield "has [actuals], so its size is settled; use geoopt sweep to try other limits"
+    if settings.tracked.worth().max() <= 0:
+        yield "has no metal that is worth anything, so no cut-off breaks even"
+    if settings.design.cutoff_value is None and settings.scope.cutoff_value != Span() and not settings.metals:
+        yield "states scope.cutoff_value, so it needs design.cutoff_value too"
+    if settings.design.cutoff_value is not None and settings.scope.cutoff_grade != Span():
+        yield "states design.cutoff_value, so its search needs scope.cutoff_value"
+
+
 def _terms(study: Study) -> Terms:
-    settings = study.settings
-    terms = Terms(
-        settings.economics,
-        settings.limits,
-        settings.targets,
-        settings.stockpiles,
-        settings.risk,
-        settings.metals,
-        settings.classes,
-    )
-    faults = {
-        "has no economics.capital_cost, so a larger mine would cost nothing; state that of the mine as described, "
-        "as in capital_cost = [2e8]": not np.any(terms.economics.capital_cost),
-        "needs a finite limits.processing_t above 0, which is the size that its costs describe": not (
-            0 < terms.rate_t < np.inf
-        ),
-        "has [actuals], so its size is settled; use geoopt sweep to try other limits": settings.actuals,
-        "has no metal that is worth anything, so no cut-off breaks even": settings.tracked.worth().max() <= 0,
-        "states scope.cutoff_value, so it needs design.cutoff_value too": settings.scope.cutoff_value != Span()
-        and not settings.metals
-        and settings.design.cutoff_value is None,
-        "states design.cutoff_value, so its search needs scope.cutoff_value": settings.scope.cutoff_grade != Span()
-        and settings.design.cutoff_value is not None,
-    }
-    raise_any(f"{study.path}: {fault}" for fault, found in faults.items() if found)
+    terms = Terms(*(getattr(study.settings, section) for section in Terms._fields))
+    raise_any(f"{study.path}: {fault}" for fault in _faults(study.settings, terms))
     return terms
 
 
@@ -103,14 +98,12 @@ class Climber:
         self.names, self.worth = ("rate_t", methods.design.cutoff_name), methods.cutoff_worth
         self.break_even = break_even_cutoff(self.terms.economics, self.worth)
         usual = max(self.break_even, 1e-3)
-        cutoffs = getattr(self.scoping, methods.design.cutoff_name).ends(
-            _CUTOFF_SPAN[0] * usual, _CUTOFF_SPAN[1] * usual
-        )
+        span: Span = getattr(self.scoping, methods.design.cutoff_name)
+        cutoffs = span.ends(_CUTOFF_SPAN[0] * usual, _CUTOFF_SPAN[1] * usual)
         self.designs = _designs(study, cutoffs[0], progress)
         exponents = self.scoping.capital_exponent, self.scoping.fixed_exponent
-        self._same = fingerprint(
-            estimate_key(study), study.settings.design, cutoffs[0], self.terms, exponents, self.effort
-        )
+        designed_from = estimate_key(study), study.settings.design, cutoffs[0]
+        self._same = fingerprint(*designed_from, self.terms, exponents, self.effort)
         self.grid = Grid.over(self._rates(cutoffs), cutoffs)
         self.rows: dict[Place, dict[str, Any]] = {}
 
@@ -129,10 +122,8 @@ class Climber:
         return float(self.grid.rates_t[place.rate]), float(self.grid.cutoffs[place.cutoff])
 
     def _report(self, done: int) -> None:
-        count, best = (
-            len(self.rows) + done,
-            max((row.get("npv", -np.inf) for row in self.rows.values()), default=-np.inf),
-        )
+        count = len(self.rows) + done
+        best = max((row.get("npv", -np.inf) for row in self.rows.values()), default=-np.inf)
         so_far = f", the best {best / 1e6:,.1f} M$" if np.isfinite(best) else ""
         self.progress("Climbing the hill", count / max(_USUAL_POINTS, count + 2), f"{count} points{so_far}")
 
@@ -164,9 +155,8 @@ class Climber:
         money, k = self.terms.economics, best["rate_t"] / self.terms.rate_t
         fixed = self.terms.yearly(float(np.mean(money.fixed_cost))) * k**self.scoping.fixed_exponent
         interest = money.discount_rate * max(best["npv"] + best["capital"], 0)
-        lane = lane_cutoffs(
-            stoping_cost_per_t(money), money.mining_recovery, self.worth, fixed + interest, best["rate_t"]
-        )
+        stoping = stoping_cost_per_t(money)
+        lane = lane_cutoffs(stoping, money.mining_recovery, self.worth, fixed + interest, best["rate_t"])
         return Marks(self.break_even, lane.mill, taylor_rate_t(max(best["milled_t"], 1.0)))
 
     def refined(self, best: Place) -> list[Trial]:

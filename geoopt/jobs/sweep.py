@@ -36,7 +36,7 @@ def _run_one(study: Study) -> list[dict[str, Any]]:
     for model, result in comparison.results.items():
         outcome = comparison.outcome(model)
         row = {"schedule": model, "status": result.status, "gap": result.gap, "judged_on": comparison.judged_on}
-        row |= {"promised_npv": result.found()[1].planned_npv, **asdict(outcome.values)}
+        row |= {"promised_npv": result.found().values.planned_npv, **asdict(outcome.values)}
         row |= {f"npv_{name}": value for name, value in distribution(outcome.npv).items()}
         if "truth" in comparison.problems:
             true = comparison.outcome(model, "truth").values

@@ -53,7 +53,8 @@ class Holes(NamedTuple):
     def assayed(self, truth: Floats, seed: list[int]) -> Measured:
         """Each pierced stope's grades as these holes would show them. Intercepts in one stope are weighed together."""
         rows, stope = np.unique(self.intercepts["stope"], return_inverse=True)
-        sd = np.column_stack([np.bincount(stope, 1 / own**2) ** -0.5 for own in self.sd]).reshape(truth[rows].shape)
+        precision = np.column_stack([np.bincount(stope, 1 / of_metal**2) for of_metal in self.sd])
+        sd = precision.reshape(truth[rows].shape) ** -0.5
         return Measured(rows, truth[rows] + sd * np.random.default_rng(seed).normal(size=truth.shape)[rows], sd)
 
 
@@ -173,7 +174,8 @@ class Drilling:
         said = []
         for name in self.holes:
             net = self.gain(name, after_cost=True)
-            verdict = "may or may not pay" if net.within_noise else "pays" if net.mean > 0 else "does not pay"
+            if_clear = "pays" if net.mean > 0 else "does not pay"
+            verdict = "may or may not pay" if net.within_noise else if_clear
             said.append(
                 f"{NAMES[name]} ({len(self.holes[name])} holes, {self.metres(name):,.0f} m, "
                 f"{millions(self.cost_per_m * self.metres(name))}): the drilling {verdict}. "

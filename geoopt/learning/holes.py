@@ -73,10 +73,8 @@ class Orebody:
         reach = KDTree(self._centres @ self.axes[:2].T).query(places)[0] < self._radius.max()
         for origin in np.column_stack([places, np.full(len(places), near)])[reach] @ self.axes:
             if crossed := list(self._crossings(origin, through, far - near).values()):
-                first, last = (
-                    min(depths[0] for depths in crossed) - self._stand_off_m,
-                    max(depths[-1] for depths in crossed),
-                )
+                first = min(depths[0] for depths in crossed) - self._stand_off_m
+                last = max(depths[-1] for depths in crossed)
                 name = f"{prefix}{len(rows) + 1:03d}"
                 rows.append((name, *(origin + first * through), azimuth % 360, dip, last - first + _PAST_M))
         return pd.DataFrame(rows, columns=COLUMNS).round(2)

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from geoopt.arrays import Floats
 from geoopt.mine.geometry import SIZE_COLUMNS, centres, overlapping_pairs, sizes, touching_pairs
 from geoopt.mine.solids import Solid
+from geoopt.notes import as_warning
 
 _SKIN_POINTS = 200
 _ROCK_T_M3 = (1.2, 6.0)  # from weathered rock to massive sulphide
@@ -61,9 +62,8 @@ def completed(stopes: pd.DataFrame, gap_m: float) -> tuple[pd.DataFrame, list[st
         return stopes, notes
     if "azimuth" not in stopes and len(stopes) > 1 and (strike := _inferred_strike(stopes, gap_m)) is not None:
         stopes["azimuth"] = strike
-        notes.append(
-            f"Warning: there is no column azimuth; the stopes lie end to end along {strike:g}°, so that was taken."
-        )
+        guess = f"there is no column azimuth; the stopes lie end to end along {strike:g}°, so that was taken"
+        notes.append(as_warning(guess))
     elif "azimuth" not in stopes:
         notes.append("There is no column azimuth, so the lengths were taken to run east.")
     density = float(np.median((stopes["ore_t"] + stopes["waste_t"]) / geometry[:, 3:].prod(axis=1)))

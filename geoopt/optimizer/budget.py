@@ -37,9 +37,8 @@ class Effort(Settings):
 
     def part(self, share: float) -> "Effort":
         """The same effort with a share of the budget."""
-        return self.model_copy(
-            update={"time_limit_s": self.time_limit_s * share, "work": self.work and self.work * share}
-        )
+        work = None if self.work is None else self.work * share
+        return self.model_copy(update={"time_limit_s": self.time_limit_s * share, "work": work})
 
 
 class Budget:

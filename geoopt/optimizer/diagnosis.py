@@ -84,7 +84,7 @@ def _elastic(
     if undone is not None:
         cost[model.columns_of(undone)] = -1.0
     for name, (slack, unit) in slacks.items():
-        limit = getattr(problem.bands[name[:-4]], "low" if side == "min" else "high")
+        limit = problem.bands[name].low if side == "min" else problem.bands[name].high
         cost[model.columns_of(slack)] = -unit / max(limit[np.isfinite(limit)].max(), 1.0)
     program = model.program._replace(cost=cost, offset=0.0)
     with SolverProcess() as process:
@@ -92,7 +92,7 @@ def _elastic(
     if answer.point is None:
         return []
     changes = [
-        f"{name} in period {t + 1 + problem.limits.periods - problem.periods} by {amount:,.1f}"
+        f"{name}.{side} in period {t + 1 + problem.limits.periods - problem.periods} by {amount:,.1f}"
         for name, (slack, unit) in slacks.items()
         for t, amount in enumerate(answer.point[model.columns_of(slack)] * unit)
         if amount > 1e-5 * unit

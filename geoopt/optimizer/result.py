@@ -1,7 +1,7 @@
 """What a solve gives back."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,15 @@ from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import TOLERANCE
 from geoopt.schedule.valuation import Values, outcome_of
 
+_FORMATS = {"gap": "{:.2%}", "seconds": "{:.1f}"}  # All other figures are dollars.
 Status = Literal["optimal", "gap_reached", "time_limit", "interrupted", "infeasible", "no_solution"]
+
+
+class Found(NamedTuple):
+    """A checked schedule, and what it is worth."""
+
+    schedule: Schedule
+    values: Values
 
 
 def relative_gap(objective: float, bound: float | None) -> float | None:
@@ -104,15 +112,15 @@ class Result:
         cash = outcome_of(self.problem, self.schedule).cash.mean(axis=0)
         return float(cash[now:] @ discount[now:] / (discount[now - 1] if now else 1.0))
 
-    def found(self) -> tuple[Schedule, Values]:
+    def found(self) -> Found:
         """The schedule and its values. Raises NoScheduleError, with the reasons, if there is none."""
         if self.schedule is None or self.values is None:
             raise NoScheduleError("\n".join(self.notes) or self.status)
-        return self.schedule, self.values
+        return Found(self.schedule, self.values)
 
     def to_frame(self) -> pd.DataFrame:
         """The rows of schedule.csv."""
-        return self.found()[0].to_frame(self.problem)
+        return self.found().schedule.to_frame(self.problem)
 
     def summary(self) -> dict[str, Any]:
         """The status, the values in dollars, and the proof."""
@@ -130,17 +138,12 @@ class Result:
         return f"Result({self.status}, {money}, gap {gap})"
 
     def _repr_html_(self) -> str:
-        def shown(name: str, value: Any) -> str:
-            if not isinstance(value, float):
-                return str(value)
-            return f"{value:.2%}" if name == "gap" else f"{value:.1f}" if name == "seconds" else f"${value:,.0f}"
-
-        rows = {name: shown(name, value) for name, value in self.summary().items()}
-        return (
-            pd.Series(rows | {f"note {n}": note for n, note in enumerate(self.notes, 1)})
-            .to_frame()
-            .to_html(header=False)
-        )
+        rows = {
+            name: _FORMATS.get(name, "${:,.0f}").format(value) if isinstance(value, float) else str(value)
+            for name, value in self.summary().items()
+        }
+        notes = {f"note {number}": note for number, note in enumerate(self.notes, 1)}
+        return pd.Series(rows | notes).to_frame().to_html(header=False)
 
 
 class Interrupted(KeyboardInterrupt):

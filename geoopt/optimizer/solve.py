@@ -228,7 +228,7 @@ def _fate(result: Result, start: Schedule) -> str:
     verdict = check(result.problem, start)
     if not verdict.feasible:
         return f"was not used, except for its order of stopes, since it breaks a rule ({verdict.violations[0]})"
-    gain = result.found()[1].objective - verdict.values.objective
+    gain = result.found().values.objective - verdict.values.objective
     return f"was used, and improved by {gain:,.0f} $" if gain > 0.5 else "was used, and nothing better was found"
 
 

@@ -28,10 +28,8 @@ def _npv_ranges(comparison: Comparison) -> pd.DataFrame:
 @chart(_npv_ranges, lambda table: grid()(table) | {"size": (4.5, 2.7)})
 def npv_risk(table: pd.DataFrame, axes: Any) -> None:
     """The chance that the NPV before tax is below each amount."""
-    ax, lines = (
-        axes[0],
-        {"prices_and_grades": ("Prices and grades vary", VERMILION), "grades": ("Only grades vary", BLUE)},
-    )
+    ax = axes[0]
+    lines = {"prices_and_grades": ("Prices and grades vary", VERMILION), "grades": ("Only grades vary", BLUE)}
     for column in table.columns[:0:-1]:
         ax.plot(table[column] / 1e6, 100 * table["chance"], label=lines[column][0], color=lines[column][1])
     ax.axvline(0, color=INK, linewidth=0.6)

@@ -33,7 +33,7 @@ def _unit_cost(cost: Floats, amount: Floats, stated: Floats) -> Floats:
 
 def _of_metals(plan: Plan) -> tuple[dict[str, Floats], dict[str, str]]:
     """The terms of sale by period, and the formulas from the mill's feed to the revenue and the smelter's charges."""
-    metals, each = plan.problem.tracked, plan.problem.each_period
+    metals, by_period = plan.problem.tracked, plan.problem.each_period
     terms: dict[str, Floats] = {}
     formulas, revenues, charges = {}, [], []
     for metal in metals.sold:
@@ -41,14 +41,17 @@ def _of_metals(plan: Plan) -> tuple[dict[str, Floats], dict[str, str]]:
         price, refine, recovery, payable, treatment = map(
             metal.column, (f"price_per_{sold}", f"refining_per_{sold}", "recovery", "payable", "treatment_per_t")
         )
-        terms |= {price: each(stated.price[1] if stated.price else 0), recovery: each(stated.recovery)}
-        terms |= {payable: each(stated.payable), refine: each(refining) * GRAMS_IN[sold] / GRAMS_IN[refined_by]}
+        terms |= {price: by_period(stated.price[1] if stated.price else 0), recovery: by_period(stated.recovery)}
+        terms |= {
+            payable: by_period(stated.payable),
+            refine: by_period(refining) * GRAMS_IN[sold] / GRAMS_IN[refined_by],
+        }
         recovered, paid = f"[milled_t]*[{metal.column('head_grade')}]*[{recovery}]", f"[{payable}]"
         charges.append(f"[{metal.payable_column}]*[{refine}]")
         if stated.concentrate_grade:
             grade, deduction = metal.column("concentrate_grade"), metal.column("deduction")
-            terms |= {grade: each(stated.concentrate_grade), deduction: each(stated.deduction)}
-            terms[treatment], paid = each(stated.treatment_per_t), f"MIN({paid},1-[{deduction}]/[{grade}])"
+            terms |= {grade: by_period(stated.concentrate_grade), deduction: by_period(stated.deduction)}
+            terms[treatment], paid = by_period(stated.treatment_per_t), f"MIN({paid},1-[{deduction}]/[{grade}])"
             charges.append(f"{recovered}/[{grade}]*[{treatment}]")
         formulas[metal.payable_column] = f"{recovered}*{paid}*{GRAMS_PER_TONNE_IN[metal.unit]:g}/{GRAMS_IN[sold]!r}"
         formulas[metal.column("revenue")] = f"[{metal.payable_column}]*[{price}]"

@@ -188,10 +188,8 @@ def smoothing(table: pd.DataFrame, axes: Any) -> None:
 
 def _grade_tonnage(grades: Estimate) -> pd.DataFrame:
     every = grades.arrays.realizations
-    tonnes, cutoffs = (
-        grades.mine.stopes["ore_t"].to_numpy(dtype=float),
-        np.linspace(every.min(), np.quantile(every, 0.97), 25),
-    )
+    tonnes = grades.mine.stopes["ore_t"].to_numpy(dtype=float)
+    cutoffs = np.linspace(every.min(), np.quantile(every, 0.97), 25)
     tables = [
         validation.grade_tonnage(grades.grades_for(model), tonnes, cutoffs).assign(model=model)
         for model in grades.models
@@ -244,7 +242,7 @@ def _cross_plots(result: Comparison | Estimate) -> pd.DataFrame | None:
     grades = estimate_of(result)
     if (table := grades.checks.cross_plots) is None:
         return None
-    axes = {name: Shown(name, own.unit).axis for name, own in grades.metals.items()}
+    axes = {name: Shown(name, account.unit).axis for name, account in grades.metals.items()}
     return table.assign(first=table["first"].map(axes), second=table["second"].map(axes))
 
 

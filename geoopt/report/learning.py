@@ -142,10 +142,8 @@ def backtest_files(found: Backtest) -> dict[str, str | bytes]:
 
 
 def drilling_files(found: Drilling) -> dict[str, str | bytes]:
-    table, headings = (
-        found.table(),
-        {"cost": "Cost", "gain": "Gain", "net": "Gain less cost", "net_low": "95% from", "net_high": "95% to"},
-    )
+    table = found.table()
+    headings = {"cost": "Cost", "gain": "Gain", "net": "Gain less cost", "net_low": "95% from", "net_high": "95% to"}
     money = table[list(headings)].div(1e6).map("{:,.2f}".format).rename(columns=headings)
     table = (
         table[["holes", "metres"]].map("{:,.0f}".format).rename(columns=str.capitalize).join(money).rename(index=NAMES)

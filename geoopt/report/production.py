@@ -44,7 +44,7 @@ def _production(result: Comparison | Result, names: Sequence[str]) -> pd.DataFra
     if isinstance(result, Comparison):
         plans = {model: result.plan(model) for model in result.results}
     else:
-        plans = {"": Plan(result.problem, result.found()[0])}
+        plans = {"": Plan(result.problem, result.found().schedule)}
     tables = [
         _with_limits(plan.problem, profiles.production(plan.problem, plan.schedule, plan.outcome)).assign(
             schedule=model

@@ -153,7 +153,7 @@ def _history(comparison: Comparison) -> pd.DataFrame:
     worked = all(result.work_history for result in comparison.results.values())
     rows = []
     for model, result in comparison.results.items():
-        end = result.seconds, result.found()[1].objective, result.bound
+        end = result.seconds, result.found().values.objective, result.bound
         rows += [(model, *moment) for moment in (result.work_history if worked else (*result.history, end))]
     table = pd.DataFrame(rows, columns=["schedule", "work" if worked else "seconds", "objective", "bound"])
     return table.astype({"objective": float, "bound": float})

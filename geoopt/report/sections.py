@@ -48,7 +48,8 @@ def _section_panels(column: str) -> Panels:
     def panels(table: pd.DataFrame) -> dict[str, Any]:
         shape = (table["top_m"].max() - table["bottom_m"].min()) / (table["right_m"].max() - table["left_m"].min())
         count = table[column].nunique()
-        columns = 1 if shape < 0.4 else 2 if count == 4 and shape < 1.2 else count
+        side_by_side = 2 if count == 4 and shape < 1.2 else count
+        columns = 1 if shape < 0.4 else side_by_side
         height = count // columns * (np.clip(7.4 / columns * shape, 1.2, 5.5) + 0.4) + 0.5
         return grid(count // columns, columns, sharex=True, sharey=True)(table) | {"size": (9.0, height)}
 
@@ -106,11 +107,9 @@ def _layout(result: Comparison | Estimate) -> pd.DataFrame | None:
 @chart(_layout, grid(1, 3, 3.4))
 def stope_layout(table: pd.DataFrame, axes: Any) -> None:
     """The stopes in long section, plan and cross-section, by dilution (the paper's Figure 9)."""
-    along, across, up = (
-        ("along_m", "length_m", "Along strike (m)"),
-        ("across_m", "width_m", "Across strike (m)"),
-        ("z", "height_m", "Elevation (m)"),
-    )
+    along = ("along_m", "length_m", "Along strike (m)")
+    across = ("across_m", "width_m", "Across strike (m)")
+    up = ("z", "height_m", "Elevation (m)")
     outer = table["dilution"] > table["dilution"].min()
     edge = min(0.4, 150 / len(table))
     views = {"Long section": (along, up), "Plan": (along, across), "Cross-section": (across, up)}

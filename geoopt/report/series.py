@@ -90,11 +90,9 @@ def gain_map(table: pd.DataFrame, axes: Any) -> None:
     rows, columns = (table.iloc[:, n].unique().tolist() for n in (0, 1))
     top = max(float(table["share"].max()), 1.0)
     for ax, (rival, part) in zip(axes, table.groupby("rival", sort=False), strict=True):
-        y, x, cells = (
-            part.iloc[:, 0].map(rows.index),
-            part.iloc[:, 1].map(columns.index),
-            np.zeros((len(rows), len(columns))),
-        )
+        y = part.iloc[:, 0].map(rows.index)
+        x = part.iloc[:, 1].map(columns.index)
+        cells = np.zeros((len(rows), len(columns)))
         cells[y, x] = part["share"]
         ax.imshow(cells, cmap="Blues", vmin=0, vmax=top, aspect="auto")
         for across, down, share, low in zip(x, y, part["share"], part["gain_low"], strict=True):

@@ -14,6 +14,7 @@ from geoopt.economics.metals import Metals
 from geoopt.elements import suffixed
 from geoopt.estimation.estimate import LABELS
 from geoopt.mine.classes import CLASS
+from geoopt.notes import is_warning, merged
 from geoopt.report.headline import metal_rows, plan_table
 from geoopt.schedule.plausibility import doubts
 
@@ -120,14 +121,13 @@ def conclusions(comparison: Comparison) -> list[str]:
 
 def notes_of_models(comparison: Comparison) -> list[str]:
     """The solves' notes. One that does not hold for every model says whose it is."""
-    shared = set.intersection(*(set(result.notes) for result in comparison.results.values()))
-    results = comparison.results.items()
-    return [note if note in shared else f"{LABELS[model]}: {note}" for model, own in results for note in own.notes]
+    by_model = {LABELS[model]: result.notes for model, result in comparison.results.items()}
+    return merged(by_model, about=lambda note, label: f"{label}: {note}")
 
 
 def warnings_of(notes: Sequence[str]) -> list[str]:
     """The warnings on a study's data, to stand beside its result. Those on its tables come last, and are kept first."""
-    found = [note for note in notes if note.startswith("Warning: ")]
+    found = [note for note in notes if is_warning(note)]
     hidden = len(found) - _MOST_WARNINGS
     return found if hidden <= 0 else [*found[hidden:], f"The data have {hidden} more warnings, which the report lists."]
 
@@ -170,14 +170,14 @@ def totals(comparison: Comparison) -> pd.DataFrame:
         total, figures = periods.sum(numeric_only=True), comparison.plan(str(model)).figures()
         milled_t = periods["direct_t"] + periods["reclaimed_t"]
         columns[LABELS[str(model)]] = {
-            "Stopes mined": f"{result.found()[0].extracted.sum():.0f}",
+            "Stopes mined": f"{result.found().schedule.extracted.sum():.0f}",
             "Rock mined (kt)": f"{total[['ore_t', 'dilution_t', 'waste_t']].sum() / 1e3:.0f}",
             "Milled (kt)": f"{milled_t.sum() / 1e3:.0f}",
             **{row.label: row.text(figures[name]) for name, row in metal_rows(result.problem.tracked).items()},
             "Stockpiled (kt)": f"{total['stockpiled_t'] / 1e3:.0f}",
             "Linear piles' error against mixing (M$)": _money(values.planned_npv - values.replayed_npv),
             "Last period of milling": f"{periods['period'].where(milled_t > 0, 0).max()}",
-            "Own objective (M$)": _money(result.found()[1].objective),
+            "Own objective (M$)": _money(result.found().values.objective),
             "Proven bound (M$)": _money(result.bound),
             "Status": result.status,
         }

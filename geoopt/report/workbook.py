@@ -28,11 +28,10 @@ def _settings(section: Any, key: str = "") -> Iterator[tuple[str, Any]]:
     if isinstance(section, dict):
         for name, value in section.items():
             yield from _settings(value, f"{key}.{name}" if key else str(name))
+    elif isinstance(section, list):
+        yield key, json.dumps(section)
     else:
-        yield (
-            key,
-            json.dumps(section) if isinstance(section, list) else "no limit" if section == float("inf") else section,
-        )
+        yield key, "no limit" if section == float("inf") else section
 
 
 def _fill(sheet: Any, table: pd.DataFrame, style: Callable[..., Any]) -> None:
@@ -68,10 +67,8 @@ def _saved(sheets: Mapping[str, pd.DataFrame]) -> bytes:
 def _figures(plan: Plan, model: LiveModel) -> pd.DataFrame:
     """Only the mean NPV follows the inputs. The other figures need the realizations."""
     npv = plan_rows(plan.problem.tracked)["npv"]
-    rows = [
-        (row.label, model.npv(row.scale) if row == npv else value and value * row.scale)
-        for row, value in labelled(plan)
-    ]
+    scaled = [(row, None if value is None else value * row.scale) for row, value in labelled(plan)]
+    rows = [(row.label, model.npv(row.scale) if row == npv else value) for row, value in scaled]
     note = "The mean NPV follows the sheet Inputs. The other figures, and any P10 or P90, stay as geoopt found them."
     return pd.DataFrame([*rows, (note, None)], columns=["Figure", "Value"], dtype=object)
 

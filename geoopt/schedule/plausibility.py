@@ -10,6 +10,7 @@ from geoopt.economics.metals import Metals
 from geoopt.elements import GRAMS_PER_TONNE_IN, symbol_of
 from geoopt.mine.mine import Mine
 from geoopt.mine.settings import YEARS, Limits
+from geoopt.notes import as_warning
 from geoopt.schedule.problem import Problem
 
 # Each range is several times as wide as that of the mines that we know of, so that no real mine is doubted.
@@ -72,4 +73,4 @@ def doubts(problem: Problem) -> list[str]:
     mine = problem.mine
     found = [*doubtful_grades(mine, problem.grades, problem.tracked), *doubtful_prices(problem.tracked)]
     found += [*doubtful_sizes(mine), *doubtful_dates(mine, problem.limits)]
-    return [f"Warning: {doubt}." for doubt in found]
+    return [as_warning(doubt) for doubt in found]

@@ -209,10 +209,8 @@ class Remaining(Problem):
         sources = state.kept[self.mine.sources]
         ore = np.searchsorted(self._full.mine.sources, sources), state.left[sources]
         piles = np.arange(len(self.stockpiles))
-        developed, extracted = (
-            (state.segments, state.left[stopes + state.segments]),
-            (state.stopes, state.left[state.stopes]),
-        )
+        developed = (state.segments, state.left[stopes + state.segments])
+        extracted = (state.stopes, state.left[state.stopes])
         return [
             developed,
             extracted,

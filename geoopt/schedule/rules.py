@@ -264,10 +264,8 @@ def _pile_grades(problem: Problem, schedule: Schedule, p: int, slack_t: Floats) 
             surplus[now:] += max(-surplus[now - 1], 0)
         # A cap of 0 on a metal leaves rounding no room of its own.
         for t in np.flatnonzero(surplus < -(grade or problem.mean_heads[m].mean()) * slack_t):
-            mean, side = (
-                f"{received[t] / received_t[t]:.6g} {metal.unit} {metal.name}",
-                "below" if sign > 0 else "above",
-            )
+            mean = f"{received[t] / received_t[t]:.6g} {metal.unit} {metal.name}"
+            side = "below" if sign > 0 else "above"
             yield (name,), t, f"{name} has received {mean.strip()}, {side} its reclaim grade of {grade:g}"
 
 

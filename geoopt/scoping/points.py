@@ -53,10 +53,10 @@ def valued(grades: Estimate, terms: Terms, rate_t: float, scoping: Scoping, effo
         result = optimize_quickly(
             sized.problem(mine, grades.arrays.realizations), quick_effort(mine, effort), starts=starts
         )
-        if periods >= most_periods(mine) or not share_left_at_horizon(result.problem, result.found()[0]):
+        if periods >= most_periods(mine) or not share_left_at_horizon(result.problem, result.found().schedule):
             break
         periods, starts = min(math.ceil(_LONGER * periods), most_periods(mine)), [result]
-    return Valued(grades, sized._replace(stockpiles=result.problem.stockpiles), result.found()[0])
+    return Valued(grades, sized._replace(stockpiles=result.problem.stockpiles), result.found().schedule)
 
 
 def point_row(found: Valued) -> dict[str, Any]:

@@ -72,7 +72,7 @@ def _mined(inputs: Inputs, named: ActualFiles) -> pd.DataFrame | None:
     if not inputs.metals.are_named:
         return inputs.table(_GRADES, named.grades, columns.MINED_GRADE, named.columns)
     spec = [column._replace(blank=column.name != "id") for column in columns.MINED_GRADE]
-    read = inputs.for_each_metal(lambda own: own.table(_GRADES, named.grades, spec, named.columns))
+    read = inputs.for_each_metal(lambda of_metal: of_metal.table(_GRADES, named.grades, spec, named.columns))
     tables = [
         table.assign(metal=name) for name, table in zip(inputs.metals.names, read, strict=True) if table is not None
     ]

@@ -14,6 +14,7 @@ from geoopt.drillholes.repeats import without_repeats
 from geoopt.drillholes.samples import Samples
 from geoopt.errors import InputError
 from geoopt.files.tables.columns import DENSITY, Column
+from geoopt.notes import as_warning
 from geoopt.rows import source
 from geoopt.study.inputs import Inputs
 from geoopt.study.settings import SAMPLE_TABLES, SampleFiles
@@ -79,8 +80,8 @@ def _without_partial_blanks(assays: list[pd.DataFrame]) -> list[pd.DataFrame]:
     """Rock that was assayed for one metal is not barren of another, so only rock with no assay at all may be 0."""
     keys = ["x", "y", "z"] if "x" in assays[0] else ["hole", "from", "to"]
     places = [pd.MultiIndex.from_frame(table[keys]) for table in assays]
-    assayed = [place for own, table in zip(places, assays, strict=True) for place in own[_is_assayed(table)]]
-    return [table[_is_assayed(table) | ~own.isin(assayed)] for own, table in zip(places, assays, strict=True)]
+    assayed = [place for rows, table in zip(places, assays, strict=True) for place in rows[_is_assayed(table)]]
+    return [table[_is_assayed(table) | ~rows.isin(assayed)] for rows, table in zip(places, assays, strict=True)]
 
 
 def _composite_m(assay: pd.DataFrame) -> float:
@@ -114,7 +115,7 @@ def _densities(named: SampleFiles, tables: Tables) -> tuple[Samples | None, list
     as_assays.attrs = {key: value for key, value in table.attrs.items() if not key.startswith("grade_")}
     found = _located(named.model_copy(update={"unsampled": "skip"}), tables, as_assays).samples()
     if not len(found):
-        return None, ["Warning: the densities cover too little of any composite, and were not used."]
+        return None, [as_warning("the densities cover too little of any composite, and were not used")]
     notes = [f"{sound.sum():,} measured densities average {found.mean:.2f} t/m³. They weigh any stope with no tonnes."]
     if odd := int((measured & ~sound).sum()):
         notes.append(f"{odd:,} densities lie outside {_ROCK_T_M3[0]:g} to {_ROCK_T_M3[1]:g} t/m³, and were left out.")
@@ -123,16 +124,16 @@ def _densities(named: SampleFiles, tables: Tables) -> tuple[Samples | None, list
 
 def read_drilling(inputs: Inputs, named: SampleFiles) -> Drilling | None:
     """None if a table is at fault. Faults between the tables are raised."""
-    read = inputs.for_each_metal(lambda own: _tables(own, named))
+    read = inputs.for_each_metal(lambda of_metal: _tables(of_metal, named))
     inputs.check_choices("samples", named.columns)
     if len(sound := [tables for tables in read if tables]) < len(read):
         return None
     tables, placed = sound[0], "file" if named.file else "collar"
     _refuse_degrees(inputs, placed, tables[placed])
-    assays = [own["file" if named.file else "assay"] for own in sound]
+    assays = [of_metal["file" if named.file else "assay"] for of_metal in sound]
     if named.unsampled == "zero" and len(assays) > 1:
         assays = _without_partial_blanks(assays)
-    by_metal = [without_repeats(_located(named, tables, own)) for own in assays]
+    by_metal = [without_repeats(_located(named, tables, assay)) for assay in assays]
     fullest = max((located.table for located in by_metal), key=len)
     if named.file:
         collars = traced_back(fullest)

@@ -108,7 +108,7 @@ def _stacked(inputs: Inputs, role: str, by_metal: Sequence[Floats]) -> Floats | 
 def read_block_model(
     inputs: Inputs, named: GradeFiles, stopes: pd.DataFrame | None, metres: float | None
 ) -> BlockModel | None:
-    found = inputs.for_each_metal(lambda own: _block_model(own, named, stopes, metres))
+    found = inputs.for_each_metal(lambda of_metal: _block_model(of_metal, named, stopes, metres))
     models = [model for model in found if model]
     if len(models) < len(found) or (grades := _stacked(inputs, _BLOCKS, [model.grades for model in models])) is None:
         return None
@@ -164,16 +164,16 @@ def given_grades(
     model: BlockModel | None,
 ) -> dict[str, Floats]:
     """The arrays of an Estimate, as far as they could be read."""
-    by_metal, arrays = inputs.for_each_metal(lambda own: _tables_of_metal(own, named, stopes, in_ore)), {}
-    for name in (name for name in by_metal[0] if all(name in own for own in by_metal)):
-        if (stacked := _stacked(inputs, f"grades.{name}", [own[name] for own in by_metal])) is not None:
+    by_metal, arrays = inputs.for_each_metal(lambda of_metal: _tables_of_metal(of_metal, named, stopes, in_ore)), {}
+    for name in (name for name in by_metal[0] if all(name in found for found in by_metal)):
+        if (stacked := _stacked(inputs, f"grades.{name}", [found[name] for found in by_metal])) is not None:
             arrays[name] = stacked
     sound = stopes is not None and not inputs.faults and not stope_faults(stopes)
     if model and stopes is not None and sound and (grades := _from_blocks(inputs, model, stopes)) is not None:
         arrays["realizations"] = grades
     inputs.check_choices("grades", named.columns)
-    count = arrays["realizations"].shape[1] if "realizations" in arrays else model.grades.shape[1] if model else None
-    if count and named.hold_out >= count:
+    realizations = arrays.get("realizations", model.grades if model else None)
+    if realizations is not None and named.hold_out >= (count := realizations.shape[1]):
         inputs.faults.append(f"grades.hold_out = {named.hold_out}: there are only {count} realizations")
     elif "realizations" in arrays and named.hold_out:
         arrays["realizations"], arrays["validation"] = np.hsplit(arrays["realizations"], [-named.hold_out])
@@ -184,7 +184,7 @@ def true_grades(
     inputs: Inputs, named: TruthFile, stopes: pd.DataFrame | None, in_ore: pd.DataFrame | None
 ) -> Floats | None:
     found = inputs.for_each_metal(
-        lambda own: stope_values(own, "truth.file", named.file, stopes, in_ore, named.columns, many=False)
+        lambda of_metal: stope_values(of_metal, "truth.file", named.file, stopes, in_ore, named.columns, many=False)
     )
     inputs.check_choices("truth", named.columns)
     by_metal = [table["grade"].to_numpy() for table in found if table is not None]

@@ -17,6 +17,7 @@ from geoopt.files.tables.options import Files
 from geoopt.files.tables.reader import read_columns, unused_choices
 from geoopt.files.tables.sheets import file_and_sheet
 from geoopt.mine.calendar import Calendar
+from geoopt.notes import is_warning, message_of
 
 Found = TypeVar("Found")
 FileNames = str | Mapping[str, str] | None
@@ -39,9 +40,9 @@ class Inputs:
             return [read(self)]
         found, before = [], dict(self.accounts)
         for metal in self.metals:
-            own, new = copy.copy(self), dict[str, Account]()
-            own.metal, own.accounts = metal, ChainMap(new, before)
-            found.append(read(own))
+            of_metal, new = copy.copy(self), dict[str, Account]()
+            of_metal.metal, of_metal.accounts = metal, ChainMap(new, before)
+            found.append(read(of_metal))
             for role, account in new.items():
                 account.name_metal(metal.name)
                 if (first := self.accounts.setdefault(role, account)).file != account.file:
@@ -78,8 +79,8 @@ class Inputs:
     def enter(self, role: str, notes: Sequence[str]) -> None:
         """Add sentences to a file's account, and give the warnings among them."""
         for note in notes:
-            if note.startswith("Warning: "):
-                self.accounts[role].warn(note.removeprefix("Warning: ").removesuffix("."))
+            if is_warning(note):
+                self.accounts[role].warn(message_of(note))
             else:
                 self.accounts[role].note(note)
 
@@ -92,8 +93,8 @@ class Inputs:
         for_table, account = chosen.get(role.partition(".")[2], {}), self.account(role, name)
         shared = {key: value for key, value in chosen.items() if not isinstance(value, dict)}
         if heading := self.metal.terms.column:
-            own = {"series" if "*" in heading else "grade": heading}
-            shared, for_table = shared | own, for_table | own if role in _ASSAYED else for_table
+            of_grades = {"series" if "*" in heading else "grade": heading}
+            shared, for_table = shared | of_grades, for_table | of_grades if role in _ASSAYED else for_table
         with self.gathering():
             table = read_columns(
                 self.path(name),

@@ -57,8 +57,9 @@ def _heading(name: str, headings: Sequence[str], model: PriceModel, file: Path) 
 def _history(inputs: Inputs, model: PriceModel, names: Sequence[str]) -> pd.DataFrame:
     """The prices under their metals' names, by year, in the order of time."""
     file, account = inputs.path(str(model.history)), inputs.account(_ROLE, str(model.history))
-    wanted = Wanted(lambda cells: len(candidates(_DATE, cells, model.columns)), bool, file_and_sheet(file)[1])
-    headings = read_cells(file_and_sheet(file)[0], wanted, inputs.files, Account(str(file))).headings
+    path, sheet = file_and_sheet(file)
+    wanted = Wanted(lambda cells: len(candidates(_DATE, cells, model.columns)), bool, sheet)
+    headings = read_cells(path, wanted, inputs.files, Account(str(file))).headings
     chosen = model.columns | {name: _heading(name, headings, model, file) for name in names}
     spec = [_DATE, *(Column(name, "number", blank=True) for name in names)]
     table = read_columns(file, spec, inputs.files, chosen, account=account)
@@ -80,7 +81,7 @@ def _fitted(inputs: Inputs, model: PriceModel) -> PriceModel:
     names = [metal.name or "gold" for metal in metals.sold]
     prices, account = _history(inputs, model, names), inputs.accounts[_ROLE]
     volatility, correlation = (found.round(4) for found in fitted_moves(prices.index.to_numpy(), prices.to_numpy().T))
-    moves = listed([f"{own:.1%} a year for {name}" for name, own in zip(names, volatility, strict=True)])
+    moves = listed([f"{share:.1%} a year for {name}" for name, share in zip(names, volatility, strict=True)])
     account.note(f"From {int(prices.index[0])} to {int(prices.index[-1])}, the volatility is {moves}.")
     for name in prices.columns[(prices.diff() == 0).mean() > _PEGGED]:
         account.warn(

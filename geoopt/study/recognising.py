@@ -17,7 +17,7 @@ from geoopt.files.account import Account
 from geoopt.files.solids import MESHES, read_meshes, read_surface
 from geoopt.files.tables import bulk, columns, series
 from geoopt.files.tables.cells import read_cells, visible_sheets
-from geoopt.files.tables.meanings import ELEMENT_HEADINGS
+from geoopt.files.tables.meanings import ELEMENT_HEADINGS, with_long_values
 from geoopt.files.tables.options import Files
 from geoopt.files.tables.reader import read_columns
 from geoopt.files.tables.sheets import Wanted, file_and_sheet
@@ -26,6 +26,8 @@ from geoopt.mine.lattices import regular_steps
 
 _MOST_WIREFRAMES = 3  # Beside drilling, so few solids bound the ore. More are stopes.
 _MOST_PER_CENT = 75.0  # No ore has more than this of one element.
+_POINTS_TRIED, _ONE_STEP = 1000, 1.01  # In a grid, a point has four neighbours a step away, but for rounding.
+_OF_GRADES = ("grade", "element", "analyte")  # A heading such as Commodity could as well be a collar's.
 _ASSAYED = ("samples.file", "samples.assay", "grades.block_model")
 _BY_METAL = ("grades.realizations", "grades.validation", "grades.ok", "truth.file")
 _DRILLING = ("samples.file", "samples.collar")
@@ -43,24 +45,26 @@ class Source(NamedTuple):
         return f"{self.path}#{self.sheet}" if self.sheet else str(self.path)
 
 
+def _has_column(headings: list[str], column: columns.Column) -> bool:
+    return bool(columns.candidates(column, headings, {}))
+
+
 def _has(headings: list[str], table: Iterable[columns.Column]) -> bool:
-    return all(columns.candidates(column, headings, {}) for column in table if column.required)
+    return all(_has_column(headings, column) for column in table if column.required)
 
 
 def _has_realizations(headings: list[str]) -> bool:
     try:
-        return len(series.grade_columns("", headings, set(), {})) > 1 or _has(
-            headings, [series.NUMBER._replace(required=True)]
-        )
+        return len(series.grade_columns("", headings, set(), {})) > 1 or _has_column(headings, series.NUMBER)
     except InputError:
         return False
 
 
 def _has_assays(headings: list[str]) -> bool:
-    """Gold, another metal, or a column of elements as in a long table."""
+    """Gold, another metal, or the elements and the values of a long table."""
     words = {word for heading in headings for word in split_unit(heading).words}
-    is_long = bool(set(map(plain, headings)) & ELEMENT_HEADINGS and words & {"value", "result"})
-    return is_long or bool(words & {*columns.GOLD.split(), *columns.OTHER_METALS, "grade", "element", "analyte"})
+    speaks_of_grades = not words.isdisjoint({*columns.GOLD.split(), *columns.OTHER_METALS, *_OF_GRADES})
+    return speaks_of_grades or _has_column(headings, with_long_values(columns.ASSAYED_GRADE, headings))
 
 
 def metal_of(source: Source) -> str | None:
@@ -84,7 +88,7 @@ def _listed_metals(source: Source) -> list[str]:
 def _assayed_unit(source: Source, symbol: str) -> str | None:
     """None if no heading names the metal. Bare figures that no rock has as per cent are taken as g/t."""
     unit = ELEMENTS[symbol].unit
-    column = columns.for_element([columns.ASSAY[3]], columns.Element(symbol, unit, alone=False))[0]
+    column = columns.for_element([columns.ASSAYED_GRADE], columns.Element(symbol, unit, alone=False))[0]
     if not (found := columns.candidates(column, source.headings, {})):
         return None
     if unit == "%" and not split_unit(heading := source.headings[found[0]]).unit:
@@ -105,10 +109,10 @@ def metals_in(sources: Sequence[Source]) -> dict[str, str]:
 
 def _role_of(headings: list[str], name: str) -> str | None:
     """The tests run from the most particular table to the least."""
-    placed, in_holes = _has(headings, columns.POSITION), _has(headings, [columns.SAMPLES[5]._replace(required=True)])
-    is_interval = _has(headings, columns.ASSAY[:3])
-    is_grid = _has(headings, [size._replace(required=True) for size in columns.BLOCK_SIZES]) or "block" in name
-    of_stopes = _has(headings, [columns.ID])
+    placed, in_holes = _has(headings, columns.POSITION), _has_column(headings, columns.SAMPLE_HOLE)
+    is_interval = _has(headings, columns.INTERVALS)
+    is_grid = all(_has_column(headings, size) for size in columns.BLOCK_SIZES) or "block" in name
+    of_stopes = _has_column(headings, columns.ID)
     tests = {
         "mine.stopes": _has(headings, columns.STOPES),
         "mine.solids": _has(headings, columns.CORNERS),
@@ -140,7 +144,7 @@ def _table(path: Path, sheet: str | None) -> Source:
     wanted = Wanted(_known_headings, bool, sheet)
     table = bulk.peek(path, _known_headings, Files()) or read_cells(path, wanted, Files(), Account(str(path)))
     role = _role_of(table.headings, (sheet or path.stem).casefold())
-    if role == "samples.file" and not _has(table.headings, [columns.SAMPLES[5]._replace(required=True)]):
+    if role == "samples.file" and not _has_column(table.headings, columns.SAMPLE_HOLE):
         role = "grades.block_model" if _is_lattice(Source(path, sheet, role)) else role
     return Source(path, sheet, role or "", tuple(table.headings))
 
@@ -151,10 +155,9 @@ def _is_lattice(source: Source) -> bool:
     steps = regular_steps(points)
     if steps is None or not np.isfinite(steps).all():
         return False
-    nearest = KDTree(points / steps).query(points[:1000] / steps, [2], p=np.inf)[0]
-    return bool(
-        np.median(nearest) < 1.01 and np.median(KDTree(points / steps).query(points[:1000] / steps, [5])[0]) < 1.01
-    )
+    tree, some_cells = KDTree(points / steps), points[:_POINTS_TRIED] / steps
+    to_nearest, to_fourth = tree.query(some_cells, [2], p=np.inf)[0], tree.query(some_cells, [5])[0]
+    return bool(max(np.median(to_nearest), np.median(to_fourth)) < _ONE_STEP)
 
 
 def _drawing(path: Path, beside_drilling: bool) -> Source:

@@ -12,7 +12,7 @@ from geoopt.arrays import Floats
 from geoopt.drillholes.drilling import Located, evened
 from geoopt.drillholes.samples import Samples
 from geoopt.economics.metals import Metals
-from geoopt.elements import GRAMS_PER_TONNE_IN, notes_of_metals, symbol_of
+from geoopt.elements import GRAMS_PER_TONNE_IN, symbol_of
 from geoopt.errors import GeooptWarning, InputError, raise_any
 from geoopt.estimation.assayed import Assayed
 from geoopt.estimation.grouping import UNLABELLED, Drilled, by_domain, pooling_warning
@@ -21,6 +21,7 @@ from geoopt.files.solids import read_meshes
 from geoopt.files.tables.columns import PLANNED_HOLES
 from geoopt.mine.geometry import centres, sizes
 from geoopt.mine.solids import Solid, inside_any
+from geoopt.notes import as_warning, is_warning, merged, message_of
 from geoopt.rows import faults_where
 from geoopt.study.drilling_inputs import Drilling, read_drilling
 from geoopt.study.inputs import Inputs
@@ -66,7 +67,7 @@ def _sorted(
     every = by_domain(table, holes)
     listed = [label for label in every if not named.domains or label in named.domains]
     if named.pool_domains and len(listed) > 1:
-        notes = [*notes, *(f"Warning: {message}." for message in pooling_warning(every, listed))]
+        notes = [*notes, *map(as_warning, pooling_warning(every, listed))]
         every = by_domain(table.assign(domain=table["domain"].mask(table["domain"].isin(listed), "")), holes)
         every[""], listed = every.pop(UNLABELLED if UNLABELLED in every else ""), [""]
     if len(excluded):
@@ -96,9 +97,8 @@ def _wireframes(inputs: Inputs, settings: StudySettings, named: SampleFiles) -> 
 
 
 def _warn(assayed: Assayed, metals: Metals, account: Account) -> None:
-    for note in assayed.notes:
-        if note.startswith("Warning: "):
-            warnings.warn(note.removeprefix("Warning: ").removesuffix("."), GeooptWarning, 3)
+    for note in filter(is_warning, assayed.notes):
+        warnings.warn(message_of(note), GeooptWarning, 3)
     for metal, drilled in zip(metals, assayed.by_metal, strict=True):
         meaning, median = metal.name or "grade", float(np.median(drilled.samples.values))
         if symbol_of(metal.label) == "au" and median * GRAMS_PER_TONNE_IN[metal.unit] > _BONANZA_G_T:
@@ -123,7 +123,7 @@ def _assayed(inputs: Inputs, settings: StudySettings, named: SampleFiles, drilli
         for name, drilled in by_metal.items()
         for domain in sorted(every - set(drilled.domains))
     )
-    notes = notes_of_metals({name: drilled.notes for name, drilled in by_metal.items()})
+    notes = merged({name: drilled.notes for name, drilled in by_metal.items()})
     return Assayed(tuple(by_metal.values()), (*notes, *drilling.notes), drilling.densities)
 
 

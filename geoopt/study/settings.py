@@ -37,6 +37,11 @@ from geoopt.sizes import MOST_STUDY_BYTES
 
 Label = Annotated[str, BeforeValidator(lambda value: f"{value:.15g}" if isinstance(value, int | float) else value)]
 _PERIODS: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0)])
+_TOML_HINTS = {
+    "\\": "write paths with / or in single quotes",
+    "“": "use straight quotes",
+    "\xa0": "it holds a no-break space",
+}
 _GRADE_KEYS = ("series", "realization")
 
 
@@ -68,12 +73,12 @@ SAMPLE_TABLES: dict[str, Sequence[columns.Column]] = {
     "collar": columns.COLLAR,
     "survey": columns.SURVEY,
     "assay": columns.ASSAY,
+    "intervals": columns.LOGGED,
 }
-SAMPLE_TABLES["intervals"] = columns.LOGGED
-_GRADE_TABLES: dict[str, Sequence[columns.Column]] = dict.fromkeys(
-    ("realizations", "validation", "ok"), columns.STOPE_GRADE
-)
-_GRADE_TABLES["block_model"] = (*columns.BLOCKS, columns.STOPE_GRADE[1])
+_GRADE_TABLES: dict[str, Sequence[columns.Column]] = {
+    **dict.fromkeys(("realizations", "validation", "ok"), columns.STOPE_GRADE),
+    "block_model": (*columns.BLOCKS, columns.ESTIMATED_GRADE),
+}
 _MINE_HEADINGS, _SAMPLE_HEADINGS = _headings(columns.MINE_TABLES), _headings(SAMPLE_TABLES)
 _GRADE_HEADINGS, _TRUTH_HEADINGS = _headings(_GRADE_TABLES, *_GRADE_KEYS), _headings({"file": columns.STOPE_GRADE})
 
@@ -135,9 +140,9 @@ class SampleFiles(Treatment):
 
     @model_validator(mode="after")
     def _one_source(self) -> "SampleFiles":
-        if not (self.collar and self.assay and not self.file) and not (
-            self.file and not any((self.collar, self.survey, self.assay))
-        ):
+        is_located = self.file and not (self.collar or self.survey or self.assay)
+        is_drilled = self.collar and self.assay and not self.file
+        if not (is_located or is_drilled):
             raise ValueError("name either file, or collar and assay with a survey (unless the collars have the angles)")
         return self
 
@@ -203,37 +208,41 @@ class StudySettings(Settings):
         """The metals in order. Gold alone is one of them."""
         return Metals.of(self.metals, self.economics)
 
+    def _source_faults(self) -> Iterator[str]:
+        mine, grades = self.mine, self.grades
+        if not grades and not self.samples:
+            yield "a study needs [grades] or [samples]"
+        if grades and self.samples:
+            yield "a study has [grades] or [samples], not both"
+        by_stope = [grades.realizations, grades.validation, grades.ok] if grades else []
+        name_stopes = [*by_stope, self.truth, self.actuals, mine.developments, mine.precedence, mine.adjacency]
+        if any(name_stopes) and not (mine.stopes or mine.solids):
+            yield "mine.stopes or mine.solids is required, since a table names stopes that are not designed yet"
+        if mine.centre_lines and not mine.developments:
+            yield "mine.centre_lines needs mine.developments"
+        if mine.developments and not mine.precedence:
+            yield "mine.developments needs mine.precedence, which ties them to the stopes"
+
+    def _faults(self) -> Iterator[str]:
+        if self.format_version > FORMAT_VERSION:
+            yield f"format_version {self.format_version} needs a newer geoopt"
+        yield from self._source_faults()
+        if any(period >= self.limits.periods for period in self.backtest.reviews or ()):
+            yield f"backtest.reviews should be periods before the last, which is {self.limits.periods}"
+        if {"cutoff_grade", "cutoff_value"} <= self.design.model_fields_set:
+            yield "design: give either cutoff_grade or cutoff_value"
+        if len({pile.name for pile in self.stockpiles}) < len(self.stockpiles):
+            yield "two stockpiles have the same name"
+        # A fitted variogram, which is saved with even_holes, may have any sill.
+        scores, is_fitted = self.simulation.variogram, self.simulation.even_holes is not None
+        if scores and not (scores.bounded and (is_fitted or 0.5 <= scores.sill <= 2)):
+            yield "simulation.variogram is in normal scores, so its nugget and sills should add up to about 1"
+        for name in ("economics", "metals", "limits", "targets", "stockpiles"):
+            yield from wrong_lengths(name, getattr(self, name), self.limits.periods)
+
     def faults(self) -> list[str]:
         """What is wrong between sections."""
-        mine, names = self.mine, [pile.name for pile in self.stockpiles]
-        # A fitted variogram, which is saved with even_holes, may have any sill.
-        scores = self.simulation.variogram
-        by_stope = self.grades and (self.grades.realizations or self.grades.validation or self.grades.ok)
-        rules = {
-            f"format_version {self.format_version} needs a newer geoopt": self.format_version > FORMAT_VERSION,
-            "a study needs [grades] or [samples]": not self.grades and not self.samples,
-            "a study has [grades] or [samples], not both": self.grades and self.samples,
-            "mine.stopes or mine.solids is required, since a table names stopes that are not designed yet": not (
-                mine.stopes or mine.solids
-            )
-            and (by_stope or self.truth or self.actuals or mine.developments or mine.precedence or mine.adjacency),
-            "mine.centre_lines needs mine.developments": mine.centre_lines and not mine.developments,
-            "mine.developments needs mine.precedence, which ties them to the stopes": mine.developments
-            and not mine.precedence,
-            f"backtest.reviews should be periods before the last, which is {self.limits.periods}": any(
-                period >= self.limits.periods for period in self.backtest.reviews or ()
-            ),
-            "design: give either cutoff_grade or cutoff_value": {"cutoff_grade", "cutoff_value"}
-            <= self.design.model_fields_set,
-            "two stockpiles have the same name": len(set(names)) < len(names),
-            "simulation.variogram is in normal scores, so its nugget and sills should add up to about 1": scores
-            and not (scores.bounded and (0.5 <= scores.sill <= 2 or self.simulation.even_holes is not None)),
-        }
-        lists = [
-            wrong_lengths(name, getattr(self, name), self.limits.periods)
-            for name in ("economics", "metals", "limits", "targets", "stockpiles")
-        ]
-        return [message for message, broken in rules.items() if broken] + [fault for found in lists for fault in found]
+        return list(self._faults())
 
     def metres_in_unit(self, section: str) -> float | None:
         """For the tables of "mine", "samples" or "grades"; None if no unit is stated. A block model's is the mine's."""
@@ -250,10 +259,8 @@ class StudySettings(Settings):
                 del document[name]
         unused = ["design.cutoff_grade"] if self.design.cutoff_value is not None else []
         if self.metals:
-            unused += [
-                *GOLD_KEYS,
-                *(f"backtest.{key}" for key in {"error_sd", "drive_sd"} - self.backtest.model_fields_set),
-            ]
+            unstated = {"error_sd", "drive_sd"} - self.backtest.model_fields_set
+            unused += [*GOLD_KEYS, *(f"backtest.{key}" for key in unstated)]
         for section, key in (dotted.split(".") for dotted in unused):
             document.get(section, {}).pop(key, None)
         return tomli_w.dumps(document)
@@ -267,14 +274,8 @@ def parse_toml(path: Path, text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hints = {
-            "\\": "write paths with / or in single quotes",
-            "“": "use straight quotes",
-            "\xa0": "it holds a no-break space",
-        }
-        raise InputError(
-            "; ".join([f"{path}: {error}", *(hint for sign, hint in hints.items() if sign in text)])
-        ) from None
+        hints = [hint for sign, hint in _TOML_HINTS.items() if sign in text]
+        raise InputError("; ".join([f"{path}: {error}", *hints])) from None
 
 
 def with_changes(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

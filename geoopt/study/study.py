@@ -24,6 +24,7 @@ from geoopt.mine.block_model import BlockModel
 from geoopt.mine.calendar import Calendar
 from geoopt.mine.mine import Mine
 from geoopt.mine.solids import Solid
+from geoopt.notes import is_warning
 from geoopt.schedule.actuals import Actuals
 from geoopt.schedule.problem import Problem
 from geoopt.study.inputs import Inputs
@@ -119,9 +120,8 @@ class Study:
                 "the grades of this study are still to be estimated, so pass the grades that geoopt.estimate gives"
             )
         settings = self.settings
-        if (found := {name: own.unit for name, own in grades.metals.items()}) != {
-            metal.name: metal.unit for metal in settings.tracked if metal.name
-        } or list(found) != list(settings.metals):
+        stated = [(metal.name, metal.unit) for metal in settings.tracked if metal.name]
+        if [(name, account.unit) for name, account in grades.metals.items()] != stated:
             raise InputError("these grades are not of the study's metals, in its order and units; estimate them again")
         begun = self.actuals.table["id"].tolist() if self.actuals else []
         return Problem(
@@ -248,7 +248,7 @@ def study_of(path: Path, text: str, changes: Mapping[str, Any] | None = None) ->
     raise_any(inputs.faults)
     reading = tuple(inputs.accounts.values())
     drilling: dict[str, Any] = tables.assayed.by_metal[0]._asdict() if tables.assayed else {}
-    alerts = [note for account in reading for note in account.notes if note.startswith("Warning: ")]
+    alerts = [note for account in reading for note in account.notes if is_warning(note)]
     drilling["notes"] = notes = (*(tables.assayed.notes if tables.assayed else ()), *alerts)
     return Study(
         path=path.resolve(),

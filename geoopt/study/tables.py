@@ -107,7 +107,7 @@ def read_tables(path: Path, settings: StudySettings, inputs: Inputs) -> Tables:
     if settings.grades and settings.grades.block_model:
         model = read_block_model(inputs, settings.grades, stopes, settings.metres_in_unit("grades"))
     assayed, collars = (read_samples(inputs, settings) if settings.samples else None) or (None, None)
-    drilled = max(assayed.by_metal, key=lambda own: len(own.samples)) if assayed else None
+    drilled = max(assayed.by_metal, key=lambda of_metal: len(of_metal.samples)) if assayed else None
     stopes = None if stopes is None else _classed(inputs, _weighed(inputs, stopes, model, assayed), model)
     surface = read_ground(inputs, settings, collars, _ore_points(stopes, model, drilled))
     mine = read_mine(inputs, settings, stopes, surface)

@@ -1,6 +1,7 @@
 """Several metals through every job, with drillholes in feet, logged domains, densities, piles and history."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import pandas as pd
@@ -53,6 +54,15 @@ def test_the_settings_that_were_written_out_give_the_same_grades_again(saved):
     again = geoopt.estimate(saved[0].changed(grades.settled), checks=False)
     assert again.arrays.realizations == pytest.approx(grades.arrays.realizations, abs=1e-6)
     assert again.arrays.ok == pytest.approx(grades.arrays.ok, abs=1e-6)
+    assert not any("follows no other metal" in note for note in again.notes)
+
+
+def test_a_residuals_variogram_for_a_metal_that_follows_none_is_named_as_unused(saved):
+    settled = geoopt.load_estimate(saved[1] / "inputs").settled
+    notes = geoopt.estimate(saved[0].changed(settled | {"simulation.joint": False}), checks=False).notes
+    stated = {name for name, metal in settled["simulation"]["by_metal"].items() if "residual_variograms" in str(metal)}
+    warned = re.findall(r"Warning: .*?(\w+) follows no other metal", "\n".join(notes))
+    assert {label.lower() for label in warned} == stated == {"au", "as"}
 
 
 def test_new_terms_do_not_redo_the_estimate_of_given_stopes(saved):

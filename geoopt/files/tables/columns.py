@@ -100,8 +100,9 @@ def for_element(table: Sequence[Column], element: Element) -> Sequence[Column]:
     return [_of_element(column, element) if column.kind in (*GRADES, "error") else column for column in kept]
 
 
-def _spare(name: str, kind: Kind, aliases: str) -> Column:
-    return Column(name, kind, aliases, required=False, blank=True, lenient=True)
+def _spare(column: Column) -> Column:
+    """A column that is used if it is there and clear."""
+    return column._replace(required=False, blank=True, lenient=True)
 
 
 _HOLE = "bhid holeid dhid holename holeno holenumber drillhole drillholeid borehole boreholeid"
@@ -117,19 +118,22 @@ _SIZES = "{0}inc dim{0} {0}dim size{0} {0}size {0}siz {0}length {0}len length{0}
 BLOCK_SIZES = tuple(
     Column(f"d{axis}", "length", _SIZES.format(axis, words.split()[0]), required=False) for axis, words in _AXES.items()
 )
-DENSITY = _spare("density", "density", "dens sg bd bulkdensity specificgravity rho dbd")._replace(hints="density")
+DENSITY = _spare(Column("density", "density", "dens sg bd bulkdensity specificgravity rho dbd", hints="density"))
 # Datamine's description of a rotated model: where its local grid begins, and up to three turns about numbered axes.
 LOCAL_GRID = (
     *(Column(f"{axis}0", "length", required=False) for axis in "xyz"),
     *(Column(f"{name}{n}", "number", required=False) for name in ("angle", "rotaxis") for n in "123"),
 )
-_CLASS = _spare("class", "label", "resclass rescat resourceclass resourcecategory category classification")
+_CLASS = _spare(Column("class", "label", "resclass rescat resourceclass resourcecategory category classification"))
 BLOCKS = (*POSITION, *BLOCK_SIZES, DENSITY, _CLASS, *LOCAL_GRID)
 _INTERVAL = (
     Column("from", "length", "depthfrom fromdepth mfrom sampfrom"),
     Column("to", "length", "depthto todepth mto sampto"),
 )
-_ASSAY = (Column("grade", "assay", GOLD, blank=True), Column("domain", "label", "zone domaincode", False, True))
+ASSAYED_GRADE = Column("grade", "assay", GOLD, blank=True)
+_DOMAIN = Column("domain", "label", "zone domaincode", required=False, blank=True)
+_LEVEL = Column("level", "label", "lvl levelid levelname", required=False)
+_SEGMENT = Column("id", "text", "segment segmentid name")
 
 
 def _term(name: str, kind: Kind, aliases: str = "", hints: str = "") -> Column:
@@ -146,7 +150,7 @@ _DATES = (
 )
 STOPES = (
     ID,
-    Column("level", "label", "lvl levelid levelname", required=False),
+    _LEVEL,
     *POSITION,
     Column("length_m", "length", "length len strikelength slength"),
     Column("width_m", "length", "width swidth savgwid"),
@@ -161,9 +165,9 @@ STOPES = (
     _CLASS,
 )
 DEVELOPMENTS = (
-    Column("id", "text", "segment segmentid name"),
+    _SEGMENT,
     Column("kind", "word", "type"),
-    STOPES[1]._replace(required=True),
+    _LEVEL._replace(required=True),
     Column("length_m", "length", "length len metres meters"),
     _term("rate_m", "length rate", "advance advancerate developmentrate", _OF_RATES + " advance"),
     _term("cost_per_m", "length cost", "unitcost", "cost"),
@@ -171,7 +175,7 @@ DEVELOPMENTS = (
     *_DATES,
 )
 CORNERS = (ID, Column("corner", "number"), *POSITION)
-CENTRE_LINES = (DEVELOPMENTS[0], Column("point", "number"), *POSITION)
+CENTRE_LINES = (_SEGMENT, Column("point", "number"), *POSITION)
 PRECEDENCE = (
     Column("before", "text", "predecessor predecessors predecessorid pred preds", fallbacks=f"from {_TASK}"),
     Column("after", "text", "successor successors successorid succ", fallbacks=f"to {_TASK}"),
@@ -182,12 +186,9 @@ PRECEDENCE = (
     ),
 )
 ADJACENCY = (Column("a", "text", "stopea stope1 id1"), Column("b", "text", "stopeb stope2 id2"))
-STOPE_GRADE = (
-    ID,
-    Column("grade", "grade", GOLD + " estimate ok"),
-    Column("variance", "number", "var kv", False),
-    Column("slope", "number", required=False),
-)
+ESTIMATED_GRADE = Column("grade", "grade", GOLD + " estimate ok")
+_VARIANCE = Column("variance", "number", "var kv", required=False)
+STOPE_GRADE = (ID, ESTIMATED_GRADE, _VARIANCE, Column("slope", "number", required=False))
 MINED_GRADE = (
     ID,
     Column("grade", "grade", GOLD),
@@ -199,37 +200,30 @@ SCHEDULE = (
     Column("period", "period", fallbacks="date actualdate finish actualfinish finishdate month quarter year"),
     Column("activity", "word"),
     Column("id", "text", blank=True),
-    Column("stockpile", "text", "pile", False, True),
+    Column("stockpile", "text", "pile", required=False, blank=True),
     Column("amount", "amount", fallbacks="percent pct fraction"),
 )
+SAMPLE_HOLE = Column("hole", "text", _HOLE, required=False)
 SAMPLES = (
     *POSITION,
-    *_ASSAY,
-    Column("hole", "text", _HOLE, required=False),
-    *(_spare(*column[:3]) for column in _INTERVAL),
-    _spare("sampled", "length", "length len samplelength"),
+    ASSAYED_GRADE,
+    _DOMAIN,
+    SAMPLE_HOLE,
+    *map(_spare, _INTERVAL),
+    _spare(Column("sampled", "length", "length len samplelength")),
 )
 HOLE = Column("hole", "text", _HOLE + " id")
-_ANGLES = (
-    Column("azimuth", "angle", "az azi azim azm brg bearing"),
-    Column("dip", "angle", "inclination incl inc"),
-)
-COLLAR = (
-    HOLE,
-    *POSITION,
-    _spare("max_depth", "length", "eoh totaldepth td depth length holelength holedepth finaldepth enddepth"),
-    *(_spare(*column[:3]) for column in _ANGLES),
-)
-PLANNED_HOLES = (HOLE, *POSITION, *_ANGLES, Column("length_m", "length", "maxdepth " + COLLAR[4].aliases))
-SURVEY = (
-    HOLE,
-    Column("depth", "length", "at distance md measureddepth surveydepth"),
-    _ANGLES[0]._replace(blank=True),
-    _ANGLES[1],
-)
-ASSAY = (HOLE, *_INTERVAL, *_ASSAY)
+_AZIMUTH = Column("azimuth", "angle", "az azi azim azm brg bearing")
+_DIP = Column("dip", "angle", "inclination incl inc")
+_DEPTHS = "eoh totaldepth td depth length holelength holedepth finaldepth enddepth"
+COLLAR = (HOLE, *POSITION, _spare(Column("max_depth", "length", _DEPTHS)), *map(_spare, (_AZIMUTH, _DIP)))
+PLANNED_HOLES = (HOLE, *POSITION, _AZIMUTH, _DIP, Column("length_m", "length", f"maxdepth {_DEPTHS}"))
+_STATION = Column("depth", "length", "at distance md measureddepth surveydepth")
+SURVEY = (HOLE, _STATION, _AZIMUTH._replace(blank=True), _DIP)
+INTERVALS = (HOLE, *_INTERVAL)
+ASSAY = (*INTERVALS, ASSAYED_GRADE, _DOMAIN)
 _ROCK = "groupedlith lithgroup lithology lith litho lithcode rocktype rock rockcode geology unit code"
-LOGGED = (HOLE, *_INTERVAL, _ASSAY[1]._replace(required=True, fallbacks=_ROCK))
+LOGGED = (*INTERVALS, _DOMAIN._replace(required=True, fallbacks=_ROCK))
 MINE_TABLES = {"stopes": STOPES, "developments": DEVELOPMENTS, "precedence": PRECEDENCE, "adjacency": ADJACENCY}
 TABLES = {"samples": SAMPLES, "collar": COLLAR, "survey": SURVEY, "assay": ASSAY} | MINE_TABLES
 
@@ -274,8 +268,8 @@ def _by_name(column: Column, headings: Sequence[str]) -> tuple[list[int], list[i
     if column.kind in TERMS:
         return _by_term(column, headings)
     by_name, aliased, aliases = [], [], set(column.aliases.split())
-    own = aliases if column.element.name else {plain(column.name)}
-    wanted = own | aliases
+    exact = aliases if column.element.name else {plain(column.name)}
+    wanted = exact | aliases
     for at, heading in enumerate(headings):
         parsed = _split(heading)
         names = {parsed.name} if heading.startswith("_") and column.kind == "length" else {plain(heading), parsed.name}
@@ -284,7 +278,7 @@ def _by_name(column: Column, headings: Sequence[str]) -> tuple[list[int], list[i
         foreign = any(factor(parsed.unit, kind) for kind in UNITS if kind != column.kind)
         if column.kind not in UNITS and foreign and plain(heading) not in wanted:
             continue
-        if own & names:
+        if exact & names:
             by_name.append(at)
         elif not (column.kind == "angle" and foreign):  # "Strike (m)" is no azimuth.
             aliased.append(at)

@@ -39,18 +39,23 @@ def _setting(column: Column) -> str:
     return f'columns = {{ {column.name} = "..." }}'
 
 
+def with_long_values(assays: Column, headings: Sequence[str]) -> Column:
+    """In a long table a column of elements says what each value is of, so the assays' own heading need not."""
+    is_long = any(units.plain(heading) in ELEMENT_HEADINGS for heading in headings)
+    return assays._replace(fallbacks=_VALUES if is_long else "")
+
+
 def locate(name: str, headings: Sequence[str], columns: Sequence[Column], chosen: Chosen, account: Account) -> Places:
     """Where each column is. The study's headings are placed first, and no guess may take one of them."""
     stated = {column: named(chosen[column.name], headings) for column in columns if column.name in chosen}
     reserved = {at for found in stated.values() for at in found}
     free = ["" if at in reserved else heading for at, heading in enumerate(headings)]
-    has_elements = any(units.plain(heading) in ELEMENT_HEADINGS for heading in headings)
     places: Places = {}
     faults = []
     for column in columns:
         found, passed_over = (stated[column], []) if stated.get(column) else guessed(column, free)
-        if not found and column.kind == "assay":  # In a long table, a column of elements says what the values are of.
-            found = guessed(column._replace(fallbacks=_VALUES if has_elements else ""), free)[0]
+        if not found and column.kind == "assay":
+            found = guessed(with_long_values(column, headings), free)[0]
         setting, rivals = _setting(column), " and ".join(f'"{headings[at]}"' for at in found)
         twin = next((other for other, at in places.items() if [at] == found), None)
         if twin:
@@ -84,7 +89,7 @@ def factor_of(unit: str, column: Column, frame: Frame) -> float | None:
         # Assays are settled in g/t, since their codes for no value are known in that unit.
         grams = GRAMS_PER_TONNE_IN[column.element.unit]
         factor = units.factor(unit, column.kind) if unit else grams
-        return factor and factor / (1.0 if column.kind == "assay" else grams)
+        return factor if factor is None or column.kind == "assay" else factor / grams
     if unit:
         return units.factor(unit, column.kind)
     return frame.length_scale if column.kind == "length" else 1.0

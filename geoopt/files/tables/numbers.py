@@ -76,10 +76,8 @@ def to_points(
         text = table[column]
         # A spreadsheet stores true numbers with a point, beside any that were typed as text with a comma.
         native = ~text.str.contains(",", regex=False) & ~text.isin(list(texts)) & typed
-        mixed, grouped = (
-            _proves_decimal(text, group) & ~native,
-            text.str.fullmatch(rf"{_grouped(group)}(?:[{decimal}]\d*)?") & ~native,
-        )
+        mixed = _proves_decimal(text, group) & ~native
+        grouped = text.str.fullmatch(rf"{_grouped(group)}(?:[{decimal}]\d*)?") & ~native
         # 23,920 is a whole number if the file's decimals are points elsewhere, and its own column has none.
         whole = decimal == "." and votes["."] and not text.str.contains(".", regex=False).any()
         yield from faults_where(

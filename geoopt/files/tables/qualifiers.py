@@ -46,11 +46,10 @@ def _element(cell: str) -> str:
 
 def _lists_elements(heading: str, cells: pd.Series, repeated: bool, wanted: set[str]) -> bool:
     """A column of any name does, if its rows repeat each place and it names the metal and another."""
-    named = plain(heading) in ELEMENT_HEADINGS
-    if not (named or repeated):
-        return False
-    elements = set(map(_element, cells.unique()))
-    return bool(elements & (_ELEMENTS | wanted) if named else elements & wanted and elements & (_ELEMENTS - wanted))
+    if plain(heading) in ELEMENT_HEADINGS:
+        return not (_ELEMENTS | wanted).isdisjoint(map(_element, cells.unique()))
+    elements = set(map(_element, cells.unique())) if repeated else set()
+    return not elements.isdisjoint(wanted) and not elements.isdisjoint(_ELEMENTS - wanted)
 
 
 def _rows_of_element(name: str, headings: list[str], rows: list[Row], places: Places, account: Account) -> Qualified:

@@ -100,17 +100,17 @@ def _names_another(heading: str, element: Element) -> bool:
 
 def _of_element(name: str, headings: dict[int, str], element: Element) -> list[int]:
     """The headings that name a metal: one numbered series, or else a single grade. None may, in a table of its own."""
-    own = {
+    of_metal = {
         at: heading
         for at, heading in headings.items()
         if {*_words(heading), *split_unit(heading).words} & set(element.words)
         and not set(_words(heading)) & (_NOT_GRADES - set(element.words))
     }
     setting = f'name its column, or a pattern of them, with metals.{element.name}.column = "{element.name}_*"'
-    if not own and not element.alone:
+    if not of_metal and not element.alone:
         shown = ", ".join(heading[:30] for heading in list(headings.values())[:20])
         raise InputError(f"{name}: has no column {element.name} (it has {shown}); {setting}")
-    found = _numbered(own) or [[at] for at in own]
+    found = _numbered(of_metal) or [[at] for at in of_metal]
     if len(found) > 1:
         rivals = " and ".join(f'"{headings[members[0]]}"' for members in found)
         raise InputError(f"{name}: {rivals} could each be {element.name}; {setting}")

@@ -118,7 +118,9 @@ def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[st
         **_findings(grades),
     }
     if grades.metals:
-        record["metals"] = {name: {"unit": own.unit, **_findings(own)} for name, own in grades.metals.items()}
+        record["metals"] = {
+            name: {"unit": account.unit, **_findings(account)} for name, account in grades.metals.items()
+        }
     files = {f"{name}.csv": as_csv(table) for name, table in tables.items()}
     return files | shape_files(grades.mine, grades.checks.design is not None) | {"estimate.json": as_json(record)}
 
@@ -132,10 +134,8 @@ def _named(stem: str, metals: Metals, written: set[str]) -> str | dict[str, str]
 def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> StudySettings:
     """The same study, naming the tables that were written to a folder, and with all that was fitted."""
     metals = settings.tracked
-    named, truth = (
-        {name: _named(name, metals, written) for name in ("realizations", "validation", "ok")},
-        _named("truth", metals, written),
-    )
+    named = {name: _named(name, metals, written) for name in ("realizations", "validation", "ok")}
+    truth = _named("truth", metals, written)
     record, mine = read_json(folder / "estimate.json"), {name: f"{name}.csv" for name in MINE_TABLES}
     if record.get("has_solids"):
         mine["solids"] = "stope_shapes.csv" if "stope_shapes.csv" in written else "stope_solids.obj"
@@ -187,6 +187,8 @@ def load_estimate(folder: str | Path) -> Estimate:
     record, grades = read_json(Path(folder) / "estimate.json"), load_study(Path(folder) / "study.toml").grades
     if grades is None:
         raise InputError(f"{folder}: its study.toml names no grades")
-    metals = {name: MetalAccount(own["unit"], **_read_findings(own)) for name, own in record.get("metals", {}).items()}
+    metals = {
+        name: MetalAccount(saved["unit"], **_read_findings(saved)) for name, saved in record.get("metals", {}).items()
+    }
     notes, settled = tuple(record["notes"]), record.get("settled", {})
     return replace(grades, **_read_findings(record), notes=notes, settled=settled, metals=metals)

@@ -9,6 +9,7 @@ import numpy as np
 
 from geoopt import __version__
 from geoopt.comparison.comparison import Comparison
+from geoopt.comparison.price_risk import PriceRisk
 from geoopt.errors import InputError
 from geoopt.files.storage import as_csv, as_json, read_json
 from geoopt.files.tables.columns import SCHEDULE
@@ -50,12 +51,13 @@ def about(study: Study, effort: Effort) -> dict[str, Any]:
     return texts | {"study_file": study.path.name, "placeholders": list(study.placeholders)} | provenance(study)
 
 
-def result_files(result: Result, model: str, study: Study, saved_study: str, **more: Any) -> dict[str, str]:
+def result_files(result: Result, model: str, study: Study, saved_study: str, risk: PriceRisk | None) -> dict[str, str]:
     """``saved_study`` is the path, from the result's folder, of a study that names the saved tables."""
     summary = result.summary() | {"model": model, "seed": result.effort.seed, "effort": result.effort.model_dump()}
     summary |= {"notes": result.notes, "starts": result.starts, "model_size": result.model_size, "study": saved_study}
     summary["reclaim_grades"] = {pile.name: pile.reclaim_grade for pile in result.problem.stockpiles}
-    summary |= more
+    if risk:
+        summary["price_risk"] = risk.figures
     schedule = {} if result.schedule is None else {"schedule.csv": as_csv(result.to_frame())}
     histories = {"history": result.history, "work_history": result.work_history}
     return schedule | {"summary.json": as_json(summary | provenance(study) | histories)}

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from geoopt.comparison.fairness import Solve
 from geoopt.comparison.plan import Plan
+from geoopt.comparison.price_risk import PriceRisk
 from geoopt.economics.settings import AFTER_TAX
 from geoopt.files.drawings import dxf_bytes
 from geoopt.files.storage import Folder, fingerprint
@@ -36,7 +36,7 @@ def _solve_key(solve: Solve) -> str:
 def drawing_of(result: Result) -> bytes:
     """The mine as DXF, with the period of each stope and segment."""
     mine = result.problem.mine
-    return dxf_bytes(mine, dict(zip(mine.activity_ids, result.found()[0].first_periods().tolist(), strict=True)))
+    return dxf_bytes(mine, dict(zip(mine.activity_ids, result.found().schedule.first_periods().tolist(), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -53,22 +53,21 @@ class StageCache:
     saved_study: str
     place_of: Callable[[str], str] | None = None
 
-    def _files(self, result: Result, model: str, place: str, **more: Any) -> dict[str, str]:
+    def _files(self, result: Result, model: str, place: str, risk: PriceRisk | None = None) -> dict[str, str]:
         to_study = "../" * place.count("/") + self.saved_study
-        return {place + name: text for name, text in result_files(result, model, self.study, to_study, **more).items()}
+        return {place + name: text for name, text in result_files(result, model, self.study, to_study, risk).items()}
 
     def publish(self, result: Result, model: str) -> None:
         """A model's final result, with its price risk, which is too slow to work out after every solve."""
-        risk = Plan(result.problem, result.schedule).price_risk if result.schedule else None
-        self._show(result, model, **{"price_risk": risk.figures} if risk else {})
+        self._show(result, model, Plan(result.problem, result.schedule).price_risk if result.schedule else None)
 
-    def _show(self, result: Result, model: str, **more: Any) -> None:
+    def _show(self, result: Result, model: str, risk: PriceRisk | None = None) -> None:
         if self.place_of is None:
             return
         place = self.place_of(model)
         if result.schedule is None:
             self.folder.set_aside([f"{place}schedule.csv"])
-        self.folder.write(self._files(result, model, place, **more))
+        self.folder.write(self._files(result, model, place, risk))
 
     def run(self, solve: Solve, since: float | None = None) -> Result:
         stage, key = f"{solve.stage}-{solve.model}", _solve_key(solve)
@@ -79,7 +78,7 @@ class StageCache:
         # Under a work budget, a start from an interrupted run would make the result unrepeatable.
         if solve.effort.work is None and self.folder.finished(stopped, key):
             unfinished = read_result(self.folder.path / place, solve.problem)
-            solve = solve._replace(starts=[*solve.starts, unfinished.found()[0]])
+            solve = solve._replace(starts=[*solve.starts, unfinished.found().schedule])
         try:
             result = solve.run(self.progress, since)
         except Interrupted as interruption:

@@ -213,7 +213,7 @@ class Plan:
             if side == self.options.elastic:
                 most = low if side == "min" else applies * 1e3 * (np.where(capped, high, 0) + 1)
                 slack = self.variable("slack", most, lambda _, e=excess[side]: np.maximum(e.value, 0))
-                self.slacks[f"{name}.{side}"] = slack, unit
+                self.slacks[name] = slack, unit
             rows.append((excess[side] - slack)[np.flatnonzero(applies)] <= 0)
         return rows
 

@@ -30,10 +30,8 @@ def _push(rules: Rules, move: Move, k: int, at: int) -> int:
         if other.first == UNPLACED:
             return -_NEVER
         return min(moved_timing.first - tie.term - last_period(move.trial, tie.other), 0)
-    later, earlier = (
-        _reopens(rules, move.trial, k) - other.first,
-        _reopens(rules, move.trial, tie.other) - moved_timing.first,
-    )
+    later = _reopens(rules, move.trial, k) - other.first
+    earlier = _reopens(rules, move.trial, tie.other) - moved_timing.first
     if other.first == UNPLACED or later <= 0 or earlier <= 0:
         return 0
     # A neighbour that may go either way takes the nearer, or else the side that this stope came from.

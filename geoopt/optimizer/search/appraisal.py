@@ -75,11 +75,11 @@ def _sweetener(pricing: Pricing, p: int, k: int, rich: int) -> float:
     """The least share of richer ore with which a blend suits a pile; 0 if it needs none, or none will do."""
     least, most = 0.0, 1.0
     for m in range(len(pricing.pile_excess)):
-        own, other = pricing.pile_excess[m, p, k], pricing.pile_excess[m, p, rich]
-        if own < 0:
-            least = max(least, own / (own - other) if other > 0 else np.inf)
+        excess, other = pricing.pile_excess[m, p, k], pricing.pile_excess[m, p, rich]
+        if excess < 0:
+            least = max(least, excess / (excess - other) if other > 0 else np.inf)
         elif other < 0:
-            most = min(most, own / (own - other))
+            most = min(most, excess / (excess - other))
     return least if least <= most else 0.0
 
 

@@ -89,7 +89,8 @@ class Polisher:
             return "infeasible"
         seconds, seed = budget.seconds_until(until), int(self._random.integers(2**30))
         start = np.clip(point, low, high)[part.columns]
-        request = Request(part.program, budget.effort.solver, start, seconds and min(seconds, patience))
+        seconds = None if seconds is None else min(seconds, patience)
+        request = Request(part.program, budget.effort.solver, start, seconds)
         try:
             answer = self._process.solve(request._replace(nodes=_NODES, gap=self._gap, seed=seed, quick=True))
         except SolverError as error:

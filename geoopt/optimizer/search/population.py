@@ -117,10 +117,8 @@ class Search:
         """Orders that need no relaxation: the richest first, and the nearest first."""
         mine, stopes = self.problem.mine, self.network.listed
         anyway = self._margin > 0 if (self._margin > 0).any() else np.ones(stopes, dtype=bool)
-        richest, nearest = (
-            -self._margin / np.maximum(mine.hoisted_t[self._listed], 1e-9),
-            mine.depth[self._listed].astype(float),
-        )
+        richest = -self._margin / np.maximum(mine.hoisted_t[self._listed], 1e-9)
+        nearest = mine.depth[self._listed].astype(float)
         return [
             self._priorities(richest, anyway),
             self._priorities(nearest, anyway),
@@ -170,10 +168,8 @@ class Search:
 
     def loosened(self, priorities: PriorityList, budget: Budget, until: float) -> PriorityList:
         """Reset each quota and share that makes no difference, so that the annealing is free to move again."""
-        usual, value = (
-            self._priorities(np.zeros(self.network.listed), np.ones(self.network.listed, bool)),
-            self.value(priorities),
-        )
+        usual = self._priorities(np.zeros(self.network.listed), np.ones(self.network.listed, bool))
+        value = self.value(priorities)
         for chosen, plain in [
             (priorities.quota_t, usual.quota_t),
             *((priorities.share[row], usual.share[row]) for row in (LEAST_FIRST, MOST_FIRST, FIRST_FILL)),

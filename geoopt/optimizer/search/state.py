@@ -320,9 +320,7 @@ def to_schedule(network: Network, timetable: Timetable) -> Schedule:
     first, last = timetable.first[:, None], timetable.last[:, None]
     working = (last != UNPLACED) & (first <= period) & (period <= last)
     filling = (last[:stopes] != UNPLACED) & (last[:stopes] < period) & (period <= timetable.filled[:, None])
-    work, per_tonne = (
-        (timetable.amount * working)[np.argsort(network.activity)],
-        working[: network.sources] / network.feed_t[:, None],
-    )
+    work = (timetable.amount * working)[np.argsort(network.activity)]
+    per_tonne = working[: network.sources] / network.feed_t[:, None]
     routed = timetable.processed_t * per_tonne, timetable.stockpiled_t * per_tonne
     return Schedule(work[stopes:], work[:stopes], *routed, timetable.fill * filling, timetable.reclaimed_t)

@@ -33,10 +33,8 @@ def _spread_extraction(
     """The period in which extraction from ``start`` would end, or UNPLACED."""
     left, stop = 1.0, min(start + network.extraction.longest[k], network.latest[k] + 1)
     for t in range(start, stop):
-        room, least = (
-            max(priorities.quota_t[t] - timetable.feed_t[t], _LEAST_ROOM_T) / network.feed_t[k],
-            network.extraction.least[k],
-        )
+        room = max(priorities.quota_t[t] - timetable.feed_t[t], _LEAST_ROOM_T) / network.feed_t[k]
+        least = network.extraction.least[k]
         if room + priorities.share[OVERRUN, k] >= left or network.due[k] >= 0:
             room = left
         room = min(room, (network.most_rock_t[t] - timetable.rock_t[t]) / network.rock_t[k])

@@ -53,7 +53,8 @@ def solve(request: Request, report: Callable[[Answer], None]) -> Answer:
     if failed or status not in (_Status.kOptimal, *_STOPPED):
         raise SolverError(f"HiGHS failed: {highs.modelStatusToString(status)}")
     optimal = status == _Status.kOptimal
-    bound = info.mip_dual_bound if program.integer.any() else info.objective_function_value if optimal else None
+    lp_bound = info.objective_function_value if optimal else None
+    bound = info.mip_dual_bound if program.integer.any() else lp_bound
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         return Answer("no_solution", None, bound)
     return Answer("optimal" if optimal else "feasible", np.array(highs.getSolution().col_value), bound)
