@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _BUILDING_WORK, _BUILDING_WORK_PER_ENTRY = 0.1, 1e-6
 _MATURE_NODES = 10  # A fine tree's first leaves round no better than the coarse tree's last.
 _NODES_TO_PROVE, _NODES_TO_FIND = 3e4, 1e3  # For each unit of work, and divided by the model's size.
+_NODES_FOR_FULL_ROOT = 100  # No count of nodes limits the root, whose cuts would take far longer than so few nodes.
 _GAP_MARGIN = 0.95  # The solver stops a little inside the gap, which is measured on a better schedule than its start.
 _QUICK_ROOT = 0.55  # In a quick solve, an LP solution that came later would leave no time to use it.
 _MILP_WORK = 0.5  # The share of a work budget that a whole MILP is taken to have used.
@@ -135,8 +136,8 @@ class Prover:
         if budget.timed:
             request = request._replace(seconds=budget.seconds_until(phases.end if small else phases.fallback_milp))
         else:
-            nodes = _NODES_TO_PROVE if small else _NODES_TO_FIND
-            request = request._replace(nodes=int(budget.total * nodes / phases.size) + 1)
+            nodes = int(budget.total * (_NODES_TO_PROVE if small else _NODES_TO_FIND) / phases.size) + 1
+            request = request._replace(nodes=nodes, quick=request.quick or nodes < _NODES_FOR_FULL_ROOT)
         answer, rounding = worker.process.solve(request), 0.0
         if answer.point is not None:
             found = model.schedule(part.expand(answer.point))
