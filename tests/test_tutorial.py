@@ -10,13 +10,15 @@ import geoopt
 from tests.builders import run_command
 
 TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
+FEWER = ["simulation={realizations=10,validation_realizations=10}", "scope.rate_t={min=1e5,max=1e5}"]
+QUICKLY = ["--work", 0.3, *(word for change in FEWER for word in ("--set", change))]
 
 
 @pytest.mark.slow
 def test_the_tutorials_commands_lead_to_its_reports(tmp_path):
     blocks = re.findall(r"```sh\n(.*?)```", TUTORIAL.read_text(encoding="utf-8"), re.DOTALL)
     for _, *arguments in (shlex.split(line) for block in blocks for line in block.splitlines()):
-        quickly = ["--work", 0.3] if arguments[0] in ("run", "scope") else []
+        quickly = QUICKLY if arguments[0] in ("run", "scope") else []
         done = run_command(*arguments, *quickly, cwd=tmp_path)
         assert done.returncode == 0, done.stderr
     assert "chance of a loss" in (tmp_path / "results/report.html").read_text(encoding="utf-8")

@@ -43,9 +43,12 @@ class Outlook(NamedTuple):
 
 
 def _outlook(state: Floats, earned: Floats) -> Outlook:
+    """The least-squares line through the knots. Each state has a share in the two knots around it."""
     knots = np.unique(np.quantile(state, _KNOTS).round(9))
-    hats = np.array([np.interp(state, knots, row) for row in np.eye(len(knots))])
-    return Outlook(knots, np.linalg.lstsq(hats @ hats.T, hats @ earned)[0])
+    upper_share, lower = np.modf(np.interp(state, knots, np.arange(len(knots))))
+    shares, paths = np.zeros((len(knots) + 1, len(state))), np.arange(len(state))
+    shares[lower.astype(int), paths], shares[lower.astype(int) + 1, paths] = 1 - upper_share, upper_share
+    return Outlook(knots, np.linalg.lstsq(shares[:-1] @ shares[:-1].T, shares[:-1] @ earned)[0])
 
 
 def fitted_rule(futures: Futures) -> list[Outlook]:

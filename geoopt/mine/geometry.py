@@ -21,11 +21,11 @@ _OVERLAP = 0.02  # The share of a solid inside another that rounding cannot expl
 
 
 def centres(stopes: pd.DataFrame) -> Floats:
-    return np.array(stopes[["x", "y", "z"]], dtype=float)
+    return np.array([stopes[axis].to_numpy(dtype=float) for axis in "xyz"]).T
 
 
 def sizes(stopes: pd.DataFrame) -> Floats:
-    return np.array(stopes[SIZE_COLUMNS], dtype=float)
+    return np.array([stopes[name].to_numpy(dtype=float) for name in SIZE_COLUMNS]).T
 
 
 def azimuths(stopes: pd.DataFrame) -> Floats:

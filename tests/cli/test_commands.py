@@ -80,7 +80,7 @@ def test_check_names_broken_rules_as_typed(saved_run, tmp_path):
         (["--solver", "cplex"], 2, "cplex"),
     ],
 )
-def test_exit_statuses(study_file, tmp_path, flags, status, text):
+def test_exit_statuses(study_file, tmp_path, one_figure, flags, status, text):
     ended = invoke("schedule", study_file, "--out", tmp_path / "out", *flags)
     assert (ended.exit_code, text in ended.output) == (status, True)
     assert (tmp_path / "out").exists() == (status != 2)
@@ -128,12 +128,10 @@ def test_ctrl_c_keeps_the_best_schedule_and_leaves_no_process(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_killed_run_resumes(study_file, tmp_path, monkeypatch):
+def test_a_killed_run_resumes(study_file, tmp_path, monkeypatch, one_figure):
     process = started_until("Drawing", "run", study_file, "--out", tmp_path / "out")
     process.kill()
     process.wait()
     monkeypatch.setattr(Solve, "run", None)
-    monkeypatch.setattr("geoopt.report.page.draw", lambda *_: {})
-    monkeypatch.setenv("GEOOPT_THREADS", "1")
     assert invoke("run", study_file, "--out", tmp_path / "out").exit_code == 0
     assert (tmp_path / "out/report.html").exists()

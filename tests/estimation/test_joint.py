@@ -25,6 +25,7 @@ def write_study(folder, second):
     stope_table(places, [f"S{n}" for n in range(100)]).to_csv(folder / "stopes.csv", index=False)
     study = {"mine": {"stopes": "stopes.csv"}, "samples": {"file": "samples.csv"}}
     study |= {"discretization": {"support": "centroid"}, "simulation": {"validation_realizations": 0}}
+    study["kriging"] = {"neighbours": 8}  # These tests are of the simulation, so no neighbourhood is searched for.
     (folder / "study.toml").write_text(tomli_w.dumps(study | {"metals": {"cu": THREE_METALS["cu"], "au": {}}}))
     return samples
 

@@ -9,6 +9,8 @@ from geoopt import GeooptWarning, load_study
 from geoopt.files.storage import read_json
 from tests.study.test_exports import write_study
 
+pytestmark = pytest.mark.usefixtures("one_figure")
+
 INFEASIBLE = {"limits.mining_t": {"min": 1e5, "max": 2e5}}
 
 

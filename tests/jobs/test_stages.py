@@ -137,7 +137,7 @@ def test_a_second_run_into_one_folder_is_refused(study_file, tmp_path):
 
 
 @pytest.mark.slow
-def test_an_infeasible_study_keeps_the_earlier_schedule_aside(study_file, tmp_path):
+def test_an_infeasible_study_keeps_the_earlier_schedule_aside(study_file, tmp_path, one_figure):
     study = load_study(study_file)
     geoopt.write_schedule(study, tmp_path)
     earlier = (tmp_path / "schedule.csv").read_text()

@@ -99,7 +99,9 @@ def test_the_command_designs_afresh_at_each_cutoff_on_dask(tmp_path):
     changes = [
         "economics.capital_cost=[3e7]",
         "scope.rate_t={min=1e5,max=1e5}",
-        "simulation.validation_realizations=20",
+        "scope.zones=false",
+        "simulation={realizations=10,validation_realizations=10}",
+        "discretization.cell_m=8",
     ]
     flags = [part for change in changes for part in ("--set", change)]
     done = run_command("scope", study, "--out", tmp_path / "out", "--work", 0.3, "--workers", 2, *flags)

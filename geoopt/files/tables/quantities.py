@@ -1,5 +1,6 @@
 """The units of a schedule's terms: lengths of time, rates and costs. A rate or a cost is a quotient of two units."""
 
+import functools
 import re
 
 from geoopt.files.tables.units import UNITS, is_remark, spelled
@@ -71,6 +72,7 @@ def is_unit(unit: str, kind: str) -> bool:
     return bool(unit) and factor(unit, kind, Calendar()) is not None
 
 
+@functools.lru_cache(maxsize=50_000)  # The search for a header tries each cell against every column.
 def _parts(heading: str) -> tuple[str, str]:
     """What a heading has outside brackets, and what it has in them other than remarks."""
     inside = [compact(part) for part in re.findall(r"[(\[](.*?)[)\]]", heading)]
