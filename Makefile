@@ -9,10 +9,11 @@ unexport PYTHONDONTWRITEBYTECODE
 run: .venv/base
 	$(BIN)/geoopt run data/gold/study.toml --out results/gold
 
+# Dealt out by file, so that each file's fixtures are made once.
 test: .venv/test
-	$(BIN)/python -m pytest --quiet --numprocesses 2 -m "not slow"
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist loadfile -m "not slow"
 
-# Dealt out singly, so that the two installs do not queue on one process.
+# Dealt out singly, so that the two installs do not queue on one process, but for groups that share a slow fixture.
 test-slow: .venv/test
 	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist loadgroup -m slow
 

@@ -105,9 +105,9 @@ def exact(problem, without=None, **options):
 
 
 def seeds(*ranges):
-    """A third of some seeds for every run of the tests, and the rest among the slow ones."""
+    """A fifth of some seeds for every run of the tests, and the rest among the slow ones."""
     every = [seed for each in ranges for seed in each]
-    return [pytest.param(seed, marks=[pytest.mark.slow] * (place % 3 > 0)) for place, seed in enumerate(every)]
+    return [pytest.param(seed, marks=[pytest.mark.slow] if place % 5 else []) for place, seed in enumerate(every)]
 
 
 def work_budget(work):

@@ -36,7 +36,9 @@ PUTS = {(36, 0.2, 1): 4.478, (36, 0.2, 2): 4.840, (36, 0.4, 1): 7.101, (36, 0.4,
 PUTS |= {(40, 0.2, 1): 2.314, (40, 0.2, 2): 2.885, (40, 0.4, 1): 5.312, (40, 0.4, 2): 6.920}
 
 
-@pytest.mark.parametrize(("spot", "volatility", "life"), PUTS)
+@pytest.mark.parametrize(
+    ("spot", "volatility", "life"), [pytest.param(*put, marks=[] if put[2] == 1 else pytest.mark.slow) for put in PUTS]
+)
 def test_the_stopping_rule_prices_longstaff_and_schwartzs_puts(spot, volatility, life):
     years, model = np.arange(1, 50 * life + 1) / 50, geoopt.PriceModel(volatility=volatility, paths=100_000)
 

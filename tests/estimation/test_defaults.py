@@ -71,6 +71,7 @@ def test_the_fit_finds_the_nugget_and_the_direction_of_continuity():
     assert found.structures[1].angles[0] == pytest.approx(40, abs=8)
 
 
+@pytest.mark.slow
 def test_a_fit_that_starts_from_another_variable_s_forgets_its_start():
     points = np.random.default_rng(2).uniform(0, 250, (700, 3)) * [1, 1, 0.2]
     other, true = (
@@ -171,6 +172,7 @@ def two_domains():
     return table.assign(au=grades, domain=np.where(rich, "lode", "wall")), stopes
 
 
+@pytest.mark.slow
 def test_a_stope_across_a_contact_gets_the_grade_of_each_part(tmp_path):
     grades = estimated(tmp_path, *two_domains(), "discretization.cell_m = 1.0")
     for name in ("ok", "etype"):
@@ -180,6 +182,7 @@ def test_a_stope_across_a_contact_gets_the_grade_of_each_part(tmp_path):
     assert model.contacts.shares(blocks, model.chances(blocks), {0: 20})[0][0].std() > 0.03
 
 
+@pytest.mark.slow
 def test_unlike_domains_are_never_pooled_silently(tmp_path):
     assert any("unlike domains" in n for n in estimated(tmp_path, *two_domains(), "samples.pool_domains = true").notes)
     alone = estimated(tmp_path, *two_domains(), 'samples.domains = ["lode"]')

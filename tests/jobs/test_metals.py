@@ -48,6 +48,7 @@ def test_results_are_by_metal_and_reopen(saved):
         assert (saved[1] / "inputs" / f"{stem}_{metal}.csv").is_file()
 
 
+@pytest.mark.slow
 def test_the_settings_that_were_written_out_give_the_same_grades_again(saved):
     grades = geoopt.load_estimate(saved[1] / "inputs")
     assert any("residual_variograms" in str(own) for own in grades.settled["simulation"]["by_metal"].values())
@@ -57,6 +58,7 @@ def test_the_settings_that_were_written_out_give_the_same_grades_again(saved):
     assert not any("follows no other metal" in note for note in again.notes)
 
 
+@pytest.mark.slow
 def test_a_residuals_variogram_for_a_metal_that_follows_none_is_named_as_unused(saved):
     settled = geoopt.load_estimate(saved[1] / "inputs").settled
     notes = geoopt.estimate(saved[0].changed(settled | {"simulation.joint": False}), checks=False).notes

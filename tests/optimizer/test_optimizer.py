@@ -63,6 +63,8 @@ def test_pillars_get_a_good_schedule_and_a_bound_above_the_reference(reference):
     assert 17e6 < result.bound < 20e6
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("solved")
 def test_result_is_checked_and_bounded(medium, solved):
     assert check(medium, solved.schedule).feasible
     assert 0 < solved.values.objective < solved.bound < 1.15 * solved.values.objective
@@ -70,6 +72,7 @@ def test_result_is_checked_and_bounded(medium, solved):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("solved")
 def test_a_work_budget_repeats_exactly_on_any_number_of_threads(medium, solved, monkeypatch):
     monkeypatch.setenv("GEOOPT_THREADS", "5")
     again = optimize(medium, Effort(work=3, gap=0))
@@ -102,6 +105,8 @@ def test_the_narrowed_lp_sets_amounts_as_well_as_the_whole_one(reference):
     assert parts[1].program.matrix.shape[0] < 0.8 * parts[0].program.matrix.shape[0]
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("solved")
 def test_a_start_is_never_made_worse(medium, solved):
     for effort in (Effort(time_limit_s=0.01), Effort(work=0.3, seed=5)):
         assert optimize(medium, effort, starts=[solved.schedule]).values.objective >= solved.values.objective

@@ -126,6 +126,7 @@ def test_a_quick_solve_proves_nothing_and_repeats():
     assert first.to_frame().equals(second.to_frame())
 
 
+@pytest.mark.slow
 def test_a_quick_solve_starts_from_the_result_of_another_mine():
     other = optimize_quickly(tiny([3, 2, 1, 0.5], mining_t=1000, periods=4), Effort(work=0.5))
     problem = tiny([3, 2], mining_t=1000)

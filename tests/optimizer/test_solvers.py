@@ -100,6 +100,7 @@ def test_a_kill_after_a_stop_frees_a_blocked_request_and_is_no_crash():
         assert process.solve(Request(program, "cbc")).status == "no_solution"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_busy_worker_ends_when_its_parent_is_killed(solver):
     script = (

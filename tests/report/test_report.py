@@ -48,6 +48,8 @@ def redrawn(saved_run, tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore:the variogram fits poorly")
+@pytest.mark.slow
+@pytest.mark.xdist_group("redrawn")
 def test_every_figure_comes_as_png_pdf_and_its_numbers(redrawn, tmp_path):
     files = {path.name: path.read_bytes() for path in (redrawn / "figures").iterdir()}
     # No schedule of the saved run uses its pile, so those two figures come from one that does.
@@ -76,11 +78,15 @@ def test_every_figure_comes_as_png_pdf_and_its_numbers(redrawn, tmp_path):
     assert pd.read_csv(io.BytesIO(files["stockpile_inventory.csv"]))["inventory_t"].tolist() == [500, 0, 0]
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("redrawn")
 def test_figure_numbers_are_those_of_the_comparison(redrawn, comparison):
     means = pd.read_csv(redrawn / "figures/npv_distribution.csv").groupby("schedule", sort=False)["npv"].mean()
     assert means.tolist() == pytest.approx(comparison.table()["npv_mean"].tolist())
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("redrawn")
 def test_report_is_self_contained_with_the_plan_first(redrawn):
     page = (redrawn / "report.html").read_text(encoding="utf-8")
     assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]*)"', page))
@@ -98,6 +104,7 @@ def test_report_is_self_contained_with_the_plan_first(redrawn):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("redrawn")
 def test_the_first_screen_the_slider_and_the_3d_view_in_a_browser(redrawn, comparison, tmp_path):
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed")
@@ -150,6 +157,8 @@ def test_names_show_as_typed_in_figures(comparison):
     pyplot.close("all")
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("redrawn")
 def test_names_are_no_formulas_and_no_latex(redrawn):
     table = pd.DataFrame({"id": [*AWKWARD[:4], "-cmd", "@x"], "value": -1.5})
     assert pd.read_csv(io.StringIO(spreadsheet_csv(table))).to_dict("list") == {

@@ -441,7 +441,8 @@ def study_of_blocks(folder):
     return [["estimate", "--out", str(folder / "out")]]
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("write", [study_of_given_grades, study_of_drilling, study_of_blocks])
 def test_no_spoiled_table_lets_a_traceback_out(tmp_path, write, seed):
     commands, random = write(tmp_path), np.random.default_rng(seed)

@@ -159,6 +159,7 @@ def test_bundled_case_is_what_the_generator_writes(tmp_path):
         pd.testing.assert_frame_equal(pd.read_csv(path), pd.read_csv(ROOT / "data/vein" / path.name), atol=0.11)
 
 
+@pytest.mark.slow
 def test_order_of_rows_changes_no_result(sample_file):
     before = estimate_files(geoopt.estimate(load_study(sample_file), checks=False))
     for path in sample_file.parent.glob("*.csv"):
@@ -235,7 +236,9 @@ def test_public_drilling_loads_as_it_is(reference, tmp_path, folder, settings, c
 
 @pytest.mark.slow
 def test_lens_gets_designed_stopes_and_a_fitted_variogram(reference, tmp_path):
-    (tmp_path / "study.toml").write_text("simulation = { realizations = 10, validation_realizations = 0 }")
+    (tmp_path / "study.toml").write_text(
+        "simulation = { realizations = 10, validation_realizations = 0 }\ndiscretization.cell_m = 8"
+    )
     study = load_study(
         tmp_path, {"samples": {"file": str(reference / "data/lens-drilling/samples.csv"), "domains": [4001]}}
     )
