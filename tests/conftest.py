@@ -36,6 +36,11 @@ def pytest_configure(config):
                 estimated()
 
 
+def pytest_collection_modifyitems(items):
+    """The installs and the tutorial take minutes each, so they go first, and no core idles at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_install.py", "test_tutorial.py"))
+
+
 @pytest.fixture
 def one_figure(monkeypatch):
     """For tests of a job's other files, since drawing all of a report takes longer than the rest of a small job."""

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+FEW = "simulation.validation_realizations=10"
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name == "nt", reason="uses POSIX paths and permissions")]
 
 
@@ -53,7 +54,7 @@ def test_example_runs_from_a_new_environment(tmp_path, version, source):
         (folder / "__pycache__").touch(0o444)
     run(tmp_path / "env/bin/geoopt", "run", "--help", env=environment)
     run(tmp_path / "env/bin/geoopt", "example", "gold", env=environment)
-    run(tmp_path / "env/bin/geoopt", "run", "gold/study.toml", "--time-limit", 2, env=environment)
+    run(tmp_path / "env/bin/geoopt", "run", "gold/study.toml", "--time-limit", 2, "--set", FEW, env=environment)
     assert (tmp_path / "results/report.html").stat().st_size > 100_000
     assert list((tmp_path / "cache").rglob("*.nbi"))
     shutil.rmtree(tmp_path / "env")

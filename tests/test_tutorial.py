@@ -10,7 +10,8 @@ import geoopt
 from tests.builders import run_command
 
 TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
-FEWER = ["simulation={realizations=10,validation_realizations=10}", "scope.rate_t={min=1e5,max=1e5}"]
+FEWER = ["simulation={realizations=10,validation_realizations=10}", "discretization.cell_m=8"]
+FEWER += ["scope={rate_t={min=1e5,max=1e5},cutoff_grade={min=2.5,max=2.5},zones=false}"]  # test_scope has the search.
 QUICKLY = ["--work", 0.3, *(word for change in FEWER for word in ("--set", change))]
 
 

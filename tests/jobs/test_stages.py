@@ -158,7 +158,7 @@ def test_convergence_is_drawn_against_work_where_that_is_the_budget(study_file, 
 @pytest.mark.slow
 def test_an_automatic_reclaim_grade_is_saved_and_checked(study_file, tmp_path, done):
     study = load_study(
-        study_file, {"stockpiles": [{"reclaim_grade": "auto"}], "limits.processing_t": 20_000, "solver.work": 1}
+        study_file, {"stockpiles": [{"reclaim_grade": "auto"}], "limits.processing_t": 20_000, "solver.work": 0.2}
     )
     comparison = geoopt.run(study, tmp_path / "out")
     assert len({float(result.problem.reclaim_grade[0]) for result in comparison.results.values()}) == 1

@@ -73,7 +73,7 @@ def test_a_cluster_that_shares_no_folder_survives_a_killed_worker(study_file, tm
 
         vary = {"economics.price_per_oz": [1800, 1900, 2000, 2100, 2200]}
         table = geoopt.sweep(
-            geoopt.load_study(study_file),
+            geoopt.load_study(study_file, {"limits.periods": 2}),
             tmp_path / "out",
             vary,
             scheduler=cluster.scheduler_address,
