@@ -96,8 +96,9 @@ def restart_at_horizon(plan: Plan) -> Iterator[str]:
     problem, milling = plan.problem, np.flatnonzero(plan.outcome.feed_t > TOLERANCE * SMALL_AMOUNT)
     idle_years = (np.diff(milling).max(initial=1) - 1) * problem.limits.period_months / 12
     if idle_years >= 1 and milling[-1] == problem.periods - 1 and not problem.prices.fixed.any():
+        idle = "a year" if idle_years == 1 else f"{idle_years:.3g} years"
         yield (
-            f"The mill stands idle for {idle_years:.3g} years and runs again as the horizon ends, since idle years "
+            f"The mill stands idle for {idle} and runs again as the horizon ends, since idle years "
             "cost nothing and the last fill is never paid. State economics.fixed_cost."
         )
 
