@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from geoopt.elements import label_of
 
-WARNING, VERDICT = "Warning: ", "Verdict on the grades: "
+WARNING, VERDICT = "Warning: ", "Verdict on the grades: "  # The report puts a verdict first.
 
 
 def as_warning(message: str) -> str:

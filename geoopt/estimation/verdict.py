@@ -7,8 +7,6 @@ import numpy as np
 
 from geoopt.arrays import Floats
 
-"""Opens the note that the report puts first."""
-
 _TOO_FEW_HOLES = 20
 _NO_BETTER = 0.99  # Kriging's error over the plain mean's, from which it has learned nothing.
 _GOOD = 0.8  # The same, below which it explains over a third of the variance.
