@@ -1,23 +1,28 @@
 """From collar, survey and assay tables to samples in space."""
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from geoopt.arrays import Floats
 from geoopt.drillholes.assays import Unsampled, clean_grades
 from geoopt.drillholes.collars import check_depths, check_positions, matched
 from geoopt.drillholes.compositing import composite
+from geoopt.drillholes.core import Core, Hole, core_of, sampled_spans
 from geoopt.drillholes.desurvey import desurvey
 from geoopt.drillholes.findings import Findings
 from geoopt.drillholes.logs import with_domains
 from geoopt.drillholes.overlaps import tidy_intervals
 from geoopt.drillholes.samples import Samples
 from geoopt.drillholes.surveys import (
+    DEEPEST_M,
     DipDown,
     DipFrom,
     checked_stations,
     downward_dips,
+    possible_stations,
     survey_faults,
     with_collar_angles,
 )
@@ -87,6 +92,12 @@ def _joined(
     return survey, assay
 
 
+def _trace(collar: Floats, stations: pd.DataFrame) -> Callable[[Floats], Floats]:
+    """Gives the places of depths down one hole."""
+    depth, azimuth, dip = stations[["depth", "azimuth", "dip"]].to_numpy(dtype=float).T
+    return lambda depths: collar + desurvey(depth, azimuth, dip, depths)
+
+
 def drillholes(
     collar: pd.DataFrame,
     survey: pd.DataFrame | None,
@@ -149,11 +160,45 @@ def drillholes(
     collars = collar.set_index("hole")[["x", "y", "z"]]
     points, depths = np.zeros((len(table), 3)), table["depth"].to_numpy(dtype=float)
     for hole, rows in table.groupby("hole").indices.items():
-        depth, azimuth, dip = stations.get_group(hole)[["depth", "azimuth", "dip"]].to_numpy(dtype=float).T
-        offsets = desurvey(depth, azimuth, dip, depths[rows])
-        points[rows] = collars.loc[hole].to_numpy(dtype=float) * scale + offsets
+        points[rows] = _trace(collars.loc[hole].to_numpy(dtype=float) * scale, stations.get_group(hole))(depths[rows])
     located = table.assign(x=points[:, 0], y=points[:, 1], z=points[:, 2]).reset_index(drop=True)
     return Located(located, notes + findings.sentences())
+
+
+def drilled_core(
+    collar: pd.DataFrame,
+    survey: pd.DataFrame | None,
+    assay: pd.DataFrame,
+    intervals: pd.DataFrame | None,
+    samples: pd.DataFrame,
+    dip_down: DipDown | None,
+    dip_from: DipFrom | None,
+) -> tuple[Core, list[str]]:
+    """The core of every hole with a survey, from tables in metres of which ``drillholes`` made these ``samples``.
+
+    A hole ends at its collar's max_depth, or else at the deepest that any table names.
+    """
+    survey, assay = _joined(collar, survey, assay, dip_from, Findings())
+    survey = survey.assign(dip=downward_dips(survey, dip_down, dip_from)[0])
+    logged = assay if intervals is None else matched(intervals, "intervals", collar, Findings())
+    logged = logged.reindex(columns=["hole", "from", "to", "domain"])
+    logged = logged[logged["to"] > logged["from"]]
+    survey, turning = possible_stations(survey)  # Those of an assayed hole have been refused already.
+    logs, sampled, surveys = (dict(iter(table.groupby("hole"))) for table in (logged, samples, survey))
+    holes, unusable = [], collar["hole"].isin(turning).to_numpy()
+    for start in collar.reindex(columns=["hole", "x", "y", "z", "max_depth"]).itertuples():
+        if (stations := surveys.get(start.hole)) is None:
+            continue
+        log, spans = logs.get(start.hole, logged[:0]), sampled_spans(sampled.get(start.hole, samples[:0]))
+        end = start.max_depth if 0 < start.max_depth < DEEPEST_M else stations["depth"].max()
+        end = np.max([end, *log["to"], *spans[:, 1]])
+        if 0 < end < DEEPEST_M:
+            trace = _trace(np.array([start.x, start.y, start.z]), stations)
+            holes.append(Hole(str(start.hole), (0.0, end), trace, spans, log))
+    findings = Findings()
+    what = "holes without assays turn as no hole can, so they say nothing of where the ore ends"
+    findings.flag(what, collar, "collar", unusable, warn=True)
+    return core_of(holes), findings.sentences()
 
 
 def located_samples(table: pd.DataFrame, *, composite_m: float | None = None, unsampled: Unsampled = "skip") -> Located:

@@ -1,12 +1,43 @@
 """Give assays the domains that were logged apart from them."""
 
+from collections.abc import Iterable, Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 
 from geoopt.drillholes.findings import Findings
 from geoopt.drillholes.overlaps import ROUNDING_M
 from geoopt.errors import raise_any
-from geoopt.rows import faults_where, missing_columns
+from geoopt.rows import faults_where, missing_columns, source
+
+_MOST_LISTED = 30
+
+
+def codes_like(pattern: str, codes: Iterable[str]) -> list[str]:
+    """The codes that a pattern names. A * at its end stands for any ending.
+
+    >>> codes_like("TE*", ["TELW", "TSGF", "TE"])
+    ['TELW', 'TE']
+    """
+    stem = pattern.removesuffix("*")
+    return [code for code in codes if code == pattern or (stem != pattern and code.startswith(stem))]
+
+
+def grouped_codes(logged: pd.DataFrame, groups: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+    """The table with each group's name in place of its codes."""
+    codes, file = sorted(set(logged["domain"].dropna()) - {""}), source(logged, "the log")
+    group_of: dict[str, str] = {}
+    faults = []
+    for name, patterns in groups.items():
+        for pattern in patterns:
+            if not (found := codes_like(pattern, codes)):
+                listed = ", ".join(codes[:_MOST_LISTED])
+                faults.append(f'{file}: has no code "{pattern}", which samples.groups.{name} names; it has {listed}')
+            for code in found:
+                if group_of.setdefault(code, name) != name:
+                    faults.append(f'samples.groups: the code "{code}" is in both {group_of[code]} and {name}')
+    raise_any(faults)
+    return logged.assign(domain=logged["domain"].map(lambda code: group_of.get(code, code)))
 
 
 def _checked(logged: pd.DataFrame) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from geoopt.arrays import Floats
 from geoopt.drillholes.findings import Findings
 from geoopt.errors import InputError, raise_any
 from geoopt.notes import as_warning
@@ -13,7 +14,7 @@ from geoopt.rows import faults_where, holes_and_rows, source
 DipDown = Literal["positive", "negative"]
 DipFrom = Literal["horizontal", "vertical"]
 
-_DEEPEST_M = 15_000.0
+DEEPEST_M = 15_000.0
 _AGREEING = 0.9  # the share of holes from which their sign of dip is taken to be down
 _STEEP = 45.0  # Most holes are steeper than this, so a smaller inclination is more likely from the vertical.
 # Degrees between two stations, and for each metre between them. Even a steered hole turns about 0.3° in a metre.
@@ -91,17 +92,31 @@ def downward_dips(
     return dips if dip_down == "positive" else -dips, notes
 
 
+def _in_order(survey: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    survey = survey.sort_values(["hole", "depth"]).drop_duplicates(["hole", "depth"])
+    sentinel = (survey["depth"] > DEEPEST_M) & survey["hole"].duplicated()
+    findings.flag("survey stations deeper than any hole can be, left out as sentinels", survey, "survey", sentinel)
+    return survey[~sentinel.to_numpy()]
+
+
+def _turns(stations: pd.DataFrame) -> tuple[Floats, Floats]:
+    """The degrees and the metres from the station before. A hole's first has not turned."""
+    azimuth, dip = np.radians(stations[["azimuth", "dip"]].to_numpy(dtype=float)).T
+    heading = np.column_stack([np.sin(azimuth) * np.cos(dip), np.cos(azimuth) * np.cos(dip), np.sin(dip)])
+    cosine, later = (heading * np.roll(heading, 1, axis=0)).sum(axis=1), stations["hole"].duplicated().to_numpy()
+    return np.degrees(np.arccos(np.clip(cosine, -1, 1))) * later, stations["depth"].diff().abs().to_numpy()
+
+
+def possible_stations(survey: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The stations in order, but for those of holes that turn as no hole can; and the names of those holes."""
+    turn, apart = _turns(survey := _in_order(survey, Findings()))
+    turning = survey["hole"][(turn > _IMPOSSIBLE_TURN[0]) & (turn > _IMPOSSIBLE_TURN[1] * apart)]
+    return survey[~survey["hole"].isin(turning)], list(turning.unique())
+
+
 def checked_stations(survey: pd.DataFrame, sure_of_down: bool, findings: Findings) -> pd.DataFrame:
     """Stations in order, from a survey in metres and downward dips. A turn that no hole could make is refused."""
-    survey = survey.sort_values(["hole", "depth"]).drop_duplicates(["hole", "depth"])
-    sentinel = (survey["depth"] > _DEEPEST_M) & survey["hole"].duplicated()
-    findings.flag("survey stations deeper than any hole can be, left out as sentinels", survey, "survey", sentinel)
-    survey = survey[~sentinel.to_numpy()]
-    azimuth, dip = np.radians(survey[["azimuth", "dip"]].to_numpy(dtype=float)).T
-    heading = np.column_stack([np.sin(azimuth) * np.cos(dip), np.cos(azimuth) * np.cos(dip), np.sin(dip)])
-    cosine = (heading * np.roll(heading, 1, axis=0)).sum(axis=1)
-    later = survey["hole"].duplicated().to_numpy()
-    turn, apart = np.degrees(np.arccos(np.clip(cosine, -1, 1))) * later, survey["depth"].diff().abs().to_numpy()
+    turn, apart = _turns(survey := _in_order(survey, findings))
     sharp, impossible = ((turn > most) & (turn > rate * apart) for most, rate in (_SHARP_TURN, _IMPOSSIBLE_TURN))
     raise_any(
         f"{holes_and_rows(survey, 'survey', np.arange(len(survey)) == at)} turns {turn[at]:.0f}° in {apart[at]:g} m "
@@ -110,6 +125,9 @@ def checked_stations(survey: pd.DataFrame, sure_of_down: bool, findings: Finding
     )
     sharp |= turn > _IMPOSSIBLE_TURN[0]
     findings.flag("survey stations turn sharply from the one before", survey, "survey", sharp, warn=True)
-    rising = ~later & (survey["dip"].groupby(survey["hole"].to_numpy()).transform("mean") < 0).to_numpy()
+    rising = (
+        ~survey["hole"].duplicated().to_numpy()
+        & (survey["dip"].groupby(survey["hole"].to_numpy()).transform("mean") < 0).to_numpy()
+    )
     findings.flag("holes go up", survey, "survey", rising, warn=not sure_of_down)
     return survey

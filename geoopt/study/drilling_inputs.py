@@ -7,9 +7,10 @@ import pandas as pd
 from geoopt.arrays import Floats
 from geoopt.drillholes.assays import clean_grades
 from geoopt.drillholes.collars import looks_like_degrees, traced_back
-from geoopt.drillholes.drilling import METRES_PER, Located, drillholes, located_samples
+from geoopt.drillholes.core import Core, located_core
+from geoopt.drillholes.drilling import METRES_PER, Located, drilled_core, drillholes, located_samples
 from geoopt.drillholes.findings import Findings
-from geoopt.drillholes.logs import with_domains
+from geoopt.drillholes.logs import grouped_codes, with_domains
 from geoopt.drillholes.repeats import without_repeats
 from geoopt.drillholes.samples import Samples
 from geoopt.errors import InputError
@@ -29,12 +30,14 @@ class Drilling(NamedTuple):
 
     by_metal: list[Located]
     collars: Floats
+    core: Core
     densities: Samples | None
     notes: list[str]
 
 
 def _columns(name: str, named: SampleFiles, weighed: bool) -> list[Column]:
-    needed = {"domain"} if set(named.domains or ()) - set(named.wireframes) and not named.intervals else set()
+    is_logged = named.groups or set(named.domains or ()) - set(named.wireframes)
+    needed = {"domain"} if is_logged and not named.intervals else set()
     needed |= {"hole", "from", "to"} if named.file and (named.composite_m or named.intervals) else set()
     columns = [
         column._replace(required=True, lenient=False, blank=column.name == "domain")
@@ -55,9 +58,12 @@ def _tables(inputs: Inputs, named: SampleFiles) -> Tables | None:
             tables[name] = table
     with inputs.gathering():
         for table in (tables[name] for name in ("file", "assay") if name in tables):
-            clean_grades(table, named.unsampled, Findings())
+            clean_grades(table, named.blanks, Findings())
         if "intervals" in tables and not tables["intervals"]["domain"].fillna("").astype(bool).any():
             raise InputError(f"{source(tables['intervals'], 'intervals')}: has no interval with a domain")
+        log = "intervals" if named.intervals else "file" if named.file else "assay"
+        if named.groups and log in tables:
+            tables[log] = grouped_codes(tables[log], named.groups)
     return tables if len(inputs.faults) == before else None
 
 
@@ -95,10 +101,10 @@ def _located(named: SampleFiles, tables: Tables, assays: pd.DataFrame) -> Locate
     if named.file:
         findings = Findings()
         assays = assays if logged is None else with_domains(assays, logged, findings, split=False)
-        found = located_samples(assays, composite_m=named.composite_m, unsampled=named.unsampled)
+        found = located_samples(assays, composite_m=named.composite_m, unsampled=named.blanks)
         return Located(found.table, [*findings.sentences(), *found.notes])
     length = named.composite_m or _composite_m(tables["assay"])
-    options: dict[str, Any] = {"dip_down": named.dip_down, "dip_from": named.dip_from, "unsampled": named.unsampled}
+    options: dict[str, Any] = {"dip_down": named.dip_down, "dip_from": named.dip_from, "unsampled": named.blanks}
     found = drillholes(tables["collar"], tables.get("survey"), assays, composite_m=length, intervals=logged, **options)
     return Located(found.table, [f"Assays were composited to {length:g} m.", *found.notes])
 
@@ -135,8 +141,13 @@ def read_drilling(inputs: Inputs, named: SampleFiles) -> Drilling | None:
         assays = _without_partial_blanks(assays)
     by_metal = [without_repeats(_located(named, tables, assay)) for assay in assays]
     fullest = max((located.table for located in by_metal), key=len)
+    densities, notes = _densities(named, tables)
+    samples = pd.concat([located.table for located in by_metal]).drop_duplicates(["x", "y", "z"])
+    if not len(samples):
+        raise InputError(f"{source(assays[0], 'samples')}: has no samples with grades")
     if named.file:
-        collars = traced_back(fullest)
-    else:
-        collars = tables["collar"].loc[tables["collar"]["hole"].isin(fullest["hole"]), ["x", "y", "z"]].to_numpy(float)
-    return Drilling(by_metal, collars, *_densities(named, tables))
+        return Drilling(by_metal, traced_back(fullest), located_core(samples), densities, notes)
+    collars = tables["collar"].loc[tables["collar"]["hole"].isin(fullest["hole"]), ["x", "y", "z"]].to_numpy(float)
+    drilled = tables["collar"], tables.get("survey"), tables["assay"], tables.get("intervals")
+    core, of_core = drilled_core(*drilled, samples, named.dip_down, named.dip_from)
+    return Drilling(by_metal, collars, core, densities, [*notes, *of_core])
