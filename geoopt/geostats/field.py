@@ -1,12 +1,12 @@
 """A Gaussian field as far as samples reveal it: its mean, and perhaps its variogram, are uncertain too."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from geoopt.arrays import Floats
+from geoopt.arrays import Floats, Ints
 from geoopt.drillholes.samples import Samples
 from geoopt.geostats.conditioning import evened_noise
 from geoopt.geostats.covariance import Covariance
@@ -48,6 +48,11 @@ class Field:
     uncertain_mean: bool = True
     even_holes: bool = False
     neighbours: int | None = None
+
+    def without(self, holes: Ints) -> "Field":
+        """The same field, had these holes not been drilled. If it has no others, it stays as it is."""
+        kept = ~np.isin(self.samples.holes, holes)
+        return replace(self, samples=self.samples.take(kept)) if kept.sum() > 1 else self
 
     def _evens(self, variogram: Variogram) -> bool:
         return self.even_holes and len(variogram.structures) > 1

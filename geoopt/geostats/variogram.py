@@ -197,3 +197,12 @@ class Variogram(Settings):
             for s in self.structures
         ]
         return " + ".join([f"nugget {self.nugget:.3g}", *parts])
+
+
+def turned(model: Variogram, rotation: Floats) -> Variogram:
+    """The same model with its axes turned, as ``axes @ rotation``."""
+    structures = []
+    for part in model.structures:
+        ranges, angles = ranges_and_angles(axes_of(part.angles) @ rotation, np.array(part.ranges), flat=False)
+        structures.append(Structure(model=part.model, sill=part.sill, ranges=ranges, angles=angles))
+    return Variogram(nugget=model.nugget, structures=tuple(structures))

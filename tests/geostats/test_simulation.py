@@ -136,7 +136,7 @@ def test_grade_tonnage_by_hand():
 
 def test_stand_ins_are_few_evenly_spread_and_near():
     nodes = 5.0 * np.indices((40, 30, 20)).reshape(3, -1).T
-    kept, nearest = stand_ins(nodes, 3000)
+    kept, nearest = stand_ins(nodes, 3000, gs.Variogram(nugget=1))
     assert 2000 < len(kept) <= 3000
     assert np.linalg.norm(nodes[kept][nearest] - nodes, axis=1).max() < 15
     assert (nodes[kept][nearest] - nodes).mean(axis=0) == pytest.approx(0, abs=0.5)
