@@ -1,0 +1,1 @@
+"""From intercepts to bodies, and their shapes in each realization."""
