@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoopt.design.settings import Design
+from geoopt.design.settings import Design, usual_density
 from geoopt.errors import InputError
 from geoopt.sizes import MOST_STOPES
 
@@ -21,7 +21,7 @@ def foresee_count(ore_m3: float, design: Design) -> None:
     if count > _SURELY_PAST * MOST_STOPES:
         sizes = "design.stope_m" if design.method == "lattice" else "design.level_m, section_m and width_m.max"
         raise InputError(
-            f"about {ore_m3 * design.density_t_m3 / 1e6:,.0f} Mt of rock is above the cut-off, which would make at "
+            f"about {ore_m3 * usual_density(design) / 1e6:,.0f} Mt of rock is above the cut-off, which would make at "
             f"least {round(count, -3):,.0f} stopes where the limit is {MOST_STOPES:,}. Make each of {sizes} "
             f"{(2 * count / MOST_STOPES) ** (1 / 3):.1f} times as large, raise the cut-off, or design the bodies apart"
         )

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from geoopt.arrays import Bools, Floats, Ints
-from geoopt.design.settings import Design
+from geoopt.design.settings import Design, usual_density
 from geoopt.drillholes.samples import Samples
 from geoopt.errors import InputError
 from geoopt.geostats.blocks import box_axes
@@ -72,7 +72,7 @@ def _table(lattice: pd.DataFrame, corner: Floats, azimuth: float, design: Design
     present, steps = set(map(tuple, index)), np.eye(3, dtype=int)
     enclosed = np.array([[{tuple(at + step), tuple(at - step)} <= present for step in steps] for at in index])
     inside = enclosed[:, np.argsort(enclosed.sum(axis=0), kind="stable")[1:]].all(axis=1)
-    tonnes = size.prod() * design.density_t_m3
+    tonnes = size.prod() * usual_density(design)
     stopes = pd.DataFrame((corner + (index + 0.5) * size @ box_axes(azimuth)).round(3), columns=["x", "y", "z"])
     stopes.insert(0, "id", [f"S{n + 1:0{max(3, len(str(len(index))))}d}" for n in range(len(index))])
     stopes.insert(1, "level", (np.unique(-index[:, 2], return_inverse=True)[1] + 1).astype(str))

@@ -2,17 +2,21 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from geoopt.arrays import Bools, Floats
+from geoopt.arrays import Floats
 from geoopt.design.raster import Raster
 from geoopt.design.settings import Design
-from geoopt.errors import InputError
 from geoopt.mine.classes import CLASS
-from geoopt.mine.geometry import SIZE_COLUMNS, SOLID, solids_of
+from geoopt.mine.geometry import BODY, SIZE_COLUMNS, SOLID, solids_of
 
 IN_VALUE = {"grade": "value", "grams_above_cutoff": "dollars_above_cutoff"}
 """The names of the tables' columns, where the cut-off is a net smelter return."""
 
+LITTLE_KNOWN, POOR, UNCERTAIN = "too little known", "below the cut-off", "too uncertain"
+SHALLOW, CROWDED = "too near the surface", "too near another stope"
+
+_SAME_FLOOR_M = 0.01
 _CUTOFFS = 15
 _PIXELS = 110  # along the longer side of a section's picture
 
@@ -22,32 +26,33 @@ def whole_grades(stopes: pd.DataFrame, grades: Floats) -> Floats:
     return np.asarray(grades * (stopes["ore_t"] / (stopes["ore_t"] + stopes["waste_t"])).to_numpy()[:, None])
 
 
-def acceptable(stopes: pd.DataFrame, grades: Floats, design: Design) -> Bools:
-    """Which stopes are known enough, pay on the mean of the realizations, and pay in enough of them."""
+def shortfalls(stopes: pd.DataFrame, grades: Floats, design: Design) -> NDArray[np.object_]:
+    """Why each stope is not to be mined, or "": it must be known enough, and pay on the mean and often enough."""
     whole, known = whole_grades(stopes, grades), stopes["ore_t"] / (stopes["ore_t"] + stopes["waste_t"])
-    paying = (whole.mean(axis=1) >= design.cutoff) & (known.to_numpy() >= design.min_supported - 1e-3)
-    chance = (whole >= design.cutoff).mean(axis=1)
-    if not (kept := paying & (chance >= design.confidence - 1e-9)).any():
-        raise InputError(
-            f"no stope is above design.{design.cutoff_name} = {design.cutoff:g} {design.cutoff_unit} with "
-            f"design.confidence = {design.confidence:g} and design.min_supported = {design.min_supported:g}; "
-            f"the best chance is {chance.max():.0%}"
-        )
-    return np.asarray(kept)
+    failed = {
+        LITTLE_KNOWN: known.to_numpy() < design.min_supported - 1e-3,
+        POOR: whole.mean(axis=1) < design.cutoff,
+        UNCERTAIN: (whole >= design.cutoff).mean(axis=1) < design.confidence - 1e-9,
+    }
+    return np.select(list(failed.values()), list(failed), "").astype(object)
 
 
 def named(stopes: pd.DataFrame) -> pd.DataFrame:
-    """The stope table, with its stopes and levels numbered afresh."""
-    digits, levels = max(3, len(str(len(stopes)))), np.unique(stopes["level"].astype(float), return_inverse=True)[1]
-    stopes = stopes.assign(id=[f"S{n + 1:0{digits}d}" for n in range(len(stopes))], level=(levels + 1).astype(str))
-    columns = ["id", "level", "x", "y", "z", *SIZE_COLUMNS, "ore_t", "waste_t", "dilution", "azimuth", CLASS, SOLID]
+    """The stope table, with its stopes numbered afresh, and its levels from the top down in place of their floors."""
+    floors = stopes["level"].to_numpy(float)
+    distinct = np.unique(floors)
+    distinct = distinct[np.r_[True, np.diff(distinct) > _SAME_FLOOR_M]]
+    levels, digits = len(distinct) + 1 - np.searchsorted(distinct, floors, side="right"), max(3, len(str(len(stopes))))
+    stopes = stopes.assign(id=[f"S{n + 1:0{digits}d}" for n in range(len(stopes))], level=levels.astype(str))
+    placing = ["id", "level", "x", "y", "z", *SIZE_COLUMNS]
+    columns = [*placing, "ore_t", "waste_t", "dilution", "azimuth", CLASS, BODY, SOLID]
     return stopes[[name for name in columns if name in stopes]].reset_index(drop=True)
 
 
-def stope_chances(stopes: pd.DataFrame, grades: Floats, cutoff: float) -> pd.DataFrame:
+def stope_chances(stopes: pd.DataFrame, grades: Floats, cutoff: Floats | float) -> pd.DataFrame:
     whole, tonnes = whole_grades(stopes, grades), (stopes["ore_t"] + stopes["waste_t"]).to_numpy()
     table = stopes[["id"]].assign(
-        tonnes=tonnes, grade=whole.mean(axis=1), chance_above_cutoff=(whole >= cutoff).mean(axis=1)
+        tonnes=tonnes, grade=whole.mean(axis=1), chance_above_cutoff=(cutoff <= whole.T).mean(axis=0)
     )
     return table.assign(grams_above_cutoff=tonnes * (table["grade"] - cutoff))
 

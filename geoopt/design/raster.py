@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats
 from geoopt.compiled import in_parallel
-from geoopt.design.settings import Design
+from geoopt.design.settings import Design, usual_density
 from geoopt.geostats.blocks import box_axes
 from geoopt.mine.block_model import BlockModel
 from geoopt.sizes import refuse_above
@@ -70,12 +70,12 @@ class Raster:
 
 
 def _usual_density(model: BlockModel, design: Design) -> float:
-    return design.density_t_m3 if model.density is None else model.usual_density
+    return usual_density(design) if model.density is None else model.usual_density
 
 
 def block_values(model: BlockModel, grades: Floats, design: Design) -> tuple[Floats, float]:
     """Grams above the cut-off in a cubic metre of each block, and of rock without a block."""
-    density = design.density_t_m3 if model.density is None else model.density
+    density = usual_density(design) if model.density is None else model.density
     usual = _usual_density(model, design)
     absent = model.absent_grade or 0.0
     # With a cut-off of 0 nothing would hold the walls back from barren rock.
@@ -83,8 +83,13 @@ def block_values(model: BlockModel, grades: Floats, design: Design) -> tuple[Flo
     return (np.where(model.known, grades, absent) - cutoff) * density, min(absent - cutoff, -1e-3) * usual
 
 
-def rasterize(model: BlockModel, values: Floats, absent: float, design: Design, azimuth: float, flat: bool) -> Raster:
-    """The grid covers the blocks that pay, and a panel more on each side."""
+def rasterize(
+    model: BlockModel, values: Floats, absent: float, design: Design, azimuth: float, flat: bool, floor_z: float | None
+) -> Raster:
+    """The grid covers the blocks that pay, and a panel more on each side.
+
+    A steep one starts a whole number of levels from ``floor_z``, if that is given.
+    """
     along, across, up = box_axes(azimuth)
     axes = np.array([along, across, up] if flat else [along, up, across])
     panel_m = np.array([design.section_m, design.width_m.max if flat else design.level_m])
@@ -92,6 +97,9 @@ def rasterize(model: BlockModel, values: Floats, absent: float, design: Design, 
     local = (model.centres[paying] - model.centres[0]) @ axes.T
     reach = model.sizes[paying].max(axis=0) @ abs(model.axes @ axes.T) / 2 + [*panel_m, design.width_m.min]
     low, extent = local.min(axis=0) - reach, np.ptp(local, axis=0) + 2 * reach
+    if floor_z is not None and not flat:
+        lower_m = (model.centres[0, 2] + low[1] - floor_z) % design.level_m
+        low[1], extent[1] = low[1] - lower_m, extent[1] + lower_m
     # A cell divides the least width, so that the narrowest stope can be drawn exactly.
     for coarser in (1, 1.33, 2, 4):
         panel = np.round(np.array(_CELLS) / coarser).astype(int)

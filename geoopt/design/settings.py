@@ -1,17 +1,32 @@
 """The study file's settings for stope design."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
+from geoopt.errors import InputError
 from geoopt.mine.per_period import Fraction
 from geoopt.settings import NonNegative, Number, Positive, Settings
 
 CUTOFF_UNITS = {"cutoff_grade": "g/t", "cutoff_value": "$/t"}
 
+WALL, ORE = "wall", "ore"
+"""In a table of densities, these stand for any wall rock and any ore that it does not name."""
+
 _OF_LATTICES = {"stope_m", "dilution_periphery", "dilution_inside"}
 _OF_SLICES = {"level_m", "section_m", "width_m", "min_dip", "pillar_m", "overbreak_m", "orientation"}
+_DENSITY: TypeAdapter[float] = TypeAdapter(Annotated[Positive, Field(le=25)])
+
+
+def _densities(given: Any) -> float | dict[str, float]:
+    try:
+        if isinstance(given, Mapping) and given:
+            return {str(name): _DENSITY.validate_python(density) for name, density in given.items()}
+        return _DENSITY.validate_python(given)
+    except ValueError:
+        raise ValueError("should be above 0 and at most 25, or a table of such numbers by domain") from None
 
 
 class Widths(Settings):
@@ -40,7 +55,7 @@ class Design(Settings):
     cutoff_value
         In its place, the in-situ net smelter return in dollars per tonne. With metals it is the break-even by default.
     density_t_m3
-        Of the rock, unless a block model has its own.
+        Of the rock, unless a block model has its own; or a table by domain, with "wall" for the rock around the ore.
     level_m, section_m
         A slice's height, and its length along strike.
     method
@@ -57,7 +72,7 @@ class Design(Settings):
     azimuth
         Of the strike. By default it is found from the ore.
     support_m, extrapolate_m
-        Drilled rock is known if a sample is this near, and it lies no further than this past the outer holes.
+        Drilled rock is known if a hole met ore this near, and it lies no further than this past the outer holes.
     crown_m
         The least rock between a stope and the surface. It needs collars or a topography.
     min_supported
@@ -72,7 +87,7 @@ class Design(Settings):
     cutoff_grade: NonNegative = 2.1
     confidence: Fraction = 0.0
     azimuth: Number | None = None
-    density_t_m3: Annotated[Positive, Field(le=25)] = 2.9
+    density_t_m3: Annotated[Any, PlainValidator(_densities)] = 2.9
     support_m: Positive | None = None
     extrapolate_m: NonNegative = 0.0
     crown_m: NonNegative = 0.0
@@ -123,3 +138,21 @@ class Design(Settings):
     def reach_m(self) -> float:
         """How far from a sample the rock of a lattice can be known: by default half a stope's diagonal."""
         return self.support_m or float(np.linalg.norm(self.stope_m) / 2)
+
+
+def usual_density(design: Design) -> float:
+    """One figure for the ore, where the density is a table."""
+    if not isinstance(table := design.density_t_m3, Mapping):
+        return float(table)
+    return float(np.mean([density for name, density in table.items() if name != WALL] or table[WALL]))
+
+
+def changed_design(design: Design, changes: Mapping[str, Any]) -> Design:
+    """The design of one body. A table such as ``width_m`` need only have the keys that differ."""
+    if refused := ({"method"} | _OF_LATTICES) & set(changes):
+        raise InputError(f"{min(refused)}: cannot differ by body, since bodies are designed as slices on shared levels")
+    whole = design.model_dump(exclude_none=True)
+    for key, value in changes.items():
+        are_tables = isinstance(value, Mapping) and isinstance(whole.get(key), Mapping)
+        whole[key] = whole[key] | value if are_tables else value
+    return Design(**whole)

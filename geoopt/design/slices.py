@@ -32,11 +32,16 @@ Panel = tuple[int, int]
 """The first cell of a panel, along and up."""
 
 
+class NothingPays(InputError):
+    """No stope is above the cut-off."""
+
+
 class Slice(NamedTuple):
-    """One stope: its panel, and the four corners of its near and far walls, in cells."""
+    """One stope: its panel, the four corners of its near and far walls in cells, and its grams above the cut-off."""
 
     panel: Panel
     walls: Floats
+    worth: float
 
 
 class _Trial(NamedTuple):
@@ -86,15 +91,15 @@ def _gridded(raster: Raster, rules: Rules, panel: Panel, step: int) -> tuple[flo
     return value, (stopes + first) * float(step)
 
 
-def _best_origin(raster: Raster, rules: Rules) -> tuple[float, Panel]:
-    """The levels' origin is searched, then the sections', and then the levels' again."""
+def _best_origin(raster: Raster, rules: Rules, keeps_levels: bool) -> tuple[float, Panel]:
+    """The levels' origin is searched, then the sections', and then the levels' again; or only the sections'."""
     tried: dict[Panel, float] = {}
 
     def worth(origin: Panel) -> float:
         return sum(_gridded(raster, rules, panel, _SEARCH_STEP)[0] for panel in _panels(raster, origin))
 
     best = (raster.panel[0] // 2, 0)
-    for axis in (1, 0, 1):
+    for axis in (0,) if keeps_levels else (1, 0, 1):
         origins = [(best[0], n) if axis else (n, best[1]) for n in range(raster.panel[axis])]
         fresh = [origin for origin in origins if origin not in tried]
         tried |= zip(fresh, in_parallel(worth, fresh), strict=True)
@@ -151,7 +156,7 @@ def _fitted(raster: Raster, rules: Rules, design: Design, hanging_side: float, p
     while len(pairs):
         broken = _with_overbreak(pairs, raster, design, hanging_side)
         if ((value := worth(broken)) > 0).all():
-            return [Slice(panel, pair) for pair in broken]
+            return [Slice(panel, *stope) for stope in zip(broken, value, strict=True)]
         pairs = pairs[keeps_pillars(pairs, value, value > 0, rules.pillar)]
     return []
 
@@ -169,12 +174,19 @@ def _corners(raster: Raster, stope: Slice) -> Floats:
 
 
 class Sliced(NamedTuple):
-    """Designed stopes without tonnes, the slice of each, and the grid that they were cut from."""
+    """Designed stopes without tonnes, the slice of each, and the grid that they were cut from.
+
+    Each stope's level is the elevation of that level's floor.
+    """
 
     stopes: pd.DataFrame
     slices: list[Slice]
     raster: Raster
     dip: float
+
+    def take(self, chosen: Bools) -> "Sliced":
+        slices = [stope for stope, is_chosen in zip(self.slices, chosen, strict=True) if is_chosen]
+        return self._replace(stopes=self.stopes[chosen], slices=slices)
 
     def keeping_pillars(self, worth: Floats, kept: Bools, design: Design) -> Bools:
         """``kept``, less any stope that would be left too near another."""
@@ -196,8 +208,11 @@ def _trials(points: Floats, weights: Floats, design: Design) -> Iterator[tuple[f
         yield whole.long_axis if design.azimuth is None else design.azimuth, True
 
 
-def slice_stopes(model: BlockModel, grades: Floats, design: Design) -> Sliced:
-    """The most valuable stopes on one grade for each block. Rock that is unknown counts as barren."""
+def slice_stopes(model: BlockModel, grades: Floats, design: Design, floor_z: float | None = None) -> Sliced:
+    """The most valuable stopes on one grade for each block. Rock that is unknown counts as barren.
+
+    ``floor_z`` is the floor of a level that other stopes have already, and that these are to share.
+    """
     values, absent = block_values(model, grades, design)
     richest = float(np.max(grades[model.known], initial=0))
     nothing = (
@@ -205,15 +220,14 @@ def slice_stopes(model: BlockModel, grades: Floats, design: Design) -> Sliced:
         f"the richest rock has {richest:.2f} {design.cutoff_unit}"
     )
     if not (paying := values > 0).any():
-        raise InputError(nothing)
+        raise NothingPays(nothing)
     foresee_count(float(model.sizes[paying].prod(axis=1).sum()), design)
     points, weights = model.centres[paying], (values * model.sizes.prod(axis=1))[paying]
 
     def trial(azimuth: float, flat: bool) -> _Trial:
-        raster = rasterize(
-            model, values, absent, design, round(azimuth, 1) % 180 if design.azimuth is None else azimuth, flat
-        )
-        return _Trial(*_best_origin(raster, _rules(raster, design)), raster)
+        azimuth = round(azimuth, 1) % 180 if design.azimuth is None else azimuth
+        raster = rasterize(model, values, absent, design, azimuth, flat, floor_z)
+        return _Trial(*_best_origin(raster, _rules(raster, design), floor_z is not None and not flat), raster)
 
     best = max(
         (trial(*attitude_tried) for attitude_tried in _trials(points, weights, design)), key=lambda found: found.value
@@ -228,14 +242,13 @@ def slice_stopes(model: BlockModel, grades: Floats, design: Design) -> Sliced:
         stope for found in in_parallel(lambda at: _fitted(raster, rules, design, side, at), panels) for stope in found
     ]
     if not slices:
-        raise InputError(f"{nothing}, but is too thin or too flat for design.width_m and design.min_dip")
+        raise NothingPays(f"{nothing}, but is too thin or too flat for design.width_m and design.min_dip")
     refuse_above(len(slices), MOST_STOPES, "designed stopes", "raise level_m, section_m or the cut-off")
     solids = [Solid.of_corners(_corners(raster, stope)) for stope in slices]
     stopes = described(solids, raster.azimuth).assign(**{SOLID: solids})
-    heights = -np.array([stope.panel[1] for stope in slices])
+    floors = np.array([solid.bounds[0, 2] for solid in solids])
     if raster.flat:  # A level takes the floors within its own height.
-        floors = np.array([solid.bounds[0, 2] for solid in solids])
-        heights = -((floors - floors.min()) // design.level_m)
+        floors -= (floors - (floors.min() if floor_z is None else floor_z)) % design.level_m
     stopes.insert(0, "id", [f"S{n + 1}" for n in range(len(slices))])
-    stopes.insert(1, "level", heights)
+    stopes.insert(1, "level", floors)
     return Sliced(stopes, slices, raster, body.dip)

@@ -3,6 +3,9 @@
 A stope is an upright box, unless its table has a column "solid". Its sizes are then those of a box of its volume.
 """
 
+import functools
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -12,8 +15,9 @@ from geoopt.geostats.blocks import Blocks, box_axes, cell_counts
 from geoopt.mine.solids import Solid, gridded, scattered
 
 SIZE_COLUMNS = ["length_m", "width_m", "height_m"]
-SOLID = "solid"
+SOLID, BODY = "solid", "body"
 
+_MOST_LIMBS = 4
 _ACROSS = 8  # The fewest nodes across a solid, so that a contact inside it is seen.
 _SURFACE_POINTS = 600
 _FACING = 0.012  # The share of a solid's surface that must face another for the two to be adjacent.
@@ -30,6 +34,16 @@ def sizes(stopes: pd.DataFrame) -> Floats:
 
 def azimuths(stopes: pd.DataFrame) -> Floats:
     return np.array(stopes["azimuth"], dtype=float) if "azimuth" in stopes else np.full(len(stopes), 90.0)
+
+
+def districts(stopes: pd.DataFrame) -> list[Ints]:
+    """The stopes that are mined along one strike. Without bodies that is all of them."""
+    if BODY not in stopes or stopes[BODY].isna().all():
+        return [np.arange(len(stopes))]
+    bodies = stopes[BODY].fillna("").astype(str).to_numpy()
+    if len(np.unique(azimuths(stopes))) > _MOST_LIMBS * len(set(bodies)):  # Each stope has an azimuth of its own.
+        return [np.flatnonzero(bodies == body) for body in dict.fromkeys(bodies)]
+    return [np.flatnonzero(azimuths(stopes) == azimuth) for azimuth in dict.fromkeys(azimuths(stopes))]
 
 
 def mean_strike(stopes: pd.DataFrame) -> float:
@@ -87,7 +101,7 @@ def stope_blocks(stopes: pd.DataFrame, cell_m: float) -> Blocks:
     return solid_nodes(stopes, counts)
 
 
-def _near_solids(solids: list[Solid], gap_m: float) -> Ints:
+def _near_solids(solids: Sequence[Solid], gap_m: float) -> Ints:
     """Pairs whose bounding boxes are at most this far apart."""
     low, high = np.array([solid.bounds for solid in solids]).transpose(1, 0, 2)
     pairs = KDTree((low + high) / 2 / ((high - low).max(axis=0) + gap_m + 1e-3)).query_pairs(
@@ -97,8 +111,9 @@ def _near_solids(solids: list[Solid], gap_m: float) -> Ints:
     return np.unique(pairs[(apart <= gap_m + 1e-3).all(axis=1)], axis=0).astype(np.int64)
 
 
-def _overlapping_solids(stopes: pd.DataFrame) -> Ints:
-    solids, inner = solids_of(stopes), solid_nodes(stopes, np.array([6, 6, 6]))
+@functools.lru_cache(maxsize=2)  # A mine is checked as it is laid out, and again as it is put together.
+def _overlapping_solids(solids: tuple[Solid, ...], along: tuple[float, ...]) -> Ints:
+    inner = solid_nodes(pd.DataFrame({SOLID: solids, "azimuth": along}), np.array([6, 6, 6]))
     nodes, pairs = np.split(inner.nodes, inner.start[1:-1]), _near_solids(solids, 0.0)
     shared = [max(solids[a].contains(nodes[b]).mean(), solids[b].contains(nodes[a]).mean()) for a, b in pairs]
     return pairs[np.array(shared) > _OVERLAP]
@@ -113,7 +128,7 @@ def _touching_solids(solids: list[Solid], gap_m: float) -> Ints:
         return float(reached.reshape(len(steps), -1).any(axis=0).mean())
 
     pairs = _near_solids(solids, gap_m)
-    return pairs[np.array([max(facing(a, b), facing(b, a)) > _FACING for a, b in pairs], dtype=bool)]
+    return pairs[np.array([facing(a, b) > _FACING or facing(b, a) > _FACING for a, b in pairs], dtype=bool)]
 
 
 def _penetration(stopes: pd.DataFrame, reach_m: float) -> tuple[Ints, Floats]:
@@ -135,7 +150,7 @@ def _penetration(stopes: pd.DataFrame, reach_m: float) -> tuple[Ints, Floats]:
 def overlapping_pairs(stopes: pd.DataFrame) -> Ints:
     """Pairs that overlap on every axis by more than 5% of their smallest side, which allows for rounding."""
     if SOLID in stopes:
-        return _overlapping_solids(stopes)
+        return _overlapping_solids(tuple(stopes[SOLID]), tuple(azimuths(stopes)))
     pairs, depth = _penetration(stopes, 0.0)
     return pairs[depth.min(axis=(1, 2)) > 0.05 * sizes(stopes)[pairs].min(axis=(1, 2))]
 

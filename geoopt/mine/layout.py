@@ -14,7 +14,7 @@ from geoopt.arrays import Floats, Ints
 from geoopt.errors import raise_any
 from geoopt.mine.drawing import draw_development
 from geoopt.mine.faults import stope_faults
-from geoopt.mine.geometry import SOLID, along_and_across, centres, sizes, touching_pairs
+from geoopt.mine.geometry import SOLID, along_and_across, centres, districts, sizes, touching_pairs
 from geoopt.mine.mine import Mine
 from geoopt.mine.sequence import Layout, entry_of, rows_of, stope_order
 from geoopt.mine.surface import surface_z
@@ -91,6 +91,17 @@ def _schematic(stopes: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, list
     return pd.DataFrame(network.segments, columns=["id", "kind", "level", "length_m"]), network.pairs
 
 
+def _drawn(stopes: pd.DataFrame, layout: Layout, surface: Floats | None) -> tuple[pd.DataFrame, list[tuple[str, str]]]:
+    """Each district has a portal and a decline of its own."""
+    tables, pairs = [], []
+    for number, own in enumerate(districts(stopes)):
+        table, links = draw_development(stopes.iloc[own], layout, surface)
+        names = {name: f"{name}_{number + 1}" if number else name for name in table["id"]}
+        tables.append(table.assign(id=table["id"].map(names)))
+        pairs += [(names.get(before, before), names.get(after, after)) for before, after in links]
+    return pd.concat(tables, ignore_index=True), pairs
+
+
 def lay_out(stopes: pd.DataFrame, layout: Layout | None = None, surface: Floats | None = None) -> Mine:
     """Make a whole mine from its stopes, by generating development, precedence and adjacency.
 
@@ -127,7 +138,7 @@ def lay_out(stopes: pd.DataFrame, layout: Layout | None = None, surface: Floats 
     layout = layout or Layout()
     drawn = layout.method == "drawn" or (layout.method is None and SOLID in stopes)
     if drawn:
-        developments, pairs = draw_development(stopes, layout, surface)
+        developments, pairs = _drawn(stopes, layout, surface)
     else:
         if layout.portal_z is None and layout.surface and surface is not None:
             ground_z = float(surface_z(surface, centres(stopes).mean(axis=0))[0])

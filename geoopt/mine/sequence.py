@@ -1,6 +1,7 @@
 """The order in which stopes follow each other: along their rows, and from level to level."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import networkx as nx
@@ -9,7 +10,7 @@ import pandas as pd
 from pydantic import Field
 
 from geoopt.arrays import Floats, Ints
-from geoopt.mine.geometry import SOLID, along_and_across, centres, sizes
+from geoopt.mine.geometry import SOLID, along_and_across, centres, districts, sizes
 from geoopt.settings import NonNegative, Number, Positive, Settings
 
 VEER = 0.35  # How far a row of solids may wander across strike, for each metre along it.
@@ -114,15 +115,23 @@ def _without_cycles(along_rows: list[tuple[int, int]], stacked: list[tuple[int, 
     return list(graph.edges)
 
 
-def stope_order(stopes: pd.DataFrame, layout: Layout, adjacent: Ints) -> list[tuple[str, str]]:
-    """Pairs of stopes, of which the first must be mined out before the second starts."""
+def _in_rows(stopes: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, int]]:
     plan, size, height = along_and_across(stopes), sizes(stopes), centres(stopes)[:, 2]
-    level, along_rows = stopes["level"].astype(str).to_numpy(), []
+    level = stopes["level"].astype(str).to_numpy()
     for name in sorted(set(level), key=lambda name: (-height[level == name].mean(), name)):
         members = np.flatnonzero(level == name)
         entry = entry_of(plan[members, 0], layout)
         for row in rows_of(members, plan, size, VEER if SOLID in stopes else 0.0):
-            along_rows += _along_row(row, plan[:, 0], float(np.median(size[:, 0])), entry, layout)
+            yield from _along_row(row, plan[:, 0], float(np.median(size[:, 0])), entry, layout)
+
+
+def stope_order(stopes: pd.DataFrame, layout: Layout, adjacent: Ints) -> list[tuple[str, str]]:
+    """Pairs of stopes, of which the first must be mined out before the second starts."""
+    along_rows = [
+        (int(own[before]), int(own[after]))
+        for own in districts(stopes)
+        for before, after in _in_rows(stopes.iloc[own], layout)
+    ]
     stacked = [(lower, upper) for lower, upper in stacked_pairs(stopes, adjacent).tolist()] if layout.direction else []
     if layout.direction == "top-down":
         stacked = [(upper, lower) for lower, upper in stacked]

@@ -41,11 +41,11 @@ class _Bins(NamedTuple):
 @kernel
 def _inside(triangles: Floats, bins: _Bins, points: Floats) -> Bools:
     """A point is inside if a ray straight up from it crosses an odd number of triangles."""
-    found = np.zeros(len(points), dtype=np.bool_)
+    found, top = np.zeros(len(points), dtype=np.bool_), triangles[:, :, 2].max()
     for p in range(len(points)):
         x, y, z = points[p, 0], points[p, 1], points[p, 2]
         column, row = np.floor(x / bins.side[0]), np.floor(y / bins.side[1])
-        if not (0 <= column < bins.squares and 0 <= row < bins.squares):
+        if not (0 <= column < bins.squares and 0 <= row < bins.squares and 0 <= z <= top):
             continue
         square = int(column) * bins.squares + int(row)
         for at in range(bins.start[square], bins.start[square + 1]):

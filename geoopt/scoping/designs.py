@@ -46,17 +46,13 @@ class Designs:
         self._source, self._methods, self._keeps_network = functools.cache(source), methods, keeps_network
         self._made: dict[float, Estimate] = {}
 
-    @property
-    def _places(self) -> Floats:
-        source = self._source()
-        return source.blocks.centres if isinstance(source, Rock) else centres(source.mine.stopes)
-
-    def _design(self, cutoff: float, raised: Floats | float = 0.0) -> Estimate:
+    def _design(self, cutoff: float, raised: Callable[[Floats], Floats] | None = None) -> Estimate:
         source = self._source()
         if isinstance(source, Rock):
             design = self._methods.design.at_cutoff(cutoff)
             return source.designed(self._methods._replace(design=design), raised)
-        kept = self._methods.against_cutoff(source.of_stopes().arrays.etype) >= cutoff + raised
+        least = cutoff + (raised(centres(source.mine.stopes)) if raised else 0.0)
+        kept = self._methods.against_cutoff(source.of_stopes().arrays.etype) >= least
         return _subset(source, kept, self._methods, self._keeps_network)
 
     def at(self, cutoff: float) -> Estimate:
@@ -70,9 +66,12 @@ class Designs:
         period = schedule.first_periods()[: len(mine.stopes)]
         period = np.where(period > 0, period, period.max() + 1)
         tree, nearest = KDTree(centres(mine.stopes)), range(1, min(_NEAREST, len(period)) + 1)
-        of_stopes, of_places = (period[tree.query(at, nearest)[1]].mean(axis=1) for at in (tree.data, self._places))
-        zone = np.digitize(of_places, np.quantile(of_stopes, [1 / 3, 2 / 3]))
-        return self._design(min(cutoffs), np.array(cutoffs)[zone] - min(cutoffs))
+
+        def period_at(places: Floats) -> Floats:
+            return np.asarray(period[tree.query(places, nearest)[1]].mean(axis=1))
+
+        edges, raised = np.quantile(period_at(tree.data), [1 / 3, 2 / 3]), np.array(cutoffs) - min(cutoffs)
+        return self._design(min(cutoffs), lambda places: raised[np.digitize(period_at(places), edges)])
 
     def pruned(self, grades: Estimate, kept: Bools) -> Estimate:
         return _subset(grades, kept, self._methods, self._keeps_network)

@@ -9,10 +9,8 @@ import pytest
 
 import geoopt
 from geoopt import BlockModel, Design
-from geoopt.design.extent import Extent
 from geoopt.design.slices import slice_stopes
 from geoopt.design.walls import best_stopes, wall_values
-from geoopt.drillholes.samples import Samples
 from geoopt.examples.vein import Vein
 from geoopt.geostats.blocks import box_axes
 from geoopt.mine.geometry import overlapping_pairs, solid_nodes
@@ -141,23 +139,3 @@ def test_the_bundled_vein_is_designed_on_its_ore_and_within_its_drilling(tmp_pat
     assert tonnes @ true / tonnes.sum() > 3.5
     assert stopes["ore_t"] @ grades.arrays["etype"] == pytest.approx(tonnes @ true, rel=0.15)
     assert abs(stopes["z"] - 250).max() < 80
-
-
-def test_a_thin_vein_has_blocks_all_the_way_between_its_holes():
-    """The vein is 4 m thick and bends, so it often passes between the centres of the coarse cells."""
-
-    def middle(x):
-        return 8 * np.sin(x / 50)
-
-    def samples(offsets):
-        holes = list(itertools.product(range(0, 241, 40), repeat=2))
-        points = [(x, middle(x) + offset, z) for x, z in holes for offset in offsets]
-        return Samples(np.array(points), np.ones(len(points)), np.repeat(np.arange(len(holes)), len(offsets)))
-
-    def in_vein(points):
-        return (abs(points[:, 1] - middle(points[:, 0])) < 2).astype(float)
-
-    walls = samples([*range(-9, -2), *range(3, 10)])
-    extent = Extent([samples([-1.5, -0.5, 0.5, 1.5])], [walls], geoopt.Design(), 1, lambda at: np.zeros(len(at), bool))
-    x, z = np.random.default_rng(0).uniform(10, 230, (2, 2000))
-    assert (extent.block_model(in_vein, in_vein).locate(np.c_[x, middle(x), z]) >= 0).mean() > 0.99

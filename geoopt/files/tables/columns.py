@@ -163,6 +163,7 @@ STOPES = (
     _term("cost_per_t", "mass cost", "unitcost miningcost", "cost opex"),
     *_DATES,
     _CLASS,
+    Column("body", "label", required=False, blank=True, lenient=True),
 )
 DEVELOPMENTS = (
     _SEGMENT,
