@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from threadpoolctl import threadpool_limits
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -88,3 +89,14 @@ def in_parallel(task: Callable[[Item], Answer], items: Iterable[Item]) -> list[A
         return list(pool.map(task, items))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def with_one_blas_thread(function: Function) -> Function:
+    """For work on many small matrices, over which the threads of NumPy and of SciPy would only fight."""
+
+    @functools.wraps(function)
+    def limited(*arguments: Any, **options: Any) -> Any:
+        with threadpool_limits(1):
+            return function(*arguments, **options)
+
+    return cast(Function, limited)

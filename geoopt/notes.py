@@ -40,3 +40,12 @@ def merged(by_name: Mapping[str, Sequence[str]], about: Callable[[str, str], str
     shared = set.intersection(*map(set, by_name.values()))
     named = [note if note in shared else about(note, name) for name, notes in by_name.items() for note in notes]
     return list(dict.fromkeys(named))
+
+
+def some(names: Sequence[str], most: int = 10) -> str:
+    """The first of some names, for a message.
+
+    >>> some(["A", "B", "C"], 2)
+    'A, B and 1 more'
+    """
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

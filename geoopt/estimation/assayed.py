@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats, Ints
+from geoopt.drillholes.core import Core, located_core
 from geoopt.drillholes.samples import Samples
-from geoopt.estimation.grouping import Drilled, pooled
+from geoopt.estimation.grouping import UNLABELLED, Drilled, pooled
+from geoopt.mine.solids import Solid
 
 _SAME_INTERVAL = 0.45  # of the usual step down a hole. A composite that lacks part of one metal is a little off centre.
 _NEAREST_DENSITIES = 16  # About 30 m of core, so that one odd piece does not weigh a stope.
@@ -41,11 +44,51 @@ def in_domain(domains: Mapping[str, Samples], name: str, like: Samples) -> Sampl
 
 
 class Assayed(NamedTuple):
-    """``by_metal`` is in the study's order, and ``densities`` are in t/m³."""
+    """``by_metal`` is in the study's order, and ``densities`` are in t/m³. ``body_solids`` are those under [bodies]."""
 
     by_metal: tuple[Drilled, ...]
     notes: tuple[str, ...] = ()
     densities: Samples | None = None
+    core: Core | None = None
+    body_solids: Mapping[str, list[Solid]] = {}
+
+    def drilled_core(self) -> Core:
+        """That which was read, or else that which the samples imply."""
+        if self.core is not None:
+            return self.core
+        rock = self.combined(np.ones(len(self.by_metal)))
+        tables = [
+            pd.DataFrame(samples.points, columns=["x", "y", "z"]).assign(hole=samples.holes, domain=name)
+            for name, samples in {**rock.domains, **rock.walls}.items()
+        ]
+        return located_core(pd.concat(tables).replace({"domain": {UNLABELLED: ""}}))
+
+    def piece_grades(self) -> Floats:
+        """Pieces of the core × metals. An assay that is missing is the nearest, and a piece with none has 0."""
+        core = self.drilled_core()
+        grades = np.zeros((len(core), len(self.by_metal)))
+        for metal, drilled in enumerate(self.by_metal):
+            samples = pooled([*drilled.domains.values(), *drilled.walls.values()])
+            grades[core.is_assayed, metal] = samples.values[
+                KDTree(samples.points).query(core.points[core.is_assayed])[1]
+            ]
+        return grades
+
+    def without(self, holes: Ints) -> "Assayed":
+        """As if these holes of the core had not been drilled."""
+        core = self.drilled_core()
+
+        def kept(samples: Samples) -> Samples:
+            return samples.take(~np.isin(core.holes[core.pieces_at(samples.points)], holes))
+
+        def of_each(domains: Mapping[str, Samples]) -> dict[str, Samples]:
+            return {name: kept(samples) for name, samples in domains.items()}
+
+        by_metal = tuple(
+            own._replace(samples=kept(own.samples), domains=of_each(own.domains), walls=of_each(own.walls))
+            for own in self.by_metal
+        )
+        return self._replace(by_metal=by_metal, core=core.take(~np.isin(core.holes, holes)))
 
     def combined(self, weights: Floats) -> Drilled:
         """All the sampled rock as one variable, such as its value. It shows where the domains and the ore lie."""
@@ -70,3 +113,9 @@ class Assayed(NamedTuple):
             return None
         nearest = KDTree(measured.points).query(points, range(1, min(_NEAREST_DENSITIES, len(measured)) + 1))[1]
         return np.asarray(np.average(measured.values[nearest], axis=1, weights=measured.lengths[nearest]))
+
+
+def relative_weights(assayed: Assayed) -> Floats:
+    """Weights by which every metal counts alike, and the first has its own grade."""
+    means = np.array([max(drilled.samples.mean, 1e-12) for drilled in assayed.by_metal])
+    return np.asarray(means[0] / means)

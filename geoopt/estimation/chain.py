@@ -58,7 +58,7 @@ def _link(metal: int, domain: Domain, earlier: Sequence[Link], asked: Simulation
     scale = max(float(found.residual.std()), _LEAST_RESIDUAL)
     residual = samples.with_values(found.residual / scale)
     variograms = asked.residual_variograms or domain.field.variograms
-    if scale > _LEAST_RESIDUAL and not asked.residual_variograms:
+    if scale > _LEAST_RESIDUAL and not asked.residual_variograms and not domain.is_borrowing:
         variogram, draws = score_variograms(residual, asked, like=domain.simulation.variogram)
         variograms = draws or (variogram,)
     field = replace(domain.field, samples=residual, variograms=variograms)
@@ -136,6 +136,10 @@ class Chain:
         for m in _in_order(fitted, worth):
             links.append(_link(m, fitted[m], links, asked[m]))
         return cls(domains, links)
+
+    def without(self, holes: Ints) -> "Chain":
+        """As if these holes had not been drilled, but with the same histograms and variograms."""
+        return replace(self, links=[link._replace(field=link.field.without(holes)) for link in self.links])
 
     def _drawn(self, blocks: Blocks, counts: Mapping[int, int]) -> Iterator[Drawn]:
         """The fields take turns among equally many variograms, so that their batches hold the same realizations."""

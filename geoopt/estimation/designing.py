@@ -1,71 +1,97 @@
 """Design stopes on estimated grades. The validation set plays no part."""
 
-from dataclasses import replace
 from functools import partial
 
-from geoopt.arrays import Bools
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from geoopt.arrays import Floats
 from geoopt.design.candidates import Candidates, drawn_in_drilling
-from geoopt.design.extent import Extent
 from geoopt.design.lattice import lattice_stopes
-from geoopt.design.settings import Design
+from geoopt.design.settings import usual_density
+from geoopt.design.zones import Zone, zones_of_bodies
 from geoopt.estimation.assayed import Assayed
 from geoopt.estimation.estimate import Checks, Estimate, GradeArrays, bare_accounts
-from geoopt.estimation.grouping import Drilled
 from geoopt.estimation.joint import JointModel
+from geoopt.estimation.ore import Geology
 from geoopt.estimation.settings import Methods
+from geoopt.geology.rocks import body_chances
 from geoopt.geostats.blocks import Blocks
-from geoopt.mine.block_model import BlockModel
-from geoopt.mine.solids import inside_any
 
-_WALL_CEILING = 0.9  # of the cut-off: no stope is drawn for the sake of a domain that the study leaves out
-
-
-def drilled_extent(drilled: Drilled, methods: Methods) -> Extent:
-    """How far the drilling knows the rock."""
-    bounds = [solid for name in drilled.domains for solid in drilled.wireframes.get(name, ())]
-    ore, walls = list(drilled.domains.values()), list(drilled.walls.values())
-    return Extent(ore, walls, methods.design, methods.simulation.seed, partial(inside_any, bounds))
+_WALL_CEILING = 0.9  # of the cut-off: no stope is drawn for the sake of the wall rock
+_ROUGH_PIECES = 32  # A few holes' worth, so that a rough grade is about as smooth as a kriged one.
+_ROUGH_POINTS = 5000
 
 
-def drilled_rock(assayed: Assayed, extent: Extent, model: JointModel, methods: Methods) -> BlockModel:
-    """Blocks of the known rock in the unit of the cut-off, from the mean of realizations that no schedule sees."""
-    is_ore = [name in assayed.by_metal[0].domains for name in model.first.domains]
-    mean_at = partial(model.mean_at, weights=methods.weights, wall_ceiling=_WALL_CEILING * methods.design.cutoff)
-    rock = extent.block_model(mean_at, lambda points: model.first.chances(points)[is_ore].sum(axis=0))
-    return replace(rock, density=assayed.density_at(rock.centres))
+def _rough_at(geology: Geology, points: Floats) -> tuple[Floats, Floats | None]:
+    """Each body's chance times the mean of its nearest core, with barren walls; and any measured density."""
+    core, owner, grades = geology.bodies.core, geology.bodies.of_piece, np.zeros(len(points))
+    chances = body_chances(geology.bodies.shapes, points, geology.cuts)
+    for number, (shape, chance) in enumerate(zip(geology.bodies.shapes, chances, strict=False)):
+        if len(pieces := np.flatnonzero((owner == number) & core.is_assayed)) and (there := chance > 0).any():
+            tree, ranks = KDTree(shape.own(core.points[pieces])), range(1, min(_ROUGH_PIECES, len(pieces)) + 1)
+            nearest = pieces[tree.query(shape.own(points[there]), ranks, workers=-1)[1]]
+            grades[there] += chance[there] * np.average(geology.values[nearest], 1, core.lengths[nearest])
+    return grades, geology.assayed.density_at(points)
 
 
-def _weighed(candidates: Candidates, blocks: Blocks, assayed: Assayed, design: Design) -> Candidates:
-    """The stopes with their tonnes at the measured densities, if there are any."""
-    if (density := assayed.density_at(blocks.nodes)) is None:
-        return candidates
-    heavier, stopes = blocks.average(density) / design.density_t_m3, candidates.stopes
-    return replace(
-        candidates, stopes=stopes.assign(**{name: (stopes[name] * heavier).round(1) for name in ("ore_t", "waste_t")})
-    )
+def rough_ore_m3(geology: Geology, cutoff: float) -> float:
+    """The volume that is likely to be above a cut-off. No variogram is fitted for it."""
+    volume_m3 = 0.0
+    for shape in geology.bodies.shapes:
+        if len(points := shape.filling.points):
+            pays = _rough_at(geology, points[:: len(points) // _ROUGH_POINTS + 1])[0] > cutoff
+            volume_m3 += pays.mean() * len(points) * shape.filling.cell_m3
+    return float(volume_m3)
+
+
+def density_at(points: Floats, by_domain: Floats, assayed: Assayed, methods: Methods) -> Floats:
+    """Measured densities take the place of the study's, unless it gives its own by domain."""
+    measured = None if isinstance(methods.design.density_t_m3, dict) else assayed.density_at(points)
+    return by_domain if measured is None else measured
+
+
+def drilled_zones(geology: Geology, model: JointModel | None, methods: Methods) -> list[Zone]:
+    """The known rock, at the mean of realizations that no schedule sees; or with no model, at its rough grades."""
+
+    def rock_at(points: Floats) -> tuple[Floats, Floats | None]:
+        if model is None:
+            return _rough_at(geology, points)
+        grades, density = model.expected_at(points, methods.weights, _WALL_CEILING * methods.design.cutoff)
+        return grades, density_at(points, density, geology.assayed, methods)
+
+    changes = {name: body.design for name, body in methods.bodies.items()}
+    return zones_of_bodies(geology.bodies.modelled, methods.design, changes, rock_at)
+
+
+def weighed(stopes: pd.DataFrame, density: Floats, methods: Methods) -> pd.DataFrame:
+    """Stopes whose tonnes were at the usual density, with those at their own."""
+    heavier = density / usual_density(methods.design)
+    if np.allclose(heavier, 1):
+        return stopes
+    return stopes.assign(**{name: (stopes[name] * heavier).round(1) for name in ("ore_t", "waste_t")})
 
 
 def candidates_in_drilling(
-    assayed: Assayed, extent: Extent | None, model: JointModel, methods: Methods
+    assayed: Assayed, geology: Geology | None, model: JointModel, methods: Methods
 ) -> tuple[Candidates, Blocks]:
-    """The stopes that might pay, and the nodes whose mean is the grade of each. A lattice needs no extent."""
+    """The stopes that might pay, at the usual density, and the nodes whose mean is the grade of each."""
     design, discretization = methods.design, methods.discretization
-    if extent is None:
-        rock, mean_at = assayed.combined(methods.weights), partial(model.mean_at, weights=methods.weights)
-        candidates, known = Candidates(lattice_stopes(rock.samples.points, mean_at, design, rock.excluded)), None
-    else:
-        blocks = drilled_rock(assayed, extent, model, methods)
-        candidates, known = drawn_in_drilling(extent, blocks, design, discretization.cell_m)
-    if known is None or discretization.support != "block":
-        known = discretization.blocks(candidates.stopes)
-    return _weighed(candidates, known, assayed, design), known
+    if geology and design.method == "slice":
+        candidates, known = drawn_in_drilling(drilled_zones(geology, model, methods), design, discretization.cell_m)
+        return candidates, known if discretization.support == "block" else discretization.blocks(candidates.stopes)
+    rock, expected_at = assayed.combined(methods.weights), partial(model.expected_at, weights=methods.weights)
+    stopes = lattice_stopes(rock.samples.points, lambda points: expected_at(points)[0], design, rock.excluded)
+    return Candidates.of_lattice(stopes, design), discretization.blocks(stopes)
 
 
-def paying_mine(candidates: Candidates, arrays: GradeArrays, methods: Methods) -> tuple[Estimate, Bools]:
-    """The estimate of the candidates that pay, and which those are."""
+def paying_mine(candidates: Candidates, arrays: GradeArrays, methods: Methods) -> tuple[Estimate, NDArray[np.object_]]:
+    """The estimate of the candidates that pay, and why each of the others is left out."""
     judged = methods.against_cutoff(arrays.realizations)
-    kept = candidates.kept(judged, methods.design, methods.surface)
-    designed = candidates.finished(kept, judged[kept], methods.design, methods.layout, methods.surface)
+    why = candidates.shortfalls(judged, methods.surface)
+    designed = candidates.finished(why, judged, methods.design, methods.layout, methods.surface)
     checks = Checks(design=designed.chances, cutoffs=designed.cutoffs, design_sections=designed.sections)
-    arrays, accounts = arrays.mapped(lambda values: values[kept]), bare_accounts(methods.metals)
-    return Estimate(designed.mine, arrays, checks=checks, notes=tuple(designed.notes), metals=accounts), kept
+    arrays, accounts = arrays.mapped(lambda values: values[why == ""]), bare_accounts(methods.metals)
+    return Estimate(designed.mine, arrays, checks=checks, notes=tuple(designed.notes), metals=accounts), why

@@ -48,6 +48,8 @@ class Domain:
         Before and after the study's own cap. The top cuts in the settings come after that.
     kriging, simulation
         With everything filled in. Stated in a study, they give the same grades again.
+    is_borrowing
+        Whether its variogram is that of a body with more holes.
     """
 
     drilled: Samples
@@ -57,6 +59,7 @@ class Domain:
     field: Field
     kriging: DomainKriging
     simulation: DomainSimulation
+    is_borrowing: bool = False
 
     @property
     def kriged_samples(self) -> Samples:
@@ -132,11 +135,12 @@ def _automatic_cut(samples: Samples, treatment: Treatment) -> float | None:
 
 
 def fit_domain(
-    drilled: Samples, treatment: Treatment, kriging: Kriging, simulation: Simulation
+    drilled: Samples, treatment: Treatment, kriging: Kriging, simulation: Simulation, lent: Variogram | None = None
 ) -> Domain | UniformDomain:
     """Settle the top cut, the variograms, the mean and the neighbourhood, wherever the settings do not.
 
-    A stated variogram describes the assays as they are, so it turns off the automatic top cut of its method.
+    A stated variogram describes the assays as they are, so it turns off the automatic top cut of its method. One that
+    is ``lent`` is of another body's normal scores, and stands in for a fit.
     """
     samples = _cut(drilled, treatment.cap_grade)
     if len(samples) < 3 or np.ptp(samples.values) == 0:
@@ -149,8 +153,9 @@ def fit_domain(
     cells = decluster(samples, treatment.decluster_cell_m) if by_cells else None
     weights = cells.weights if cells else None
     transform = _transform(_cut(samples, simulation_cut), weights, simulation, simulation_cut or treatment.cap_grade)
-    score, draws = score_variograms(transform.scores, simulation)
     by_likelihood = not simulation.variogram and not simulation.models
+    borrowed = {"variogram": lent} if lent and by_likelihood else {}
+    score, draws = score_variograms(transform.scores, simulation.model_copy(update=borrowed))
     even_holes = simulation.even_holes
     if even_holes is None:
         even_holes = by_likelihood and len(samples) >= _STRING * samples.hole_count
@@ -171,4 +176,4 @@ def fit_domain(
         even_holes=even_holes,
     )
     rule = rule.model_copy(update={"top_cut": kriging_cut})
-    return Domain(drilled, samples, cells, transform, field, rule, settled)
+    return Domain(drilled, samples, cells, transform, field, rule, settled, bool(borrowed))

@@ -1,5 +1,6 @@
 """Sort a table of samples into the domains that are estimated apart."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -11,8 +12,10 @@ from geoopt.drillholes.drilling import sampled_lengths
 from geoopt.drillholes.samples import Samples
 from geoopt.mine.solids import Solid
 
-UNLABELLED = "(none)"
+UNLABELLED, OUTSIDE = "(none)", "outside"
 _UNLIKE = 1.5  # One domain's mean over another's, from which pooling them smears the rich into the poor.
+_CLEARLY = 3.0  # standard errors between two domains' means, from which chance cannot explain it
+_FEWEST_APART = 8  # holes, without which a domain of ore is better known as a part of another
 
 
 class Drilled(NamedTuple):
@@ -62,6 +65,30 @@ def alike_walls(walls: Mapping[str, Samples]) -> list[list[str]]:
         if not groups or walls[name].mean > _UNLIKE * walls[groups[-1][0]].mean:
             groups.append([])
         groups[-1].append(name)
+    return groups
+
+
+def _unlikeness(poorer: Samples, richer: Samples) -> float:
+    """Above 1 if two domains differ both much and clearly. A hole counts as one measurement."""
+    if min(poorer.hole_count, richer.hole_count) < _FEWEST_APART:
+        return 1 - poorer.mean / max(richer.mean, 1e-12)
+    variance = 1e-24
+    for samples in (poorer, richer):
+        excess = np.bincount(samples.holes, samples.lengths * (samples.values - samples.mean))
+        variance += excess @ excess / samples.lengths.sum() ** 2
+    step = richer.mean - poorer.mean
+    return float(min(step / max((_UNLIKE - 1) * poorer.mean, 1e-12), step / variance**0.5 / _CLEARLY))
+
+
+def alike_ores(ores: Mapping[str, Samples]) -> list[list[str]]:
+    """The domains of one body, in groups whose grades cannot be told apart. The most alike are joined first."""
+    groups = [[name] for name in sorted(ores, key=lambda name: ores[name].mean)]
+    while len(groups) > 1:
+        joined = [pooled([ores[name] for name in group]) for group in groups]
+        unlikeness = list(itertools.starmap(_unlikeness, itertools.pairwise(joined)))
+        if unlikeness[first := int(np.argmin(unlikeness))] > 1:
+            break
+        groups[first : first + 2] = [groups[first] + groups[first + 1]]
     return groups
 
 

@@ -2,32 +2,32 @@
 
 import zlib
 from collections.abc import Callable, Collection, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoopt.arrays import Bools, Floats, Ints
+from geoopt.arrays import Bools, Floats
 from geoopt.drillholes.samples import Samples
-from geoopt.estimation.chain import Chain, Drawn
-from geoopt.estimation.domain import Domain, fit_domain
+from geoopt.estimation.chain import Chain
+from geoopt.estimation.domain import FEW_HOLES, Domain, UniformDomain, fit_domain
+from geoopt.estimation.mixing import Mixture, Watch
 from geoopt.estimation.settings import Kriging, Simulation, Treatment
+from geoopt.geology.rocks import Rocks
 from geoopt.geostats.blocks import Blocks
-from geoopt.geostats.contacts import Contacts
+from geoopt.geostats.contacts import Contacts, stand_ins
 from geoopt.geostats.field import Batch
 from geoopt.geostats.kriging import Kriged
 from geoopt.geostats.simulation import CHUNK, MIRRORED_STREAM
-from geoopt.geostats.variogram import Variogram
+from geoopt.geostats.variogram import Variogram, turned
 from geoopt.sizes import MOST_REALIZATIONS, refuse_above
 
 SEEN, UNSEEN = 0, 1
 """The streams of the realizations that the optimizer sees, and of the validation set."""
 
 UNSAMPLED = "(unsampled)"
-_WALL_THINNING = 5
+_MOST_AVERAGED = 40_000  # nodes of one domain. Past this, a node takes the expected grade of a near one.
 
-Watch = Callable[[str, Blocks, Drawn], None]
 Bounds = Mapping[str, Callable[[Floats], Bools]]
 
 
@@ -42,10 +42,22 @@ def _with_unsampled(domains: Mapping[str, Samples], bounds: Bounds) -> dict[str,
     return {**domains, **outside}
 
 
-def contacts_between(domains: Mapping[str, Samples], bounds: Bounds, seed: int) -> Contacts:
-    domains = _with_unsampled(domains, bounds)
+def _rocks_of(domains: Mapping[str, Samples], bounds: Bounds, walls: Collection[str], seed: int) -> Rocks:
     tests = {number: bounds[name] for number, name in enumerate(domains) if name in bounds}
-    return Contacts(list(domains.values()), [own_seed(seed, f"shape of {name}") for name in domains], tests)
+    seeds = [own_seed(seed, f"shape of {name}") for name in domains]
+    of_walls = [number for number, name in enumerate(domains) if name in walls]
+    return Rocks.undivided(Contacts.of(list(domains.values()), seeds, tests, of_walls))
+
+
+def _lent(
+    rocks: Rocks, number: int, samples: Samples, fitted: Mapping[int, Domain | UniformDomain]
+) -> Variogram | None:
+    """For a body's domain with few holes, the variogram of the best-drilled one, turned into this body's plane."""
+    own = rocks.part_of(number).shape
+    for other, lender in fitted.items() if own and samples.hole_count <= FEW_HOLES else ():
+        if own and (shape := rocks.part_of(other).shape) and isinstance(lender, Domain) and lender.simulation.variogram:
+            return turned(lender.simulation.variogram, shape.frame.axes.T @ own.frame.axes)
+    return None
 
 
 class GradeModel:
@@ -81,20 +93,22 @@ class GradeModel:
         bounds: Bounds | None = None,
         walls: Collection[str] = (),
         *,
-        contacts: Contacts | None = None,
+        contacts: Rocks | None = None,
     ) -> None:
         drilled = {"": samples} if isinstance(samples, Samples) else dict(samples)
         self._kriging = kriging if isinstance(kriging, Kriging) else Kriging(**kriging or {})
         self._simulation = simulation if isinstance(simulation, Simulation) else Simulation(**simulation or {})
         treatment = treatment if isinstance(treatment, Treatment) else Treatment(**treatment or {})
-        seed, self.domains = self._simulation.seed, {}
-        for name, domain_samples in _with_unsampled(drilled, bounds or {}).items():
+        seed, domains = self._simulation.seed, _with_unsampled(drilled, bounds or {})
+        self.contacts, self.walls = contacts or _rocks_of(domains, bounds or {}, walls, seed), frozenset(walls)
+        fitted: dict[int, Domain | UniformDomain] = {}
+        for number, (name, own) in sorted(enumerate(domains.items()), key=lambda entry: -entry[1][1].hole_count):
             asked = self._simulation.of_domain(name)
-            if len(drilled) > 1:
+            if len(set(drilled) - {UNSAMPLED}) > 1:
                 asked = asked.model_copy(update={"seed": own_seed(seed, f"grades of {name}")})
-            self.domains[name] = fit_domain(domain_samples, treatment, self._kriging.of_domain(name), asked)
-        self.contacts = contacts or contacts_between(drilled, bounds or {}, seed)
-        self.walls = frozenset(walls)
+            lent = _lent(self.contacts, number, own, fitted)
+            fitted[number] = fit_domain(own, treatment, self._kriging.of_domain(name), asked, lent)
+        self.domains = {name: fitted[number] for number, name in enumerate(domains)}
 
     def __repr__(self) -> str:
         return f"GradeModel({', '.join(f'{name} {domain.drilled}'.strip() for name, domain in self.domains.items())})"
@@ -123,38 +137,14 @@ class GradeModel:
 
     def chances(self, targets: Blocks | ArrayLike) -> Floats:
         """Domains × nodes: the chance that each node lies in each domain."""
-        return self.contacts.chances(self.contacts.sampled(Blocks.of(targets).nodes))
+        return self.contacts.chances(Blocks.of(targets).nodes)
 
-    def _part(self, name: str, blocks: Blocks, chance: Floats) -> tuple[Blocks, Ints]:
-        parts, present = blocks.part(chance)
-        return parts.thinned(_WALL_THINNING) if name in self.walls else parts, present
+    def _mixture(self, blocks: Blocks) -> Mixture:
+        return Mixture(blocks, self.contacts, list(self.domains), self.walls, self.chances(blocks))
 
     def krige(self, targets: Blocks | ArrayLike) -> Kriged:
         """Ordinary kriging of each domain's part of each block, weighted by the likely size of that part."""
-        blocks = Blocks.of(targets)
-        if len(self.domains) == 1:
-            return next(iter(self.domains.values())).krige(blocks)
-        chances = self.chances(blocks)
-        estimate, variance, unsupported, raised, slope = np.zeros((5, *blocks.average(chances.T).T.shape))
-        for number, ((name, domain), chance) in enumerate(zip(self.domains.items(), chances, strict=True)):
-            if chance.any():
-                parts, present = self._part(name, blocks, chance)
-                found = domain.krige(parts)
-                estimate[number, present], variance[number, present] = found.estimate, found.variance
-                unsupported[number, present], raised[number, present] = found.unsupported, found.raised
-                slope[number, present] = found.slope
-        likely = blocks.average(chances.T).T
-        owners = self.contacts.sampled(blocks.nodes)
-        shares = np.array([blocks.average(owners == number) for number in range(len(self.domains))])
-        of_contacts = np.einsum("db,dbr->br", estimate, shares).var(axis=1)
-        metal = likely * estimate + 1e-12 * likely
-        return Kriged(
-            (likely * estimate).sum(axis=0),
-            (likely**2 * variance).sum(axis=0) + of_contacts,
-            (likely * unsupported).sum(axis=0) > 0.5,
-            (likely * raised).sum(axis=0),
-            (metal * slope).sum(axis=0) / metal.sum(axis=0),
-        )
+        return self._mixture(Blocks.of(targets)).kriged(self.domains)
 
     def _chain(self, name: str) -> Chain:
         return Chain.of([self.domains[name]], [self._simulation])
@@ -163,17 +153,7 @@ class GradeModel:
         self, chains: Mapping[str, Chain], blocks: Blocks, counts: Mapping[int, int], watch: Watch | None = None
     ) -> dict[int, Floats]:
         """For each stream, metals × blocks × realizations, from each domain's chain. The contacts move in each."""
-        chances, metals = self.chances(blocks), len(next(iter(chains.values())).domains)
-        shares = self.contacts.shares(blocks, chances, counts)
-        sets = {stream: np.zeros((metals, len(blocks), count)) for stream, count in counts.items()}
-        for number, name in enumerate(self.domains):
-            if not chances[number].any():
-                continue
-            parts, present = self._part(name, blocks, chances[number])
-            shown = partial(watch, name, parts) if watch else None
-            for stream, grades in chains[name].simulate(parts, counts, shown).items():
-                sets[stream][:, present] += shares[stream][number, present] * grades
-        return dict(sets)
+        return self._mixture(blocks).grades(chains, counts, watch)
 
     def streams(
         self, blocks: Blocks, counts: Mapping[int, int], watch: Callable[[str, Blocks, Batch], None] | None = None
@@ -193,12 +173,19 @@ class GradeModel:
 
         A wall counts at its samples' mean, and for no more than the ceiling.
         """
-        grades = np.zeros(len(points))
-        for (name, domain), chance in zip(self.domains.items(), self.chances(points), strict=True):
-            if name in self.walls:
-                grades += chance * min(domain.drilled.mean, wall_ceiling)
-            elif (there := chance > 0).any():
-                cells = Blocks(points[there], np.arange(there.sum() + 1), solid=True)
-                (drawn,) = self._chain(name).simulate(cells, {MIRRORED_STREAM: CHUNK}).values()
-                grades[there] += chance[there] * drawn[0].mean(axis=1)
-        return grades
+        return mean_grade(self, self._mixture(Blocks.of(points)), wall_ceiling)
+
+
+def mean_grade(model: GradeModel, mixture: Mixture, wall_ceiling: float) -> Floats:
+    """The same, where each block of the mixture is one point."""
+    grades, shares = np.zeros(len(mixture.blocks)), mixture.likely * mixture.heaviness
+    for number, name, part, present in mixture.pieces():
+        if name in model.walls or not isinstance(domain := model.domains[name], Domain):
+            mean = model.domains[name].drilled.mean
+            grades += shares[number] * (min(mean, wall_ceiling) if name in model.walls else mean)
+            continue
+        kept, nearest = stand_ins(part.nodes, _MOST_AVERAGED, domain.field.variograms[0])
+        cells = Blocks(part.nodes[kept], np.arange(len(kept) + 1), solid=True)
+        (drawn,) = model._chain(name).simulate(cells, {MIRRORED_STREAM: CHUNK}).values()
+        grades[present] += shares[number, present] * drawn[0].mean(axis=1)[nearest]
+    return grades

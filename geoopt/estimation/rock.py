@@ -1,73 +1,79 @@
 """Realizations of the rock itself, so that designs of any shape can be valued on the same ones."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from geoopt.arrays import Floats
+from geoopt.compiled import with_one_blas_thread
 from geoopt.design.candidates import drawn_in_blocks
 from geoopt.design.foresight import foresee_count
+from geoopt.design.zones import Zone, zones_of_blocks
 from geoopt.estimation.assayed import Assayed
-from geoopt.estimation.designing import drilled_extent, drilled_rock, paying_mine
+from geoopt.estimation.deposit import Need, found_geology, geology_to_slice, grade_model
+from geoopt.estimation.designing import drilled_zones, paying_mine, rough_ore_m3
 from geoopt.estimation.estimate import Estimate, GradeArrays
-from geoopt.estimation.from_samples import grade_model
-from geoopt.estimation.joint import JointModel
 from geoopt.estimation.model import SEEN, UNSEEN
+from geoopt.estimation.ore import Geology
 from geoopt.estimation.settings import Methods
 from geoopt.geostats.blocks import Blocks
 from geoopt.mine.block_model import BlockModel
 from geoopt.mine.mine import Mine
 from geoopt.progress import Progress
 
+_SLICED = Need(has_solids=True, is_sliced=True)
+
 
 class Rock(NamedTuple):
-    """Blocks whose last ``hold_out`` realizations are the validation set, and what to draw stopes on.
+    """Zones of blocks, whose last ``hold_out`` realizations are the validation set."""
 
-    That is one number for each block, in the unit of the cut-off.
-    """
-
-    blocks: BlockModel
+    zones: Sequence[Zone]
     hold_out: int
-    drawn_on: Floats
 
     @classmethod
     def given(cls, blocks: BlockModel, hold_out: int, methods: Methods) -> "Rock":
         """Stopes are drawn on the mean of the realizations that the optimizer sees."""
         mean = blocks.grades[:, : blocks.grades.shape[1] - hold_out].mean(axis=1, dtype=float)
-        return cls(blocks, hold_out, methods.against_cutoff(mean))
+        return cls(zones_of_blocks(blocks, methods.against_cutoff(mean), methods.design), hold_out)
 
-    def designed(self, methods: Methods, raised: Floats | float = 0.0) -> Estimate:
-        """The stopes that pay, with their grades. The cut-off may be ``raised`` for each block by its own amount."""
-        seen = self.blocks.grades.shape[1] - self.hold_out
-        candidates, grades = drawn_in_blocks(self.blocks, self.drawn_on - raised, methods.design)
+    def designed(self, methods: Methods, raised: Callable[[Floats], Floats] | None = None) -> Estimate:
+        """The stopes that pay, with their grades. The cut-off may be ``raised`` by its own amount at each place."""
+        zones = [zone._replace(drawn_on=zone.drawn_on - raised(zone.blocks.centres)) for zone in self.zones if raised]
+        candidates, grades = drawn_in_blocks(zones or self.zones, methods.design, methods.discretization.cell_m)
+        seen = grades.shape[1] - self.hold_out
         sets = {"realizations": grades[:, :seen], "validation": grades[:, seen:] if self.hold_out else None}
         return paying_mine(candidates, GradeArrays.of(sets), methods)[0]
 
 
-def expected_rock(assayed: Assayed, methods: Methods) -> tuple[BlockModel, JointModel]:
-    """The known rock with what is expected of it, in the unit of the cut-off; and the model that this came from."""
-    extent = drilled_extent(assayed.combined(methods.weights), methods)
-    foresee_count(extent.rough_ore_m3(methods.design.cutoff), methods.design)
-    model = grade_model(assayed, None, methods)
-    return drilled_rock(assayed, extent, model, methods), model
+@with_one_blas_thread
+def sliced_geology(assayed: Assayed, methods: Methods) -> Geology:
+    return geology_to_slice(found_geology(assayed, _SLICED, methods), methods)
 
 
-def expected_mine(assayed: Assayed, methods: Methods) -> Mine:
-    """The stopes that the expected grades would give. Nothing is simulated for them."""
-    expected, design = expected_rock(assayed, methods)[0], methods.design
-    candidates, judged = drawn_in_blocks(expected, expected.grades[:, 0], design)
-    kept = candidates.kept(judged, design, methods.surface)
-    return candidates.finished(kept, judged[kept], design, methods.layout, methods.surface).mine
+@with_one_blas_thread
+def rough_mine(geology: Geology, methods: Methods) -> Mine:
+    """The stopes that rough grades would give. Nothing is fitted or simulated for them."""
+    zones = drilled_zones(geology, None, methods)
+    candidates, judged = drawn_in_blocks(zones, methods.design, methods.discretization.cell_m)
+    why = candidates.shortfalls(judged, methods.surface)
+    return candidates.finished(why, judged, methods.design, methods.layout, methods.surface).mine
 
 
+@with_one_blas_thread
 def simulated_rock(assayed: Assayed, methods: Methods, progress: Progress) -> Rock:
     """Stopes are drawn on the mean of other realizations, so neither set is flattered by the design."""
-    progress("Simulating the rock", 0.0, "fitting variograms")
-    expected, model = expected_rock(assayed, methods)
-    progress("Simulating the rock", 0.3, f"{len(expected.centres):,} blocks")
-    cells = Blocks(expected.centres, np.arange(len(expected.centres) + 1), solid=True)
-    asked = methods.simulation
-    sets = model.streams(cells, {SEEN: asked.realizations, UNSEEN: asked.validation_realizations})
-    grades = np.hstack([sets[SEEN], sets[UNSEEN]], dtype=np.float32)
-    return Rock(replace(expected, grades=grades), asked.validation_realizations, expected.grades[:, 0])
+    progress("Simulating the rock", 0.0, "finding the bodies")
+    geology, asked = sliced_geology(assayed, methods), methods.simulation
+    foresee_count(rough_ore_m3(geology, methods.design.cutoff), methods.design)
+    model = grade_model(assayed, geology, _SLICED, methods)
+    expected, zones = drilled_zones(geology, model, methods), []
+    for done, zone in enumerate(expected):
+        centres = zone.blocks.centres
+        progress("Simulating the rock", 0.3 + 0.7 * done / len(expected), f"{len(centres):,} blocks")
+        mixture = model.mixture(Blocks(centres, np.arange(len(centres) + 1), solid=True))
+        sets = mixture.grades(model.chains, {SEEN: asked.realizations, UNSEEN: asked.validation_realizations})
+        grades = np.concatenate([sets[SEEN], sets[UNSEEN]], axis=2, dtype=np.float32)
+        zones.append(zone._replace(blocks=replace(zone.blocks, grades=methods.metals.joined(grades))))
+    return Rock(zones, asked.validation_realizations)

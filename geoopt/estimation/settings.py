@@ -1,10 +1,11 @@
 """The study file's settings for estimation. What is left as None is found from the samples."""
 
-from typing import Annotated, Literal, NamedTuple, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from geoopt.arrays import Floats
 from geoopt.design.settings import Design
@@ -14,7 +15,7 @@ from geoopt.geostats.neighbourhood import Neighbourhood
 from geoopt.geostats.variogram import Variogram
 from geoopt.mine.geometry import centres, stope_blocks
 from geoopt.mine.sequence import Layout
-from geoopt.settings import NonNegative, Number, Positive, Settings, Whole
+from geoopt.settings import Labels, NonNegative, Number, Positive, Settings, Whole
 from geoopt.sizes import MOST_REALIZATIONS
 
 Shapes = Annotated[tuple[Literal["gaussian", "spherical", "exponential"], ...], Field(min_length=1, max_length=3)]
@@ -26,7 +27,22 @@ class Treatment(Settings):
     cap_grade: Positive | None = None
     decluster: bool | None = None
     decluster_cell_m: Annotated[Number, Field(ge=0.1)] | None = None
-    pool_domains: bool = False
+    pool_domains: bool | None = None
+
+
+class NamedBody(Settings):
+    """One of the study file's ``[bodies]``. With only a ``design``, it is the body that was found under that name."""
+
+    domains: Labels | None = None
+    holes: Labels | None = None
+    wireframe: str | None = None
+    design: dict[str, Any] = {}
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "NamedBody":
+        if self.wireframe and (self.domains or self.holes):
+            raise ValueError("give either a wireframe, or domains and holes")
+        return self
 
 
 class Discretization(Settings):
@@ -101,13 +117,22 @@ class Methods(NamedTuple):
     design: Design
     layout: Layout
     metals: Metals
-    lists_domains: bool = False  # whether the study says which domains are ore
     surface: Floats | None = None  # rows of x, y and z on the ground
+    domains: tuple[str, ...] | None = None  # those of the ore, if the study lists them
+    unsampled: str | None = None  # as the study states it
+    bodies: Mapping[str, NamedBody] = {}
 
     @property
     def weights(self) -> Floats:
         """What a unit of each metal counts for against the design's cut-off, which is a value or else gold's grade."""
-        return np.ones(len(self.metals)) if self.design.cutoff_value is None else self.metals.worth()
+        return np.eye(len(self.metals))[0] if self.design.cutoff_value is None else self.metals.worth()
+
+    @property
+    def set_apart(self) -> set[str]:
+        """The domains that have settings of their own."""
+        krigings: list[MetalKriging] = [self.kriging, *self.kriging.by_metal.values()]
+        simulations: list[MetalSimulation] = [self.simulation, *self.simulation.by_metal.values()]
+        return set().union(*(part.by_domain for part in krigings), *(part.by_domain for part in simulations))
 
     @property
     def cutoff_worth(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
+from geoopt.design.settings import usual_density
 from geoopt.drillholes.drilling import METRES_PER
 from geoopt.files.dxf import read_lines
 from geoopt.files.solids import MESHES, from_corners, read_meshes
@@ -133,7 +134,7 @@ def read_stopes(inputs: Inputs, settings: StudySettings) -> pd.DataFrame | None:
         named.stopes and table is None
     ):
         return None
-    table = _with_solids(inputs, table, solids, settings.design.density_t_m3)
+    table = _with_solids(inputs, table, solids, usual_density(settings.design))
     return None if table is None else by_id(table)
 
 

@@ -1,7 +1,7 @@
 """Sort a study's drilling into domains."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,25 +9,26 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats
+from geoopt.design.settings import ORE, WALL
+from geoopt.drillholes.core import Core
 from geoopt.drillholes.drilling import Located, evened
 from geoopt.drillholes.samples import Samples
 from geoopt.economics.metals import Metals
 from geoopt.elements import GRAMS_PER_TONNE_IN, symbol_of
 from geoopt.errors import GeooptWarning, InputError, raise_any
 from geoopt.estimation.assayed import Assayed
-from geoopt.estimation.grouping import UNLABELLED, Drilled, by_domain, pooling_warning
+from geoopt.estimation.grouping import OUTSIDE, UNLABELLED, Drilled, by_domain, pooled, pooling_warning
 from geoopt.files.account import Account
 from geoopt.files.solids import read_meshes
 from geoopt.files.tables.columns import PLANNED_HOLES
 from geoopt.mine.geometry import centres, sizes
 from geoopt.mine.solids import Solid, inside_any
-from geoopt.notes import as_warning, is_warning, merged, message_of
+from geoopt.notes import as_warning, is_warning, merged, message_of, some
 from geoopt.rows import faults_where
 from geoopt.study.drilling_inputs import Drilling, read_drilling
 from geoopt.study.inputs import Inputs
 from geoopt.study.settings import SampleFiles, StudySettings
 
-_OUTSIDE = "outside"
 _BONANZA_G_T = 100.0  # No gold deposit has a median above this.
 
 
@@ -37,7 +38,7 @@ def _flagged(drilling: Located, wireframes: dict[str, list[Solid]]) -> Located:
         return drilling
     table, notes = drilling.table, list(drilling.notes)
     labels = table["domain"] if "domain" in table else pd.Series("", table.index)
-    labels, points = labels.mask(labels.isin([*wireframes, ""]), _OUTSIDE), table[["x", "y", "z"]].to_numpy(dtype=float)
+    labels, points = labels.mask(labels.isin([*wireframes, ""]), OUTSIDE), table[["x", "y", "z"]].to_numpy(dtype=float)
     for domain, solids in reversed(wireframes.items()):
         if not (within := inside_any(solids, points)).any():
             raise InputError(f"samples.wireframes.{domain}: holds no sample; check its coordinates and units")
@@ -68,8 +69,8 @@ def _sorted(
     listed = [label for label in every if not named.domains or label in named.domains]
     if named.pool_domains and len(listed) > 1:
         notes = [*notes, *map(as_warning, pooling_warning(every, listed))]
-        every = by_domain(table.assign(domain=table["domain"].mask(table["domain"].isin(listed), "")), holes)
-        every[""], listed = every.pop(UNLABELLED if UNLABELLED in every else ""), [""]
+        every = {"": pooled([every.pop(label) for label in listed]), **every}
+        listed = [""]
     if len(excluded):
         notes = [*notes, f"{(~chosen).sum():,} samples are in domains that samples.domains leaves out."]
     walls = {label: in_domain for label, in_domain in every.items() if label not in listed}
@@ -88,12 +89,26 @@ def far_apart(samples: Samples, stopes: pd.DataFrame, name: Path) -> Iterator[st
         )
 
 
-def _wireframes(inputs: Inputs, settings: StudySettings, named: SampleFiles) -> dict[str, list[Solid]]:
+def _wireframes(inputs: Inputs, settings: StudySettings, files: Mapping[str, str], key: str) -> dict[str, list[Solid]]:
     metres, found = settings.metres_in_unit("samples"), {}
-    for domain, file in named.wireframes.items():
-        solids = read_meshes(inputs.path(file), inputs.account(f"wireframes.{domain}", file), metres)
-        found[domain] = list(solids.values())
+    for name, file in files.items():
+        found[name] = list(read_meshes(inputs.path(file), inputs.account(f"{key}.{name}", file), metres).values())
     return found
+
+
+def _unknown_names(settings: StudySettings, core: Core, wireframed: Collection[str], file: Path) -> Iterator[str]:
+    """The domains and the holes that a study names, and that its drilling does not have."""
+    domains = sorted({*core.domains, *wireframed, *([OUTSIDE] if wireframed else [])} - {""})
+    densities = {"design.density_t_m3": settings.design.density_t_m3}
+    for name, body in settings.bodies.items():
+        densities[f"bodies.{name}.design.density_t_m3"] = body.design.get("density_t_m3")
+        if absent := [domain for domain in body.domains or () if domain not in domains]:
+            yield f"bodies.{name}.domains: {file} has no domain {some(absent)}; it has {some(domains, 20) or 'none'}"
+        if absent := [hole for hole in body.holes or () if hole not in core.names]:
+            yield f"bodies.{name}.holes: {file} has no hole {some(absent)}"
+    for key, table in densities.items():
+        if isinstance(table, Mapping) and (absent := sorted(set(table) - {*domains, UNLABELLED, ORE, WALL})):
+            yield f"{key}: {file} has no domain {some(absent)}; give densities to {some([ORE, WALL, *domains], 20)}"
 
 
 def _warn(assayed: Assayed, metals: Metals, account: Account) -> None:
@@ -109,7 +124,10 @@ def _warn(assayed: Assayed, metals: Metals, account: Account) -> None:
 
 
 def _assayed(inputs: Inputs, settings: StudySettings, named: SampleFiles, drilling: Drilling) -> Assayed:
-    file, wireframes = inputs.path(str(named.file or named.assay)), _wireframes(inputs, settings, named)
+    file, wireframes = (
+        inputs.path(str(named.file or named.assay)),
+        _wireframes(inputs, settings, named.wireframes, "wireframes"),
+    )
     holes = sorted({str(hole) for located in drilling.by_metal for hole in located.table.get("hole", ())})
     by_metal = {
         name: _sorted(
@@ -124,7 +142,15 @@ def _assayed(inputs: Inputs, settings: StudySettings, named: SampleFiles, drilli
         for domain in sorted(every - set(drilled.domains))
     )
     notes = merged({name: drilled.notes for name, drilled in by_metal.items()})
-    return Assayed(tuple(by_metal.values()), (*notes, *drilling.notes), drilling.densities)
+    raise_any(_unknown_names(settings, drilling.core, wireframes, file))
+    drawn = {name: body.wireframe for name, body in settings.bodies.items() if body.wireframe}
+    solids = _wireframes(inputs, settings, drawn, "bodies")
+    raise_any(
+        f"bodies.{name}.wireframe: holds no sample; check its coordinates and units"
+        for name in drawn
+        if not inside_any(solids[name], drilling.core.points[drilling.core.is_assayed]).any()
+    )
+    return Assayed(tuple(by_metal.values()), (*notes, *drilling.notes), drilling.densities, drilling.core, solids)
 
 
 def read_samples(inputs: Inputs, settings: StudySettings) -> tuple[Assayed, Floats] | None:

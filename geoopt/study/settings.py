@@ -5,12 +5,12 @@ import datetime
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import tomli_w
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, model_validator
 
-from geoopt.design.settings import Design
+from geoopt.design.settings import WALL, Design, changed_design
 from geoopt.drillholes.assays import Unsampled
 from geoopt.drillholes.drilling import METRES_PER, Units
 from geoopt.drillholes.surveys import DipDown, DipFrom
@@ -20,7 +20,7 @@ from geoopt.economics.price_paths import PriceModel
 from geoopt.economics.settings import Economics
 from geoopt.errors import InputError
 from geoopt.estimation.classes import Classing
-from geoopt.estimation.settings import Discretization, Kriging, Simulation, Treatment
+from geoopt.estimation.settings import Discretization, Kriging, NamedBody, Simulation, Treatment
 from geoopt.files.block_models import BlockOptions
 from geoopt.files.storage import FORMAT_VERSION
 from geoopt.files.tables import columns
@@ -32,10 +32,9 @@ from geoopt.mine.sequence import Layout
 from geoopt.mine.settings import Limits, Risk, Stockpile, Targets
 from geoopt.optimizer.budget import Effort
 from geoopt.scoping.settings import Scoping
-from geoopt.settings import Positive, Settings, Whole
+from geoopt.settings import Labels, Positive, Settings, Whole
 from geoopt.sizes import MOST_STUDY_BYTES
 
-Label = Annotated[str, BeforeValidator(lambda value: f"{value:.15g}" if isinstance(value, int | float) else value)]
 _PERIODS: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0)])
 _TOML_HINTS = {
     "\\": "write paths with / or in single quotes",
@@ -133,8 +132,9 @@ class SampleFiles(Treatment):
     units: Units = "m"
     dip_down: DipDown | None = None
     dip_from: DipFrom | None = None
-    unsampled: Unsampled = "skip"
-    domains: Annotated[tuple[Label, ...], Field(min_length=1)] | None = None
+    unsampled: Literal["skip", "zero", "barren"] = "skip"
+    domains: Labels | None = None
+    groups: dict[str, Labels] = {}
     composite_m: Positive | None = None
     wireframes: dict[str, str] = {}
 
@@ -145,6 +145,11 @@ class SampleFiles(Treatment):
         if not (is_located or is_drilled):
             raise ValueError("name either file, or collar and assay with a survey (unless the collars have the angles)")
         return self
+
+    @property
+    def blanks(self) -> Unsampled:
+        """What becomes of an interval that is listed without an assay."""
+        return "zero" if self.unsampled == "zero" else "skip"
 
 
 class TruthFile(Settings):
@@ -185,6 +190,7 @@ class StudySettings(Settings):
     truth: TruthFile | None = None
     actuals: ActualFiles | None = None
     design: Design = Design()
+    bodies: dict[str, NamedBody] = {}
     layout: Layout = Layout()
     discretization: Discretization = Discretization()
     kriging: Kriging = Kriging()
@@ -223,10 +229,30 @@ class StudySettings(Settings):
         if mine.developments and not mine.precedence:
             yield "mine.developments needs mine.precedence, which ties them to the stopes"
 
+    def _body_faults(self) -> Iterator[str]:
+        designs_blocks = self.grades and not (self.mine.stopes or self.mine.solids)
+        if isinstance(self.design.density_t_m3, Mapping) and designs_blocks:
+            yield "design.density_t_m3 can differ by domain only with [samples]; a block model has a column for it"
+        if self.bodies and not self.samples:
+            yield "[bodies] needs [samples]"
+        for name, body in self.bodies.items():
+            if name in ("", WALL):
+                yield f'bodies: "{name}" is no name for a body'
+            if body.design and self.design.method == "lattice":
+                yield f"bodies.{name}.design: a lattice is the same in every body"
+            is_by_value = bool(self.metals) or self.design.cutoff_value is not None
+            if (unlike := "cutoff_grade" if is_by_value else "cutoff_value") in body.design:
+                yield f"bodies.{name}.design.{unlike}: should be in the unit of the cut-off under [design]"
+            try:
+                changed_design(self.design, body.design)
+            except InputError as error:
+                yield from (f"bodies.{name}.design.{problem}" for problem in error.problems)
+
     def _faults(self) -> Iterator[str]:
         if self.format_version > FORMAT_VERSION:
             yield f"format_version {self.format_version} needs a newer geoopt"
         yield from self._source_faults()
+        yield from self._body_faults()
         if any(period >= self.limits.periods for period in self.backtest.reviews or ()):
             yield f"backtest.reviews should be periods before the last, which is {self.limits.periods}"
         if {"cutoff_grade", "cutoff_value"} <= self.design.model_fields_set:
@@ -254,10 +280,12 @@ class StudySettings(Settings):
     def to_toml(self) -> str:
         """The study file, with every default written out."""
         document = self.model_dump(exclude_none=True)
-        for name in ("metals", "scope", "sweep"):
+        for name in ("bodies", "metals", "scope", "sweep"):
             if getattr(self, name) == StudySettings.model_fields[name].default:
                 del document[name]
         unused = ["design.cutoff_grade"] if self.design.cutoff_value is not None else []
+        if self.samples and "unsampled" not in self.samples.model_fields_set:  # To state it would change its meaning.
+            unused.append("samples.unsampled")
         if self.metals:
             unstated = {"error_sd", "drive_sd"} - self.backtest.model_fields_set
             unused += [*GOLD_KEYS, *(f"backtest.{key}" for key in unstated)]

@@ -192,7 +192,7 @@ def inspect(path: str | Path, changes: Mapping[str, Any] | None = None) -> dict[
     with warnings.catch_warnings(action="ignore", category=GeooptWarning):
         path = _file(path)
         settings, inputs = _opened(path, study_text(path), changes or {})
-        drilled = read_tables(path, settings, inputs).assayed
+        drilled = read_tables(settings, inputs).assayed
     told = {note for account in inputs.accounts.values() for note in account.notes}
     return {
         "files": [account.as_dict() for account in inputs.accounts.values()],
@@ -244,7 +244,7 @@ def load_study(path: str | Path, changes: Mapping[str, Any] | None = None) -> St
 def study_of(path: Path, text: str, changes: Mapping[str, Any] | None = None) -> Study:
     """The study that a text would be, were it the file at a path."""
     settings, inputs = _opened(path, text, changes or {})
-    tables = read_tables(path, settings, inputs)
+    tables = read_tables(settings, inputs)
     raise_any(inputs.faults)
     reading = tuple(inputs.accounts.values())
     drilling: dict[str, Any] = tables.assayed.by_metal[0]._asdict() if tables.assayed else {}

@@ -1,7 +1,5 @@
 """Read all the tables that a study names. Every fault is gathered, so that one run names them all."""
 
-from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -66,15 +64,6 @@ def _classed(inputs: Inputs, stopes: pd.DataFrame, model: BlockModel | None) -> 
     return stopes
 
 
-def _unknown_domains(settings: StudySettings, drilled: Drilled, path: Path) -> Iterator[str]:
-    known = [*drilled.domains, *drilled.walls]
-    for section in ("kriging", "simulation"):
-        parts = getattr(settings, section), *getattr(settings, section).by_metal.values()
-        for name in dict.fromkeys(name for part in parts for name in part.by_domain):
-            if not set(name.split(" + ")) <= set(known) and name not in known:
-                yield f"{path}: {section}.by_domain.{name}: is not a domain of the samples ({', '.join(known)})"
-
-
 def _warn_of_implausible(inputs: Inputs, settings: StudySettings, mine: Mine, grades: Floats | None) -> None:
     """The study itself has no account, so these go to that of the first table of its mine, or of its grades."""
     first = {role.partition(".")[0]: account for role, account in reversed([*inputs.accounts.items()])}
@@ -101,14 +90,15 @@ def _ore_points(stopes: pd.DataFrame | None, model: BlockModel | None, drilled: 
     return model.centres if model else None
 
 
-def read_tables(path: Path, settings: StudySettings, inputs: Inputs) -> Tables:
+def read_tables(settings: StudySettings, inputs: Inputs) -> Tables:
     """The faults are left in ``inputs``."""
     stopes, model = read_stopes(inputs, settings), None
     if settings.grades and settings.grades.block_model:
         model = read_block_model(inputs, settings.grades, stopes, settings.metres_in_unit("grades"))
     assayed, collars = (read_samples(inputs, settings) if settings.samples else None) or (None, None)
     drilled = max(assayed.by_metal, key=lambda of_metal: len(of_metal.samples)) if assayed else None
-    stopes = None if stopes is None else _classed(inputs, _weighed(inputs, stopes, model, assayed), model)
+    measured = None if isinstance(settings.design.density_t_m3, dict) else assayed
+    stopes = None if stopes is None else _classed(inputs, _weighed(inputs, stopes, model, measured), model)
     surface = read_ground(inputs, settings, collars, _ore_points(stopes, model, drilled))
     mine = read_mine(inputs, settings, stopes, surface)
     in_ore = graded_segments(inputs, settings, mine)
@@ -117,7 +107,6 @@ def read_tables(path: Path, settings: StudySettings, inputs: Inputs) -> Tables:
     if drilled and settings.samples:
         samples_file = inputs.path(str(settings.samples.file or settings.samples.assay))
         inputs.faults += far_apart(drilled.samples, mine.stopes, samples_file) if mine else ()
-        inputs.faults += _unknown_domains(settings, drilled, path)
     history, planned_holes = read_actuals(inputs, settings, mine), read_planned_holes(inputs, settings)
     inputs.check_units([name for name in ("mine", "samples", "grades") if settings.metres_in_unit(name) is not None])
     if mine and not inputs.faults:
