@@ -23,7 +23,7 @@ from scipy.spatial import KDTree
 
 import geoopt
 from benchmarks.harness import reference_folder, save
-from geoopt.estimation import holdout
+from geoopt.estimation import folds
 from geoopt.study.study import study_of
 
 SHIFT = 10.0  # A factor is simulated as a grade, which is never negative.
@@ -54,6 +54,7 @@ def deposit_study(deposit, scratch):
     near = ((places - places.median()) ** 2).sum(axis=1).nsmallest(MOST_HOLES).index.difference(WEDGES)
     assay[assay["BHID"].isin(near)].to_csv(Path(scratch, "assay.csv"), index=False)
     document = {"samples": samples | {"assay": str(Path(scratch, "assay.csv"))}, "kriging": QUICK_KRIGING}
+    document["design"] = {"method": "lattice"}  # It needs no bodies, so all the core is scored as one domain.
     text = tomli_w.dumps(document | {"metals": {name: TERMS[name] for name in metals}})
     return study_of(reference_folder() / "data" / "study.toml", text)
 
@@ -96,29 +97,26 @@ def maf(points, scores):
 
 
 def by_factors(transform):
-    """Stands in for the joint model. Factors need samples that have every metal."""
+    """Stands in for the joint simulation of a unit. Factors need samples that have every metal."""
+    jointly = folds.in_unit
 
-    class Factored:
-        def __init__(self, metals, models):
-            self.domains = [next(iter(model.domains.values())) for model in models]
+    def in_unit(model, number, blocks):
+        kriged, draws = jointly(model, number, blocks)
+        domains = [of_metal.domains[model.units[number].name] for of_metal in model.models]
+        samples, scores = folds.complete([domain.transform.scores for domain in domains])
+        factors, back = transform(samples.points, scores)
+        drawn = [
+            geoopt.GradeModel(samples.with_values(factor + SHIFT), QUICK_KRIGING, {"seed": m}).simulate(
+                blocks.nodes, draws.shape[-1]
+            )
+            for m, factor in enumerate(factors)
+        ]
+        scores = back(np.reshape(drawn, (len(drawn), -1)) - SHIFT).reshape(np.shape(drawn))
+        return kriged, np.array(
+            [blocks.average(of.transform.back(own)) for of, own in zip(domains, scores, strict=True)]
+        )
 
-        def streams(self, blocks, counts):
-            samples, scores = holdout.complete([domain.transform.scores for domain in self.domains])
-            factors, back = transform(samples.points, scores)
-            ((stream, count),) = counts.items()
-            drawn = [
-                geoopt.GradeModel(samples.with_values(factor + SHIFT), QUICK_KRIGING, {"seed": m}).simulate(
-                    blocks.nodes, count
-                )
-                for m, factor in enumerate(factors)
-            ]
-            scores = back(np.reshape(drawn, (len(drawn), -1)) - SHIFT).reshape(np.shape(drawn))
-            grades = [
-                blocks.average(domain.transform.back(own)) for domain, own in zip(self.domains, scores, strict=True)
-            ]
-            return {stream: np.stack(grades, axis=-1)}
-
-    return mock.patch.object(holdout, "JointModel", Factored)
+    return mock.patch.object(folds, "in_unit", in_unit)
 
 
 def left_out(deposit, method):

@@ -25,7 +25,6 @@ from geoopt.geostats.variogram import Variogram, axes_of
 
 _AMONG_M, _FEWEST_AMONG = 10.0, 50  # Stopes are richer than their domain, so they are compared with their own samples.
 _CROSS_POINTS = 1000
-_SHOWN_SAMPLES = 5000
 
 
 def _weights(domain: Domain | UniformDomain) -> Floats:
@@ -52,7 +51,7 @@ def domain_notes(
 ) -> Iterator[str]:
     """``kriging`` and ``simulation`` are what the study asks of this domain."""
     if not len(samples := domain.drilled):
-        yield "Rock outside the wireframes has no samples, and is taken as barren."
+        yield "This rock has no samples, and is taken as barren."
         return
     yield f"{len(samples):,} samples in {samples.hole_count:,} holes average {samples.mean:.3g} {unit}."
     if samples.merged:
@@ -66,7 +65,7 @@ def domain_notes(
         share = high["metal_share"].sum()
         yield f"{len(high)} samples from {high['grade'].min():.3g} {unit} up are outliers: {share:.1%} of the metal."
     yield from _cut_notes(domain, cap_grade, unit)
-    how = "as given" if simulation.variogram else "fitted"
+    how = "as given" if simulation.variogram else "borrowed from a larger body" if domain.is_borrowing else "fitted"
     yield f"Variogram of normal scores, {how}: {domain.simulation.variogram}."
     yield f"Variogram of grades, {'as given' if kriging.variogram else 'fitted'}: {domain.kriging.variogram}."
     if draws := domain.simulation.variogram_draws:
@@ -167,19 +166,10 @@ def cross_plots(domains: Mapping[str, Domain], nodes: Floats, scores: Mapping[st
     return pd.concat(tables, ignore_index=True) if tables else None
 
 
-def swaths(domain: Domain, blocks: Blocks, grades: Mapping[str, Floats]) -> pd.DataFrame:
-    samples = domain.samples
-    everything = np.vstack([samples.points, blocks.centres])
+def swaths(domain: Domain, points: Floats, blocks: Blocks, grades: Mapping[str, Floats]) -> pd.DataFrame:
+    """``points`` are the places of the domain's samples on the map."""
+    everything = np.vstack([points, blocks.centres])
     edges = [np.linspace(axis.min() - 0.01, axis.max() + 0.01, 9) for axis in everything.T]
-    tables = [exploring.swaths(samples.points, samples.values, edges, _weights(domain)).assign(of="samples")]
+    tables = [exploring.swaths(points, domain.samples.values, edges, _weights(domain)).assign(of="samples")]
     tables += [exploring.swaths(blocks.centres, values, edges).assign(of=name) for name, values in grades.items()]
     return pd.concat(tables, ignore_index=True)
-
-
-def hole_traces(domains: Mapping[str, Domain | UniformDomain]) -> pd.DataFrame:
-    """Some of the samples, for the view of the mine."""
-    drilled = [domain.drilled for domain in domains.values()]
-    table = pd.DataFrame(np.vstack([samples.points for samples in drilled]).round(1), columns=["x", "y", "z"])
-    table = table.assign(grade=np.concatenate([samples.values for samples in drilled]).round(2))
-    holes = np.concatenate([samples.holes for samples in drilled])
-    return table.iloc[np.argsort(holes, kind="stable")[:: len(table) // _SHOWN_SAMPLES + 1]]

@@ -13,6 +13,7 @@ from geoopt.elements import told
 from geoopt.errors import InputError
 from geoopt.geostats.variogram import Variogram
 from geoopt.mine.mine import Mine
+from geoopt.mine.solids import Solid
 from geoopt.notes import about_metal
 from geoopt.records import Record
 
@@ -73,6 +74,9 @@ class Checks(Record[pd.DataFrame]):
     swaths: pd.DataFrame | None = None
     reconciliation: pd.DataFrame | None = None
     cross_plots: pd.DataFrame | None = None
+    bodies: pd.DataFrame | None = None
+    intercepts: pd.DataFrame | None = None
+    crossings: pd.DataFrame | None = None
 
     def joined(self, other: "Checks") -> "Checks":
         return Checks(**self | other)
@@ -117,6 +121,8 @@ class Estimate:
         last, which runs over them.
     metal, unit
         What the grades are of, if this is one metal that ``of_metal`` took from several.
+    bodies
+        The likeliest solids of each body, by name, where the drilling was read as bodies.
     """
 
     mine: Mine
@@ -128,6 +134,7 @@ class Estimate:
     metals: Mapping[str, MetalAccount] = field(default_factory=dict, kw_only=True)
     metal: str = field(default="", kw_only=True)
     unit: str = field(default="g/t", kw_only=True)
+    bodies: Mapping[str, Sequence[Solid]] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "arrays", GradeArrays.of(self.arrays))

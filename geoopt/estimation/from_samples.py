@@ -10,32 +10,33 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats
+from geoopt.compiled import with_one_blas_thread
 from geoopt.design.foresight import foresee_count
 from geoopt.economics.metals import Metals, NamedMetal
 from geoopt.errors import GeooptWarning
-from geoopt.estimation import checks, verdict
-from geoopt.estimation.assayed import Assayed
+from geoopt.estimation import body_checks, checks, verdict
+from geoopt.estimation.assayed import Assayed, relative_weights
 from geoopt.estimation.chain import Drawn
-from geoopt.estimation.designing import candidates_in_drilling, drilled_extent, paying_mine
+from geoopt.estimation.crossings import body_scores, quick_crossings
+from geoopt.estimation.deposit import Need, found_geology, geology_to_slice, grade_model
+from geoopt.estimation.designing import candidates_in_drilling, density_at, paying_mine, rough_ore_m3, weighed
 from geoopt.estimation.domain import Domain
 from geoopt.estimation.estimate import DIGITS, Checks, Estimate, GradeArrays, bare_accounts
 from geoopt.estimation.grouping import Drilled
-from geoopt.estimation.joint import JointModel, relative_weights
+from geoopt.estimation.joint import JointModel
+from geoopt.estimation.mixing import Mixture
 from geoopt.estimation.model import SEEN, UNSEEN, GradeModel
+from geoopt.estimation.ore import Geology
 from geoopt.estimation.settings import Methods, Simulation
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.kriging import Kriged
-from geoopt.mine.geometry import SOLID, centres
+from geoopt.mine.geometry import BODY, SOLID, centres
 from geoopt.mine.mine import Mine
-from geoopt.notes import VERDICT, about_metal
+from geoopt.notes import VERDICT, about_metal, is_warning, message_of
 from geoopt.progress import Progress
 
 _MOST_NAMED = 10
 _CHECKED_NODES = 50_000
-
-
-def grade_model(assayed: Assayed, mine: Mine | None, methods: Methods) -> JointModel:
-    return JointModel.fitted(assayed, methods, SOLID in mine.stopes if mine else methods.design.method == "slice")
 
 
 def _domain_notes(model: GradeModel, metal: NamedMetal, methods: Methods) -> Iterator[str]:
@@ -46,14 +47,14 @@ def _domain_notes(model: GradeModel, metal: NamedMetal, methods: Methods) -> Ite
 
 
 def _shared_notes(model: JointModel) -> Iterator[str]:
-    if len(domains := model.first.domains) > 1:
+    if len(domains := model.chains) > 1:
         yield f"Domains {', '.join(domains)} are estimated apart, and their contacts vary between realizations."
     yield from model.notes()
 
 
-def _main_domain(model: JointModel, blocks: Blocks, weights: Floats) -> str:
-    """The fitted domain that brings the stopes the most. The figures and the verdict are of this one."""
-    shares = blocks.average(model.first.chances(blocks).T).sum(axis=0)
+def _main_domain(model: JointModel, mixture: Mixture, weights: Floats) -> str:
+    """The fitted domain that brings the stopes the most. The figures and the verdict on the grades are of this one."""
+    shares = mixture.likely.sum(axis=1)
     brought = {
         name: (bool(chain.links), share * model.means(name, weights).sum())
         for (name, chain), share in zip(model.chains.items(), shares, strict=True)
@@ -79,7 +80,7 @@ def _reproduced(model: JointModel, parts: Blocks, drawn: Drawn) -> _Reproduced:
 
 
 def _simulated(
-    model: JointModel, blocks: Blocks, asked: Simulation, checked: str | None, progress: Progress
+    model: JointModel, mixture: Mixture, asked: Simulation, checked: str | None, progress: Progress
 ) -> tuple[GradeArrays, _Reproduced]:
     """Both sets of realizations, and what the first of them reproduce of the ``checked`` domain."""
     counts, done, reproduced = {SEEN: asked.realizations, UNSEEN: asked.validation_realizations}, 0, _Reproduced({})
@@ -91,7 +92,7 @@ def _simulated(
         if name == checked and not reproduced.by_metal:
             reproduced = _reproduced(model, parts, drawn)
 
-    sets = model.streams(blocks, counts, watch)
+    sets = {stream: model.metals.joined(of) for stream, of in mixture.grades(model.chains, counts, watch).items()}
     arrays = GradeArrays.of({"realizations": sets[SEEN], "validation": sets[UNSEEN] if counts[UNSEEN] else None})
     return arrays, reproduced
 
@@ -149,12 +150,18 @@ def _judged(grades: Estimate, name: str, domain: Domain) -> Estimate:
     return replace(grades, variograms=variograms, checks=replace(grades.checks, coverage=covered), notes=notes)
 
 
-def _with_figures(grades: Estimate, model: GradeModel, domain: Domain) -> Estimate:
+def _with_figures(grades: Estimate, model: GradeModel, main: str, domain: Domain) -> Estimate:
     """The estimate with the tables that only the report needs."""
-    estimates = {model: grades.grades_for(model) for model in ("ok", "etype")}
-    swaths = checks.swaths(domain, Blocks.of(centres(grades.mine.stopes)), estimates)
-    tables = replace(checks.sample_tables(domain), holes=checks.hole_traces(model.domains), swaths=swaths)
-    return replace(grades, checks=grades.checks.joined(tables))
+    number, stopes = list(model.domains).index(main), grades.mine.stopes
+    part, tables = model.contacts.part_of(number), checks.sample_tables(domain)
+    own = np.ones(len(stopes), dtype=bool)
+    if part.shape and BODY in stopes:  # The stopes of other bodies have other samples.
+        own = (stopes[BODY] == stopes[BODY].iloc[part.shape.chance(centres(stopes)).argmax()]).to_numpy()
+    estimates = {method: grades.grades_for(method)[own] for method in ("ok", "etype")}
+    swaths = checks.swaths(domain, part.refolded(domain.samples.points), Blocks.of(centres(stopes)[own]), estimates)
+    if (outliers := tables.outliers) is not None:
+        outliers[["x", "y", "z"]] = part.refolded(centres(outliers))
+    return replace(grades, checks=grades.checks.joined(replace(tables, swaths=swaths)))
 
 
 def _described(
@@ -166,41 +173,74 @@ def _described(
     if isinstance(domain := model.domains[main], Domain):
         grades = _judged(grades, main, domain)
         if figures is not None:
-            grades = _with_figures(grades, model, domain)
+            grades = _with_figures(grades, model, main, domain)
     return grades
 
 
-def from_samples(assayed: Assayed, mine: Mine | None, methods: Methods, figures: bool, progress: Progress) -> Estimate:
-    """The grades of a mine's stopes, or of stopes that are designed here if there is no mine."""
-    rock = assayed.combined(methods.weights)
-    extent = drilled_extent(rock, methods) if not mine and methods.design.method == "slice" else None
-    if extent:
-        foresee_count(extent.rough_ore_m3(methods.design.cutoff), methods.design)
-    progress("Estimating", 0.0, "fitting variograms")
-    model = grade_model(assayed, mine, methods)
+def _with_bodies(grades: Estimate, geology: Geology, model: JointModel, methods: Methods, figures: bool) -> Estimate:
+    """The estimate with its bodies; and for the report, with a verdict on each from left-out holes."""
+    _warn(message_of(note) for note in geology.notes if is_warning(note))
+    table = body_checks.body_table(geology, model, grades.mine.stopes, methods)
+    notes = [*(note for note in geology.notes if not is_warning(note)), *body_checks.body_notes(table, model)]
+    crossed = quick_crossings(geology, model).table(methods.weights) if figures else None
+    if crossed is not None:
+        notes += [VERDICT + words for words in verdict.trust_in_bodies(body_scores(crossed))]
+    return replace(
+        grades,
+        checks=replace(grades.checks, bodies=table, crossings=crossed),
+        notes=(*notes, *grades.notes),
+        bodies={name: shape.solids for name, shape in geology.bodies.modelled if shape.solids},
+    )
+
+
+@with_one_blas_thread
+def from_samples(
+    assayed: Assayed, mine: Mine | None, methods: Methods, figures: bool, progress: Progress, weighs: bool = False
+) -> Estimate:
+    """The grades of a mine's stopes, or of stopes that are designed here if there is no mine.
+
+    It ``weighs`` the stopes of a mine whose tonnes are only their volumes at the usual density.
+    """
+    progress("Estimating", 0.0, "finding the bodies")
+    need, candidates = Need.of(mine, methods), None
+    geology = found_geology(assayed, need, methods)
+    if need.is_sliced:
+        foresee_count(rough_ore_m3(geology_to_slice(geology, methods), methods.design.cutoff), methods.design)
+    progress("Estimating", 0.05, "fitting variograms")
+    model = grade_model(assayed, geology, need, methods)
     if mine:
         blocks = methods.discretization.blocks(mine.stopes)
-        _warn(_boxes_in_walls(rock, mine, blocks))
+        _warn(() if geology else _boxes_in_walls(assayed.combined(methods.weights), mine, blocks))
     else:
         progress("Estimating", 0.2, "designing stopes")
-        candidates, blocks = candidates_in_drilling(assayed, extent, model, methods)
+        candidates, blocks = candidates_in_drilling(assayed, geology, model, methods)
 
     progress("Estimating", 0.4, "kriging")
-    kriged = [of_metal.krige(blocks) for of_metal in model.models]
-    main = _main_domain(model, blocks, relative_weights(assayed))
-    arrays, reproduced = _simulated(model, blocks, methods.simulation, main if figures else None, progress)
+    mixture = model.mixture(blocks)
+    kriged = [mixture.kriged(of_metal.domains) for of_metal in model.models]
+    main = _main_domain(model, mixture, relative_weights(assayed))
+    arrays, reproduced = _simulated(model, mixture, methods.simulation, main if figures else None, progress)
     arrays = _with_kriged(arrays, kriged, methods.metals)
-    if mine:
-        grades = Estimate(mine, arrays, metals=bare_accounts(methods.metals))
+    density = blocks.average(density_at(blocks.nodes, model.rocks.densities @ mixture.chances, assayed, methods))
+    if candidates:
+        candidates = replace(candidates, stopes=weighed(candidates.stopes, density, methods))
+        grades, why = paying_mine(candidates, arrays, methods)
+        kriged = [Kriged(**{name: values[why == ""] for name, values in vars(of).items()}) for of in kriged]
+        if geology and (rich := body_checks.rich_intercepts(geology, candidates, why, methods)) is not None:
+            said = (*grades.notes, *body_checks.intercept_notes(rich))
+            grades = replace(grades, checks=replace(grades.checks, intercepts=rich), notes=said)
     else:
-        grades, kept = paying_mine(candidates, arrays, methods)
-        kriged = [Kriged(**{name: values[kept] for name, values in vars(of_metal).items()}) for of_metal in kriged]
+        assert mine is not None
+        mine = replace(mine, stopes=weighed(mine.stopes, density, methods)) if weighs else mine
+        grades = Estimate(mine, arrays, metals=bare_accounts(methods.metals))
 
     progress("Estimating", 0.9, "checking")
-    tables, parts = replace(grades.checks, cross_plots=reproduced.cross_plots), []
+    holes = body_checks.hole_traces(assayed, methods) if figures else None
+    tables, parts = replace(grades.checks, cross_plots=reproduced.cross_plots, holes=holes), []
     grades = replace(
         grades, checks=tables, notes=(*_shared_notes(model), *grades.notes), settled=model.settled(methods)
     )
+    grades = _with_bodies(grades, geology, model, methods, figures) if geology else grades
     for m, (metal, part) in enumerate(zip(methods.metals, grades.each_metal(), strict=True)):
         _warn(_kriging_warnings(part, kriged[m]), metal.name)
         notes, shown = _domain_notes(model.models[m], metal, methods), reproduced.by_metal.get(m, Checks())

@@ -4,13 +4,16 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from geoopt.arrays import Floats
+from geoopt.estimation.crossings import ALL_BODIES
 
 _TOO_FEW_HOLES = 20
 _NO_BETTER = 0.99  # Kriging's error over the plain mean's, from which it has learned nothing.
 _GOOD = 0.8  # The same, below which it explains over a third of the variance.
 _HONEST = (0.7, 0.9)  # The coverage of 80% intervals that passes.
+_BIASED = 0.2  # Of a body's metal in left-out holes. With a fifth of them left out, a body at its edges loses some.
 _DISAGREEING = 0.07  # OK against E-type, over the whole mine
 
 
@@ -37,6 +40,35 @@ def skill_of(actual: Floats, estimate: Floats, plain_mean: Floats, lengths: Floa
     return Skill(bias, rmse, over(rmse, of_mean), slope, over(taken @ estimate, taken @ actual))
 
 
+def _width(covered: float) -> str:
+    return "too narrow" if covered < _HONEST[0] else "too wide" if covered > _HONEST[1] else "about right"
+
+
+def _trust_in_body(score: pd.Series) -> str:
+    """The verdict on one body's shape and metal, from its row of the scores of left-out holes."""
+    if score["hits"] < _TOO_FEW_HOLES:
+        opening = f"Trust neither its shape nor its metal far: only {score['hits']} holes hit it."
+    elif score["metal_covered_80"] < _HONEST[0] or abs(score["metal_bias"]) > _BIASED:
+        opening = "Do not trust its metal, or the range of that, before a geologist has looked at its sections."
+    elif score["metal_rmse_over_mean"] >= _GOOD:
+        opening = "Trust its whole metal, but not where in it that lies."
+    else:
+        opening = "The drilling tells where in it the metal lies."
+    return (
+        f"{opening} Of {score['holes']} left-out holes, {score['hits']} hit it where {score['expected_hits']:.0f} were "
+        f"expected to, and {score['called_rightly']:.0%} were called rightly. The bias is {score['ore_m_bias']:+.0%} "
+        f"in their metres of ore and {score['metal_bias']:+.0%} in their metal. The 80% intervals hold "
+        f"{score['ore_m_covered_80']:.0%} of the thicknesses, and {score['metal_covered_80']:.0%} of the metal, which "
+        f"is {_width(score['metal_covered_80'])}."
+    )
+
+
+def trust_in_bodies(scores: pd.DataFrame) -> Iterator[str]:
+    for _, score in scores.iterrows():
+        if score["body"] != ALL_BODIES:
+            yield f"Body {score['body']}: {_trust_in_body(score)}"
+
+
 def trust(skill: Skill, covered: float, holes: int) -> str:
     """The verdict on one domain. ``covered`` is the share of left-out values inside their 80% intervals."""
     if holes < _TOO_FEW_HOLES:
@@ -47,13 +79,10 @@ def trust(skill: Skill, covered: float, holes: int) -> str:
         opening = "Trust the mine's mean grade and its broad rich and poor zones, but not single stopes."
     else:
         opening = "The drilling tells rich stopes from poor ones."
-    width = "about right"
-    if not _HONEST[0] <= covered <= _HONEST[1]:
-        width = "too narrow" if covered < _HONEST[0] else "too wide"
     return (
         f"{opening} On left-out holes, kriging's error is {skill.rmse_over_mean:.0%} of the plain mean's, its bias is "
         f"{skill.bias:+.0%} and its slope of regression {skill.slope:.2f}. The 80% intervals hold {covered:.0%} of "
-        f"the left-out values, which is {width}."
+        f"the left-out values, which is {_width(covered)}."
     )
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from geoopt.errors import InputError
+from geoopt.estimation.deposit import Need
 from geoopt.estimation.domain import INTERCEPT_M
 from geoopt.estimation.holdout import Holdout, score_left_out
 from geoopt.files.storage import Folder, as_json
@@ -17,7 +18,7 @@ from geoopt.study.study import Study
 def holdout(
     study: Study, *, folds: int = 5, split: str = "holes", length_m: float = INTERCEPT_M, progress: Progress = silent
 ) -> Holdout:
-    """Score the study's kriging and simulation on left-out holes. All that it leaves open is fitted in each fold.
+    """Score the study's bodies and grades on left-out holes. All that it leaves open is fitted in each fold.
 
     Parameters
     ----------
@@ -44,7 +45,8 @@ def holdout(
     """
     if study.settings.samples is None:
         raise InputError(f"{study.path}: has no [samples], so there are no holes to leave out")
-    return score_left_out(assayed_of(study), methods_of(study), folds, split, length_m, progress)
+    methods = methods_of(study)
+    return score_left_out(assayed_of(study), Need.of(study.mine, methods), methods, folds, split, length_m, progress)
 
 
 def write_holdout(study: Study, out: str | Path, *, progress: Progress = silent, **options: Any) -> Holdout:

@@ -222,7 +222,9 @@ def test_holdout_finds_no_skill_where_each_hole_has_a_grade_of_its_own(tmp_path)
     table, random = holes(), np.random.default_rng(10)
     table["au"] = np.repeat(random.lognormal(size=36), 12) * random.uniform(0.95, 1.05, 432)
     table.to_csv(tmp_path / "samples.csv", index=False)
-    (tmp_path / "study.toml").write_text('samples.file = "samples.csv"\nsimulation.variogram_draws = []')
+    (tmp_path / "study.toml").write_text(
+        'samples.file = "samples.csv"\nsimulation.variogram_draws = []\ndesign.method = "lattice"'
+    )
     done = run_command("holdout", tmp_path, "--folds", 3, "--out", tmp_path / "out")
     assert done.returncode == 0, done.stderr
     scores = json.loads((tmp_path / "out/holdout.json").read_text())["scores"]
