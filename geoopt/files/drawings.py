@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from geoopt.mine.drawing import LINE
 from geoopt.mine.geometry import solids_of
 from geoopt.mine.mine import Mine
+from geoopt.mine.solids import Solid
 
 _COLOURS = 24  # AutoCAD's colours 10, 20, ... 240 run round the spectrum.
 _GREY = 8
@@ -63,11 +64,25 @@ def dxf_bytes(mine: Mine, periods: Mapping[str, int] | None = None) -> bytes:
     return text.getvalue().encode("cp1252", errors="dxfreplace")
 
 
-def obj_text(stopes: pd.DataFrame) -> str:
-    """The stopes' solids as named objects, to full precision."""
+def solids_text(named: Iterable[tuple[str, Solid]]) -> str:
+    """Solids as the named objects of an OBJ file, to full precision."""
     lines, count = [], 1
-    for name, solid in zip(stopes["id"], solids_of(stopes), strict=True):
+    for name, solid in named:
         lines += [f"o {name}", *("v " + " ".join(map(repr, vertex)) for vertex in solid.vertices.tolist())]
         lines += ["f " + " ".join(map(str, face)) for face in (solid.faces + count).tolist()]
         count += len(solid.vertices)
     return "\n".join([*lines, ""])
+
+
+def solids_in(text: str) -> Iterator[tuple[str, Solid]]:
+    """The inverse of ``solids_text``."""
+    count = 1
+    for part in f"\n{text}".split("\no ")[1:]:
+        name, *lines = part.rstrip("\n").split("\n")
+        vertices, faces = ([line.split()[1:] for line in lines if line[0] == key] for key in "vf")
+        yield name, Solid(np.array(vertices, dtype=float), np.array(faces, dtype=np.int64) - count)
+        count += len(vertices)
+
+
+def obj_text(stopes: pd.DataFrame) -> str:
+    return solids_text(zip(stopes["id"], solids_of(stopes), strict=True))

@@ -1,4 +1,4 @@
-"""Read closed solids from DXF, STL and OBJ files, and from a table of corners."""
+"""Read closed solids from DXF, STL, OBJ and PLY files, and from a table of corners."""
 
 import io
 import re
@@ -21,7 +21,7 @@ from geoopt.files.tables.cells import decode, read_bytes
 from geoopt.mine.solids import Solid
 from geoopt.rows import faults_where
 
-MESHES = (".dxf", ".stl", ".obj")
+MESHES = (".dxf", ".stl", ".obj", ".ply")
 
 Polygons = dict[str, list[Any]]
 """The faces of each named thing, each as the points round it."""
@@ -76,6 +76,16 @@ def _stl(path: Path, data: bytes, account: Account) -> Polygons:
     return found
 
 
+def _ply(path: Path, data: bytes, account: Account) -> Polygons:
+    import trimesh  # Late, since it is slow to import.
+
+    mesh = trimesh.load_mesh(io.BytesIO(data), "ply", process=False)
+    if re.search(rb"property float(32)? x", data.partition(b"end_header")[0]) and len(mesh.vertices):
+        step_m = float(np.spacing(np.float32(abs(mesh.vertices).max())))
+        warn_if_coarse(account, "a PLY of single precision", step_m, "export DXF or OBJ instead")
+    return {path.stem: list(mesh.triangles)} if len(mesh.faces) else {}
+
+
 def _polygons(path: Path, account: Account, scale: float | None, is_wanted: Callable[[str], bool]) -> Polygons:
     """In metres."""
     suffix = path.suffix.lower()
@@ -93,7 +103,7 @@ def _polygons(path: Path, account: Account, scale: float | None, is_wanted: Call
     if suffix not in MESHES:
         raise InputError(f"{path}: should be a file of type {', '.join(MESHES)}")
     try:
-        named = (_obj if suffix == ".obj" else _stl)(path, data, account)
+        named = {".obj": _obj, ".stl": _stl, ".ply": _ply}[suffix](path, data, account)
     except InputError:
         raise
     except Exception as error:  # trimesh raises many types for a damaged file.

@@ -10,6 +10,7 @@ from geoopt.design.settings import Design
 from geoopt.economics.rules_of_thumb import break_even_cutoff
 from geoopt.errors import GeooptWarning, InputError
 from geoopt.estimation.assayed import Assayed
+from geoopt.estimation.deposit import Need, seeks_bodies
 from geoopt.estimation.estimate import Estimate
 from geoopt.estimation.from_samples import from_samples
 from geoopt.estimation.grouping import Drilled
@@ -25,6 +26,8 @@ from geoopt.progress import Progress, silent
 from geoopt.study.placeholders import with_marks
 from geoopt.study.study import Study
 
+_PAGE = "report.html"
+
 
 def _design_of(study: Study) -> Design:
     """With metals, the cut-off is a value, which by default breaks even."""
@@ -35,11 +38,20 @@ def _design_of(study: Study) -> Design:
 
 
 def methods_of(study: Study) -> Methods:
-    settings = study.settings
-    treatment, lists_domains = settings.samples or Treatment(), bool(settings.samples and settings.samples.domains)
-    geostatistics = settings.discretization, settings.kriging, settings.simulation
-    mine = _design_of(study), settings.layout
-    return Methods(treatment, *geostatistics, *mine, settings.tracked, lists_domains, study.surface)
+    settings, samples = study.settings, study.settings.samples
+    return Methods(
+        treatment=samples or Treatment(),
+        discretization=settings.discretization,
+        kriging=settings.kriging,
+        simulation=settings.simulation,
+        design=_design_of(study),
+        layout=settings.layout,
+        metals=settings.tracked,
+        surface=study.surface,
+        domains=samples.domains if samples else None,
+        unsampled=samples.unsampled if samples and "unsampled" in samples.model_fields_set else None,
+        bodies=settings.bodies,
+    )
 
 
 def assayed_of(study: Study) -> Assayed:
@@ -48,6 +60,12 @@ def assayed_of(study: Study) -> Assayed:
     first = Drilled(study.samples, study.excluded, study.domains, study.walls, study.notes, study.wireframes)
     assayed = study.assayed or Assayed((first,))
     return assayed._replace(by_metal=(first, *assayed.by_metal[1:]))
+
+
+def _weighs(study: Study) -> bool:
+    """Whether given stopes state no tonnes, and are to be weighed by the domains that they hold."""
+    has_tonnes = any(account.heading_of("ore_t") for account in study.reading)
+    return isinstance(study.settings.design.density_t_m3, dict) and not has_tonnes
 
 
 def _with_notes(grades: Estimate, study: Study, alerts: Iterable[str] = ()) -> Estimate:
@@ -99,7 +117,7 @@ def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) 
         return _with_notes(Rock.given(study.block_model, settings.grades.hold_out, methods).designed(methods), study)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GeooptWarning)
-        grades = from_samples(assayed_of(study), study.mine, methods_of(study), checks, progress)
+        grades = from_samples(assayed_of(study), study.mine, methods_of(study), checks, progress, _weighs(study))
     alerts = dict.fromkeys(str(warning.message) for warning in caught if warning.category is GeooptWarning)
     for message in alerts:
         warnings.warn(message, GeooptWarning, 2)
@@ -124,17 +142,22 @@ def estimate_key(study: Study) -> str:
     if study.block_model:
         hashes = [digest for name, digest in sorted(study.hashes.items()) if name != study.path.name]
         return fingerprint(hashes, settings.grades, settings.metres_in_unit("grades"), settings.files, metals, *mine)
-    if study.mine:
-        mine = estimates.mine_tables(study.mine), estimates.shape_files(study.mine)
     assayed = assayed_of(study)
+    if study.mine:
+        mine = estimates.mine_tables(study.mine), estimates.shape_files(study.mine), methods.design.density_t_m3
+        if seeks_bodies(assayed, Need.of(study.mine, methods), methods):
+            mine += methods.design, methods.weights
     domains = [("density", assayed.densities)]
     for drilled in assayed.by_metal:
         domains += [*drilled.domains.items(), ("walls", None), *drilled.walls.items()]
     samples = [(name, (one.points, one.values, one.holes, one.lengths) if one else None) for name, one in domains]
-    wireframes = [(name, [solid.vertices for solid in solids]) for name, solids in study.wireframes.items()]
-    treatment = methods.treatment.model_dump(include=set(Treatment.model_fields))
-    sections = treatment, settings.discretization, settings.kriging, settings.simulation, metals
-    return fingerprint((samples, study.notes, study.reading, wireframes), mine, study.truth, study.mined, *sections)
+    solids = [*study.wireframes.items(), *assayed.body_solids.items()]
+    wireframes = [(name, [solid.vertices for solid in own]) for name, own in solids]
+    core = assayed.drilled_core()
+    drilling = samples, study.notes, study.reading, wireframes, core.names, core.starts, core.domains.tolist()
+    treatment = methods.treatment.model_dump(include=set(Treatment.model_fields)), methods.domains, methods.unsampled
+    sections = treatment, list(settings.bodies.items()), settings.discretization, settings.kriging, settings.simulation
+    return fingerprint(drilling, mine, study.truth, study.mined, *sections, metals)
 
 
 def estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimate:
@@ -151,7 +174,7 @@ def estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimate
 
 
 def write_estimate(study: Study, out: str | Path, *, progress: Progress = silent) -> Estimate:
-    """Do what ``geoopt estimate`` does: estimate the grades, and save them with a study that names them.
+    """Do what ``geoopt estimate`` does: estimate the grades, and save them with a report and a study that names them.
 
     Parameters
     ----------
@@ -170,8 +193,13 @@ def write_estimate(study: Study, out: str | Path, *, progress: Progress = silent
     InputError
         As ``estimate`` does, or if the folder is busy or holds one of the study's own tables.
     """
-    with folders.opened(folders.ESTIMATE, out, study.inputs.values(), (*ESTIMATE_FILES, DRAWING)) as folder:
+    with folders.opened(folders.ESTIMATE, out, study.inputs.values(), (*ESTIMATE_FILES, DRAWING, _PAGE)) as folder:
         grades = estimate_stage(study, folder, progress)
         if folders.owner_of(folder.path) != folders.SCHEDULE.name:  # Its drawing has the periods too.
             folder.write({DRAWING: dxf_bytes(grades.mine)})
+        if not folders.owner_of(folder.path):  # Another job's report says more.
+            from geoopt.report.page import estimate_page  # Matplotlib is slow to import.
+
+            about = {"title": study.settings.title, "description": study.settings.description}
+            folder.write({_PAGE: estimate_page(grades, about, progress)})
         return grades

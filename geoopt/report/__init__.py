@@ -6,6 +6,7 @@ production a single Result. Those of left-out holes take a Holdout instead, and 
 or a Drilling. With several metals, pass a figure of grades ``estimate.of_metal(name)``; else it shows the first.
 """
 
+from geoopt.report.bodies import body_plan, body_sections
 from geoopt.report.design import design_chances, design_cutoffs, design_sections
 from geoopt.report.exposure import closing_price, metal_known, npv_risk, npv_sensitivity, price_fans
 from geoopt.report.geology import (
@@ -23,7 +24,7 @@ from geoopt.report.geology import (
 )
 from geoopt.report.layout import development_layout
 from geoopt.report.learning import drilling_targets, drilling_value, played_lives, policy_gains
-from geoopt.report.left_out import left_out_coverage, left_out_errors, left_out_grades
+from geoopt.report.left_out import left_out_coverage, left_out_crossings, left_out_errors, left_out_grades
 from geoopt.report.perspective import stopes_3d
 from geoopt.report.plan import cash_flow, limits_used, mined_grades, planned_against_actual
 from geoopt.report.production import development, mill_feed, mined_tonnes, stockpile_flows, stockpile_inventory
@@ -34,6 +35,8 @@ from geoopt.report.sequence import stope_sequence
 from geoopt.report.series import frontier, gain_map
 
 __all__ = [
+    "body_plan",
+    "body_sections",
     "cash_flow",
     "closing_price",
     "convergence",
@@ -55,6 +58,7 @@ __all__ = [
     "histogram_reproduction",
     "histograms",
     "left_out_coverage",
+    "left_out_crossings",
     "left_out_errors",
     "left_out_grades",
     "limits_used",

@@ -12,7 +12,7 @@ from geoopt.estimation.holdout import Holdout
 from geoopt.geostats.validation import coverage
 from geoopt.report.chart import chart, grid
 from geoopt.report.metals import shown_in
-from geoopt.report.style import BLUE, GREY, INK, ORANGE, shared_legend
+from geoopt.report.style import BLUE, GREY, INK, ORANGE, PALE, shared_legend
 
 _CLASSES = 6
 
@@ -75,8 +75,28 @@ def left_out_errors(table: pd.DataFrame, axes: Any) -> None:
     axes[0].figure.colorbar(dots, ax=list(axes), label=f"OK less found ({shown_in(table).unit})", extend="both")
 
 
+def _crossings(scored: Holdout) -> pd.DataFrame | None:
+    if (table := scored.crossings) is not None:
+        table = table.copy(deep=False)
+        table.attrs["shown"] = scored.metal, scored.unit
+    return table
+
+
+@chart(_crossings, grid(1, 2, 4.0))
+def left_out_crossings(table: pd.DataFrame, axes: Any) -> None:
+    """The ore and the metal that left-out holes found, against their means and 80% intervals. Misses lie at 0."""
+    labels = {"ore_m": "Ore in the hole (m)", "metal": f"Metal in the hole (m × {shown_in(table).unit})"}
+    for ax, (name, label) in zip(axes, labels.items(), strict=True):
+        ax.hlines(table[name], table[f"{name}_p10"], table[f"{name}_p90"], PALE, linewidth=0.8)
+        for body, part in table.groupby("body", sort=False):
+            ax.scatter(part[f"{name}_mean"], part[name], 10, linewidths=0, label=f"Body {body}", zorder=3)
+        ax.axline((0, 0), slope=1, color=INK, linewidth=0.8)
+        ax.set(title=label, xlabel="Foreseen without the hole", ylabel="Found")
+    shared_legend(axes)
+
+
 def holdout_files(scored: Holdout) -> dict[str, str | bytes]:
-    charts = left_out_grades, left_out_coverage, left_out_errors
+    charts = left_out_grades, left_out_coverage, left_out_errors, left_out_crossings
     files: dict[str, str | bytes] = {}
     for part, figure in itertools.product(scored.each_metal(), charts):
         named = replace(figure, name=suffixed(figure.name, part.metal))

@@ -14,7 +14,19 @@ from geoopt.estimation.estimate import LABELS, Estimate
 from geoopt.files.account import column_rows
 from geoopt.mine.calendar import Calendar
 from geoopt.progress import Progress, silent
-from geoopt.report import design, exposure, geology, layout, perspective, plan, production, risk, sections, sequence
+from geoopt.report import (
+    bodies,
+    design,
+    exposure,
+    geology,
+    layout,
+    perspective,
+    plan,
+    production,
+    risk,
+    sections,
+    sequence,
+)
 from geoopt.report.chart import Chart
 from geoopt.report.headline import drivers, key_figures
 from geoopt.report.metals import for_each_metal, single
@@ -43,6 +55,7 @@ _OF_ONE_PLAN = ("first", "plan", "prices", "known", "actuals")
 def charts_of_grades(grades: Estimate) -> dict[str, list[Chart]]:
     """By section of the report: the figures that need no schedule."""
     return {
+        "bodies": [bodies.body_plan, bodies.body_sections],
         "layout": [layout.development_layout],
         "design": [design.design_sections, design.design_cutoffs, design.design_chances],
         "data": [
@@ -152,7 +165,7 @@ def _page_and_workbook(
             drivers=drivers(comparison.plan()),
             about=comparison.about,
             figures={section: embedded(charts, drawn) for section, charts in by_section.items()},
-            tables=tables,
+            tables=tables | bodies.body_tables(comparison.grades),
             labels=LABELS,
             view=_mine_view(comparison),
             scene=scene(comparison),
@@ -162,10 +175,21 @@ def _page_and_workbook(
     return {"report.html": page, "plan.xlsx": workbook(comparison)}
 
 
+def estimate_page(grades: Estimate, about: Mapping[str, str], progress: Progress = silent) -> str:
+    """The report of an estimate alone. ``about`` has the study's title and description."""
+    charts = {"bodies": charts_of_grades(grades)["bodies"], "stopes": [perspective.stopes_3d, design.design_cutoffs]}
+    drawn = draw(grades, all_of(charts), progress, pdf=False)
+    progress("Drawing", 1.0, "")
+    figures = {section: embedded(own, drawn) for section, own in charts.items()}
+    template = pages().get_template("estimate.html")
+    return template.render(grades=grades, about=about, tables=bodies.body_tables(grades), figures=figures)
+
+
 def plan_files(alone: Comparison, progress: Progress = silent) -> dict[str, str | bytes]:
     """report.html and plan.xlsx of a single schedule. Few figures are drawn, since its user is waiting."""
     by_section = _charts_of_schedules(alone.grades)
     charts = [*all_of({name: by_section[name] for name in _OF_ONE_PLAN}), production.mill_feed]
+    charts += charts_of_grades(alone.grades)["bodies"]
     return _page_and_workbook(alone, draw(alone, charts, progress, pdf=False), all_tables(alone))
 
 

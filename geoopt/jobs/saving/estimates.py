@@ -15,7 +15,7 @@ from geoopt.errors import InputError
 from geoopt.estimation.estimate import Checks, Estimate, MetalAccount
 from geoopt.estimation.settings import Kriging, Simulation
 from geoopt.files.account import Account
-from geoopt.files.drawings import obj_text
+from geoopt.files.drawings import obj_text, solids_in, solids_text
 from geoopt.files.solids import point_table
 from geoopt.files.storage import as_csv, as_json, read_json
 from geoopt.files.tables.columns import MINE_TABLES
@@ -24,17 +24,19 @@ from geoopt.geostats.variogram import Variogram
 from geoopt.mine.drawing import LINE
 from geoopt.mine.geometry import SOLID, solids_of
 from geoopt.mine.mine import Mine
+from geoopt.mine.solids import Solid
 from geoopt.study.settings import ActualFiles, GradeFiles, MineFiles, StudySettings, TruthFile
 from geoopt.study.study import Study, load_study
 
 ESTIMATE_FILES = (
     *(f"{name}.csv" for name in (*MINE_TABLES, "ok", "etype", "realizations", "validation", "truth")),
     *("stope_shapes.csv", "stope_solids.obj", "centre_lines.csv", "design.csv", "cutoffs.csv", "estimate.json"),
-    *("actuals.csv", "old_plan.csv", "planned_holes.csv", "study.toml"),
+    *("bodies.csv", "bodies.obj", "intercepts.csv", "actuals.csv", "old_plan.csv", "planned_holes.csv", "study.toml"),
 )
 
 
 DRAWING = "mine.dxf"
+_OWN_FILES = ("design", "cutoffs", "bodies", "intercepts")  # the checks that users open by themselves
 
 
 def mine_tables(mine: Mine) -> list[pd.DataFrame]:
@@ -96,7 +98,7 @@ def _findings(grades: Estimate | MetalAccount) -> dict[str, Any]:
 
 
 def _read_findings(record: dict[str, Any]) -> dict[str, Any]:
-    texts = dict.fromkeys(("id", "first", "second"), str)
+    texts = dict.fromkeys(("id", "first", "second", "hole", "body"), str)
     checks = {
         name: pd.read_csv(io.StringIO("\n".join(lines)), dtype=texts, keep_default_na=False, na_values=[""])
         for name, lines in record["checks"].items()
@@ -109,9 +111,10 @@ def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[st
     tables = dict(zip(MINE_TABLES, mine_tables(grades.mine), strict=True))
     for part in grades.each_metal():
         tables |= _grade_tables(part)
-    tables |= {name: grades.checks[name].round(6) for name in ("design", "cutoffs") if name in grades.checks}
+    tables |= {name: grades.checks[name].round(6) for name in _OWN_FILES if name in grades.checks}
     record = {
         "has_solids": SOLID in grades.mine.stopes,
+        "has_bodies": bool(grades.bodies),
         "notes": grades.notes,
         "settled": grades.settled,
         "reading": [account.as_dict() for account in reading],
@@ -122,6 +125,8 @@ def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[st
             name: {"unit": account.unit, **_findings(account)} for name, account in grades.metals.items()
         }
     files = {f"{name}.csv": as_csv(table) for name, table in tables.items()}
+    if grades.bodies:
+        files["bodies.obj"] = solids_text((name, solid) for name, solids in grades.bodies.items() for solid in solids)
     return files | shape_files(grades.mine, grades.checks.design is not None) | {"estimate.json": as_json(record)}
 
 
@@ -146,6 +151,7 @@ def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> 
         "mine": MineFiles(**mine),
         "grades": GradeFiles(**named),
         "samples": None,
+        "bodies": {},
         "layout": settings.layout.model_copy(update={"surface": None}),  # The development is saved as it was drawn.
         "truth": TruthFile(file=truth) if truth else None,
         "metals": {
@@ -191,4 +197,7 @@ def load_estimate(folder: str | Path) -> Estimate:
         name: MetalAccount(saved["unit"], **_read_findings(saved)) for name, saved in record.get("metals", {}).items()
     }
     notes, settled = tuple(record["notes"]), record.get("settled", {})
-    return replace(grades, **_read_findings(record), notes=notes, settled=settled, metals=metals)
+    bodies: dict[str, list[Solid]] = {}
+    for name, solid in solids_in((Path(folder) / "bodies.obj").read_text("utf-8") if record.get("has_bodies") else ""):
+        bodies.setdefault(name, []).append(solid)
+    return replace(grades, **_read_findings(record), notes=notes, settled=settled, metals=metals, bodies=bodies)
