@@ -2,7 +2,7 @@
 
 import datetime
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -41,12 +41,19 @@ class Draft:
         section, _, name = key.rpartition(".")
         return name in self.sections.get(section, {})
 
-    def loaded(self, folder: Path) -> Study:
-        """The study so far. Its limits are only such that any dates can be read."""
+    def _document(self) -> dict[str, Any]:
+        """Its limits are only such that any dates can be read."""
         settings = {f"{name}.{key}": value for name, section in self.sections.items() for key, value in section.items()}
-        document = with_changes({"limits": {"per": "year", "periods": 100}}, settings | {"limits.start": self.start})
+        return with_changes({"limits": {"per": "year", "periods": 100}}, settings | {"limits.start": self.start})
+
+    def loaded(self, folder: Path) -> Study:
+        """The study so far."""
         with warnings.catch_warnings(action="ignore", category=GeooptWarning):
-            return study_of(folder / "study.toml", tomli_w.dumps(document))
+            return study_of(folder / "study.toml", tomli_w.dumps(self._document()))
+
+    def with_tables_of(self, study: Study) -> Study:
+        """The study so far, without reading its files again."""
+        return replace(study, settings=StudySettings(**self._document()))
 
 
 def _as_toml(value: Any) -> str:

@@ -2,7 +2,6 @@
 
 import datetime
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -15,10 +14,12 @@ from geoopt.economics.faults import GOLD_KEYS
 from geoopt.economics.rules_of_thumb import break_even_cutoff
 from geoopt.economics.settings import Economics
 from geoopt.elements import ELEMENTS
-from geoopt.errors import GeooptWarning, InputError
-from geoopt.estimation.designing import drilled_extent
+from geoopt.errors import InputError
+from geoopt.estimation.designing import rough_ore_m3
 from geoopt.estimation.grouping import UNLABELLED
-from geoopt.estimation.rock import expected_mine
+from geoopt.estimation.ore import Geology, logged_ore
+from geoopt.estimation.rock import rough_mine, sliced_geology
+from geoopt.estimation.settings import Methods
 from geoopt.files.storage import Folder, write_file
 from geoopt.jobs.drafting import Draft, draft_text
 from geoopt.jobs.estimate import assayed_of, estimate, methods_of
@@ -101,21 +102,32 @@ def _first_reading(draft: Draft, folder: Path) -> Study:
 
 
 def _choose_domains(draft: Draft, study: Study, cutoff: float) -> None:
-    domains = assayed_of(study).combined(methods_of(study).weights).domains
-    paying = {name: float((samples.values >= cutoff).mean()) for name, samples in domains.items()}
-    paying.pop(UNLABELLED, None)  # Core that was never logged is no body of rock.
-    ore = [name for name, share in paying.items() if share >= min(_ORE_SHARE, max(paying.values()))]
-    if others := sorted(set(domains) - set(ore)):
+    """A study that designs its stopes may leave it to the assays to tell the ore. Given stopes need a domain."""
+    methods = _at_cutoff(study, cutoff)
+    ore = list(logged_ore(assayed_of(study), methods))
+    if study.mine and not ore:
+        domains = assayed_of(study).combined(methods.weights).domains
+        paying = {name: float((own.values >= cutoff).mean()) for name, own in domains.items() if name != UNLABELLED}
+        ore = [name for name, share in paying.items() if share >= min(_ORE_SHARE, max(paying.values()))]
+    if not ore:
+        draft.notes.append("No logged code marks the ore, so the assays do. [samples] domains would overrule that.")
+    elif others := sorted(set(study.domains) - set(ore)):
         draft.set("samples.domains", ore, f"The ore. The others ({', '.join(others)}) only dilute it.")
 
 
-def _choose_design(draft: Draft, study: Study, cutoff: float) -> None:
+def _at_cutoff(study: Study, cutoff: float) -> Methods:
+    methods = methods_of(study)
+    return methods._replace(design=methods.design.at_cutoff(cutoff))
+
+
+def _choose_design(draft: Draft, study: Study, geology: Geology | None, cutoff: float) -> None:
     design, methods = Design(), methods_of(study)
     if study.block_model:
         paying = methods.against_cutoff(study.block_model.grades.mean(axis=1)) > cutoff
         ore_m3 = float(study.block_model.sizes[paying].prod(axis=1).sum())
     else:
-        ore_m3 = drilled_extent(assayed_of(study).combined(methods.weights), methods).rough_ore_m3(cutoff)
+        assert geology is not None
+        ore_m3 = rough_ore_m3(geology, cutoff)
     larger = max((ore_m3 / largest_stope_m3(design) / (_ROOM_FOR_STOPES * MOST_STOPES)) ** (1 / 3), 1.0)
     if study.settings.metals:
         draft.notes.append(f"The cut-off is the break-even value at the costs below, now {cutoff:.0f} $/t.")
@@ -151,15 +163,12 @@ def _choose_layout(draft: Draft, study: Study) -> None:
         draft.set("layout.surface", COLLARS, "The decline and the ventilation start there. It may be a topography.")
 
 
-def _mine_of(study: Study, progress: Progress) -> Mine:
+def _mine_of(study: Study, geology: Geology | None, progress: Progress) -> Mine:
     """The stopes that the study will have, near enough to size it by. Nothing is simulated for them."""
     if study.mine:
         return study.mine
     progress("Sizing the mine", 0.2, "designing stopes")
-    if study.block_model:
-        return estimate(study).mine
-    with warnings.catch_warnings(action="ignore", category=GeooptWarning):
-        return expected_mine(assayed_of(study), methods_of(study))
+    return rough_mine(geology, methods_of(study)) if geology else estimate(study).mine
 
 
 def _counts_in_periods(study: Study, start: datetime.date | None) -> bool:
@@ -205,11 +214,14 @@ def new_study(folder: str | Path, files: Sequence[str | Path], *, progress: Prog
     cutoff = round(break_even_cutoff(_PLACEHOLDERS, methods_of(study).cutoff_worth), 1)
     if len(study.domains) > 1 and not draft.has("samples.domains"):
         _choose_domains(draft, study, cutoff)
-        study = draft.loaded(path.parent)
+        study = draft.with_tables_of(study)
+    geology = None if study.mine or study.block_model else sliced_geology(assayed_of(study), _at_cutoff(study, cutoff))
+    if geology:
+        draft.notes.append(f"The holes show these bodies: {listed([body.name for body in geology.bodies.modelled])}.")
     if not study.mine:
-        _choose_design(draft, study, cutoff)
+        _choose_design(draft, study, geology, cutoff)
     _choose_layout(draft, study)
-    mine = _mine_of(draft.loaded(path.parent), progress)
+    mine = _mine_of(draft.with_tables_of(study) if geology else draft.loaded(path.parent), geology, progress)
     if _counts_in_periods(study, draft.start):
         limits, why = first_limits(mine, [12]), f"{MARK}: the tables count in periods, and these are taken to be years."
     else:
