@@ -11,7 +11,7 @@ import geoopt
 from geoopt.errors import InputError
 
 Solver = StrEnum("Solver", ["scip", "cbc", "highs"])
-Example = StrEnum("Example", ["gold", "vein", "blend"])
+Example = StrEnum("Example", ["gold", "vein", "blend", "bodies"])
 Split = StrEnum("Split", ["holes", "clusters"])
 Model = StrEnum("Model", ["stochastic", "etype", "ok"])
 

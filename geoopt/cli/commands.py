@@ -80,7 +80,7 @@ def _options(
 def example(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     name: Annotated[
-        Example, typer.Option(help="The paper's case, a vein to design, or metals to blend.")
+        Example, typer.Option(help="The paper's case, a vein or several bodies to design, or metals to blend.")
     ] = Example.gold,
 ) -> None:
     """Write a bundled synthetic study, ready to edit."""
@@ -134,6 +134,8 @@ def estimate(study: StudyFile, out: Out = Path("results"), changes: Set = None) 
             summary.rename_axis(f"{part.metal} {part.unit}".strip()), f"{len(grades.mine.stopes)} stopes"
         )
     terminal.out.print(f"Study: {_place('estimate', out) / 'study.toml'}")
+    if (report := _place("estimate", out) / "report.html").is_file():
+        terminal.out.print(f"Report: {report}")
 
 
 @command

@@ -8,17 +8,20 @@ import pandas as pd
 
 from geoopt.errors import InputError, raise_any
 from geoopt.examples.blend import blend_tables
+from geoopt.examples.bodies import bundled_bodies
 from geoopt.examples.gold import synthetic_deposit
 from geoopt.examples.vein import Vein
 from geoopt.files.storage import Folder, as_csv
 
 # The blend's is from the map of the gain, on which penalties near the metal's value matter only with such sparse holes.
-_SPACING_M = {"gold": 40.0, "vein": 30.0, "blend": 100.0}
+_SPACING_M = {"gold": 40.0, "vein": 30.0, "blend": 100.0, "bodies": 35.0}
 
 
 def _tables(name: str, seed: int, spacing_m: float) -> Mapping[str, pd.DataFrame]:
     if name == "vein":
         return Vein(seed).drilled(spacing_m)
+    if name == "bodies":
+        return bundled_bodies(seed, spacing_m).drilled()
     if name == "blend":
         return blend_tables(seed, spacing_m)
     return synthetic_deposit(seed, spacing_m)._asdict()
@@ -34,10 +37,11 @@ def write_example(folder: str | Path, *, seed: int = 2, spacing_m: float | None 
     seed
         Another gives another true deposit.
     spacing_m
-        Between the holes; by default 40 m for "gold", 30 m for "vein" and 100 m for "blend".
+        Between the holes; by default 40 m for "gold", 30 m for "vein", 35 m for "bodies" and 100 m for "blend".
     name
         "gold" is the paper's case. "vein" is a dipping vein with only its drillhole tables, and no stopes yet.
-        "blend" has copper, gold and arsenic, and a mill that needs a steady feed.
+        "bodies" has the drilling of a folded lens, a vein and a pipe. "blend" has copper, gold and arsenic, and a
+        mill that needs a steady feed.
 
     Returns
     -------
