@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from geoopt.arrays import Floats, Ints
+from geoopt.arrays import Bools, Floats, Ints
+from geoopt.drillholes.core import Core
 from geoopt.estimation.chain import Chain
 from geoopt.estimation.joint import JointModel
 from geoopt.estimation.mixing import Mixture
@@ -26,6 +27,7 @@ _REALIZATIONS = 64
 _SOME_CHANCE = 0.05
 _MOSTLY_ASSAYED = 0.8  # of a crossing's ore, for its metal to be known
 _QUICK_FOLDS = 5
+_FURTHER_M, _STEP_M = 50.0, 2.0
 
 
 class Crossings(NamedTuple):
@@ -71,21 +73,36 @@ def held(drawn: Floats, found: Floats) -> Floats:
     return np.where(np.isnan(found), np.nan, (high.clip(0.1, 0.9) - low.clip(0.1, 0.9)) / (high - low))
 
 
+def _carried_on(core: Core, holes: Ints, is_ore: Bools) -> tuple[Ints, Floats, Floats]:
+    """The pieces of some holes, with their places and lengths. One that came out of the ore goes on, on its last piece.
+
+    Drillers stop soon after the ore does. So ore that is simulated a little deeper would have been drilled.
+    """
+    pieces = np.flatnonzero(np.isin(core.holes, holes))
+    last = pieces[(np.r_[np.diff(core.holes) != 0, True] & core.in_holes_with(is_ore) & ~is_ore)[pieces]]
+    steps, headings = (
+        np.arange(_STEP_M / 2, _FURTHER_M, _STEP_M),
+        (core.ends - core.starts)[last] / core.lengths[last, None],
+    )
+    further = (core.ends[last, None] + steps[:, None] * headings[:, None]).reshape(-1, 3)
+    lengths = np.r_[core.lengths[pieces], np.full(len(further), _STEP_M)]
+    return np.r_[pieces, np.repeat(last, len(steps))], np.vstack([core.points[pieces], further]), lengths
+
+
 def crossings(
     geology: Geology, holes: Ints, model: JointModel, rocks: Rocks, chains: Mapping[str, Chain]
 ) -> Crossings | None:
     """Of some of a geology's holes, against rocks and chains that have not seen them."""
     bodies, core, owner = geology.bodies, geology.bodies.core, geology.bodies.of_piece
-    pieces = np.flatnonzero(np.isin(core.holes, holes))
-    pieces = pieces[(rocks.part_chances(core.points[pieces])[-1] < 1) | (owner[pieces] >= 0)]
-    if not len(pieces):
+    pieces, points, lengths = _carried_on(core, holes, (owner >= 0) | bodies.is_ore)
+    if not len(near := np.flatnonzero((rocks.part_chances(points)[-1] < 1) | (owner[pieces] >= 0))):
         return None
-    body = owner[owner >= 0][KDTree(core.points[owner >= 0]).query(core.points[pieces])[1]]
-    order = np.lexsort((core.holes[pieces], body))
-    pieces, body = pieces[order], body[order]
+    body = owner[owner >= 0][KDTree(core.points[owner >= 0]).query(points[near])[1]]
+    order = np.lexsort((core.holes[pieces[near]], body))
+    body, pieces, points, lengths = body[order], pieces[near[order]], points[near[order]], lengths[near[order]]
     first = np.flatnonzero(np.r_[True, (np.diff(core.holes[pieces]) != 0) | (np.diff(body) != 0)])
-    blocks = Blocks(core.points[pieces], np.r_[first, len(pieces)], weights=core.lengths[pieces])
-    length_m, is_ore = np.add.reduceat(core.lengths[pieces], first), ((owner >= 0) | bodies.is_ore)[pieces]
+    blocks = Blocks(points, np.r_[first, len(pieces)], weights=lengths)
+    length_m, is_ore = np.add.reduceat(lengths, first), ((owner >= 0) | bodies.is_ore)[pieces]
 
     ore_m = length_m * blocks.average(is_ore)
     known_m = length_m * blocks.average(is_ore & (core.is_assayed | ~bodies.is_ore)[pieces])
@@ -93,12 +110,14 @@ def crossings(
     metal = scale * blocks.average(geology.grades[pieces] * is_ore[:, None]).T
 
     by_volume, names = replace(rocks, densities=np.ones(len(model.units))), [unit.name for unit in model.units]
-    mixture, counts = Mixture(blocks, by_volume, names, model.walls, rocks.chances(blocks.nodes)), {SEEN: _REALIZATIONS}
-    drawn_ore_m = length_m[:, None] * mixture.shares(counts)[SEEN][~np.isin(names, model.walls)].sum(axis=0)
-    of_ore = {name: chain for name, chain in chains.items() if name not in model.walls}
-    drawn_metal = length_m[:, None] * mixture.grades(of_ore, counts)[SEEN]
+    mixture = Mixture(Blocks.of(blocks.nodes), by_volume, names, model.walls, rocks.chances(blocks.nodes))
+    counts, of_ore = {SEEN: _REALIZATIONS}, {name: chain for name, chain in chains.items() if name not in model.walls}
+    in_ore = mixture.shares(counts)[SEEN][~np.isin(names, model.walls)].sum(axis=0)
+    drawn_ore_m = length_m[:, None] * blocks.average(in_ore)
+    drawn_metal = length_m[:, None] * np.array([blocks.average(own) for own in mixture.grades(of_ore, counts)[SEEN]])
 
-    places = pd.DataFrame(blocks.centres, columns=["x", "y", "z"])
+    weights = is_ore + 1e-3 * in_ore.mean(axis=1) + 1e-9  # A hit is placed at its ore, and a miss at the likely ore.
+    places = pd.DataFrame(replace(blocks, weights=lengths * weights).centres, columns=["x", "y", "z"])
     places.insert(0, "body", [bodies.modelled[number].name for number in body[first]])
     places.insert(0, "hole", np.array(core.names)[core.holes[pieces[first]]])
     kept = (ore_m > 0) | ((drawn_ore_m > 0).mean(axis=1) >= _SOME_CHANCE)

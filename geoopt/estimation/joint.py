@@ -37,7 +37,8 @@ def _by_unit(stated: Mapping[str, OfDomain], units: Sequence[Unit], of_walls: Of
     """What a study states of a domain holds in every body that has it, and what it states of a body in all of it."""
     found = dict(stated)
     for unit in units:
-        names = [name for name in (unit.name, " + ".join(unit.domains), *unit.domains, unit.body) if name in stated]
+        callings = unit.name, " + ".join(unit.domains), *unit.domains, unit.body
+        names = [name for name in callings if name in stated]
         if names or unit.is_wall:
             found[unit.name] = stated[names[0]] if names else of_walls
     return found

@@ -55,7 +55,7 @@ def _draw(ax: Axes, view: pd.DataFrame, scale: Normalize) -> None:
     ax.add_collection(PolyCollection(lines["body"], facecolors=_ORE, edgecolors=_ORE_EDGE, linewidths=0.8))
     ax.add_collection(PolyCollection(lines["stope"], facecolors=_STOPE, edgecolors=BLUE, linewidths=edge))
     ax.add_collection(LineCollection(lines["hole"], colors=GREY, linewidths=0.5))
-    graded = {"cmap": _ASSAYS, "norm": scale}
+    graded: dict[str, Any] = {"cmap": _ASSAYS, "norm": scale}
     ax.add_collection(LineCollection(lines["assay"], array=kinds["assay"]["grade"], linewidths=2.6, **graded))
     hits, misses = kinds["hit"], kinds["miss"]
     ax.scatter(hits["a"], hits["b"], 22, hits["grade"], edgecolors=INK, linewidths=0.4, plotnonfinite=True, **graded)
