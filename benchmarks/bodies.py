@@ -73,7 +73,7 @@ def recoded(folder, count, by):
     ranks = pd.Series(np.asarray(keys[by]), ore.index).rank(method="first") - 1
     log.loc[ore.index, "rock"] = [f"V{int(rank * count // len(ore))}" for rank in ranks]
     log.to_csv(Path(folder, "lithology.csv"), index=False)
-    return [f"V{number}" for number in range(count)]
+    return sorted(set(log["rock"]) - {"AND"})
 
 
 def relabelled(seeds):
