@@ -104,8 +104,8 @@ def crossings(
     blocks = Blocks(points, np.r_[first, len(pieces)], weights=lengths)
     length_m, is_ore = np.add.reduceat(lengths, first), ((owner >= 0) | bodies.is_ore)[pieces]
 
-    ore_m = length_m * blocks.average(is_ore)
-    known_m = length_m * blocks.average(is_ore & (core.is_assayed | ~bodies.is_ore)[pieces])
+    ore_m = length_m * blocks.average(1.0 * is_ore)
+    known_m = length_m * blocks.average(1.0 * is_ore * (core.is_assayed | ~bodies.is_ore)[pieces])
     scale = np.where(known_m >= _MOSTLY_ASSAYED * ore_m, length_m * ore_m / known_m.clip(1e-9), np.nan)
     metal = scale * blocks.average(geology.grades[pieces] * is_ore[:, None]).T
 

@@ -37,10 +37,10 @@ def _by_unit(stated: Mapping[str, OfDomain], units: Sequence[Unit], of_walls: Of
     """What a study states of a domain holds in every body that has it, and what it states of a body in all of it."""
     found = dict(stated)
     for unit in units:
-        callings = unit.name, " + ".join(unit.domains), *unit.domains, unit.body
-        names = [name for name in callings if name in stated]
-        if names or unit.is_wall:
-            found[unit.name] = stated[names[0]] if names else of_walls
+        callings: tuple[str, ...] = unit.name, " + ".join(unit.domains), *unit.domains, unit.body
+        own = [stated[name] for name in callings if name in stated]
+        if own or unit.is_wall:
+            found[unit.name] = own[0] if own else of_walls
     return found
 
 

@@ -17,6 +17,7 @@ from geoopt.geology.sheet import Sheet
 _FOLDS = 5
 _THIN = 0.08  # A body whose intercepts are shorter than this share of its lesser breadth is plainly a sheet.
 _WITHIN_A_BODY = 1.0  # Two of its intercepts in one hole are one, unless the parting is longer than the lesser of them.
+_FLATTERED = 0.9  # Several shapes must have less than this share of one's error, since their linking saw every hole.
 _TOUCHING = 0.5  # spacings between the nearest ore of two groups, within which they may be one mass
 
 
@@ -87,9 +88,10 @@ def shapes_of(found: Intercepts, labels: Ints, seed: int) -> list[Shape]:
     for neighbourhood in np.unique(neighbourhoods):
         members = neighbourhoods == neighbourhood
         together, own = found.take(members), [body for body in bodies if body in labels[members]]
-        choices = [[best_shape(found.take(labels == body), seed + 10 * int(body)) for body in own]]
+        apart = [best_shape(found.take(labels == body), seed + 10 * int(body)) for body in own]
         if together.hole_count >= FEWEST_HOLES and len(np.unique(labels[members])) > 1:
-            choices.append([Mass(together, seed + 10 * int(labels[members][0]))])
-            choices.sort(key=lambda choice: _left_out_error(choice, together) if choice else np.inf)
-        shapes += choices[0]
+            as_one: list[Shape] = [Mass(together, seed + 10 * int(labels[members][0]))]
+            if not apart or _FLATTERED * _left_out_error(as_one, together) < _left_out_error(apart, together):
+                apart = as_one
+        shapes += apart
     return shapes

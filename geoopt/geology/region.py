@@ -9,7 +9,7 @@ from geoopt.geology.drilled_area import DrilledArea
 from geoopt.geostats.smooth import Grid, Matern, SmoothField, Trend
 from geoopt.geostats.smooth_fitting import Guess, fit_signs, from_signs
 
-_MOST_PLACES = 900
+MOST_PLACES = 900
 _RANGE_OF_SIZE = 2.5  # The first guess of the field's range, in standard deviations of the hits along each axis.
 _NUGGET = 0.002  # The first guess, as a share of the sill. It lets a hole miss in the midst of ore.
 _WALL_FAR_AWAY = Trend(mean=-0.5, deviations=(0.5,))
@@ -21,10 +21,10 @@ def region(area: DrilledArea, seed: int, like: Matern | None = None) -> SmoothFi
     outside = np.vstack([area.misses, area.next_holes()])
     places = np.vstack([area.hits, outside])
     is_inside = np.arange(len(places)) < len(area.hits)
-    if len(places) > _MOST_PLACES:  # Those near the edge say the most.
+    if len(places) > MOST_PLACES:  # Those near the edge say the most.
         across = np.r_[KDTree(outside).query(area.hits)[0], KDTree(area.hits).query(outside)[0]]
         lots = np.random.default_rng(0).exponential(size=len(places)) * (across + area.usual_m / 2)
-        kept = np.sort(np.argsort(lots)[:_MOST_PLACES])
+        kept = np.sort(np.argsort(lots)[:MOST_PLACES])
         places, is_inside = places[kept], is_inside[kept]
     if like:
         model, observed = like, from_signs(places, is_inside, like, _WALL_FAR_AWAY)

@@ -68,10 +68,10 @@ class _Parting(NamedTuple):
             yield (batch.values < self.threshold)[nearest], batch.numbers
 
 
-def _parting(domains: Sequence[Samples], first: Sequence[int], second: Sequence[int], seed: int) -> _Parting:
-    both = [domains[number] for number in (*first, *second)]
-    points, holes = np.vstack([one.points for one in both]), np.concatenate([one.holes for one in both])
-    inside = np.arange(len(points)) < sum(len(domains[number]) for number in first)
+def distance_field(
+    points: Floats, inside: Bools, holes: Ints, seed: int, like: Variogram | None = None
+) -> tuple[Field, float]:
+    """A field that is below the threshold inside. It takes the variogram ``like``, or fits one."""
     distance = signed_distances(points, inside.astype(int))
     scores, threshold = ndtri((rankdata(distance.round(6)) - 0.5) / len(points)), float(ndtri(inside.mean()))
     # The samples that are kept are mostly those near a contact.
@@ -79,9 +79,17 @@ def _parting(domains: Sequence[Samples], first: Sequence[int], second: Sequence[
     kept = np.argsort(lot, kind="stable")[:_MOST_SAMPLES]
     samples = Samples(points[kept], scores[kept], holes[kept])
     samples = samples.in_holes(np.unique(holes[kept])[samples.holes])
-    variogram = smooth_variogram(samples) if len(samples) >= 3 and np.ptp(samples.values) else Variogram(nugget=1.0)
-    field = Field(samples, (variogram,), seed, known_mean=0.0, uncertain_mean=False, neighbours=_NEIGHBOURS)
-    return _Parting(tuple(first), tuple(second), field, threshold)
+    variogram = like or (
+        smooth_variogram(samples) if len(samples) >= 3 and np.ptp(samples.values) else Variogram(nugget=1.0)
+    )
+    return Field(samples, (variogram,), seed, known_mean=0.0, uncertain_mean=False, neighbours=_NEIGHBOURS), threshold
+
+
+def _parting(domains: Sequence[Samples], first: Sequence[int], second: Sequence[int], seed: int) -> _Parting:
+    both = [domains[number] for number in (*first, *second)]
+    points, holes = np.vstack([one.points for one in both]), np.concatenate([one.holes for one in both])
+    inside = np.arange(len(points)) < sum(len(domains[number]) for number in first)
+    return _Parting(tuple(first), tuple(second), *distance_field(points, inside, holes, seed))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
