@@ -1,13 +1,12 @@
 """The tables and sentences that describe the bodies, and the rich core that no stope takes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from geoopt.arrays import Floats
 from geoopt.design.candidates import Candidates
 from geoopt.design.outcome import IN_VALUE
 from geoopt.design.settings import changed_design
@@ -17,8 +16,7 @@ from geoopt.estimation.joint import JointModel
 from geoopt.estimation.ore import Geology
 from geoopt.estimation.settings import Methods
 from geoopt.geology.intercepts import intercepts_of, ore_by_assays
-from geoopt.mine.geometry import BODY, solids_of
-from geoopt.mine.solids import Solid
+from geoopt.mine.geometry import BODY, holders, solids_of
 
 _SAMPLED = 20_000
 _PLAIN_M = 10.0  # Core with no assay is drawn in pieces of this length.
@@ -74,18 +72,6 @@ def hole_traces(assayed: Assayed, methods: Methods) -> pd.DataFrame:
     table = pd.DataFrame(ends, columns=["x", "y", "z", "x_end", "y_end", "z_end"])
     table.insert(0, "hole", np.array(core.names)[core.holes[first]])
     return _in_unit(table.assign(grade=np.where(core.is_assayed[first], grades.round(3), np.nan)), methods)
-
-
-def holders(solids: Sequence[Solid], points: Floats) -> NDArray[np.int64]:
-    """The solid that holds each point, or −1."""
-    found, tree = np.full(len(points), -1), KDTree(points)
-    for number, solid in enumerate(solids):
-        near = np.array(
-            tree.query_ball_point(solid.bounds.mean(axis=0), np.ptp(solid.bounds, axis=0).max() / 2, np.inf)
-        )
-        if len(near):
-            found[near[solid.contains(points[near])]] = number
-    return found
 
 
 def _reasons(

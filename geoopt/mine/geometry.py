@@ -8,6 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats, Ints
@@ -17,7 +19,8 @@ from geoopt.mine.solids import Solid, gridded, scattered
 SIZE_COLUMNS = ["length_m", "width_m", "height_m"]
 SOLID, BODY = "solid", "body"
 
-_MOST_LIMBS = 4
+_MOST_LIMBS = 4  # of a body. With more azimuths than this, each stope has one of its own.
+_APART = 8.0  # stopes. Ore that is further than this from the rest is reached by itself.
 _ACROSS = 8  # The fewest nodes across a solid, so that a contact inside it is seen.
 _SURFACE_POINTS = 600
 _FACING = 0.012  # The share of a solid's surface that must face another for the two to be adjacent.
@@ -36,14 +39,24 @@ def azimuths(stopes: pd.DataFrame) -> Floats:
     return np.array(stopes["azimuth"], dtype=float) if "azimuth" in stopes else np.full(len(stopes), 90.0)
 
 
+def _clusters(stopes: pd.DataFrame) -> Ints:
+    """A label for each stope, shared by those that no wide stretch of rock parts."""
+    pairs = KDTree(centres(stopes)).query_pairs(
+        _APART * float(np.median(sizes(stopes).max(axis=1))), output_type="ndarray"
+    )
+    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(stopes),) * 2)
+    return np.asarray(connected_components(links, directed=False)[1])
+
+
 def districts(stopes: pd.DataFrame) -> list[Ints]:
-    """The stopes that are mined along one strike. Without bodies that is all of them."""
-    if BODY not in stopes or stopes[BODY].isna().all():
+    """The stopes that are mined along one strike: by their azimuth or body, or else those that lie together."""
+    if SOLID not in stopes:
         return [np.arange(len(stopes))]
-    bodies = stopes[BODY].fillna("").astype(str).to_numpy()
-    if len(np.unique(azimuths(stopes))) > _MOST_LIMBS * len(set(bodies)):  # Each stope has an azimuth of its own.
-        return [np.flatnonzero(bodies == body) for body in dict.fromkeys(bodies)]
-    return [np.flatnonzero(azimuths(stopes) == azimuth) for azimuth in dict.fromkeys(azimuths(stopes))]
+    has_bodies = BODY in stopes and stopes[BODY].notna().any()
+    labels = stopes[BODY].fillna("").astype(str).to_numpy() if has_bodies else _clusters(stopes)
+    if has_bodies and len(np.unique(azimuths(stopes))) <= _MOST_LIMBS * len(set(labels)):
+        labels = azimuths(stopes) + 1000 * _clusters(stopes)  # Two bodies may share a strike and lie far apart.
+    return [np.flatnonzero(labels == label) for label in dict.fromkeys(labels)]
 
 
 def mean_strike(stopes: pd.DataFrame) -> float:
@@ -99,6 +112,18 @@ def stope_blocks(stopes: pd.DataFrame, cell_m: float) -> Blocks:
     counts, flat = cell_counts(size, cell_m), (size[:, 2] < size[:, 1]).mean() > 0.5
     counts[:, 1 + flat] = np.maximum(counts[:, 1 + flat], _ACROSS)
     return solid_nodes(stopes, counts)
+
+
+def holders(solids: Sequence[Solid], points: Floats) -> Ints:
+    """The solid that holds each point, or −1."""
+    found, tree = np.full(len(points), -1), KDTree(points)
+    for number, solid in enumerate(solids):
+        near = np.array(
+            tree.query_ball_point(solid.bounds.mean(axis=0), np.ptp(solid.bounds, axis=0).max() / 2, np.inf)
+        )
+        if len(near):
+            found[near[solid.contains(points[near])]] = number
+    return found
 
 
 def _near_solids(solids: Sequence[Solid], gap_m: float) -> Ints:

@@ -1,7 +1,7 @@
 """The order in which stopes follow each other: along their rows, and from level to level."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal
 
 import networkx as nx
@@ -29,7 +29,7 @@ class Layout(Settings):
     direction
         A stope waits for those that touch it from below, or from above. By default the levels are independent.
     portal_z
-        The elevation at which the decline starts. By default the surface, or without one the top of the stopes.
+        The elevation at which the decline starts. By default the surface, or without one just over the stopes.
     surface
         A file of the topography, or "collars". By default drawn development takes the collars, if there are any.
     crosscut_m
@@ -37,7 +37,20 @@ class Layout(Settings):
     adjacency_gap_m
         Stopes whose faces are at most this far apart are adjacent.
     decline_gradient
-        The metres that the decline falls in each metre along it.
+        The metres that a ramp falls in each metre along it.
+    portal
+        The easting and the northing of the only portal. By default the portals are chosen.
+    existing
+        A drawing of the centre lines that are already driven, and cost nothing.
+    access
+        "longitudinal" drives in the ore, which is then mined in retreat. "transverse" drives in the footwall, with a
+        crosscut to each stope. By default narrow bodies get the first.
+    turning_radius_m, stand_off_m
+        The tightest turn of a ramp, and the least rock between it and a stope.
+    exits_apart_m
+        The least distance between a stope's two ways to the surface.
+    orepass_dip, raise_dip
+        The least degrees from the horizontal of an ore pass, and of a ventilation raise.
     """
 
     method: Literal["drawn", "schematic"] | None = None
@@ -48,6 +61,14 @@ class Layout(Settings):
     decline_gradient: Annotated[Positive, Field(le=1)] = 0.125
     crosscut_m: Positive = 10.0
     adjacency_gap_m: Annotated[NonNegative, Field(le=100)] = 2.0
+    portal: tuple[Number, Number] | None = None
+    existing: str | None = None
+    access: Literal["auto", "longitudinal", "transverse"] = "auto"
+    turning_radius_m: Annotated[Number, Field(ge=5, le=100)] = 15.0
+    stand_off_m: Annotated[NonNegative, Field(le=200)] = 20.0
+    exits_apart_m: Annotated[NonNegative, Field(le=500)] = 30.0
+    orepass_dip: Annotated[Number, Field(ge=30, le=85)] = 55.0
+    raise_dip: Annotated[Number, Field(ge=30, le=85)] = 45.0
 
 
 def rows_of(members: Ints, plan: Floats, size: Floats, veer: float = 0.0) -> list[Ints]:
@@ -125,12 +146,17 @@ def _in_rows(stopes: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, int]]:
             yield from _along_row(row, plan[:, 0], float(np.median(size[:, 0])), entry, layout)
 
 
-def stope_order(stopes: pd.DataFrame, layout: Layout, adjacent: Ints) -> list[tuple[str, str]]:
-    """Pairs of stopes, of which the first must be mined out before the second starts."""
+def stope_order(
+    stopes: pd.DataFrame, layout: Layout, adjacent: Ints, parts: Sequence[tuple[Ints, Layout]] = ()
+) -> list[tuple[str, str]]:
+    """Pairs of stopes, of which the first must be mined out before the second starts.
+
+    ``parts`` are the districts, each with its own sequence. By default they all have the layout's.
+    """
     along_rows = [
         (int(own[before]), int(own[after]))
-        for own in districts(stopes)
-        for before, after in _in_rows(stopes.iloc[own], layout)
+        for own, own_layout in parts or [(own, layout) for own in districts(stopes)]
+        for before, after in _in_rows(stopes.iloc[own], own_layout)
     ]
     stacked = [(lower, upper) for lower, upper in stacked_pairs(stopes, adjacent).tolist()] if layout.direction else []
     if layout.direction == "top-down":
