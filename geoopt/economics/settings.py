@@ -20,7 +20,8 @@ class DevelopmentCosts(Settings):
 class Economics(Settings):
     """The study file's ``[economics]``: prices, costs and recoveries.
 
-    All but the discount rate, the mining recovery and the last three may be a list, with one value for each period.
+    All but the discount rate, the mining recovery and the terms of tax and closure may be a list,
+    with one value for each period.
 
     Parameters
     ----------
@@ -34,6 +35,8 @@ class Economics(Settings):
         Dollars per tonne of rock hoisted, of mill feed, and of the stope that is filled.
     development_cost_per_m
         Dollars per metre, by kind: capital, ventilation, operational and orepass.
+    haulage_cost_per_tkm
+        Dollars for each tonne and kilometre from where rock is broken to a portal, on top of the costs above.
     fixed_cost
         Dollars in each period, until the mine closes.
     capital_cost
@@ -60,6 +63,7 @@ class Economics(Settings):
     tax_rate: Rate = 0.0
     depreciation_years: NonNegative = 10.0
     closure_cost: NonNegative = 0.0
+    haulage_cost_per_tkm: PerPeriod = 0.0
 
 
 AFTER_TAX = {"tax_rate", "depreciation_years", "closure_cost"}

@@ -10,6 +10,7 @@ import pandas as pd
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.errors import raise_any
 from geoopt.mine.faults import mine_faults
+from geoopt.mine.headings import HAUL, ROCK_T_PER_M
 from geoopt.mine.settings import KINDS
 from geoopt.mine.terms import NO_LIMIT, Links, decisions, numbers
 
@@ -25,9 +26,9 @@ class Mine:
     ----------
     stopes
         Columns id, level, x, y, z, length_m, width_m, height_m, ore_t, waste_t, dilution; optional azimuth, rate_t,
-        cost_per_t, earliest, latest, decision.
+        cost_per_t, haul_m, body, earliest, latest, decision.
     developments
-        Columns id, kind, level, length_m; optional rate_m, cost_per_m, ore_t, earliest, latest, decision.
+        Columns id, kind, level, length_m; optional rate_m, cost_per_m, ore_t, haul_m, earliest, latest, decision.
     precedence
         Columns before, after; optional share, lag.
     adjacency
@@ -159,6 +160,12 @@ class Mine:
     def own_cost(self) -> Floats:
         """The dollars that each whole activity costs at its own price; NaN without one."""
         return self.work * self._optional("cost_per_t", "cost_per_m", np.nan)
+
+    @cached_property
+    def haulage_tkm(self) -> Floats:
+        """The tonne-kilometres that each activity sends to a portal; 0 without a haul."""
+        broken_t = np.concatenate([self.rock_t, np.maximum(ROCK_T_PER_M * self.length_m, self.segment_ore_t)])
+        return np.asarray(broken_t * self._optional(HAUL, HAUL, 0.0) / 1e3)
 
     @cached_property
     def earliest(self) -> Ints:

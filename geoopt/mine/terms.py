@@ -14,7 +14,7 @@ NO_LIMIT = 10**6
 """A period, or a lag, beyond every horizon."""
 
 _RATES = ("rate_t", "rate_m")
-_AMOUNTS = ("cost_per_t", "cost_per_m", "ore_t")
+_AMOUNTS = ("cost_per_t", "cost_per_m", "ore_t", "haul_m")
 
 
 class Links(NamedTuple):

@@ -210,10 +210,11 @@ class Problem:
 
     @cached_property
     def work_cost(self) -> Floats:
-        """Activities × periods: the undiscounted dollars that extracting or driving the whole of each costs."""
+        """Activities × periods: the undiscounted dollars that the whole of each costs to break and to haul."""
         mine, prices = self.mine, self.prices
         unit = np.vstack([np.tile(prices.mining_t, (self.stopes, 1)), prices.development_m[mine.kind]])
-        return np.where(np.isnan(mine.own_cost)[:, None], mine.work[:, None] * unit, mine.own_cost[:, None])
+        broken = np.where(np.isnan(mine.own_cost)[:, None], mine.work[:, None] * unit, mine.own_cost[:, None])
+        return broken + np.outer(mine.haulage_tkm, self.each_period(self.economics.haulage_cost_per_tkm))
 
     @cached_property
     def shortfall_cost(self) -> float:

@@ -148,6 +148,7 @@ _DATES = (
     _term("latest", "latest", "latestfinish notafter finishnolaterthan deadline", "latest late finish deadline"),
     _term("decision", "word", hints="decision must never exclude mandatory"),
 )
+_HAUL = _term("haul_m", "length", "hauldistance haulagedistance")
 STOPES = (
     ID,
     _LEVEL,
@@ -163,7 +164,9 @@ STOPES = (
     _term("cost_per_t", "mass cost", "unitcost miningcost", "cost opex"),
     *_DATES,
     _CLASS,
+    _term("sloughing", "fraction"),
     Column("body", "label", required=False, blank=True, lenient=True),
+    _HAUL,
 )
 DEVELOPMENTS = (
     _SEGMENT,
@@ -173,6 +176,7 @@ DEVELOPMENTS = (
     _term("rate_m", "length rate", "advance advancerate developmentrate", _OF_RATES + " advance"),
     _term("cost_per_m", "length cost", "unitcost", "cost"),
     _term("ore_t", "mass", hints="ore"),
+    _HAUL,
     *_DATES,
 )
 CORNERS = (ID, Column("corner", "number"), *POSITION)

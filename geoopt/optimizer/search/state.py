@@ -230,7 +230,8 @@ def stake_in_a_stope(problem: Problem) -> float:
 def _surcharge(problem: Problem) -> Floats:
     """The search prices all hoisted tonnes, and all metres of a kind, alike. This puts the exceptions right."""
     mine, prices = problem.mine, problem.prices
-    if np.isnan(mine.own_cost).all() and not mine.segment_ore_t.any():
+    is_hauled = mine.haulage_tkm.any() and np.any(problem.economics.haulage_cost_per_tkm)
+    if np.isnan(mine.own_cost).all() and not mine.segment_ore_t.any() and not is_hauled:
         return np.zeros((0, problem.periods))
     usual = np.outer(mine.hoisted_t, prices.mining_t)
     usual[problem.stopes :] += mine.length_m[:, None] * prices.development_m[mine.kind]
