@@ -1,0 +1,1 @@
+"""The network that reaches the stopes, its checker, and whether the stopes would stand."""
