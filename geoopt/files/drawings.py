@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from geoopt.mine.drawing import LINE
 from geoopt.mine.geometry import solids_of
+from geoopt.mine.headings import LINE
 from geoopt.mine.mine import Mine
 from geoopt.mine.solids import Solid
 

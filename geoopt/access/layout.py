@@ -6,15 +6,19 @@ each stope.
 """
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from geoopt.arrays import Floats, Ints
-from geoopt.errors import raise_any
-from geoopt.mine.drawing import draw_development
+from geoopt.access.planner import Planner
+from geoopt.access.site import Site
+from geoopt.arrays import Bools, Floats, Ints
+from geoopt.economics.settings import Economics
+from geoopt.errors import InputError, raise_any
 from geoopt.mine.faults import stope_faults
 from geoopt.mine.geometry import SOLID, along_and_across, centres, districts, sizes, touching_pairs
+from geoopt.mine.headings import HAUL
 from geoopt.mine.mine import Mine
 from geoopt.mine.sequence import Layout, entry_of, rows_of, stope_order
 from geoopt.mine.surface import surface_z
@@ -91,18 +95,47 @@ def _schematic(stopes: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, list
     return pd.DataFrame(network.segments, columns=["id", "kind", "level", "length_m"]), network.pairs
 
 
-def _drawn(stopes: pd.DataFrame, layout: Layout, surface: Floats | None) -> tuple[pd.DataFrame, list[tuple[str, str]]]:
-    """Each district has a portal and a decline of its own."""
-    tables, pairs = [], []
-    for number, own in enumerate(districts(stopes)):
-        table, links = draw_development(stopes.iloc[own], layout, surface)
-        names = {name: f"{name}_{number + 1}" if number else name for name in table["id"]}
-        tables.append(table.assign(id=table["id"].map(names)))
-        pairs += [(names.get(before, before), names.get(after, after)) for before, after in links]
-    return pd.concat(tables, ignore_index=True), pairs
+def is_drawn(stopes: pd.DataFrame, layout: Layout) -> bool:
+    return layout.method == "drawn" or (layout.method is None and SOLID in stopes)
 
 
-def lay_out(stopes: pd.DataFrame, layout: Layout | None = None, surface: Floats | None = None) -> Mine:
+def paying_for_access(stopes: pd.DataFrame, margins: Floats, site: Site) -> Bools:
+    """Which stopes lie in a district that pays for the way to it. ``margins`` are their dollars before development."""
+    if not is_drawn(stopes, site.layout) or len(districts(stopes)) == 1:
+        return np.ones(len(stopes), dtype=bool)
+    return Planner(stopes, site).paying(margins)
+
+
+def laid_out(stopes: pd.DataFrame, site: Site) -> Mine:
+    raise_any(stope_faults(stopes))
+    layout, parts = site.layout, []
+    if is_drawn(stopes, layout):
+        network = (planner := Planner(stopes, site)).cheapest()
+        developments, pairs = network.tables([str(name) for name in stopes["id"]])
+        stopes, parts = (
+            stopes.assign(**{HAUL: network.haul_m.round(1)}),
+            [(own.members, own.layout) for own in planner.districts],
+        )
+    else:
+        if layout.portal or site.existing:
+            raise InputError('layout.portal and layout.existing need drawn development; set layout.method = "drawn"')
+        if layout.portal_z is None and layout.surface and site.surface is not None:
+            ground_z = float(surface_z(site.surface, centres(stopes).mean(axis=0))[0])
+            layout = layout.model_copy(update={"portal_z": ground_z})
+        developments, pairs = _schematic(stopes, layout)
+    adjacent = touching_pairs(stopes, layout.adjacency_gap_m)
+    precedence = pd.DataFrame(pairs + stope_order(stopes, layout, adjacent, parts), columns=["before", "after"])
+    return Mine(stopes, developments, precedence, pd.DataFrame(stopes["id"].to_numpy()[adjacent], columns=["a", "b"]))
+
+
+def lay_out(
+    stopes: pd.DataFrame,
+    layout: Layout | None = None,
+    surface: Floats | None = None,
+    *,
+    existing: Sequence[Floats] = (),
+    economics: Economics | None = None,
+) -> Mine:
     """Make a whole mine from its stopes, by generating development, precedence and adjacency.
 
     Solids get development that is drawn in 3-D, and boxes a schematic one. Both are our assumptions.
@@ -114,7 +147,11 @@ def lay_out(stopes: pd.DataFrame, layout: Layout | None = None, surface: Floats 
     layout
         The order of mining, the portal and the gradient.
     surface
-        Rows of x, y and z on the ground, such as the collars. The decline and the ventilation then start there.
+        Rows of x, y and z on the ground, such as the collars. The portals and the raises then start there.
+    existing
+        The centre lines of workings that are already driven, each as rows of x, y and z.
+    economics
+        The costs of driving and haulage, at which the cheapest network is chosen.
 
     Returns
     -------
@@ -134,16 +171,4 @@ def lay_out(stopes: pd.DataFrame, layout: Layout | None = None, surface: Floats 
     >>> geoopt.lay_out(stopes).adjacency.values.tolist()
     [['A', 'B']]
     """
-    raise_any(stope_faults(stopes))
-    layout = layout or Layout()
-    drawn = layout.method == "drawn" or (layout.method is None and SOLID in stopes)
-    if drawn:
-        developments, pairs = _drawn(stopes, layout, surface)
-    else:
-        if layout.portal_z is None and layout.surface and surface is not None:
-            ground_z = float(surface_z(surface, centres(stopes).mean(axis=0))[0])
-            layout = layout.model_copy(update={"portal_z": ground_z})
-        developments, pairs = _schematic(stopes, layout)
-    adjacent = touching_pairs(stopes, layout.adjacency_gap_m)
-    precedence = pd.DataFrame(pairs + stope_order(stopes, layout, adjacent), columns=["before", "after"])
-    return Mine(stopes, developments, precedence, pd.DataFrame(stopes["id"].to_numpy()[adjacent], columns=["a", "b"]))
+    return laid_out(stopes, Site(layout or Layout(), surface, existing, economics or Economics()))
