@@ -10,6 +10,8 @@ from typing import Any
 __version__ = "0.1.0"
 
 _EXPORTS = {
+    "access.checker": ["check_development"],
+    "access.layout": ["lay_out"],
     "comparison.comparison": ["Comparison"],
     "comparison.gain": ["gain_table"],
     "comparison.variants": ["risk_frontier", "solve_stockpiles", "stockpile_table"],
@@ -42,7 +44,6 @@ _EXPORTS = {
     "learning.backtest": ["Backtest"],
     "learning.drilling": ["Drilling"],
     "mine.block_model": ["BlockModel"],
-    "mine.layout": ["lay_out"],
     "mine.mine": ["Mine"],
     "mine.sequence": ["Layout"],
     "mine.settings": ["Limits", "Risk", "Stockpile", "Targets"],
