@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geoopt.access.layout import laid_out, paying_for_access
+from geoopt.access.site import Site
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.design import outcome
 from geoopt.design.drawing import sliced_zones
@@ -19,9 +21,7 @@ from geoopt.errors import InputError
 from geoopt.geostats.blocks import Blocks
 from geoopt.mine.block_model import BlockModel
 from geoopt.mine.geometry import BODY, centres, sizes, solids_of, stope_blocks
-from geoopt.mine.layout import lay_out
 from geoopt.mine.mine import Mine
-from geoopt.mine.sequence import Layout
 from geoopt.mine.surface import surface_z
 from geoopt.rows import by_id
 from geoopt.sizes import MOST_STOPES, refuse_above
@@ -114,13 +114,17 @@ class Candidates:
             reasons = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
             yield f"{dropped.sum()} more were drawn, but are left out: {reasons}."
 
-    def finished(
-        self, why: NDArray[np.object_], grades: Floats, design: Design, layout: Layout, surface: Floats | None
-    ) -> Designed:
+    def within_reach(self, why: NDArray[np.object_], margins: Floats, site: Site) -> NDArray[np.object_]:
+        """The shortfalls, with that of a body that cannot pay for its access. ``margins`` are dollars by candidate."""
+        why, kept = why.copy(), np.flatnonzero(why == "")
+        why[kept[~paying_for_access(outcome.named(self.stopes.iloc[kept]), margins[kept], site)]] = outcome.REMOTE
+        return why
+
+    def finished(self, why: NDArray[np.object_], grades: Floats, design: Design, site: Site) -> Designed:
         """The mine of the stopes that have no shortfall. ``grades`` are of all the candidates."""
         kept = why == ""
         stopes = outcome.named(self.stopes[kept])
-        made = lay_out(stopes, layout, surface)
+        made = laid_out(stopes, site)
         chances = outcome.stope_chances(stopes, grades[kept], self._cutoffs[kept])
         mine = Mine(made.stopes, by_id(made.developments), made.precedence, made.adjacency)
         rows, first = next((rows, batch) for rows, batch in self._rows() if kept[rows].any())
@@ -149,6 +153,7 @@ def _in_bodies(stopes: pd.DataFrame, zone: Zone, nodes: Blocks) -> pd.DataFrame:
 
 def _joined(tables: Sequence[pd.DataFrame], batches: Sequence[Batch]) -> Candidates:
     stopes = pd.concat(tables, ignore_index=True)
+    stopes["id"] = [f"S{n + 1}" for n in range(len(stopes))]
     refuse_above(len(stopes), MOST_STOPES, "designed stopes", "raise level_m, section_m or the cut-off")
     return Candidates(stopes, batches)
 

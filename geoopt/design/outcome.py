@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geoopt.access.stability import SLOUGHING
 from geoopt.arrays import Floats
 from geoopt.design.raster import Raster
 from geoopt.design.settings import Design
@@ -15,15 +16,20 @@ IN_VALUE = {"grade": "value", "grams_above_cutoff": "dollars_above_cutoff"}
 
 LITTLE_KNOWN, POOR, UNCERTAIN = "too little known", "below the cut-off", "too uncertain"
 SHALLOW, CROWDED = "too near the surface", "too near another stope"
+REMOTE = "in a body that cannot pay for its access"
 
 _SAME_FLOOR_M = 0.01
 _CUTOFFS = 15
 _PIXELS = 110  # along the longer side of a section's picture
 
 
+def _tonnes(stopes: pd.DataFrame) -> pd.Series:
+    return stopes["ore_t"] * (1 + stopes.get(SLOUGHING, 0.0)) + stopes["waste_t"]
+
+
 def whole_grades(stopes: pd.DataFrame, grades: Floats) -> Floats:
-    """Stopes × realizations: the grade of all the rock in each solid, with its waste as barren."""
-    return np.asarray(grades * (stopes["ore_t"] / (stopes["ore_t"] + stopes["waste_t"])).to_numpy()[:, None])
+    """Stopes × realizations: the grade of all the rock of each, with its waste and any sloughing as barren."""
+    return np.asarray(grades * (stopes["ore_t"] / _tonnes(stopes)).to_numpy()[:, None])
 
 
 def shortfalls(stopes: pd.DataFrame, grades: Floats, design: Design) -> NDArray[np.object_]:
@@ -45,12 +51,12 @@ def named(stopes: pd.DataFrame) -> pd.DataFrame:
     levels, digits = len(distinct) + 1 - np.searchsorted(distinct, floors, side="right"), max(3, len(str(len(stopes))))
     stopes = stopes.assign(id=[f"S{n + 1:0{digits}d}" for n in range(len(stopes))], level=levels.astype(str))
     placing = ["id", "level", "x", "y", "z", *SIZE_COLUMNS]
-    columns = [*placing, "ore_t", "waste_t", "dilution", "azimuth", CLASS, BODY, SOLID]
+    columns = [*placing, "ore_t", "waste_t", "dilution", "azimuth", CLASS, SLOUGHING, BODY, SOLID]
     return stopes[[name for name in columns if name in stopes]].reset_index(drop=True)
 
 
 def stope_chances(stopes: pd.DataFrame, grades: Floats, cutoff: Floats | float) -> pd.DataFrame:
-    whole, tonnes = whole_grades(stopes, grades), (stopes["ore_t"] + stopes["waste_t"]).to_numpy()
+    whole, tonnes = whole_grades(stopes, grades), _tonnes(stopes).to_numpy()
     table = stopes[["id"]].assign(
         tonnes=tonnes, grade=whole.mean(axis=1), chance_above_cutoff=(cutoff <= whole.T).mean(axis=0)
     )

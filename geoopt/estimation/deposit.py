@@ -41,7 +41,8 @@ def _is_flat(assayed: Assayed) -> bool:
 def seeks_bodies(assayed: Assayed, need: Need, methods: Methods) -> bool:
     """Bodies are found to slice stopes in, and wherever a study tells its ore from the wall rock in its stopes."""
     has_walls = need.has_solids and (assayed.by_metal[0].walls or assayed.by_metal[0].wireframes)
-    is_asked = need.is_sliced or has_walls or methods.bodies or methods.unsampled == "barren"
+    is_named = any(body.domains or body.holes or body.wireframe for body in methods.bodies.values())
+    is_asked = need.is_sliced or has_walls or is_named or methods.unsampled == "barren"
     return bool(is_asked and (methods.metals.priced or methods.domains))
 
 

@@ -1,5 +1,6 @@
 """Design stopes on estimated grades. The validation set plays no part."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,13 +8,17 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from geoopt.access.notes import development_notes
+from geoopt.access.ore_drives import with_ore_drives
+from geoopt.access.stability import wall_table, with_sloughing
 from geoopt.arrays import Floats
 from geoopt.design.candidates import Candidates, drawn_in_drilling
 from geoopt.design.lattice import lattice_stopes
 from geoopt.design.settings import usual_density
 from geoopt.design.zones import Zone, zones_of_bodies
+from geoopt.economics.rules_of_thumb import stoping_cost_per_t
 from geoopt.estimation.assayed import Assayed
-from geoopt.estimation.estimate import Checks, Estimate, GradeArrays, bare_accounts
+from geoopt.estimation.estimate import DIGITS, Checks, Estimate, GradeArrays, bare_accounts
 from geoopt.estimation.joint import JointModel
 from geoopt.estimation.ore import Geology
 from geoopt.estimation.settings import Methods
@@ -87,11 +92,38 @@ def candidates_in_drilling(
     return Candidates.of_lattice(stopes, design), discretization.blocks(stopes)
 
 
+def _margins(stopes: pd.DataFrame, grades: Floats, methods: Methods) -> Floats:
+    """Dollars by stope, before development, from realizations in the unit of the cut-off."""
+    money, tonnes = methods.site.economics, stopes["ore_t"] * (1 + stopes["dilution"]) + stopes["waste_t"]
+    revenue = stopes["ore_t"] * grades.mean(axis=1) * methods.cutoff_worth * money.mining_recovery
+    return np.maximum(revenue - tonnes * stoping_cost_per_t(money), 0).to_numpy()
+
+
 def paying_mine(candidates: Candidates, arrays: GradeArrays, methods: Methods) -> tuple[Estimate, NDArray[np.object_]]:
-    """The estimate of the candidates that pay, and why each of the others is left out."""
+    """The estimate of the candidates that pay, with all their ore still in them; and why any other is left out."""
+    candidates = replace(candidates, stopes=with_sloughing(candidates.stopes, methods.rocks))
     judged = methods.against_cutoff(arrays.realizations)
-    why = candidates.shortfalls(judged, methods.surface)
-    designed = candidates.finished(why, judged, methods.design, methods.layout, methods.surface)
+    why = candidates.shortfalls(judged, methods.site.surface)
+    why = candidates.within_reach(why, _margins(candidates.stopes, judged, methods), methods.site)
+    designed = candidates.finished(why, judged, methods.design, methods.site)
     checks = Checks(design=designed.chances, cutoffs=designed.cutoffs, design_sections=designed.sections)
     arrays, accounts = arrays.mapped(lambda values: values[why == ""]), bare_accounts(methods.metals)
     return Estimate(designed.mine, arrays, checks=checks, notes=tuple(designed.notes), metals=accounts), why
+
+
+def with_walls(grades: Estimate, methods: Methods) -> Estimate:
+    return replace(grades, checks=replace(grades.checks, stability=wall_table(grades.mine.stopes, methods.rocks)))
+
+
+def driven(grades: Estimate, methods: Methods) -> Estimate:
+    """The estimate of designed stopes, once their drives have taken their share of the ore."""
+    mine, weights = with_ore_drives(grades.mine)
+
+    def of_sources(values: Floats) -> Floats:
+        return np.asarray((weights @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:]).round(DIGITS))
+
+    return with_walls(replace(grades, mine=mine, arrays=grades.arrays.mapped(of_sources)), methods)
+
+
+def with_development_notes(grades: Estimate, methods: Methods) -> Estimate:
+    return replace(grades, notes=(*grades.notes, *development_notes(grades.mine, methods.site)))

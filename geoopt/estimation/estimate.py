@@ -77,6 +77,7 @@ class Checks(Record[pd.DataFrame]):
     bodies: pd.DataFrame | None = None
     intercepts: pd.DataFrame | None = None
     crossings: pd.DataFrame | None = None
+    stability: pd.DataFrame | None = None
 
     def joined(self, other: "Checks") -> "Checks":
         return Checks(**self | other)

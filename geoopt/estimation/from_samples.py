@@ -19,7 +19,16 @@ from geoopt.estimation.assayed import Assayed, relative_weights
 from geoopt.estimation.chain import Drawn
 from geoopt.estimation.crossings import body_scores, quick_crossings
 from geoopt.estimation.deposit import Need, found_geology, geology_to_slice, grade_model
-from geoopt.estimation.designing import candidates_in_drilling, density_at, paying_mine, rough_ore_m3, weighed
+from geoopt.estimation.designing import (
+    candidates_in_drilling,
+    density_at,
+    driven,
+    paying_mine,
+    rough_ore_m3,
+    weighed,
+    with_development_notes,
+    with_walls,
+)
 from geoopt.estimation.domain import Domain
 from geoopt.estimation.estimate import DIGITS, Checks, Estimate, GradeArrays, bare_accounts
 from geoopt.estimation.grouping import Drilled
@@ -245,4 +254,5 @@ def from_samples(
         _warn(_kriging_warnings(part, kriged[m]), metal.name)
         notes, shown = _domain_notes(model.models[m], metal, methods), reproduced.by_metal.get(m, Checks())
         parts.append(_described(part, model.models[m], main, notes, shown if figures else None))
-    return grades.with_metals(parts)
+    grades = grades.with_metals(parts)
+    return with_development_notes(driven(grades, methods), methods) if candidates else with_walls(grades, methods)

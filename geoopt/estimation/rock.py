@@ -13,7 +13,7 @@ from geoopt.design.foresight import foresee_count
 from geoopt.design.zones import Zone, zones_of_blocks
 from geoopt.estimation.assayed import Assayed
 from geoopt.estimation.deposit import Need, found_geology, geology_to_slice, grade_model
-from geoopt.estimation.designing import drilled_zones, paying_mine, rough_ore_m3
+from geoopt.estimation.designing import drilled_zones, driven, paying_mine, rough_ore_m3
 from geoopt.estimation.estimate import Estimate, GradeArrays
 from geoopt.estimation.model import SEEN, UNSEEN
 from geoopt.estimation.ore import Geology
@@ -44,7 +44,7 @@ class Rock(NamedTuple):
         candidates, grades = drawn_in_blocks(zones or self.zones, methods.design, methods.discretization.cell_m)
         seen = grades.shape[1] - self.hold_out
         sets = {"realizations": grades[:, :seen], "validation": grades[:, seen:] if self.hold_out else None}
-        return paying_mine(candidates, GradeArrays.of(sets), methods)[0]
+        return driven(paying_mine(candidates, GradeArrays.of(sets), methods)[0], methods)
 
 
 @with_one_blas_thread
@@ -57,8 +57,8 @@ def rough_mine(geology: Geology, methods: Methods) -> Mine:
     """The stopes that rough grades would give. Nothing is fitted or simulated for them."""
     zones = drilled_zones(geology, None, methods)
     candidates, judged = drawn_in_blocks(zones, methods.design, methods.discretization.cell_m)
-    why = candidates.shortfalls(judged, methods.surface)
-    return candidates.finished(why, judged, methods.design, methods.layout, methods.surface).mine
+    why = candidates.shortfalls(judged, methods.site.surface)
+    return candidates.finished(why, judged, methods.design, methods.site).mine
 
 
 @with_one_blas_thread

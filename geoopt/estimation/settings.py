@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from geoopt.access.site import Site
+from geoopt.access.stability import RockMass
 from geoopt.arrays import Floats
 from geoopt.design.settings import Design
 from geoopt.economics.metals import Metals
@@ -14,7 +16,6 @@ from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.neighbourhood import Neighbourhood
 from geoopt.geostats.variogram import Variogram
 from geoopt.mine.geometry import centres, stope_blocks
-from geoopt.mine.sequence import Layout
 from geoopt.settings import Labels, NonNegative, Number, Positive, Settings, Whole
 from geoopt.sizes import MOST_REALIZATIONS
 
@@ -31,12 +32,17 @@ class Treatment(Settings):
 
 
 class NamedBody(Settings):
-    """One of the study file's ``[bodies]``. With only a ``design``, it is the body that was found under that name."""
+    """One of the study file's ``[bodies]``. With no ore of its own, it is the body that was found under that name.
+
+    ``design`` and ``rock`` have the keys of those sections that differ here. ``stability_number`` is the usual one.
+    """
 
     domains: Labels | None = None
     holes: Labels | None = None
     wireframe: str | None = None
     design: dict[str, Any] = {}
+    rock: dict[str, Any] = {}
+    stability_number: Any = None
 
     @model_validator(mode="after")
     def _one_source(self) -> "NamedBody":
@@ -115,12 +121,12 @@ class Methods(NamedTuple):
     kriging: Kriging
     simulation: Simulation
     design: Design
-    layout: Layout
+    site: Site
     metals: Metals
-    surface: Floats | None = None  # rows of x, y and z on the ground
     domains: tuple[str, ...] | None = None  # those of the ore, if the study lists them
     unsampled: str | None = None  # as the study states it
     bodies: Mapping[str, NamedBody] = {}
+    rocks: Mapping[str, RockMass] = {}  # by body, and under "" for any other
 
     @property
     def weights(self) -> Floats:

@@ -6,11 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from geoopt.access.site import Site
 from geoopt.design.settings import Design
 from geoopt.economics.rules_of_thumb import break_even_cutoff
+from geoopt.economics.settings import Economics
 from geoopt.errors import GeooptWarning, InputError
 from geoopt.estimation.assayed import Assayed
 from geoopt.estimation.deposit import Need, seeks_bodies
+from geoopt.estimation.designing import with_development_notes
 from geoopt.estimation.estimate import Estimate
 from geoopt.estimation.from_samples import from_samples
 from geoopt.estimation.grouping import Drilled
@@ -24,9 +27,11 @@ from geoopt.jobs.saving.estimates import DRAWING, ESTIMATE_FILES
 from geoopt.notes import VERDICT, as_warning
 from geoopt.progress import Progress, silent
 from geoopt.study.placeholders import with_marks
+from geoopt.study.settings import rocks_of
 from geoopt.study.study import Study
 
 _PAGE = "report.html"
+_OF_ACCESS = {"mining_recovery", *(name for name in Economics.model_fields if "_cost_per_" in name)}
 
 
 def _design_of(study: Study) -> Design:
@@ -45,9 +50,9 @@ def methods_of(study: Study) -> Methods:
         kriging=settings.kriging,
         simulation=settings.simulation,
         design=_design_of(study),
-        layout=settings.layout,
+        site=Site(settings.layout, study.surface, study.existing, settings.economics),
         metals=settings.tracked,
-        surface=study.surface,
+        rocks=rocks_of(settings),
         domains=samples.domains if samples else None,
         unsampled=samples.unsampled if samples and "unsampled" in samples.model_fields_set else None,
         bodies=settings.bodies,
@@ -114,7 +119,8 @@ def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) 
     if study.block_model and settings.grades:
         progress("Estimating", 0.0, "designing stopes")
         methods = methods_of(study)
-        return _with_notes(Rock.given(study.block_model, settings.grades.hold_out, methods).designed(methods), study)
+        grades = Rock.given(study.block_model, settings.grades.hold_out, methods).designed(methods)
+        return _with_notes(with_development_notes(grades, methods), study)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GeooptWarning)
         grades = from_samples(assayed_of(study), study.mine, methods_of(study), checks, progress, _weighs(study))
@@ -132,16 +138,28 @@ def grades_of(study: Study, grades: Estimate | None, progress: Progress = silent
 
 
 def estimate_key(study: Study) -> str:
-    """A hash of all that the estimate depends on, and of nothing else, so that a new price does not redo it."""
+    """A hash of all that the estimate depends on, and of nothing else, so that a new limit does not redo it."""
     settings = study.settings
     if study.grades is not None:
         return fingerprint(sorted(estimates.estimate_files(study.grades, study.reading).items()))
     methods = methods_of(study)
     metals = [(metal.name, metal.unit, metal.terms.column, metal.terms.cap_grade) for metal in methods.metals]
-    mine: tuple[Any, ...] = methods.design, methods.weights, settings.layout, study.surface
+    mine: tuple[Any, ...] = methods.design, methods.weights, settings.layout, study.surface, list(study.existing)
+    if (
+        methods.design.method == "slice" or settings.layout.method == "drawn"
+    ):  # The network, and which bodies pay for theirs, follow from the prices.
+        mine += settings.economics.model_dump(include=_OF_ACCESS), methods.cutoff_worth
     if study.block_model:
         hashes = [digest for name, digest in sorted(study.hashes.items()) if name != study.path.name]
-        return fingerprint(hashes, settings.grades, settings.metres_in_unit("grades"), settings.files, metals, *mine)
+        return fingerprint(
+            hashes,
+            list(methods.rocks.items()),
+            settings.grades,
+            settings.metres_in_unit("grades"),
+            settings.files,
+            metals,
+            *mine,
+        )
     assayed = assayed_of(study)
     if study.mine:
         mine = estimates.mine_tables(study.mine), estimates.shape_files(study.mine), methods.design.density_t_m3
@@ -157,7 +175,7 @@ def estimate_key(study: Study) -> str:
     drilling = samples, study.notes, study.reading, wireframes, core.names, core.starts, core.domains.tolist()
     treatment = methods.treatment.model_dump(include=set(Treatment.model_fields)), methods.domains, methods.unsampled
     sections = treatment, list(settings.bodies.items()), settings.discretization, settings.kriging, settings.simulation
-    return fingerprint(drilling, mine, study.truth, study.mined, *sections, metals)
+    return fingerprint(drilling, mine, study.truth, study.mined, *sections, metals, settings.rock)
 
 
 def estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimate:

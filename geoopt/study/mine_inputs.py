@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geoopt.access.layout import adjacency_of, laid_out
+from geoopt.access.site import Site
+from geoopt.access.stability import with_sloughing
 from geoopt.arrays import Floats
 from geoopt.design.settings import usual_density
 from geoopt.drillholes.drilling import METRES_PER
@@ -13,16 +16,15 @@ from geoopt.files.dxf import read_lines
 from geoopt.files.solids import MESHES, from_corners, read_meshes
 from geoopt.files.tables import columns, links
 from geoopt.mine.completion import completed, levels_by_height, strike_of
-from geoopt.mine.drawing import LINE
 from geoopt.mine.faults import stope_faults
 from geoopt.mine.geometry import SOLID, described
-from geoopt.mine.layout import adjacency_of, lay_out
+from geoopt.mine.headings import LINE
 from geoopt.mine.mine import Mine
 from geoopt.mine.sequence import Layout
 from geoopt.mine.solids import Solid
 from geoopt.rows import by_id, faults_where
 from geoopt.study.inputs import Inputs
-from geoopt.study.settings import StudySettings
+from geoopt.study.settings import StudySettings, rocks_of
 
 _STOPES, _SOLIDS, _LINES = "mine.stopes", "mine.solids", "mine.centre_lines"
 
@@ -157,14 +159,12 @@ def _with_access(precedence: pd.DataFrame, made: Mine) -> pd.DataFrame:
     return pairs
 
 
-def _mine(
-    inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame, given: _Network, surface: Floats | None
-) -> Mine:
+def _mine(inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame, given: _Network, site: Site) -> Mine:
     """Whatever the study does not give is generated."""
     developments, precedence, adjacency = given
-    made = lay_out(stopes, settings.layout, surface) if developments is None or precedence is None else None
+    made = laid_out(stopes, site) if developments is None or precedence is None else None
     if made:
-        developments = made.developments
+        stopes, developments = made.stopes, made.developments
     assert developments is not None
     if precedence is not None:
         precedence = _plain_links(inputs, precedence, [*stopes["id"], *developments["id"]])
@@ -176,9 +176,7 @@ def _mine(
     return Mine(stopes, by_id(developments), precedence, adjacency)
 
 
-def read_mine(
-    inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame | None, surface: Floats | None
-) -> Mine | None:
+def read_mine(inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame | None, site: Site) -> Mine | None:
     """The mine, if all is well with it."""
     named, scale = settings.mine, METRES_PER[settings.mine.units]
     listing = [column._replace(blank=True) for column in columns.PRECEDENCE]  # A list of predecessors may be blank.
@@ -198,5 +196,6 @@ def read_mine(
         inputs.faults += stope_faults(stopes)
         return None
     with inputs.gathering():
-        return _mine(inputs, settings, stopes, given, surface)
+        rocks = {} if stope_faults(stopes) else rocks_of(settings)
+        return _mine(inputs, settings, with_sloughing(stopes, rocks), given, site)
     return None

@@ -1,5 +1,6 @@
 """The study file's sections."""
 
+import contextlib
 import copy
 import datetime
 import tomllib
@@ -10,6 +11,7 @@ from typing import Annotated, Any, Literal
 import tomli_w
 from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, model_validator
 
+from geoopt.access.stability import RockMass
 from geoopt.design.settings import WALL, Design, changed_design
 from geoopt.drillholes.assays import Unsampled
 from geoopt.drillholes.drilling import METRES_PER, Units
@@ -177,6 +179,11 @@ class ActualFiles(Settings):
     columns: Annotated[dict[str, Any], _ACTUAL_HEADINGS] = {}
 
 
+def _rock_of(body: NamedBody, usual: RockMass | None) -> RockMass | None:
+    own = body.rock | ({} if body.stability_number is None else {"stability_number": body.stability_number})
+    return RockMass(**(usual.model_dump() if usual else {}) | own) if own else usual
+
+
 class StudySettings(Settings):
     """Everything in a study file."""
 
@@ -191,6 +198,7 @@ class StudySettings(Settings):
     actuals: ActualFiles | None = None
     design: Design = Design()
     bodies: dict[str, NamedBody] = {}
+    rock: RockMass | None = None
     layout: Layout = Layout()
     discretization: Discretization = Discretization()
     kriging: Kriging = Kriging()
@@ -233,8 +241,10 @@ class StudySettings(Settings):
         designs_blocks = self.grades and not (self.mine.stopes or self.mine.solids)
         if isinstance(self.design.density_t_m3, Mapping) and designs_blocks:
             yield "design.density_t_m3 can differ by domain only with [samples]; a block model has a column for it"
-        if self.bodies and not self.samples:
-            yield "[bodies] needs [samples]"
+        if not self.samples and any(
+            body.domains or body.holes or body.wireframe or body.design for body in self.bodies.values()
+        ):
+            yield "[bodies] can give only the rock of each, unless the study has [samples]"
         for name, body in self.bodies.items():
             if name in ("", WALL):
                 yield f'bodies: "{name}" is no name for a body'
@@ -247,6 +257,10 @@ class StudySettings(Settings):
                 changed_design(self.design, body.design)
             except InputError as error:
                 yield from (f"bodies.{name}.design.{problem}" for problem in error.problems)
+            try:
+                _rock_of(body, self.rock)
+            except InputError as error:
+                yield from (f"bodies.{name}.rock.{problem}" for problem in error.problems)
 
     def _faults(self) -> Iterator[str]:
         if self.format_version > FORMAT_VERSION:
@@ -292,6 +306,15 @@ class StudySettings(Settings):
         for section, key in (dotted.split(".") for dotted in unused):
             document.get(section, {}).pop(key, None)
         return tomli_w.dumps(document)
+
+
+def rocks_of(settings: StudySettings) -> dict[str, RockMass]:
+    """By body, and under "" for any other. A body whose own is at fault has none."""
+    rocks = {"": settings.rock} if settings.rock else {}
+    for name, body in settings.bodies.items():
+        with contextlib.suppress(InputError):
+            rocks |= {name: rock} if (rock := _rock_of(body, settings.rock)) else {}
+    return rocks
 
 
 def study_text(path: Path) -> str:

@@ -2,20 +2,22 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from geoopt.access.notes import development_warnings
+from geoopt.access.site import Site
+from geoopt.access.stability import wall_table
 from geoopt.arrays import Floats
 from geoopt.drillholes.samples import Samples
-from geoopt.economics.metals import Metals
 from geoopt.errors import GeooptWarning, InputError, raise_any
 from geoopt.estimation.assayed import Assayed
 from geoopt.estimation.classes import planned_mine
-from geoopt.estimation.estimate import Estimate, GradeArrays, bare_accounts
+from geoopt.estimation.estimate import Checks, Estimate, GradeArrays, bare_accounts
 from geoopt.estimation.reconciliation import condition
 from geoopt.files.account import Account
 from geoopt.files.storage import file_hash
@@ -30,7 +32,7 @@ from geoopt.schedule.problem import Problem
 from geoopt.study.inputs import Inputs
 from geoopt.study.metal_faults import faults_of_metals
 from geoopt.study.placeholders import placeholders
-from geoopt.study.settings import StudySettings, parse_toml, study_text, with_changes
+from geoopt.study.settings import StudySettings, parse_toml, rocks_of, study_text, with_changes
 from geoopt.study.tables import Tables, read_tables
 
 
@@ -64,6 +66,8 @@ class Study:
         The table that ``[drilling]`` names.
     surface
         Rows of x, y and z on the ground: those of the topography, or else the collars.
+    existing
+        The centre lines of the workings that are already driven.
     placeholders
         The costs and limits that the study leaves at their defaults, or still marks with REPLACE.
     assayed
@@ -100,6 +104,7 @@ class Study:
     surface: Floats | None = None
     placeholders: tuple[str, ...] = ()
     assayed: Assayed | None = None
+    existing: Sequence[Floats] = ()
 
     def __repr__(self) -> str:
         source = self.samples or self.grades or self.block_model
@@ -201,11 +206,15 @@ def inspect(path: str | Path, changes: Mapping[str, Any] | None = None) -> dict[
     }
 
 
-def _given_estimate(tables: Tables, metals: Metals, notes: tuple[str, ...]) -> Estimate | None:
+def _given_estimate(tables: Tables, settings: StudySettings, notes: tuple[str, ...]) -> Estimate | None:
     if not (tables.grades and tables.mine):
         return None
+    arrays, walls = (
+        GradeArrays.of(tables.grades | {"truth": tables.truth}),
+        wall_table(tables.mine.stopes, rocks_of(settings)),
+    )
     grades = Estimate(
-        tables.mine, GradeArrays.of(tables.grades | {"truth": tables.truth}), notes=notes, metals=bare_accounts(metals)
+        tables.mine, arrays, checks=Checks(stability=walls), notes=notes, metals=bare_accounts(settings.tracked)
     )
     return grades if tables.history.mined is None else condition(grades, tables.history.mined)
 
@@ -249,6 +258,8 @@ def study_of(path: Path, text: str, changes: Mapping[str, Any] | None = None) ->
     reading = tuple(inputs.accounts.values())
     drilling: dict[str, Any] = tables.assayed.by_metal[0]._asdict() if tables.assayed else {}
     alerts = [note for account in reading for note in account.notes if is_warning(note)]
+    site = Site(settings.layout, tables.surface, tables.existing, settings.economics)
+    alerts += development_warnings(tables.mine, site) if tables.mine else ()
     drilling["notes"] = notes = (*(tables.assayed.notes if tables.assayed else ()), *alerts)
     return Study(
         path=path.resolve(),
@@ -257,7 +268,7 @@ def study_of(path: Path, text: str, changes: Mapping[str, Any] | None = None) ->
         inputs={name: source.resolve() for name, source in inputs.paths.items()},
         hashes={name: file_hash(source) for name, source in inputs.paths.items()},
         mine=tables.mine,
-        grades=_given_estimate(tables, settings.tracked, notes),
+        grades=_given_estimate(tables, settings, notes),
         truth=tables.truth,
         assayed=tables.assayed,
         reading=reading,
@@ -266,6 +277,7 @@ def study_of(path: Path, text: str, changes: Mapping[str, Any] | None = None) ->
         mined=tables.history.mined,
         planned_holes=tables.planned_holes,
         surface=tables.surface,
+        existing=tables.existing,
         placeholders=placeholders(text, settings, changes or {}),
         **drilling,
     )

@@ -1,4 +1,4 @@
-"""Read the ground's surface above a study's mine."""
+"""Read the ground's surface above a study's mine, and the workings that are there already."""
 
 from pathlib import Path
 
@@ -6,6 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geoopt.arrays import Floats
+from geoopt.errors import InputError
+from geoopt.files import dxf
 from geoopt.files.solids import MESHES, read_surface
 from geoopt.files.tables import columns
 from geoopt.mine.surface import above_ore
@@ -43,3 +45,24 @@ def read_ground(inputs: Inputs, settings: StudySettings, collars: Floats | None,
             inputs.faults.append(f"{inputs.path(named)}: does not cover the deposit; check its coordinates and units")
             return None
     return surface
+
+
+def read_existing(inputs: Inputs, settings: StudySettings, ore: Floats | None) -> list[Floats]:
+    """The centre lines of the workings that are already driven."""
+    if (name := settings.layout.existing) is None:
+        return []
+    account, path = inputs.account("layout.existing", name), inputs.path(name)
+    with inputs.gathering():
+        if path.suffix.lower() != ".dxf":
+            raise InputError(f"{path}: should be a DXF file of centre lines")
+        metres = next(filter(None, map(settings.metres_in_unit, ("samples", "grades"))), None)
+        drawing = dxf.read_drawing(path, account, metres)
+        if not (lines := [line for layer in drawing.lines.values() for line in layer if np.ptp(line, axis=0).any()]):
+            raise InputError(f"{path}: holds no lines, and so no workings")
+        if ore is not None and KDTree(np.vstack(lines)).query(ore.mean(axis=0))[0] > 5 * _FARTHEST_M:
+            raise InputError(f"{path}: is nowhere near the deposit; check its coordinates and units")
+        dxf.warn_of_left_out(account, "faces", list(drawing.faces))
+        dxf.warn_of_others(drawing, account)
+        account.rows = len(lines)
+        return lines
+    return []

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geoopt.access.site import Site
 from geoopt.arrays import Floats
 from geoopt.economics.price_paths import PriceModel
 from geoopt.estimation.assayed import Assayed
@@ -25,7 +26,9 @@ from geoopt.study.mine_inputs import read_mine, read_stopes
 from geoopt.study.price_inputs import read_prices
 from geoopt.study.sample_inputs import far_apart, read_planned_holes, read_samples
 from geoopt.study.settings import StudySettings
-from geoopt.study.surface_inputs import read_ground
+from geoopt.study.surface_inputs import read_existing, read_ground
+
+_FARTHEST_PORTAL_M = 10_000.0
 
 
 class Tables(NamedTuple):
@@ -40,6 +43,7 @@ class Tables(NamedTuple):
     planned_holes: pd.DataFrame | None
     surface: Floats | None
     prices: PriceModel | None  # with all that was fitted written out
+    existing: list[Floats]
 
 
 def _weighed(inputs: Inputs, stopes: pd.DataFrame, model: BlockModel | None, assayed: Assayed | None) -> pd.DataFrame:
@@ -90,6 +94,13 @@ def _ore_points(stopes: pd.DataFrame | None, model: BlockModel | None, drilled: 
     return model.centres if model else None
 
 
+def _far_portal(settings: StudySettings, ore: Floats | None) -> list[str]:
+    portal = settings.layout.portal
+    if portal is None or ore is None or (apart_m := np.hypot(*(ore[:, :2] - portal).T).min()) <= _FARTHEST_PORTAL_M:
+        return []
+    return [f"layout.portal: is {apart_m / 1e3:,.0f} km from the ore; give its easting and northing in metres"]
+
+
 def read_tables(settings: StudySettings, inputs: Inputs) -> Tables:
     """The faults are left in ``inputs``."""
     stopes, model = read_stopes(inputs, settings), None
@@ -100,7 +111,9 @@ def read_tables(settings: StudySettings, inputs: Inputs) -> Tables:
     measured = None if isinstance(settings.design.density_t_m3, dict) else assayed
     stopes = None if stopes is None else _classed(inputs, _weighed(inputs, stopes, model, measured), model)
     surface = read_ground(inputs, settings, collars, _ore_points(stopes, model, drilled))
-    mine = read_mine(inputs, settings, stopes, surface)
+    existing = read_existing(inputs, settings, _ore_points(stopes, model, drilled))
+    inputs.faults += _far_portal(settings, _ore_points(stopes, model, drilled))
+    mine = read_mine(inputs, settings, stopes, Site(settings.layout, surface, existing, settings.economics))
     in_ore = graded_segments(inputs, settings, mine)
     truth = true_grades(inputs, settings.truth, stopes, in_ore) if settings.truth else None
     grades = given_grades(inputs, settings.grades, stopes, in_ore, model) if settings.grades else {}
@@ -113,4 +126,6 @@ def read_tables(settings: StudySettings, inputs: Inputs) -> Tables:
         _warn_of_implausible(inputs, settings, mine, grades.get("realizations"))
     _check_sizes(inputs, settings, mine)
     prices = read_prices(inputs, settings.prices) if settings.prices else None
-    return Tables(mine, None if mine else model, grades, truth, assayed, history, planned_holes, surface, prices)
+    return Tables(
+        mine, None if mine else model, grades, truth, assayed, history, planned_holes, surface, prices, existing
+    )

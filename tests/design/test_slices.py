@@ -9,6 +9,7 @@ import pytest
 
 import geoopt
 from geoopt import BlockModel, Design
+from geoopt.access.ore_drives import whole_ore_t
 from geoopt.design.slices import slice_stopes
 from geoopt.design.walls import best_stopes, wall_values
 from geoopt.examples.vein import Vein
@@ -102,8 +103,8 @@ def designed(folder, extra="", **columns):
 
 def test_overbreak_dilutes_once(tmp_path):
     grades = designed(tmp_path, "design.overbreak_m = { hanging = 1.5, foot = 0.5 }", au=lambda x: 8 + 0 * x)
-    assert grades.mine.feed_t == pytest.approx([15 * 8 * 20 * 2.9] * 3, rel=0.01)
-    assert grades.arrays["etype"] == pytest.approx([6] * 3, rel=0.03)
+    assert whole_ore_t(grades.mine) == pytest.approx([15 * 8 * 20 * 2.9] * 3, rel=0.01)
+    assert grades.arrays["etype"] == pytest.approx(6, rel=0.03)
     assert not grades.mine.dilution.any()
 
 
@@ -137,5 +138,5 @@ def test_the_bundled_vein_is_designed_on_its_ore_and_within_its_drilling(tmp_pat
     nodes = solid_nodes(stopes, np.array([5, 12, 5]))
     true, tonnes = nodes.average(vein.grade(nodes.nodes)), stopes["ore_t"] + stopes["waste_t"]
     assert tonnes @ true / tonnes.sum() > 3.5
-    assert stopes["ore_t"] @ grades.arrays["etype"] == pytest.approx(tonnes @ true, rel=0.15)
+    assert grades.mine.source_feed_t @ grades.arrays["etype"] == pytest.approx(tonnes @ true, rel=0.15)
     assert abs(stopes["z"] - 250).max() < 80

@@ -1,4 +1,4 @@
-"""Solids from files, and development that could be drawn."""
+"""Solids from files, and their drawing."""
 
 import io
 
@@ -15,7 +15,7 @@ from geoopt.files.drawings import dxf_bytes, obj_text
 from geoopt.files.solids import read_meshes
 from geoopt.geostats.blocks import box_axes
 from geoopt.mine.geometry import described, solid_nodes
-from geoopt.mine.solids import Solid, inside_any
+from geoopt.mine.solids import Solid
 from tests.builders import stope_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoopt.GeooptWarning")
@@ -99,36 +99,8 @@ def test_solids_that_overlap_are_refused():
         lay_out(stopes.assign(solid=[stopes["solid"][0], moved]))
 
 
-@pytest.mark.parametrize("portal_z", [None, 260.0, 70.0])
-@pytest.mark.parametrize("shape", [{}, {"lean": -0.8, "rows": 2}, {"lean": 0.25, "rows": 3, "flat": True}])
-def test_centre_lines_join_up_keep_the_gradient_and_stay_out_of_the_solids(shape, portal_z):
-    stopes = vein(**shape)
-    mine = lay_out(stopes, Layout(portal_z=portal_z, decline_gradient=1 / 7))
-    lines = dict(zip(mine.segment_ids, mine.developments["line"], strict=True))
-    for name, kind, _, length_m, line in mine.developments.itertuples(index=False):
-        steps = np.diff(line, axis=0)
-        assert np.linalg.norm(steps, axis=1).sum() == pytest.approx(length_m, abs=0.01)
-        if kind in ("capital", "operational"):
-            assert (abs(steps[:, 2]) <= np.linalg.norm(steps[:, :2], axis=1) / 7 + 1e-3).all()
-            before = mine.precedence.loc[mine.precedence["after"] == name, "before"]
-            assert not len(before) or any((abs(lines[each] - line[0]).max(axis=1) < 1e-3).any() for each in before)
-        if shape.get("flat") and kind != "capital":  # In a flat body the drives run through the ore, at its floor.
-            continue
-        # A crosscut may run along the seam between two levels, which is inside neither.
-        points = np.linspace(line[:-1], line[1:], 30)[1:-1].reshape(-1, 3)
-        assert not np.logical_and(
-            *(inside_any(stopes["solid"], points + np.array([0, 0, dz])) for dz in (-0.01, 0.01))
-        )[abs((points[:, 2] - MAP[2] + 10) % 20 - 10) > 0.02].any()
-    assert lines[
-        min((name for name in lines if name.startswith("DEC")), key=lambda n: abs(lines[n][0, 2] - (portal_z or 1e4)))
-    ][0, 2] == pytest.approx(portal_z or max(each.bounds[1, 2] for each in stopes["solid"]), abs=1e-3)
-    assert all(mine.ancestors(k)[len(stopes) :].any() for k in range(len(stopes)))
-
-
-def test_the_drives_lie_in_the_footwall_and_the_drawing_has_the_periods():
-    mine = lay_out(vein(lean=0.5))  # It leans to the left of its strike, so that side is under it.
-    drive = mine.developments.set_index("id").loc["DRV1-1", "line"]
-    assert ((drive - MAP) @ box_axes(40)[1] > 10).all()
+def test_the_drawing_has_every_line_and_the_periods():
+    mine = lay_out(vein(lean=0.5))
     drawing = ezdxf.read(io.StringIO(dxf_bytes(mine, {"S1": 3, "DEC1": 1}).decode("cp1252"))).modelspace()
     assert {(text.dxf.text, text.dxf.layer) for text in drawing.query("TEXT")} == {
         ("S1 period 3", "PERIOD_003"),

@@ -6,6 +6,7 @@ import pytest
 import tomli_w
 
 import geoopt
+from geoopt.access.ore_drives import whole_ore_t
 from geoopt.design.candidates import drawn_in_blocks
 from geoopt.design.zones import zones_of_blocks
 from geoopt.estimation.grouping import alike_ores
@@ -61,11 +62,17 @@ def estimated(folder, changes=None):
 
 def metal_kg(grades):
     stopes = grades.mine.stopes
-    return (stopes["ore_t"] * grades.each_metal()[0].arrays.etype / 1e3).groupby(stopes["body"]).sum().to_dict()
+    return (
+        (whole_ore_t(grades.mine) * grades.of_stopes().each_metal()[0].table()["etype"] / 1e3)
+        .set_axis(stopes.index)
+        .groupby(stopes["body"])
+        .sum()
+        .to_dict()
+    )
 
 
 def tonnes(grades):
-    return grades.mine.stopes[["ore_t", "waste_t"]].to_numpy().sum()
+    return grades.mine.hoisted_t.sum()
 
 
 @pytest.fixture(scope="module")
@@ -135,7 +142,9 @@ def test_densities_by_domain_weigh_the_metal_and_each_body_keeps_its_own_design(
     grades = estimated(write(tmp_path, lambda vein, number: f"{vein}{number % 3}"), changes)
     assert grades.mine.stopes.groupby("body")["length_m"].mean().round().to_dict() == {"other": 20, "rich": 10}
     assert metal_kg(grades)["rich"] == pytest.approx(1.5 * metal_kg(plain)["east"], rel=0.1)
-    density = grades.mine.stopes.eval("(ore_t + waste_t) / length_m / width_m / height_m")
+    density = grades.mine.stopes.assign(ore_t=whole_ore_t(grades.mine)).eval(
+        "(ore_t + waste_t) / length_m / width_m / height_m"
+    )
     assert density.groupby(grades.mine.stopes["body"]).max().to_dict() == pytest.approx(
         {"other": 3, "rich": 4.5}, rel=0.06
     )

@@ -13,7 +13,7 @@ from geoopt.economics.metals import Metals
 from geoopt.elements import suffixed
 from geoopt.errors import InputError
 from geoopt.estimation.estimate import Checks, Estimate, MetalAccount
-from geoopt.estimation.settings import Kriging, Simulation
+from geoopt.estimation.settings import Kriging, NamedBody, Simulation
 from geoopt.files.account import Account
 from geoopt.files.drawings import obj_text, solids_in, solids_text
 from geoopt.files.solids import point_table
@@ -21,22 +21,31 @@ from geoopt.files.storage import as_csv, as_json, read_json
 from geoopt.files.tables.columns import MINE_TABLES
 from geoopt.files.tables.options import Files
 from geoopt.geostats.variogram import Variogram
-from geoopt.mine.drawing import LINE
 from geoopt.mine.geometry import SOLID, solids_of
+from geoopt.mine.headings import LINE
 from geoopt.mine.mine import Mine
 from geoopt.mine.solids import Solid
-from geoopt.study.settings import ActualFiles, GradeFiles, MineFiles, StudySettings, TruthFile
+from geoopt.study.settings import ActualFiles, GradeFiles, MineFiles, StudySettings, TruthFile, rocks_of
 from geoopt.study.study import Study, load_study
 
 ESTIMATE_FILES = (
     *(f"{name}.csv" for name in (*MINE_TABLES, "ok", "etype", "realizations", "validation", "truth")),
     *("stope_shapes.csv", "stope_solids.obj", "centre_lines.csv", "design.csv", "cutoffs.csv", "estimate.json"),
-    *("bodies.csv", "bodies.obj", "intercepts.csv", "actuals.csv", "old_plan.csv", "planned_holes.csv", "study.toml"),
+    *(
+        "bodies.csv",
+        "bodies.obj",
+        "intercepts.csv",
+        "stability.csv",
+        "actuals.csv",
+        "old_plan.csv",
+        "planned_holes.csv",
+        "study.toml",
+    ),
 )
 
 
 DRAWING = "mine.dxf"
-_OWN_FILES = ("design", "cutoffs", "bodies", "intercepts")  # the checks that users open by themselves
+_OWN_FILES = ("design", "cutoffs", "bodies", "intercepts", "stability")  # the checks that users open by themselves
 
 
 def mine_tables(mine: Mine) -> list[pd.DataFrame]:
@@ -151,8 +160,12 @@ def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> 
         "mine": MineFiles(**mine),
         "grades": GradeFiles(**named),
         "samples": None,
-        "bodies": {},
-        "layout": settings.layout.model_copy(update={"surface": None}),  # The development is saved as it was drawn.
+        "bodies": {
+            name: NamedBody(rock=rock.model_dump())
+            for name, rock in rocks_of(settings).items()
+            if name and rock != settings.rock
+        },
+        "layout": settings.layout.model_copy(update={"surface": None, "existing": None}),  # They are drawn already.
         "truth": TruthFile(file=truth) if truth else None,
         "metals": {
             metal.name: metal.terms.model_copy(update={"column": None, "unit": metal.unit})
