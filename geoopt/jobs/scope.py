@@ -14,6 +14,7 @@ from geoopt.comparison.fairness import Solve
 from geoopt.compiled import cores
 from geoopt.economics.rules_of_thumb import break_even_cutoff, lane_cutoffs, stoping_cost_per_t, taylor_rate_t
 from geoopt.errors import InputError, NoScheduleError, SolverError, raise_any
+from geoopt.estimation.designing import with_development_notes
 from geoopt.estimation.estimate import Estimate
 from geoopt.estimation.rock import Rock, simulated_rock
 from geoopt.files.storage import as_csv, as_json, fingerprint
@@ -28,10 +29,10 @@ from geoopt.progress import Progress, silent
 from geoopt.report.scope import scope_files
 from geoopt.schedule.schedule import Schedule
 from geoopt.scoping.climb import Grid, Place, climb
-from geoopt.scoping.designs import ZONES, Designs
+from geoopt.scoping.designs import Designs
 from geoopt.scoping.hill import Hill, Marks, hill_table
 from geoopt.scoping.points import point_row, valued
-from geoopt.scoping.refining import Trial, trial_table, trials
+from geoopt.scoping.refining import Trial, sizes_tried, trial_table, trials
 from geoopt.scoping.settings import Scoping, Span
 from geoopt.scoping.sizing import Terms
 from geoopt.study.settings import StudySettings
@@ -163,15 +164,16 @@ class Climber:
         rate_t, cutoff = self.at(best)
         value = partial(valued, terms=self.terms, rate_t=rate_t, scoping=self.scoping, effort=self.effort)
         single = value(self.designs.at(cutoff))
-        if not self.scoping.zones:
-            return [Trial("One cut-off", (cutoff,) * len(ZONES), 0, single)]
-        return trials(single, cutoff, self.designs, value, self.progress)
+        sized = sizes_tried(single, cutoff, self.designs, value, self.progress)
+        return trials(sized, self.designs, value, self.progress) if self.scoping.zones else sized
 
 
 def _chosen_study(study: Study, trial: Trial) -> Study:
     """The study of the chosen mine, which gives its stopes and their grades."""
     grades = replace(trial.found.grades, notes=tuple(dict.fromkeys((*study.notes, *trial.found.grades.notes))))
+    grades = grades if study.mine else with_development_notes(grades, methods_of(study))
     design = methods_of(study).design.at_cutoff(min(trial.cutoffs))
+    design = design.model_copy(update=dict(zip(("level_m", "section_m"), trial.stope_m or (), strict=False)))
     changes = trial.found.terms._asdict() | {"design": design, "scope": Scoping(), "backtest": Reviews()}
     return replace(study, settings=study.settings.model_copy(update=changes), mine=grades.mine, grades=grades)
 

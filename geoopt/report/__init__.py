@@ -33,6 +33,7 @@ from geoopt.report.scope import hill_of_value, scope_downside
 from geoopt.report.sections import grade_sections, long_sections, stope_layout
 from geoopt.report.sequence import stope_sequence
 from geoopt.report.series import frontier, gain_map
+from geoopt.report.stability import stability_graph
 
 __all__ = [
     "body_plan",
@@ -79,6 +80,7 @@ __all__ = [
     "risk_profiles",
     "scope_downside",
     "smoothing",
+    "stability_graph",
     "stockpile_flows",
     "stockpile_inventory",
     "stope_layout",

@@ -11,18 +11,18 @@ from geoopt.arrays import Floats
 from geoopt.comparison.comparison import Comparison
 from geoopt.estimation.estimate import Estimate
 from geoopt.geostats.blocks import box_axes
-from geoopt.mine.drawing import LINE
 from geoopt.mine.geometry import mean_strike, solids_of
+from geoopt.mine.headings import LINE
 from geoopt.mine.mine import Mine
 from geoopt.report.chart import chart, grid
 from geoopt.report.metals import estimate_of
 from geoopt.report.style import BLUE, GREEN, INK, VERMILION
 
 KIND_STYLES = {
-    "capital": ("Decline", INK),
+    "capital": ("Ramps", INK),
     "ventilation": ("Ventilation", GREEN),
     "operational": ("Drives and crosscuts", BLUE),
-    "orepass": ("Ore passes and raises", VERMILION),
+    "orepass": ("Ore passes", VERMILION),
 }
 _STOPE = "stope"
 _LABELS = {"along_m": "Along strike (m)", "across_m": "Across strike (m)", "z": "Elevation (m)"}

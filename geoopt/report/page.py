@@ -26,6 +26,7 @@ from geoopt.report import (
     risk,
     sections,
     sequence,
+    stability,
 )
 from geoopt.report.chart import Chart
 from geoopt.report.headline import drivers, key_figures
@@ -50,6 +51,7 @@ _OF_A_METAL = (
 
 
 _OF_ONE_PLAN = ("first", "plan", "prices", "known", "actuals")
+_OF_THE_MINE = ("bodies", "layout", "stability")
 
 
 def charts_of_grades(grades: Estimate) -> dict[str, list[Chart]]:
@@ -57,6 +59,7 @@ def charts_of_grades(grades: Estimate) -> dict[str, list[Chart]]:
     return {
         "bodies": [bodies.body_plan, bodies.body_sections],
         "layout": [layout.development_layout],
+        "stability": [stability.stability_graph],
         "design": [design.design_sections, design.design_cutoffs, design.design_chances],
         "data": [
             perspective.stopes_3d,
@@ -150,6 +153,10 @@ def draw(
     return drawn
 
 
+def _tables_of(grades: Estimate) -> dict[str, pd.DataFrame]:
+    return bodies.body_tables(grades) | stability.stability_tables(grades)
+
+
 def _page_and_workbook(
     comparison: Comparison, drawn: Mapping[str, bytes], tables: dict[str, pd.DataFrame]
 ) -> dict[str, str | bytes]:
@@ -165,7 +172,7 @@ def _page_and_workbook(
             drivers=drivers(comparison.plan()),
             about=comparison.about,
             figures={section: embedded(charts, drawn) for section, charts in by_section.items()},
-            tables=tables | bodies.body_tables(comparison.grades),
+            tables=tables | _tables_of(comparison.grades),
             labels=LABELS,
             view=_mine_view(comparison),
             scene=scene(comparison),
@@ -177,19 +184,20 @@ def _page_and_workbook(
 
 def estimate_page(grades: Estimate, about: Mapping[str, str], progress: Progress = silent) -> str:
     """The report of an estimate alone. ``about`` has the study's title and description."""
-    charts = {"bodies": charts_of_grades(grades)["bodies"], "stopes": [perspective.stopes_3d, design.design_cutoffs]}
+    charts = {name: own for name, own in charts_of_grades(grades).items() if name in _OF_THE_MINE}
+    charts["stopes"] = [perspective.stopes_3d, design.design_cutoffs]
     drawn = draw(grades, all_of(charts), progress, pdf=False)
     progress("Drawing", 1.0, "")
     figures = {section: embedded(own, drawn) for section, own in charts.items()}
     template = pages().get_template("estimate.html")
-    return template.render(grades=grades, about=about, tables=bodies.body_tables(grades), figures=figures)
+    return template.render(grades=grades, about=about, tables=_tables_of(grades), figures=figures)
 
 
 def plan_files(alone: Comparison, progress: Progress = silent) -> dict[str, str | bytes]:
     """report.html and plan.xlsx of a single schedule. Few figures are drawn, since its user is waiting."""
     by_section = _charts_of_schedules(alone.grades)
     charts = [*all_of({name: by_section[name] for name in _OF_ONE_PLAN}), production.mill_feed]
-    charts += charts_of_grades(alone.grades)["bodies"]
+    charts += all_of({name: own for name, own in charts_of_grades(alone.grades).items() if name in _OF_THE_MINE})
     return _page_and_workbook(alone, draw(alone, charts, progress, pdf=False), all_tables(alone))
 
 

@@ -11,8 +11,8 @@ from geoopt.arrays import Floats
 from geoopt.comparison.comparison import Comparison
 from geoopt.estimation.estimate import LABELS, Estimate
 from geoopt.geostats.blocks import box_axes
-from geoopt.mine.drawing import LINE
 from geoopt.mine.geometry import centres, mean_strike, solids_of
+from geoopt.mine.headings import LINE
 from geoopt.mine.solids import QUADS
 from geoopt.report.bodies import shown_holes
 from geoopt.report.metals import single

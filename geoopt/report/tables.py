@@ -206,7 +206,16 @@ def all_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
     if (by_class := comparison.by_class()) is not None:
         tables["classes"] = class_table(by_class, comparison.plan().problem.tracked)
     for grades in (comparison.grades, *comparison.grades.each_metal()):
-        for name in ("statistics", "outliers", "design", "cutoffs", "reconciliation", "bodies", "intercepts"):
+        for name in (
+            "statistics",
+            "outliers",
+            "design",
+            "cutoffs",
+            "reconciliation",
+            "bodies",
+            "intercepts",
+            "stability",
+        ):
             if name in grades.checks:
                 tables[suffixed(name, grades.metal)] = grades.checks[name]
     return tables

@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from geoopt.access.layout import laid_out
+from geoopt.access.ore_drives import whole_ore_t
 from geoopt.arrays import Bools, Floats
 from geoopt.errors import InputError
+from geoopt.estimation.designing import driven, with_walls
 from geoopt.estimation.estimate import Estimate, bare_accounts
 from geoopt.estimation.rock import Rock
 from geoopt.estimation.settings import Methods
 from geoopt.mine.geometry import centres
-from geoopt.mine.layout import lay_out
 from geoopt.mine.mine import Mine
 from geoopt.mine.terms import decisions
 from geoopt.rows import by_id
@@ -29,10 +31,11 @@ def _subset(grades: Estimate, kept: Bools, methods: Methods, keeps_network: bool
     if not kept.any():
         raise InputError("no stope is above this cut-off")
     if not keeps_network:
-        made = lay_out(mine.stopes[kept].reset_index(drop=True), methods.layout, methods.surface)
-        mine = Mine(made.stopes, by_id(made.developments), made.precedence, made.adjacency)
-        arrays = grades.arrays.mapped(lambda values: values[kept])
-        return Estimate(mine, arrays, notes=grades.notes, metals=bare_accounts(methods.metals))
+        made = laid_out(mine.stopes.assign(ore_t=whole_ore_t(mine))[kept].reset_index(drop=True), methods.site)
+        made = Mine(made.stopes, by_id(made.developments), made.precedence, made.adjacency)
+        arrays = grades.of_stopes().arrays.mapped(lambda values: values[kept])
+        subset = Estimate(made, arrays, notes=grades.notes, metals=bare_accounts(methods.metals))
+        return driven(subset, methods) if mine.segment_ore_t.any() else with_walls(subset, methods)
     wanted = np.r_[np.flatnonzero(kept), np.flatnonzero(mine.must)]
     needed = kept | mine.must[: len(kept)] | mine.ancestors(wanted)[: len(kept)]
     stopes = mine.stopes.assign(decision=np.where(needed, decisions(mine.stopes), "never"))
@@ -54,6 +57,17 @@ class Designs:
         least = cutoff + (raised(centres(source.mine.stopes)) if raised else 0.0)
         kept = self._methods.against_cutoff(source.of_stopes().arrays.etype) >= least
         return _subset(source, kept, self._methods, self._keeps_network)
+
+    @property
+    def stope_m(self) -> tuple[float, float] | None:
+        """The height and the length of the stopes, if they are sliced in rock whose stability is known."""
+        design, is_open = self._methods.design, self._methods.rocks and self._methods.design.method == "slice"
+        return (design.level_m, design.section_m) if is_open and isinstance(self._source(), Rock) else None
+
+    def resized(self, level_m: float, section_m: float) -> "Designs":
+        """The designs of the same rock with stopes of another height and length."""
+        design = self._methods.design.model_copy(update={"level_m": level_m, "section_m": section_m})
+        return Designs(self._source, self._methods._replace(design=design), self._keeps_network)
 
     def at(self, cutoff: float) -> Estimate:
         """Raises InputError if no stope pays at this cut-off."""
