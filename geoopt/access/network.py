@@ -12,7 +12,7 @@ from geoopt.access.links import Joiner, Link, Starts
 from geoopt.access.paths import length_of, points_along, sloped
 from geoopt.access.raises import collar_over, foot_under, leaning
 from geoopt.access.ramps import BEHIND_M, Ramp
-from geoopt.access.site import COVER_M, Rock, Site
+from geoopt.access.site import Rock, Site
 from geoopt.arrays import Floats
 from geoopt.mine.headings import HAUL, LINE, ROCK_T_PER_M
 
@@ -160,33 +160,32 @@ class Network:
             else:
                 below = tip
 
+    def _drive(self, prefix: str, level: str, line: Floats, parent: int, haul_m: float) -> int:
+        """Add as much of a drive as is underground, or with none give −1. One that enters a hillside is an adit."""
+        kept, is_adit = self._rock.underground(line)
+        if not len(kept):
+            return -1
+        return self._add(prefix, "operational", level, kept, [] if is_adit else [parent], 0.0 if is_adit else haul_m)
+
     def _with_level(self, district: District, level: Level, stop: _Stop) -> None:
-        """A drive that would have no rock over it is left out, since such a back is reached from the surface."""
-        entry, lines = district.placed(level.entry), [district.placed(heading.line) for heading in level.headings]
-        ends = np.cumsum(list(map(len, lines)))[:-1]
-        cover_m = np.split(self._rock.ground.z(np.vstack(lines)) - np.vstack(lines)[:, UP], ends)
-        is_needed = [
-            bool(heading.floors) or own.min() >= COVER_M for heading, own in zip(level.headings, cover_m, strict=True)
-        ]
-        for n in reversed(range(len(lines))):
-            if is_needed[n] and level.headings[n].parent >= 0:
-                is_needed[level.headings[n].parent] = True
-        if not any(is_needed):
-            return
-        line = sloped(stop.point, entry, self._site.layout.decline_gradient)
+        layout, entry = self._site.layout, district.placed(level.entry)
+        line = sloped(stop.point, entry, layout.decline_gradient)
         if len(line) == 2 and district.is_longitudinal:  # It meets the ore squarely, and so cuts no other stope.
-            turn = district.placed(level.entry + np.array([0, self._site.layout.crosscut_m, 0]))
-            line = np.vstack([sloped(stop.point, turn, self._site.layout.decline_gradient), entry])
-        numbers = {-1: self._add("ACC", "operational", level.name, line, stop.before[:1], stop.haul_m)}
-        for n in np.flatnonzero(is_needed).tolist():
-            heading, parent = level.headings[n], self.segments[numbers[level.headings[n].parent]]
-            haul_m = parent.end_haul_m - (length_of(parent.line[-2:]) if (lines[n][0] != parent.line[-1]).any() else 0)
-            numbers[n] = self._add(
-                heading.prefix, "operational", heading.level, lines[n], [numbers[heading.parent]], haul_m
-            )
-            for stope in (*heading.floors, *heading.backs):
-                self.waits[stope] += [numbers[n], *(stop.before[1:] if stope in heading.floors else ())]
-            self.haul_m[list(heading.floors)] = self.segments[-1].end_haul_m
+            turn = district.placed(level.entry + np.array([0, layout.crosscut_m, 0]))
+            line = np.vstack([sloped(stop.point, turn, layout.decline_gradient), entry])
+        numbers = {-1: self._drive("ACC", level.name, line, stop.before[0], stop.haul_m)}
+        for n, heading in enumerate(level.headings):
+            line, parent, haul_m = district.placed(heading.line), numbers[heading.parent], 0.0
+            if parent >= 0:  # A crosscut leaves its drive a little short of that drive's end.
+                haul_m = self.segments[parent].end_haul_m - float(
+                    np.linalg.norm(self.segments[parent].line[-1] - line[0])
+                )
+            numbers[n] = self._drive(heading.prefix, heading.level, line, parent, max(haul_m, 0.0))
+            for stope in (*heading.floors, *heading.backs) if numbers[n] >= 0 else ():
+                self.waits[stope].append(numbers[n])
+            for stope in heading.floors:
+                self.waits[stope] += stop.before[1:]
+                self.haul_m[stope] = self.segments[numbers[n]].end_haul_m if numbers[n] >= 0 else 0.0
 
     def reach(self, number: int, way: Way, shares: bool) -> None:
         """Add a district, by its own portal; or if it ``shares``, by the ramps before it where that is cheaper."""

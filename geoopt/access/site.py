@@ -1,5 +1,6 @@
 """What a network must fit into: the ground, the stopes that it keeps clear of, and the prices that it is judged at."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -66,6 +67,23 @@ class Rock:
     def _is_over_a_stope(self, points: Floats) -> bool:
         below = points[::2, None] - np.outer(np.arange(self.stand_off_m, UNDERMINED_M + _OVER_M, _OVER_M), [0, 0, 1])
         return self.is_near(below.reshape(-1, 3), 1.5 * _OVER_M)
+
+    def underground(self, line: Floats) -> tuple[Floats, bool]:
+        """The last stretch of a line that is under the ground, and whether that starts where it enters the ground."""
+        points = np.vstack(
+            [*(np.linspace(a, b, int(np.linalg.norm(b - a)) + 2)[:-1] for a, b in itertools.pairwise(line)), line[-1]]
+        )
+        depths = self.ground.z(points) - points[:, 2]
+        if (depths >= 0).all():
+            return line, False
+        if not len(under := np.flatnonzero(depths >= 0)):
+            return points[:0], False
+        first, last = int(np.flatnonzero(depths[: under[-1]] < 0).max(initial=-1)), int(under[-1])
+        kept = points[first + 1 : last + 1].copy()
+        if first >= 0:
+            share = depths[first] / (depths[first] - depths[first + 1])
+            kept = np.vstack([points[first] + share * (points[first + 1] - points[first]), kept])
+        return kept if len(kept) > 1 else kept[:0], first >= 0
 
     def allows_drive(self, line: Floats) -> bool:
         """Whether a line that serves other stopes leaves a pillar beside these, and is under cover."""

@@ -83,6 +83,14 @@ def test_every_drawn_network_passes_the_checker(seed):
     assert check_development(lay_out(several(*bodies), layout, surface, economics=HAULED), layout, surface) == []
 
 
+@pytest.mark.parametrize("strike", [0, 60, 180])
+def test_stopes_just_under_a_steep_hillside_pass_too(strike):
+    stopes, surface = body(strike=strike, lean=0.2, rows=3), ground(0, 0.9)
+    clearance = min((0.9 * (one.vertices[:, 0] - MAP[0]) - one.vertices[:, 2]).min() for one in stopes["solid"])
+    surface[:, 2] += 3 - clearance
+    assert check_development(lay_out(stopes, surface=surface), surface=surface) == []
+
+
 @pytest.mark.parametrize("portal_z", [None, 160.0, -30.0])
 def test_without_a_surface_the_portal_is_at_its_elevation(portal_z):
     mine = lay_out(body(), layout := Layout(portal_z=portal_z))

@@ -136,7 +136,7 @@ def test_the_bundled_vein_is_designed_on_its_ore_and_within_its_drilling(tmp_pat
     grades = geoopt.estimate(geoopt.load_study(geoopt.write_example(tmp_path, name="vein")), checks=False)
     stopes, vein = grades.mine.stopes, Vein(2)
     nodes = solid_nodes(stopes, np.array([5, 12, 5]))
-    true, tonnes = nodes.average(vein.grade(nodes.nodes)), stopes["ore_t"] + stopes["waste_t"]
+    true, tonnes = nodes.average(vein.grade(nodes.nodes)), whole_ore_t(grades.mine) + stopes["waste_t"]
     assert tonnes @ true / tonnes.sum() > 3.5
     assert grades.mine.source_feed_t @ grades.arrays["etype"] == pytest.approx(tonnes @ true, rel=0.15)
     assert abs(stopes["z"] - 250).max() < 80
