@@ -17,13 +17,14 @@ import pandas as pd
 import geoopt
 from benchmarks.deposits import CUTOFF, fresh_deposit, true_totals, write_study
 from benchmarks.harness import save
+from geoopt.access.ore_drives import whole_ore_t
 from geoopt.mine.geometry import solid_nodes
 
 NODES = 1500  # in each stope, for its true grade
 
 
 def whole_tonnes(grades):
-    return (grades.mine.stopes["ore_t"] + grades.mine.stopes["waste_t"]).to_numpy()
+    return whole_ore_t(grades.mine) + grades.mine.stopes["waste_t"].to_numpy()
 
 
 def scored(seed):
@@ -35,7 +36,7 @@ def scored(seed):
     seconds, stopes, tonnes = time.monotonic() - began, grades.mine.stopes, whole_tonnes(grades)
     nodes = solid_nodes(stopes, NODES)
     true = tonnes * nodes.average(deposit.grade(nodes.nodes))
-    promised = stopes["ore_t"].to_numpy()[:, None] * grades.arrays.validation
+    promised = whole_ore_t(grades.mine)[:, None] * grades.of_stopes().arrays.validation
     (low, high), (true_t, above) = np.quantile(promised, [0.1, 0.9], axis=1), true_totals(deposit)
     row = {"seed": seed, "kinds": " ".join(kinds), "logged": is_logged, "bodies": len(deposit.bodies)}
     row |= {

@@ -52,7 +52,7 @@ def lens():
             grades = geoopt.load_estimate(Path(folder, "out"))
         stopes, metal = grades.mine.stopes, own["grade"] * own["length"]
         held = metal[inside_any(list(stopes["solid"]), own[["x", "y", "z"]].to_numpy())].sum() / metal.sum()
-        means = {name: np.average(grades.arrays[name], weights=stopes["ore_t"]) for name in ("ok", "etype")}
+        means = {name: np.average(grades.of_stopes().arrays[name], weights=stopes["ore_t"]) for name in ("ok", "etype")}
         rows.append({"domains": str(domains), "stopes": len(stopes), "sampled_metal": held, **means} | cost)
     return pd.DataFrame(rows).round(3)
 
