@@ -68,6 +68,7 @@ def test_every_figure_comes_as_png_pdf_and_its_numbers(redrawn, tmp_path):
         for name, content in chart.files(designed).items()
     }
     by_section = _charts_of_schedules(designed) | charts_of_grades(designed) | {"actuals": [], "prices": []}
+    by_section |= {"bodies": [], "stability": []}  # Their own tests have the drilling and the rock for these.
     for chart in (
         chart for chart in all_of(by_section) if chart.name not in ("cross_plots", "metal_known", "development_layout")
     ):
