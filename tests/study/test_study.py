@@ -244,5 +244,5 @@ def test_lens_gets_designed_stopes_and_a_fitted_variogram(reference, tmp_path):
     )
     assert (len(study.samples), study.samples.values.mean()) == (2600, pytest.approx(8.31, abs=0.005))
     grades = geoopt.estimate(study, checks=False)
-    assert 100 < len(grades.ok) < 1000
+    assert 100 < len(grades.mine.stopes) < 1000
     assert float(grades.etype.mean()) == pytest.approx(float(grades.ok.mean()), rel=0.07)
