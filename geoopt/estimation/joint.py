@@ -33,12 +33,16 @@ _WALL_NEIGHBOURS = 64  # Wall rock only dilutes, so its neighbourhood is not wor
 OfDomain = TypeVar("OfDomain", DomainKriging, DomainSimulation)
 
 
+def _callings(unit: Unit) -> list[str]:
+    """The names under which a study may speak of a unit, from the most particular."""
+    return [unit.name, " + ".join(unit.domains), *unit.domains, unit.body]
+
+
 def _by_unit(stated: Mapping[str, OfDomain], units: Sequence[Unit], of_walls: OfDomain) -> dict[str, OfDomain]:
     """What a study states of a domain holds in every body that has it, and what it states of a body in all of it."""
     found = dict(stated)
     for unit in units:
-        callings: tuple[str, ...] = unit.name, " + ".join(unit.domains), *unit.domains, unit.body
-        own = [stated[name] for name in callings if name in stated]
+        own = [stated[name] for name in _callings(unit) if name in stated]
         if own or unit.is_wall:
             found[unit.name] = own[0] if own else of_walls
     return found
