@@ -4,12 +4,14 @@ import functools
 import hashlib
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding as llvm
 from threadpoolctl import threadpool_limits
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,12 +34,14 @@ def _imports(module: str) -> tuple[bytes, frozenset[str]]:
 
 @functools.cache
 def _sources_key(module: str) -> str:
-    """A hash of a module's source, and of all of ours that it imports, directly or not."""
+    """A hash of a module's source, of all of ours that it imports, directly or not, and of what compiles it."""
     seen, waiting = set(), {module}
     while waiting:
         seen |= waiting
         waiting = {name for importer in waiting for name in _imports(importer)[1]} - seen
-    return hashlib.sha256(b"".join(_imports(name)[0] for name in sorted(seen))).hexdigest()[:12]
+    processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), os.environ.get("NUMBA_CPU_NAME")
+    compiler = repr((numba.__version__, sys.version_info[:2], processor)).encode()
+    return hashlib.sha256(compiler + b"".join(_imports(name)[0] for name in sorted(seen))).hexdigest()[:12]
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -5,7 +5,7 @@ import typing
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, ValidationError
 
 from geoopt.errors import InputError
 
@@ -23,6 +23,7 @@ Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Label = Annotated[str, BeforeValidator(lambda value: f"{value:.15g}" if isinstance(value, int | float) else value)]
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]  # Tables strip their cells too.
 Labels = Annotated[tuple[Label, ...], Field(min_length=1)]
 
 

@@ -103,7 +103,7 @@ class Folder:
 
     def within(self, name: str) -> "Folder":
         """A subfolder, whose changes count as this one's."""
-        inner = Folder(self.path / name)
+        inner = Folder(self.path / name, self._inputs)
         inner._written = self._written
         return inner
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from geoopt.mine.per_period import CountPerPeriod, Fraction, MostPerPeriod, PerPeriod, Range, Rate, as_range
-from geoopt.settings import Positive, Settings, Whole
+from geoopt.settings import Name, Positive, Settings, Whole
 from geoopt.sizes import MOST_PERIODS
 
 KINDS = ("capital", "ventilation", "operational", "orepass")
@@ -182,7 +182,7 @@ class Stockpile(Settings):
         Dollars per tonne reclaimed.
     """
 
-    name: Annotated[str, Field(min_length=1)] = "pile"
+    name: Name = "pile"
     reclaim_grade: Annotated[Any, PlainValidator(_reclaim_grade)] = 0.75
     inflow_grade: Annotated[Range, as_range()] = Range()
     inflow_t: Annotated[Range, as_range()] = Range()

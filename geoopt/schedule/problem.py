@@ -21,6 +21,7 @@ from geoopt.schedule.actuals import Actuals, history_of, reclaim_grades
 from geoopt.schedule.bands import Bands, bands_of
 from geoopt.schedule.goals import Goals, goals_of
 from geoopt.schedule.horizon import Horizon
+from geoopt.schedule.labels import in_order
 from geoopt.schedule.ore import OreRule, ore_rule
 from geoopt.schedule.prices import Prices, prices_of
 from geoopt.schedule.runs import Runs, extraction_runs
@@ -53,7 +54,7 @@ class Problem:
     grades
         In-situ g/t, sources × realizations: the stopes in the order of their table, and then any segments in ore.
         One column is a deterministic model. With ``metals`` there is one more axis, the last, which runs over them,
-        and each has its own unit.
+        and each has its own unit. A table or an xarray that is labelled by id is joined by its labels.
     economics, limits, targets, stockpiles, risk
         As in the study file. Without targets there are no penalties.
     actuals
@@ -85,7 +86,7 @@ class Problem:
     slack: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "grades", self._shaped(np.array(self.grades, dtype=float, order="C")))
+        object.__setattr__(self, "grades", self._shaped(in_order(self.grades, self.mine.source_ids, list(self.metals))))
         object.__setattr__(self, "stockpiles", tuple(self.stockpiles))
         self.grades.flags.writeable = False
         refuse_above(self.stopes * self.periods, MOST_STOPE_PERIODS, "stopes × periods")

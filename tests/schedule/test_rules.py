@@ -3,13 +3,15 @@
 Values are by hand: a gram is worth $1, a stope has 1,000 t, and periods are discounted by 0.8, 0.64 and 0.512.
 """
 
+import pandas as pd
 import pytest
 
+import geoopt
 from geoopt import check
 from geoopt.optimizer.formulation.objective import COSTS
 from geoopt.optimizer.formulation.rules import RULES
 from geoopt.schedule import checker
-from tests.builders import exact, tiny, written
+from tests.builders import exact, stope_table, tiny, written
 
 DRIVE = [("d", "operational", "1", 100.0)]
 DRIVES = [*DRIVE, ("e", "operational", "2", 100.0)]
@@ -234,3 +236,18 @@ def test_replay_mixes_the_pile_in_each_realization():
     values = check(problem, written(problem, rows)).values
     assert values.planned_npv == pytest.approx(1000 * 0.64 + 2000 * 0.512)
     assert values.replayed_npv == pytest.approx(1000 * 0.64 + 3000 * 0.512)
+
+
+def test_labelled_grades_are_joined_by_id_and_a_piles_name_is_stripped():
+    mine = geoopt.lay_out(stope_table([(0, 0, 0), (3, 0, 0)]))
+    table = pd.DataFrame({"r1": [1.0, 5.0]}, index=["B", "A"])
+    for grades in (
+        table,
+        table["r1"],
+        table.rename_axis("id").reset_index(),
+        table["r1"].rename_axis("id").to_xarray(),
+    ):
+        assert geoopt.Problem(mine, grades).grades.tolist() == [[5], [1]]
+    with pytest.raises(geoopt.InputError, match="lack ids A"):
+        geoopt.Problem(mine, table.rename({"A": "Z"}))
+    assert geoopt.Stockpile(name=" low ").name == "low"
