@@ -264,7 +264,7 @@ def write_scope(
     with folders.opened(folders.SCOPE, out, study.inputs.values(), names) as folder:
 
         def finish(chosen: Study, start: Schedule) -> Comparison:
-            return plan_stages(chosen, folder.within("best"), "stochastic", progress, starts=[start])
+            return plan_stages(chosen, folder.within(folders.BEST), "stochastic", progress, starts=[start])
 
         with cluster.runs_on(folder, scheduler, workers, dask=bool(scheduler) or workers > 1) as runs:
             hill = _hill(study, runs, finish, progress)

@@ -28,6 +28,7 @@ ZONES = ("early", "middle", "late")
 def _subset(grades: Estimate, kept: Bools, methods: Methods, keeps_network: bool) -> Estimate:
     """Generated development is laid out again. In a planner's network, a stope that others wait for stays open."""
     mine = grades.mine
+    kept = kept | mine.must[: len(kept)]
     if not kept.any():
         raise InputError("no stope is above this cut-off")
     if not keeps_network:
@@ -37,7 +38,7 @@ def _subset(grades: Estimate, kept: Bools, methods: Methods, keeps_network: bool
         subset = Estimate(made, arrays, notes=grades.notes, metals=bare_accounts(methods.metals))
         return driven(subset, methods) if mine.segment_ore_t.any() else with_walls(subset, methods)
     wanted = np.r_[np.flatnonzero(kept), np.flatnonzero(mine.must)]
-    needed = kept | mine.must[: len(kept)] | mine.ancestors(wanted)[: len(kept)]
+    needed = kept | mine.ancestors(wanted)[: len(kept)]
     stopes = mine.stopes.assign(decision=np.where(needed, decisions(mine.stopes), "never"))
     return replace(grades, mine=replace(mine, stopes=stopes))
 

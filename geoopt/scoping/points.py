@@ -1,13 +1,15 @@
 """Value one design at one rate, by a quick schedule."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from geoopt.comparison.cautions import share_left_at_horizon
 from geoopt.comparison.plan import Plan
-from geoopt.comparison.statistics import CVAR_TAIL
+from geoopt.comparison.statistics import CVAR_TAIL, listed
 from geoopt.economics.metals import Metals
+from geoopt.errors import NoScheduleError
 from geoopt.estimation.classes import planned_mine
 from geoopt.estimation.estimate import Estimate
 from geoopt.mine.mine import Mine
@@ -17,7 +19,7 @@ from geoopt.optimizer.result import Result
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import tail_mean
 from geoopt.scoping.settings import Scoping
-from geoopt.scoping.sizing import Terms, most_periods, periods_for, resized
+from geoopt.scoping.sizing import Terms, lower_limits, most_periods, periods_for, resized
 
 _LONGER = 1.5  # A horizon that leaves ore is stretched by this,
 _MOST_STRETCHES = 2  # at most so many times.
@@ -47,15 +49,24 @@ def valued(grades: Estimate, terms: Terms, rate_t: float, scoping: Scoping, effo
     at_rate = resized(terms, rate_t, terms.limits.periods, scoping).limits
     mine = planned_mine(grades, at_rate, Metals.of(terms.metals, terms.economics), terms.classes)
     grades = replace(grades, mine=mine)
-    periods, starts = periods_for(mine, terms, rate_t), list[Result]()
-    for _ in range(1 + _MOST_STRETCHES):
-        sized = resized(terms, rate_t, periods, scoping)
-        result = optimize_quickly(
-            sized.problem(mine, grades.arrays.realizations), quick_effort(mine, effort), starts=starts
-        )
-        if periods >= most_periods(mine) or not share_left_at_horizon(result.problem, result.found().schedule):
-            break
-        periods, starts = min(math.ceil(_LONGER * periods), most_periods(mine)), [result]
+    k, minima = rate_t / terms.rate_t, lower_limits(terms.limits)
+
+    def scheduled(periods: int, starts: Sequence[Result] = ()) -> tuple[Terms, Result]:
+        sized = resized(terms, rate_t, min(max(periods, 1), most_periods(mine)), scoping)
+        problem = sized.problem(mine, grades.arrays.realizations)
+        return sized, optimize_quickly(problem, quick_effort(mine, effort), starts=starts)
+
+    # A lower limit holds to the last period, so the horizon then shrinks as the rate grows, and is never padded.
+    tried = [scheduled(math.floor(terms.limits.periods / k + 1e-9) if minima else periods_for(mine, terms, rate_t))]
+    for _ in range(0 if minima else _MOST_STRETCHES):
+        last = tried[-1][1]
+        if last.problem.periods < most_periods(mine) and share_left_at_horizon(last.problem, last.found().schedule):
+            tried.append(scheduled(math.ceil(_LONGER * last.problem.periods), [last]))
+    if math.isclose(k, 1) and terms.limits.periods > tried[-1][1].problem.periods:
+        tried.append(scheduled(terms.limits.periods, [tried[-1][1]]))  # The study as it stands is a candidate too.
+    if minima and tried[0][1].schedule is None:
+        raise NoScheduleError(f"no schedule was found that keeps up {listed(minima)} at this rate")
+    sized, result = max(reversed(tried), key=lambda one: one[1].found().values.objective)
     return Valued(grades, sized._replace(stockpiles=result.problem.stockpiles), result.found().schedule)
 
 

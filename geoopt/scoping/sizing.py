@@ -11,7 +11,9 @@ from geoopt.economics.metals import Metal
 from geoopt.economics.settings import Economics
 from geoopt.estimation.classes import Classing
 from geoopt.mine.mine import Mine
+from geoopt.mine.per_period import Range
 from geoopt.mine.settings import KINDS, Limits, Risk, Stockpile, Targets
+from geoopt.schedule.horizon import Horizon
 from geoopt.schedule.problem import Problem
 from geoopt.scoping.settings import Scoping
 from geoopt.settings import Settings
@@ -93,14 +95,38 @@ def most_periods(mine: Mine) -> int:
     return min(MOST_PERIODS, MOST_STOPE_PERIODS // len(mine.stopes))
 
 
+def _last_ready(mine: Mine, limits: Limits, metres_a_period: Floats) -> float:
+    """The periods until all is done, were nothing to wait but for its dates, its links and its own rate."""
+    driving = np.r_[np.zeros(len(mine.stopes)), mine.length_m / np.maximum(metres_a_period[mine.kind], 1e-9)]
+    takes = np.where(mine.never, 0.0, np.maximum(driving, mine.duration / Horizon(limits).share_of_stated))
+    links, done = mine.links, np.zeros(len(takes))
+    for activity in mine.order:
+        waits = [done[links.before[link]] + links.lag[link] for link in mine.links_to[activity]]
+        done[activity] = max([mine.earliest[activity] * ~mine.never[activity], *waits]) + takes[activity]
+    return float(done.max())
+
+
 def periods_for(mine: Mine, terms: Terms, rate_t: float) -> int:
-    """A horizon that should hold a mine's life at a rate: the time to sink its decline, and to mill all its ore."""
+    """A horizon that should hold a mine's life at a rate: the time to sink its decline, and to mill all its ore.
+
+    It also holds the longest chain of links and dates, and all the metres of each kind.
+    """
     k, limits = rate_t / terms.rate_t, terms.limits
-    mined = ~mine.never[: len(mine.stopes)]
+    mined, periods_a_year = ~mine.never[: len(mine.stopes)], 12 / limits.period_months
     hoisting_t = k * terms.yearly(float(np.mean(limits.mining_t.max)))
     milling_t = k * terms.yearly(float(np.mean(limits.processing_t.max)))
-    sinking_m = k * terms.yearly(float(np.mean(limits.development_m.capital.max)))
+    driving_m = np.array([k * terms.yearly(float(np.mean(band.max))) for _, band in limits.development_m])
+    driving_years = mine.metres_by_kind.sum(axis=1) / np.maximum(driving_m, 1.0)
     life_years = max(mine.feed_t[mined].sum() / max(milling_t, 1.0), mine.rock_t[mined].sum() / max(hoisting_t, 1.0))
-    lead_years = mine.metres_by_kind[KINDS.index("capital")].sum() / max(sinking_m, 1.0) + _LEAD_YEARS
-    years = math.ceil(lead_years + _SPARE_LIFE * life_years)
-    return min(math.ceil(years * 12 / limits.period_months), most_periods(mine))
+    years = math.ceil(
+        max(driving_years[KINDS.index("capital")] + _SPARE_LIFE * life_years, *driving_years) + _LEAD_YEARS
+    )
+    by_links = _last_ready(mine, limits, driving_m / periods_a_year) + _LEAD_YEARS * periods_a_year
+    return math.ceil(min(max(years * periods_a_year, by_links), most_periods(mine)))
+
+
+def lower_limits(limits: Limits) -> list[str]:
+    """The keys of those that must be met in every period, and so cannot be kept up past the end of the ore."""
+    bands = {name: band for name, band in limits if isinstance(band, Range)}
+    bands |= {f"development_m.{kind}": band for kind, band in limits.development_m}
+    return [f"limits.{name}.min" for name, band in bands.items() if np.any(band.min)]

@@ -11,7 +11,7 @@ from geoopt.scoping.climb import STEPS, Grid, Place, climb
 from geoopt.scoping.hill import hill_table
 from geoopt.scoping.settings import Scoping, Span
 from geoopt.scoping.sizing import Terms, resized
-from tests.builders import run_command, write_small_study
+from tests.builders import run_command, stope_table, write_small_study
 
 SCOPED = """
 [economics]
@@ -110,3 +110,31 @@ def test_the_command_designs_afresh_at_each_cutoff_on_dask(tmp_path):
     assert points["milled_t"].iloc[0] > 1.5 * points["milled_t"].iloc[-1]
     assert points["head_grade"].iloc[0] < points["head_grade"].iloc[-1]
     assert "Taylor's rule gives" in " ".join(done.stdout.split())
+
+
+@pytest.mark.parametrize(
+    ("columns", "changes"),
+    [
+        ({"decision": ["must", "", "", ""]}, {"scope.cutoff_grade": {"min": 3.0, "max": 3.0}}),
+        ({"earliest": [9, None, None, None]}, {}),
+        ({}, {"limits.development_m.operational": 15}),
+        ({}, {"limits.periods": 4, "limits.processing_t.min": 900}),
+    ],
+)
+def test_at_the_studys_own_rate_the_plan_keeps_its_rules_and_its_value(tmp_path, columns, changes):
+    stopes = stope_table([(0, 0, 0), (3, 0, 0), (6, 0, 0), (9, 0, 0)]).assign(
+        ore_t=1000, waste_t=0, dilution=0, **columns
+    )
+    stopes.to_csv(tmp_path / "stopes.csv", index=False)
+    (tmp_path / "g.csv").write_text(f"id,au\nA,{0.5 if 'decision' in columns else 9}\nB,9\nC,8\nD,7\n")
+    (tmp_path / "study.toml").write_text(
+        'mine.stopes = "stopes.csv"\ngrades.realizations = "g.csv"\nsolver.work = 0.3\n'
+        "economics.capital_cost = [1e4]\n"
+        "limits = { periods = 14, processing_t = 1000, mining_t = 1000 }\n"
+        "scope = { rate_t = { min = 1000, max = 1000 }, cutoff_grade = { min = 1, max = 1 }, zones = false }"
+    )
+    cheap = {"economics.development_cost_per_m": dict.fromkeys(("capital", "ventilation", "operational", "orepass"), 1)}
+    study = geoopt.load_study(tmp_path, cheap | changes)
+    scheduled, scoped = geoopt.solve(study), geoopt.scope(study).chosen.results["stochastic"]
+    assert scoped.schedule.extracted.sum() == pytest.approx(4)
+    assert scoped.values.objective >= 0.99 * scheduled.values.objective

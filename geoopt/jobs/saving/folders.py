@@ -40,7 +40,10 @@ BACKTEST = Job(
     last_stage="backtest",
 )
 DRILL = Job("drill", ("drilling.json", "holes.csv", "grid.csv"), last_stage="drilling")
-SCOPE = Job("scope", ("scope.json", "hill.csv"), last_stage="scope")
+BEST = "best"
+SCOPE = Job(
+    "scope", ("scope.json", "hill.csv"), tuple(f"{BEST}/{name}" for name in (*_PLAN, *SCHEDULE.shared)), "scope"
+)
 
 
 def owner_of(out: Path) -> str | None:
