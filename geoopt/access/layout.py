@@ -21,7 +21,7 @@ from geoopt.mine.geometry import SOLID, along_and_across, centres, districts, si
 from geoopt.mine.headings import HAUL
 from geoopt.mine.mine import Mine
 from geoopt.mine.sequence import Layout, entry_of, rows_of, stope_order
-from geoopt.mine.surface import surface_z
+from geoopt.mine.surface import ground_through
 
 
 def adjacency_of(stopes: pd.DataFrame, layout: Layout) -> pd.DataFrame:
@@ -120,7 +120,8 @@ def laid_out(stopes: pd.DataFrame, site: Site) -> Mine:
         if layout.portal or site.existing:
             raise InputError('layout.portal and layout.existing need drawn development; set layout.method = "drawn"')
         if layout.portal_z is None and layout.surface and site.surface is not None:
-            ground_z = float(surface_z(site.surface, centres(stopes).mean(axis=0))[0])
+            middle = centres(stopes).mean(axis=0, keepdims=True)
+            ground_z = round(float(ground_through(site.surface, middle[0, :2]).z(middle)[0]), 3)
             layout = layout.model_copy(update={"portal_z": ground_z})
         developments, pairs = _schematic(stopes, layout)
     adjacent = touching_pairs(stopes, layout.adjacency_gap_m)

@@ -2,13 +2,14 @@
 
 import re
 import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from geoopt.errors import GeooptWarning
 from geoopt.notes import as_warning
 
-NOT_USED = "not used"
+NOT_USED, SET_ASIDE = "not used", "set_aside.csv"
 _REALIZATION = re.compile(r"r\d+( of \w+)?")
 
 
@@ -31,6 +32,7 @@ class Account:
     columns: list[Meaning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     sheet: str | None = None
+    set_aside: dict[int, str] = field(default_factory=dict)  # the cause, by row
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
@@ -40,6 +42,16 @@ class Account:
         """Note something that the user may need to act on, and warn of it."""
         self.note(as_warning(f"{self.file}: {message}"))
         warnings.warn(f"{self.file}: {message}", GeooptWarning, 3)
+
+    def leave_out(self, causes: Mapping[int, str]) -> None:
+        """Enter rows that are not used, with one warning for them all."""
+        if causes:
+            self.set_aside |= causes
+            first = min(causes)
+            self.warn(f"{len(causes):,} rows were set aside, as listed in {SET_ASIDE}. Row {first}: {causes[first]}")
+
+    def state_unit(self, meaning: str, unit: str) -> None:
+        self.columns = [c._replace(unit=unit, stated=True) if c.meaning == meaning else c for c in self.columns]
 
     def use(self, heading: str, meaning: str) -> None:
         """Give a meaning to a column that has none yet."""
@@ -60,6 +72,7 @@ class Account:
         for at, column in enumerate(self.columns):
             if column.meaning == NOT_USED:
                 self.columns[at] = used.get(column.heading, column)
+        self.set_aside |= other.set_aside
         for note in other.notes:
             self.note(note)
 
@@ -69,6 +82,12 @@ class Account:
     def as_dict(self) -> dict[str, object]:
         columns = [column._asdict() for column in self.columns]
         return {"file": self.file, "role": self.role, "rows": self.rows, "columns": columns, "notes": list(self.notes)}
+
+
+def rows_set_aside(reading: Iterable[Account]) -> list[dict[str, Any]]:
+    """The content of SET_ASIDE."""
+    causes = {(account.file, row): cause for account in reading for row, cause in sorted(account.set_aside.items())}
+    return [{"file": file, "row": int(row), "cause": cause} for (file, row), cause in causes.items()]
 
 
 def column_rows(columns: list[dict[str, Any]]) -> list[tuple[str, str, str]]:

@@ -106,6 +106,11 @@ def _density(table: pd.DataFrame, account: Account) -> Floats | None:
         table.loc[air, grade_names(table)] = 0.0
     if air.any():
         account.note(f"{air.sum():,} blocks have no gold and a density of 0, and were taken as air.")
+    if (doubtful := (table["density"] == 0) & ~air).any():
+        account.warn(
+            f"{doubtful.sum():,} blocks have a grade and a density of 0, as in row {table.index[doubtful][0]}. They "
+            "were read as rock of unknown density; if they are mined out, set their grades to 0, which makes them air"
+        )
     if (unknown := ~given & ~air).any():
         account.note(f"{unknown.sum():,} blocks have no density, and got the median, {usual:g} t/m³.")
     return table["density"].mask(unknown, usual).to_numpy(dtype=float)
@@ -171,7 +176,8 @@ def _local_grid(table: pd.DataFrame, points: Floats, account: Account) -> tuple[
     account.note(
         f"The centres are on a local grid. X0, Y0, Z0 and the angles put it at {corner[0]:.0f}, {corner[1]:.0f}."
     )
-    return corner + points @ axes, axes
+    pivot = table.reindex(columns=["xmorig", "ymorig", "zmorig"], fill_value=0.0).to_numpy(dtype=float)
+    return corner + (points - pivot) @ axes, axes
 
 
 def _axes(points: Floats, sides: Floats | None, options: BlockOptions, account: Account) -> Floats:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -15,26 +16,41 @@ from geoopt.mine.solids import Solid
 _COLOURS = 24  # AutoCAD's colours 10, 20, ... 240 run round the spectrum.
 _GREY = 8
 _LABEL_M = 1.5
-_BARRED = re.compile(r'[<>/\\":;?*|=`,\s]')
+_BARRED, _LONGEST_LAYER = re.compile(r"[^A-Za-z0-9$_-]"), 31  # by the rules of release 12
+
+
+def plain_layer(name: str) -> str:
+    """With no accents, and an underscore for each mark that a layer's name cannot hold."""
+    letters = "".join(sign for sign in unicodedata.normalize("NFKD", name) if not unicodedata.combining(sign))
+    return _BARRED.sub("_", letters)
 
 
 def layer_names(ids: Sequence[str]) -> dict[str, str]:
-    """A layer of its own for each id. A layer's name cannot hold some marks, and its case is ignored.
+    """A layer of its own for each id. A layer's name is short, and its case is ignored.
 
     >>> layer_names(["A B", "A_B", "a_b"])
     {'A_B': 'A_B', 'a_b': 'a_b_2', 'A B': 'A_B_3'}
     """
     layers: dict[str, str] = {}
     taken = set()
-    for name in sorted(ids, key=lambda name: bool(_BARRED.search(name))):
-        layer = stem = _BARRED.sub("_", name)
+    for name in sorted(ids, key=lambda name: plain_layer(name)[:_LONGEST_LAYER] != name):
+        layer = stem = plain_layer(name)[:_LONGEST_LAYER]
         number = 1
         while layer.casefold() in taken:
             number += 1
-            layer = f"{stem}_{number}"
+            layer = f"{stem[: _LONGEST_LAYER - 1 - len(str(number))]}_{number}"
         layers[name] = layer
         taken.add(layer.casefold())
     return layers
+
+
+def ids_of_layers(layers: Iterable[str], ids: Sequence[str]) -> dict[str, str]:
+    """The id that each layer is named after, for those that are: as it is spelled, or as ``layer_names`` writes it."""
+    by_layer = {plain_layer(name).casefold(): name for name in ids}
+    by_layer |= {layer.casefold(): name for name, layer in layer_names(ids).items()}
+    spelled = set(ids)
+    found = {layer: layer if layer in spelled else by_layer.get(plain_layer(layer).casefold()) for layer in layers}
+    return {layer: name for layer, name in found.items() if name is not None}
 
 
 def dxf_bytes(mine: Mine, periods: Mapping[str, int] | None = None) -> bytes:

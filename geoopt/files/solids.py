@@ -1,9 +1,9 @@
-"""Read closed solids from DXF, STL, OBJ and PLY files, and from a table of corners."""
+"""Read closed solids from DXF, STL, OBJ, PLY and OMF files, and from a table of corners."""
 
 import io
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +12,18 @@ import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.errors import InputError, raise_any
-from geoopt.files import dxf
+from geoopt.files import dxf, omf
 from geoopt.files.account import Account
-from geoopt.files.drawings import layer_names
+from geoopt.files.drawings import ids_of_layers
+from geoopt.files.foreign import refuse_if_foreign
 from geoopt.files.rounding import step_of_text, warn_if_coarse
 from geoopt.files.shells import OpenSurface, solids_from
 from geoopt.files.tables.cells import decode, read_bytes
+from geoopt.files.tables.sheets import file_and_sheet
 from geoopt.mine.solids import Solid
 from geoopt.rows import faults_where
 
-MESHES = (".dxf", ".stl", ".obj", ".ply")
+_MESHES = (".dxf", ".stl", ".obj", ".ply")
 
 Polygons = dict[str, list[Any]]
 """The faces of each named thing, each as the points round it."""
@@ -79,36 +81,55 @@ def _stl(path: Path, data: bytes, account: Account) -> Polygons:
 def _ply(path: Path, data: bytes, account: Account) -> Polygons:
     import trimesh  # Late, since it is slow to import.
 
-    mesh = trimesh.load_mesh(io.BytesIO(data), "ply", process=False)
+    mesh: Any = trimesh.load(io.BytesIO(data), "ply", process=False)
     if re.search(rb"property float(32)? x", data.partition(b"end_header")[0]) and len(mesh.vertices):
         step_m = float(np.spacing(np.float32(abs(mesh.vertices).max())))
         warn_if_coarse(account, "a PLY of single precision", step_m, "export DXF or OBJ instead")
-    return {path.stem: list(mesh.triangles)} if len(mesh.faces) else {}
+    return {path.stem: list(mesh.triangles if len(getattr(mesh, "faces", ())) else mesh.vertices[:, None])}
 
 
-def _polygons(path: Path, account: Account, scale: float | None, is_wanted: Callable[[str], bool]) -> Polygons:
-    """In metres."""
-    suffix = path.suffix.lower()
-    if suffix == ".dxf":
-        drawing = dxf.read_drawing(path, account, scale)
-        raise_any(
-            f'{path}: layer "{layer}" holds an ACIS solid; export it as a mesh or as 3D faces'
-            for layer in list(drawing.others)
-            if drawing.has_acis(layer) and is_wanted(layer)
-        )
-        dxf.warn_of_left_out(account, "lines", list(drawing.lines))
-        dxf.warn_of_others(drawing, account)
-        return dict(drawing.faces)
-    data = read_bytes(path)
-    if suffix not in MESHES:
-        raise InputError(f"{path}: should be a file of type {', '.join(MESHES)}")
-    try:
-        named = {".obj": _obj, ".stl": _stl, ".ply": _ply}[suffix](path, data, account)
-    except InputError:
-        raise
-    except Exception as error:  # trimesh raises many types for a damaged file.
-        raise InputError(f"{path}: is damaged ({error})") from None
-    return {name: [np.array(face) * (scale or 1.0) for face in faces] for name, faces in named.items()}
+def is_mesh(path: Path) -> bool:
+    """Whether a path names a drawing, a mesh, or a surface in an OMF file."""
+    file, name = file_and_sheet(path)
+    if file.suffix.lower() == ".omf" and (data := read_bytes(file)).startswith(omf.MAGIC):
+        return all(one.table is None for title, one in omf.elements(data, file).items() if name in (None, title))
+    return file.suffix.lower() in _MESHES
+
+
+def _dxf(path: Path, account: Account, scale: float | None, ids: Sequence[str] | None) -> Polygons:
+    drawing = dxf.read_drawing(path, account, scale)
+    raise_any(
+        f'{path}: layer "{layer}" holds an ACIS solid; export it as a mesh or as 3D faces'
+        for layer in (list(drawing.others) if ids is None else ids_of_layers(list(drawing.others), ids))
+        if drawing.has_acis(layer)
+    )
+    dxf.warn_of_left_out(account, "lines", list(drawing.lines))
+    dxf.warn_of_others(drawing, account)
+    return dict(drawing.faces)
+
+
+def mesh_polygons(path: Path, account: Account, scale: float | None, are_points_enough: bool = False) -> Polygons:
+    """In metres. A cloud of points gives faces of one point each, if that is enough."""
+    file, element = file_and_sheet(path)
+    if (data := read_bytes(file)).startswith(omf.MAGIC):
+        surfaces = [title for title, one in omf.elements(data, file).items() if one.table is None]
+        chosen = [omf.element_named(data, file, title, True) for title in ([element] if element else surfaces)]
+        named = {title: list(np.asarray(one.triangles)) for title, one in chosen}
+    else:
+        refuse_if_foreign(path, data if path.suffix.lower() not in _MESHES else b"")
+        if path.suffix.lower() not in _MESHES:
+            raise InputError(f"{path}: should be a file of type {', '.join(_MESHES)} or .omf")
+        try:
+            named = {".obj": _obj, ".stl": _stl, ".ply": _ply}[path.suffix.lower()](path, data, account)
+        except InputError:
+            raise
+        except Exception as error:  # trimesh raises many types for a damaged file.
+            raise InputError(f"{path}: is damaged ({error})") from None
+    return {
+        name: [np.array(face) * (scale or 1.0) for face in faces]
+        for name, faces in named.items()
+        if faces and (are_points_enough or len(faces[0]) > 1)
+    }
 
 
 def read_meshes(
@@ -119,9 +140,11 @@ def read_meshes(
     ``scale`` is the metres in the study's unit, if it states one. What is not closed is left out with a warning if it
     is none of the ``ids``; or, without those, if it is an open sheet beside other solids.
     """
-    id_of = {layer: name for name, layer in layer_names(ids or ()).items() if path.suffix.lower() == ".dxf"}
-    wanted = {*id_of, *(ids or ()), *(name.rpartition("-")[0] for name in ids or ())}
-    named = _polygons(path, account, scale, lambda name: ids is None or name in wanted)
+    is_dxf, stems = path.suffix.lower() == ".dxf", [name.rpartition("-")[0] for name in ids or ()]
+    layers = None if ids is None else [*ids, *stems]
+    named = _dxf(path, account, scale, layers) if is_dxf else mesh_polygons(path, account, scale)
+    id_of = ids_of_layers(named, ids or ()) if is_dxf else {}
+    wanted = {*id_of, *(layers or ())}
     solids: dict[str, Solid] = {}
     faults = [] if named else [f"{path}: holds no faces, and so no solids"]
     left_out: dict[str, str] = {}
@@ -167,17 +190,3 @@ def point_table(ids: list[str], lines: list[Floats], counter: str) -> pd.DataFra
     table = pd.DataFrame({"id": np.repeat(np.array(ids, dtype=object), list(map(len, lines)))})
     table[counter] = table.groupby("id").cumcount() + 1
     return table.join(pd.DataFrame(np.vstack(lines), columns=["x", "y", "z"]))
-
-
-def read_surface(path: Path, account: Account, scale: float | None = None) -> Floats:
-    """The vertices of a topography, in metres: those of its faces, or of its contour lines."""
-    if path.suffix.lower() == ".dxf":
-        drawing = dxf.read_drawing(path, account, scale)
-        pieces = [piece for layers in (drawing.faces, drawing.lines) for layer in layers.values() for piece in layer]
-    else:
-        pieces = [face for faces in _polygons(path, account, scale, bool).values() for face in faces]
-    if not pieces:
-        raise InputError(f"{path}: holds no faces and no lines, and so no surface")
-    points = np.unique(np.vstack(pieces), axis=0)
-    account.rows = len(points)
-    return np.asarray(points)

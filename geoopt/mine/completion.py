@@ -9,7 +9,6 @@ from geoopt.mine.geometry import SIZE_COLUMNS, centres, overlapping_pairs, sizes
 from geoopt.mine.solids import Solid
 from geoopt.notes import as_warning
 
-_SKIN_POINTS = 200
 _ROCK_T_M3 = (1.2, 6.0)  # from weathered rock to massive sulphide
 
 
@@ -74,7 +73,10 @@ def completed(stopes: pd.DataFrame, gap_m: float) -> tuple[pd.DataFrame, list[st
 
 def strike_of(solids: list[Solid]) -> float:
     """The azimuth along which solids spread at one height. A dipping body also spreads across it, but with height."""
-    points = np.vstack([solid.surface(_SKIN_POINTS)[0] for solid in solids])
-    spread = np.cov(points.T)
+    triangles = np.vstack([solid.vertices[solid.faces] for solid in solids])
+    areas = np.linalg.norm(np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]), axis=1)
+    # The middles of a triangle's sides give its second moments exactly.
+    middles = (triangles + np.roll(triangles, 1, axis=1)).reshape(-1, 3) / 2
+    spread = np.cov(middles.T, aweights=np.repeat(areas, 3))
     east, north = np.linalg.eigh(spread[:2, :2] - np.outer(spread[:2, 2], spread[:2, 2]) / spread[2, 2])[1][:, -1]
     return round(float(np.degrees(np.arctan2(east, north))), 1) % 180

@@ -26,7 +26,7 @@ class Ground(NamedTuple):
     is_mapped: Callable[[Floats], Bools]
 
 
-def _through(surface: Floats, middle: Floats) -> Ground:
+def ground_through(surface: Floats, middle: Floats) -> Ground:
     """Triangles between the points; and outside them all, a blend of the nearest."""
     offsets = surface - np.r_[middle, 0]
     lots = np.random.default_rng(0).random(len(offsets)) * (offsets[:, :2] ** 2).sum(axis=1)
@@ -56,7 +56,7 @@ def ground_of(solids: Sequence[Solid], layout: Layout, surface: Floats | None) -
     bounds = np.vstack([solid.bounds for solid in solids])
     low, high = bounds.min(axis=0), bounds.max(axis=0)
     if surface is not None and layout.portal_z is None:
-        return _through(surface, (low + high)[:2] / 2)
+        return ground_through(surface, (low + high)[:2] / 2)
     plain_z = high[2] + _ROOF_M if layout.portal_z is None else layout.portal_z
 
     def z(points: Floats) -> Floats:

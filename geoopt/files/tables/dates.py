@@ -58,7 +58,7 @@ def _unambiguous(text: str) -> Span | None:
         return _day(_year(found[3]), _month(found[1]), int(found[2]))
     if found := re.fullmatch(rf"{word}[\s,/'-]+{year}", text):
         return months_from(_year(found[2]), _month(found[1]), 1)
-    if found := re.fullmatch(r"(\d{4})[/-](\d{1,2})", text):
+    if found := re.fullmatch(r"(\d{4})[/m-](\d{1,2})", text):
         return months_from(int(found[1]), int(found[2]), 1)
     if found := re.fullmatch(r"(\d{1,2})[/-](\d{4})", text):
         return months_from(int(found[2]), int(found[1]), 1)

@@ -6,42 +6,39 @@ import numpy as np
 import pandas as pd
 
 from geoopt.files.account import Account
-from geoopt.files.tables import quantities
-from geoopt.files.tables.cells import Row, Sheet
 from geoopt.files.tables.columns import TEXTS
+from geoopt.files.tables.headers import Row, Sheet
 from geoopt.files.tables.meanings import Frame, Places, factor_of, takes_unit, unit_in
 from geoopt.files.tables.numbers import parse
+from geoopt.files.tables.quantities import is_any_unit
 from geoopt.files.tables.units import ALL_UNITS, UNITS, spelled, split_unit
 
 _METADATA = ("variable", "unit", "type", "default", "description", "format", "decimals")
 _TYPES = {"float", "double", "real", "int", "integer", "short", "byte", "string", "text", "numeric", "number", "name"}
+_NO_UNIT = {"-", "--", "–", "—", "(-)", "[-]", "na", "n/a", "none"}
 _MOST_METADATA = 10
 _TELLING = {"feet", "ft", "ppb", "oz/t", "opt", "oz/ton", "kt"}  # In a title, these can hardly mean anything else.
-
-
-def _is_unit(word: str) -> bool:
-    if word in ALL_UNITS:
-        return True
-    return any(quantities.is_unit(quantities.compact(word), kind) for kind in (*quantities.QUOTIENTS, "lag"))
 
 
 def below_header(sheet: Sheet, places: Places, account: Account) -> tuple[list[Row], dict[int, str]]:
     """The rows after any metadata under the header, and the units that those state."""
     numeric, units, rows = [at for column, at in places.items() if column.kind not in TEXTS], {}, sheet.rows
     for line, cells in sheet.rows[:_MOST_METADATA] if numeric else ():
-        words = [spelled(cell.strip("()[]")) for cell in cells]
+        words = ["" if cell.casefold() in _NO_UNIT else spelled(cell.strip("()[]")) for cell in cells]
         if cells[: len(sheet.headings)] != sheet.headings:  # A heading that is merged downward is no unit.
             words = ["" if cells[at : at + 1] == sheet.headings[at : at + 1] else word for at, word in enumerate(words)]
-        wanted = [words[at] for at in numeric if at < len(words) and words[at] not in ("", "-")]
+        wanted = [words[at] for at in numeric if at < len(words) and words[at]]
         worded = bool(wanted) and np.isnan(parse(pd.Series(wanted, dtype=object))).all()
         labelled = words[0].startswith(_METADATA) and (cells[0].endswith(":") or worded)
         # A word such as "days" or "d" could be anything in a row that has ids.
-        has_ids = any(words[at : at + 1] not in ([], [""], ["-"]) for at in places.values() if at not in numeric)
-        has_units = {*wanted} & ALL_UNITS or (any(map(_is_unit, wanted)) and not has_ids) or words[0].startswith("unit")
+        has_ids = any(words[at : at + 1] not in ([], [""]) for at in places.values() if at not in numeric)
+        has_units = (
+            {*wanted} & ALL_UNITS or (any(map(is_any_unit, wanted)) and not has_ids) or words[0].startswith("unit")
+        )
         if worded and has_units and not any(word[0].isdigit() for word in wanted):
-            units = {at: word for at, word in enumerate(words) if word not in ("", "-") and not word.startswith("unit")}
+            units = {at: word for at, word in enumerate(words) if word and not word.startswith("unit")}
             account.note(f"Row {line} was read as the units.")
-        elif labelled or {*cells} <= {"", "-"} or (worded and {*wanted} <= _TYPES):
+        elif labelled or not any(words) or (worded and {*wanted} <= _TYPES):
             account.note(f"Row {line} was left out, as it describes the columns.")
         else:
             break
@@ -52,7 +49,7 @@ def below_header(sheet: Sheet, places: Places, account: Account) -> tuple[list[R
 def _unit_of_tier(cell: str) -> str:
     """A unit in brackets, or one that is all of the cell."""
     found = [spelled(part) for part in (*re.findall(r"[(\[](.*?)[)\]]", cell), cell)]
-    return next((part for part in found if _is_unit(part)), "")
+    return next((part for part in found if is_any_unit(part)), "")
 
 
 def above_header(sheet: Sheet, places: Places, frame: Frame, account: Account) -> dict[int, str]:

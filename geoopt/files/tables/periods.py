@@ -58,11 +58,17 @@ def _reading(cell: str, kind: str, order: dates.Order | None, calendar: Calendar
 
 
 def take_dates(
-    table: pd.DataFrame, column: Column, order: dates.Order | None, calendar: Calendar, account: Account
+    table: pd.DataFrame, column: Column, order: dates.Order | None, calendar: Calendar, account: Account, counts: bool
 ) -> tuple[Bools, list[str]]:
-    """Rewrite a column's dates as periods, in place. Gives the rows that held a date, and the faults."""
+    """Rewrite a column's dates as periods, in place. Gives the rows that held a date, and the faults.
+
+    In a column that ``counts`` days or weeks, no whole number is a date.
+    """
     cells = table[column.name]
-    found = {cell: _reading(cell, column.kind, order, calendar) for cell in cells.unique()}
+    found = {
+        cell: None if counts and cell.isdigit() else _reading(cell, column.kind, order, calendar)
+        for cell in cells.unique()
+    }
     faults = [
         fault
         for cause in dict.fromkeys(reading for reading in found.values() if isinstance(reading, str))

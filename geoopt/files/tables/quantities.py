@@ -3,7 +3,7 @@
 import functools
 import re
 
-from geoopt.files.tables.units import UNITS, is_remark, spelled
+from geoopt.files.tables.units import ALL_UNITS, UNITS, is_remark, spelled
 from geoopt.mine.calendar import DAYS_IN_A_MONTH, MONTHS_IN_A_YEAR, Calendar
 
 TIMES = ("earliest", "latest", "period", "lag")
@@ -70,6 +70,10 @@ def factor(unit: str, kind: str, calendar: Calendar, length_scale: float = 1.0) 
 
 def is_unit(unit: str, kind: str) -> bool:
     return bool(unit) and factor(unit, kind, Calendar()) is not None
+
+
+def is_any_unit(word: str) -> bool:
+    return word in ALL_UNITS or any(is_unit(compact(word), kind) for kind in (*QUOTIENTS, "lag"))
 
 
 @functools.lru_cache(maxsize=50_000)  # The search for a header tries each cell against every column.

@@ -8,6 +8,9 @@ from geoopt.errors import InputError
 from geoopt.files.account import Account
 from geoopt.files.tables.units import plain
 
+CONTAINERS = (".xlsx", ".xlsm", ".omf")
+"""The endings of files that hold several tables, each under a name."""
+
 # How the sheet of each of a study's tables is likely to be named, by the last word of its setting.
 _TITLES = {
     "stopes": "stope",
@@ -43,8 +46,10 @@ class Wanted(NamedTuple):
 def file_and_sheet(path: Path) -> tuple[Path, str | None]:
     """A path may end in # and a sheet's name, unless that is all a file's own name."""
     file, mark, sheet = path.name.partition("#")
-    is_workbook = Path(file).suffix.lower() in (".xlsx", ".xlsm")
-    return (path.with_name(file), sheet) if mark and is_workbook and not path.exists() else (path, None)
+    if not mark and (container := str(path).partition("#"))[1]:  # An element's name may hold a stroke.
+        return (Path(container[0]), container[2]) if container[0].lower().endswith(".omf") else (path, None)
+    has_parts = Path(file).suffix.lower() in CONTAINERS
+    return (path.with_name(file), sheet) if mark and has_parts and not path.exists() else (path, None)
 
 
 def _is_named_for(title: str, role: str) -> bool:

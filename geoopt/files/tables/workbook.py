@@ -5,6 +5,9 @@ import io
 import re
 from typing import Any, NamedTuple
 
+from geoopt.files.tables.quantities import is_any_unit
+from geoopt.files.tables.units import spelled
+
 UNCOMPUTED = "\0"
 """Stands before the address of a formula that has no stored value. No text can hold it."""
 
@@ -17,14 +20,24 @@ def as_text(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
+@functools.cache
+def _unit_of_format(number_format: str) -> str:
+    """The unit that a format prints after a number. One whose last comma divides by a thousand states none."""
+    found = re.fullmatch(r'[#,.0]*[#0]((?:"[^"]*"|\\.| )+)', number_format.partition(";")[0])
+    unit = re.sub(r'["\\]', "", found[1]).strip() if found else ""
+    return unit if is_any_unit(spelled(unit)) else ""
+
+
 def _shown(cell: Any) -> str:
-    """A number as Excel shows it, where that changes its meaning: 007, or 10%."""
+    """A number as Excel shows it, where that changes its meaning: 007, 10% or 14 days."""
     if isinstance(cell.value, int | float) and "%" in cell.number_format:
         # A percent sign in quotes, or after a backslash, is only printed: it does not multiply.
         scaled = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
         return f"{cell.value * (100 if scaled else 1):.15g}%"
     if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format):
         return str(cell.value).zfill(len(cell.number_format))
+    if isinstance(cell.value, int | float) and (unit := _unit_of_format(cell.number_format)):
+        return f"{as_text(cell.value)} {unit}"
     return as_text(cell.value)
 
 
@@ -51,8 +64,8 @@ def _fill_downward(rows: dict[int, list[str]], source: bytes) -> None:
                     rows[line][left - 1] = rows[top][left - 1]
 
 
-def _page(sheet: Any, source: bytes, formulas: Any) -> Page:
-    """``formulas`` is the same sheet as it was written, if it has any."""
+def _page(sheet: Any, source: bytes, formulas: Any, unworked: tuple[int | None, ...]) -> Page:
+    """``formulas`` is the same sheet as it was written, if it has any. ``unworked`` values are none of theirs."""
     rows: dict[int, list[str]] = {}
     texts: set[str] = set()
     unset: set[tuple[int, int]] = set()
@@ -63,9 +76,10 @@ def _page(sheet: Any, source: bytes, formulas: Any) -> Page:
         texts.update(
             cell.value.strip() for cell in cells if isinstance(cell.value, str) and _GROUPED.fullmatch(cell.value)
         )
-        unset.update(
-            (line, at) for at, cell in enumerate(cells) if formulas and cell.value is None and cell.data_type == "n"
-        )
+        if formulas:
+            unset.update(
+                (line, at) for at, cell in enumerate(cells) if cell.value in unworked and cell.data_type == "n"
+            )
     if formulas:
         formulas.reset_dimensions()
         for line, cells in enumerate(formulas.iter_rows(), 1):
@@ -88,5 +102,8 @@ def pages(data: bytes) -> dict[str, Page]:
             source = file.read()
         if has_formulas := bool(re.search(rb"<(\w+:)?f[ >]", source)):
             written = written or openpyxl.load_workbook(io.BytesIO(data), read_only=True)
-        found[sheet.title] = _page(sheet, source, written[sheet.title] if written and has_formulas else None)
+        # Some libraries store 0 for every formula, and ask the spreadsheet to work them out as it opens the file.
+        stored = set(re.findall(rb"</(?:\w+:)?f><(?:\w+:)?v>([^<]*)", source))
+        unworked = (None, 0) if stored == {b"0"} and book.calculation.fullCalcOnLoad else (None,)
+        found[sheet.title] = _page(sheet, source, written[sheet.title] if written and has_formulas else None, unworked)
     return found
