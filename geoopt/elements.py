@@ -15,36 +15,58 @@ VALUE = "NSR"
 
 
 class Usual(NamedTuple):
-    """How a metal is spelled, graded and sold. The price is a round figure of ours, and is never used unmarked."""
+    """How a metal is spelled, graded and sold. The price is a round figure of ours, and is never used unmarked.
+
+    ``richest`` is a median grade, in its unit, that hardly any deposit's assays reach.
+    """
 
     words: str
+    richest: float = 100.0
     unit: str = "%"
     sold_by: str = "t"
     price: float | None = None
 
 
 ELEMENTS = {
-    "au": Usual("gold", "g/t", "oz", 2000.0),
-    "ag": Usual("silver", "g/t", "oz", 25.0),
-    "pt": Usual("platinum", "g/t", "oz", 1000.0),
-    "pd": Usual("palladium", "g/t", "oz", 1000.0),
-    "cu": Usual("copper", "%", "lb", 4.0),
-    "ni": Usual("nickel", "%", "lb", 8.0),
-    "zn": Usual("zinc", "%", "lb", 1.2),
-    "pb": Usual("lead", "%", "lb", 1.0),
-    "mo": Usual("molybdenum moly", "%", "lb", 15.0),
-    "co": Usual("cobalt", "%", "lb", 15.0),
-    "sn": Usual("tin", "%", "lb", 12.0),
-    "w": Usual("tungsten wo3"),
-    "u": Usual("uranium u3o8"),
-    "fe": Usual("iron"),
-    "s": Usual("sulphur sulfur"),
-    "as": Usual("arsenic"),
-    "sb": Usual("antimony"),
-    "bi": Usual("bismuth"),
-    "te": Usual("tellurium"),
-    "hg": Usual("mercury"),
+    "au": Usual("gold oro ouro золото", 100, "g/t", "oz", 2000.0),
+    "ag": Usual("silver plata prata argent silber серебро", 5000, "g/t", "oz", 25.0),
+    "pt": Usual("platinum", 50, "g/t", "oz", 1000.0),
+    "pd": Usual("palladium", 50, "g/t", "oz", 1000.0),
+    "cu": Usual("copper cobre cuivre kupfer медь", 12, "%", "lb", 4.0),
+    "ni": Usual("nickel níquel niquel", 8, "%", "lb", 8.0),
+    "zn": Usual("zinc zinco zink цинк", 30, "%", "lb", 1.2),
+    "pb": Usual("lead plomo chumbo plomb blei свинец", 20, "%", "lb", 1.0),
+    "mo": Usual("molybdenum moly molibdeno", 1.5, "%", "lb", 15.0),
+    "co": Usual("cobalt", 2, "%", "lb", 15.0),
+    "sn": Usual("tin", 6, "%", "lb", 12.0),
+    "w": Usual("tungsten", 4),
+    "u": Usual("uranium", 25),
+    "fe": Usual("iron", 72),
+    "s": Usual("sulphur sulfur", 55),
+    "as": Usual("arsenic", 15),
+    "sb": Usual("antimony", 20),
+    "bi": Usual("bismuth", 2),
+    "te": Usual("tellurium", 1),
+    "hg": Usual("mercury", 5),
 }
+_COMPOUNDS = {
+    "wo3": ("w", 0.7930),
+    "u3o8": ("u", 0.8480),
+    "fe2o3": ("fe", 0.6994),
+    "feo": ("fe", 0.7773),
+    "sno2": ("sn", 0.7877),
+    "mos2": ("mo", 0.5994),
+    "nio": ("ni", 0.7858),
+}
+"""In which laboratories also report a metal: its symbol, and its share of the mass."""
+
+SYMBOLS = {word: symbol for symbol, usual in ELEMENTS.items() for word in (symbol, *usual.words.split())}
+SYMBOLS |= {formula: symbol for formula, (symbol, _) in _COMPOUNDS.items()}
+
+
+def metal_share(name: str) -> float:
+    """Of the mass of a compound, or 1 for a metal itself."""
+    return _COMPOUNDS.get(name.casefold(), ("", 1.0))[1]
 
 
 def symbol_of(name: str) -> str | None:
@@ -52,9 +74,7 @@ def symbol_of(name: str) -> str | None:
     >>> symbol_of("Copper"), symbol_of("AU"), symbol_of("ash")
     ('cu', 'au', None)
     """
-    return next(
-        (symbol for symbol, usual in ELEMENTS.items() if name.casefold() in (symbol, *usual.words.split())), None
-    )
+    return SYMBOLS.get(name.casefold())
 
 
 def usual_of(name: str) -> Usual:
@@ -69,7 +89,7 @@ def usual_worth(name: str, unit: str) -> float:
 
 def spellings(name: str) -> list[str]:
     """The words by which a heading may name a metal."""
-    return list(dict.fromkeys(filter(None, [name.casefold(), symbol_of(name), *usual_of(name).words.split()])))
+    return list(dict.fromkeys([name.casefold(), *(word for word in SYMBOLS if SYMBOLS[word] == symbol_of(name))]))
 
 
 def suffixed(stem: str, metal: str) -> str:

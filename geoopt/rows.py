@@ -44,6 +44,21 @@ class Headings(dict[str, str]):
         return self  # pandas deep-copies attrs on every operation, which would make wide tables quadratic.
 
 
+class RowFault(str):
+    """The message of a fault that leaving out one row of a file would mend, or else all the rows of its hole."""
+
+    file: str
+    row: Any
+    cause: str
+    is_of_hole: bool
+
+    @classmethod
+    def of(cls, message: str, file: str, row: Any, cause: str, is_of_hole: bool = False) -> "RowFault":
+        fault = cls(message)
+        fault.file, fault.row, fault.cause, fault.is_of_hole = file, row, cause, is_of_hole
+        return fault
+
+
 def source(table: pd.DataFrame, name: str) -> str:
     """The file that a table came from, or else its name."""
     return str(table.attrs.get("source", name))
@@ -56,7 +71,14 @@ def faults_where(table: pd.DataFrame, name: str, column: str, wrong: Any, cause:
     headings = table.attrs.get("headings") or Headings()
     for row, value in table.loc[np.asarray(wrong, dtype=bool), column].items():
         if (shown := headings.shown(column, row, value)) is not None:
-            yield f"{source(table, name)}, row {row}, column {headings.get(column, column)}: {shown} {cause}"
+            file, told = source(table, name), f"column {headings.get(column, column)}: {shown} {cause}"
+            yield RowFault.of(f"{file}, row {row}, {told}", file, row, told, column == "hole")
+
+
+def fault_in_hole(table: pd.DataFrame, name: str, at: Any, cause: str, is_of_hole: bool = False) -> RowFault:
+    """Of the row at one position, with the name of its hole."""
+    place = holes_and_rows(table[at : at + 1], name, [True])
+    return RowFault.of(f"{place} {cause}", source(table, name), table.index[at], cause, is_of_hole)
 
 
 def holes_and_rows(table: pd.DataFrame, name: str, wrong: Any) -> str:
@@ -66,6 +88,12 @@ def holes_and_rows(table: pd.DataFrame, name: str, wrong: Any) -> str:
     places = [f"{hole}row {row}" for hole, row in zip(holes, found.index[:_MOST_NAMED], strict=False)]
     more = " and more" if len(found) > _MOST_NAMED else ""
     return f"{Path(source(table, name)).name}: {', '.join(places)}{more}"
+
+
+def by_hole(table: pd.DataFrame, columns: list[str], kind: type = float) -> dict[Any, Any]:
+    """Some columns of each hole's rows as an array, which is far quicker than a table for each."""
+    values = table[columns].to_numpy(dtype=kind)
+    return {hole: values[rows] for hole, rows in table.groupby("hole").indices.items()}
 
 
 def missing_columns(table: pd.DataFrame, name: str, columns: tuple[str, ...]) -> list[str]:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.drillholes.findings import Findings
-from geoopt.errors import raise_any
-from geoopt.rows import holes_and_rows
+from geoopt.errors import InputError, raise_any
+from geoopt.rows import fault_in_hole, source
 
 _FAR = 20  # times the spread of the other points
 _LEAST_FAR_M = 2000.0
@@ -20,7 +20,7 @@ _SUSPECT_LENGTH = 30  # the same
 _TRACED = 10  # A hole's direction is taken from so many of its first samples.
 
 
-def _likeness(name: object) -> str:
+def likeness(name: object) -> str:
     """A hole's name without case, marks or leading zeros."""
     return "-".join(part.lstrip("0") for part in re.findall(r"\d+|[^\W\d_]+", str(name).casefold()))
 
@@ -29,9 +29,9 @@ def matched(table: pd.DataFrame, name: str, collar: pd.DataFrame, findings: Find
     """The table with each hole that has no collar renamed to the one collar that is spelled almost the same."""
     if not (unknown := ~table["hole"].isin(collar["hole"])).any():
         return table
-    keys = collar["hole"].map(_likeness)
+    keys = collar["hole"].map(likeness)
     spellings = dict(zip(keys[~keys.duplicated(keep=False)], collar["hole"][~keys.duplicated(keep=False)], strict=True))
-    proper = table["hole"].map(lambda hole: spellings.get(_likeness(hole))).where(unknown)
+    proper = table["hole"].map(lambda hole: spellings.get(likeness(hole))).where(unknown)
     what = f"{name} rows were matched to a collar whose name differs in case, marks or leading zeros"
     findings.flag(what, table, name, proper.notna(), warn=True)
     return table.assign(hole=proper.fillna(table["hole"]))
@@ -45,12 +45,13 @@ def check_positions(table: pd.DataFrame, name: str, scale: float, findings: Find
     apart = np.linalg.norm(points - np.median(points, axis=0), axis=1)
     far = apart > max(_FAR * np.median(apart), _LEAST_FAR_M)
     placed = np.isin(table[["x", "y"]], _PLACEHOLDERS).any(axis=1)
-    if (lost := far & (placed | (apart > _ELSEWHERE_M))).any():
-        cause = f"lies {apart[lost][0] / 1000:,.0f} km from the rest; correct its x, y and z, or leave it out"
-        raise_any([f"{holes_and_rows(table, name, lost)} {cause}"])
+    advice = "km from the rest; correct its x, y and z, or leave it out"
+    lost = np.flatnonzero(far & (placed | (apart > _ELSEWHERE_M)))
+    raise_any(fault_in_hole(table, name, at, f"lies {apart[at] / 1000:,.0f} {advice}") for at in lost)
     findings.flag(f"{name} rows lie far from all the others; check their coordinates", table, name, far, warn=True)
     height = abs(points[:, 2] - np.median(points[:, 2]))
-    unlevelled = np.isin(table["z"], _PLACEHOLDERS) & (height > max(_FAR * np.median(height), 50.0))
+    is_level = table["z"].nunique() == 1
+    unlevelled = np.isin(table["z"], _PLACEHOLDERS) & (is_level | (height > max(_FAR * np.median(height), 50.0)))
     findings.flag(f"{name} rows have an elevation that looks like a placeholder", table, name, unlevelled, warn=True)
 
 
@@ -70,14 +71,27 @@ def check_depths(assay: pd.DataFrame, collar: pd.DataFrame, scale: float, findin
         end = assay["hole"].map(collar.set_index("hole")["max_depth"].where(lambda depth: depth > 0))
         past = (assay["to"] - end) * scale > _PAST_END_M
         wrong = past & (lengths > _LONG * lengths.median()) & (assay["to"] - end > lengths / 2)
+        cause = "runs to {:g}, past the end of the hole at {:g}; correct one of the two"
         raise_any(
-            f"{holes_and_rows(assay, 'assay', assay.index == row)} runs to {assay.at[row, 'to']:g}, past the end of "
-            f"the hole at {end[row]:g}; correct one of the two"
-            for row in assay.index[wrong]
+            fault_in_hole(assay, "assay", at, cause.format(assay["to"].iloc[at], end.iloc[at]))
+            for at in np.flatnonzero(wrong)
         )
         findings.flag("intervals pass the end of their hole, and were kept", assay, "assay", past, warn=True)
     suspect = (lengths > _SUSPECT_LENGTH * lengths.median()) & (assay["grade"] > assay["grade"].median())
     findings.flag("rich assays are far longer than the rest; check their depths", assay, "assay", suspect, warn=True)
+
+
+def check_spread(samples: pd.DataFrame) -> None:
+    """Refuse located samples that all lie at their holes' collars."""
+    if not {"hole", "from", "to"} <= set(samples):
+        return
+    holes = samples.groupby("hole")[["x", "y", "z", "from"]]
+    spans = holes.max() - holes.min()
+    if (spans[spans["from"] > _PAST_END_M][["x", "y", "z"]] == 0).all(axis=1).mean() > 0.5:
+        raise InputError(
+            f"{source(samples, 'samples')}: x, y and z are the same all down each hole, so they are its collar's; "
+            "name the file as both samples.collar and samples.assay"
+        )
 
 
 def traced_back(samples: pd.DataFrame) -> Floats:

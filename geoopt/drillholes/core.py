@@ -72,13 +72,14 @@ class Core:
 
 
 class Hole(NamedTuple):
-    """One hole. ``assayed`` has rows of from and to, and ``logged`` the columns from, to and domain."""
+    """One hole. ``assayed`` and ``logged`` have rows of from and to, and each logged row has a domain."""
 
     name: str
     depths: tuple[float, float]
     place: Callable[[Floats], Floats]
     assayed: Floats
-    logged: pd.DataFrame
+    logged: Floats
+    domains: NDArray[np.object_]
 
 
 def _row_at(spans: Floats, depths: Floats) -> Ints:
@@ -91,8 +92,8 @@ def _row_at(spans: Floats, depths: Floats) -> Ints:
     return np.where(is_inside, order[before], -1)
 
 
-def _cuts(hole: Hole, logged: Floats) -> Floats:
-    cuts = np.unique(np.r_[hole.depths, hole.assayed.ravel(), logged.ravel()])
+def _cuts(hole: Hole) -> Floats:
+    cuts = np.unique(np.r_[hole.depths, hole.assayed.ravel(), hole.logged.ravel()])
     cuts = cuts[np.r_[True, np.diff(cuts) > _SLIVER_M]]
     counts = np.r_[0, np.ceil(np.diff(cuts) / _LONGEST_M - 1e-6).cumsum()]
     return np.asarray(np.interp(np.arange(counts[-1] + 1), counts, cuts))
@@ -101,10 +102,9 @@ def _cuts(hole: Hole, logged: Floats) -> Floats:
 def core_of(holes: Iterable[Hole]) -> Core:
     names, parts = [], []
     for number, hole in enumerate(sorted(holes, key=lambda hole: hole.name)):
-        logged = hole.logged[["from", "to"]].to_numpy(dtype=float)
-        cuts = _cuts(hole, logged)
+        cuts = _cuts(hole)
         places, middles = hole.place(cuts), (cuts[1:] + cuts[:-1]) / 2
-        domains = np.array([*hole.logged["domain"].fillna(""), ""], dtype=str)[_row_at(logged, middles)]
+        domains = np.array([*hole.domains, ""], dtype=str)[_row_at(hole.logged, middles)]
         is_assayed = _row_at(hole.assayed, middles) >= 0
         names.append(hole.name)
         parts.append((np.full(len(middles), number), cuts[:-1], cuts[1:], places[:-1], places[1:], domains, is_assayed))
@@ -154,8 +154,8 @@ def _located_hole(name: str, samples: pd.DataFrame, step_m: float) -> Hole:
         return np.asarray(between + np.outer(at - np.clip(at, depths[0], depths[-1]), heading))
 
     beyond_m = _BEYOND_M if len(samples) > 1 or "from" in samples else 0.0
-    logged = pd.DataFrame({"from": spans[:, 0], "to": spans[:, 1], "domain": np.array(samples.get("domain", ""))})
-    return Hole(name, (spans.min() - beyond_m, spans.max() + beyond_m), place, spans, logged)
+    domains = samples["domain"].fillna("").to_numpy(object) if "domain" in samples else np.full(len(spans), "", object)
+    return Hole(name, (spans.min() - beyond_m, spans.max() + beyond_m), place, spans, spans, domains)
 
 
 def located_core(samples: pd.DataFrame) -> Core:

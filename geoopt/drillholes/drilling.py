@@ -8,7 +8,7 @@ import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.drillholes.assays import Unsampled, clean_grades
-from geoopt.drillholes.collars import check_depths, check_positions, matched
+from geoopt.drillholes.collars import check_depths, check_positions, check_spread, matched
 from geoopt.drillholes.compositing import composite
 from geoopt.drillholes.core import Core, Hole, core_of, sampled_spans
 from geoopt.drillholes.desurvey import desurvey
@@ -27,12 +27,13 @@ from geoopt.drillholes.surveys import (
     with_collar_angles,
 )
 from geoopt.errors import raise_any
-from geoopt.rows import faults_where, missing_columns
+from geoopt.rows import by_hole, faults_where, missing_columns
 
 Units = Literal["m", "ft"]
 
 METRES_PER = {"m": 1.0, "ft": 0.3048}
 _NO_PLACE = (-999.0, -9999.0, -99999.0, -9966699.0)
+_STATION = ["depth", "azimuth", "dip"]
 _EQUAL = 0.02  # Lengths this near their median differ only by rounding.
 
 
@@ -53,6 +54,19 @@ def sampled_lengths(table: pd.DataFrame) -> pd.Series | None:
     if lengths is None and {"from", "to"} <= set(table):
         lengths = pd.to_numeric(table["to"], errors="coerce") - pd.to_numeric(table["from"], errors="coerce")
     return lengths.round(6) if lengths is not None and (lengths >= 1e-6).all() else None
+
+
+def _with_sound_lengths(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """A located sample whose length is none gets that of its depths, or else the median if blank, or the least."""
+    lengths = table.reindex(columns=["sampled", "from", "to"]).apply(pd.to_numeric, errors="coerce")
+    stated, between = lengths["sampled"], lengths["to"] - lengths["from"]
+    first = stated if (stated > 0).any() else between
+    if not (unsound := ~(first > 0)).any() or unsound.all():
+        return table
+    what = "samples have no length above 0, and were given one"
+    findings.flag(what, table, "samples", unsound, warn=True)
+    otherwise = np.where(first.isna(), first[~unsound].median(), first[~unsound].min())
+    return table.assign(sampled=first.mask(unsound, between.where(between > 0, otherwise)))
 
 
 def _filled(table: pd.DataFrame, unsampled: Unsampled) -> pd.DataFrame:
@@ -92,10 +106,9 @@ def _joined(
     return survey, assay
 
 
-def _trace(collar: Floats, stations: pd.DataFrame) -> Callable[[Floats], Floats]:
-    """Gives the places of depths down one hole."""
-    depth, azimuth, dip = stations[["depth", "azimuth", "dip"]].to_numpy(dtype=float).T
-    return lambda depths: collar + desurvey(depth, azimuth, dip, depths)
+def _trace(collar: Floats, stations: Floats) -> Callable[[Floats], Floats]:
+    """Gives the places of depths down one hole. ``stations`` has rows of depth, azimuth and dip."""
+    return lambda depths: collar + desurvey(stations[:, 0], stations[:, 1], stations[:, 2], depths)
 
 
 def drillholes(
@@ -156,11 +169,11 @@ def drillholes(
     else:
         table = table.assign(depth=(table["from"] + table["to"]) / 2)
     survey = survey.assign(dip=dips, depth=survey["depth"] * scale)[survey["hole"].isin(assay["hole"]).to_numpy()]
-    stations = checked_stations(survey, bool(dip_down or dip_from), findings).groupby("hole")
-    collars = collar.set_index("hole")[["x", "y", "z"]]
+    stations = by_hole(checked_stations(survey, bool(dip_down or dip_from), findings), _STATION)
+    collars = by_hole(collar, ["x", "y", "z"])
     points, depths = np.zeros((len(table), 3)), table["depth"].to_numpy(dtype=float)
     for hole, rows in table.groupby("hole").indices.items():
-        points[rows] = _trace(collars.loc[hole].to_numpy(dtype=float) * scale, stations.get_group(hole))(depths[rows])
+        points[rows] = _trace(collars[hole][0] * scale, stations[hole])(depths[rows])
     located = table.assign(x=points[:, 0], y=points[:, 1], z=points[:, 2]).reset_index(drop=True)
     return Located(located, notes + findings.sentences())
 
@@ -184,17 +197,22 @@ def drilled_core(
     logged = logged.reindex(columns=["hole", "from", "to", "domain"])
     logged = logged[logged["to"] > logged["from"]]
     survey, turning = possible_stations(survey)  # Those of an assayed hole have been refused already.
-    logs, sampled, surveys = (dict(iter(table.groupby("hole"))) for table in (logged, samples, survey))
-    holes, unusable = [], collar["hole"].isin(turning).to_numpy()
+    logs, domains = (
+        by_hole(logged, ["from", "to"]),
+        by_hole(logged.astype({"domain": object}).fillna({"domain": ""}), ["domain"], object),
+    )
+    sampled = by_hole(
+        samples.assign(**dict(zip(("from", "to"), sampled_spans(samples).T, strict=True))), ["from", "to"]
+    )
+    holes, surveys, unusable, nothing = [], by_hole(survey, _STATION), collar["hole"].isin(turning), np.zeros((0, 2))
     for start in collar.reindex(columns=["hole", "x", "y", "z", "max_depth"]).itertuples():
         if (stations := surveys.get(start.hole)) is None:
             continue
-        log, spans = logs.get(start.hole, logged[:0]), sampled_spans(sampled.get(start.hole, samples[:0]))
-        end = start.max_depth if 0 < start.max_depth < DEEPEST_M else stations["depth"].max()
-        end = np.max([end, *log["to"], *spans[:, 1]])
-        if 0 < end < DEEPEST_M:
+        log, spans = logs.get(start.hole, nothing), sampled.get(start.hole, nothing)
+        end = start.max_depth if 0 < start.max_depth < DEEPEST_M else stations[:, 0].max()
+        if 0 < (end := np.r_[end, log[:, 1], spans[:, 1]].max()) < DEEPEST_M:
             trace = _trace(np.array([start.x, start.y, start.z]), stations)
-            holes.append(Hole(str(start.hole), (0.0, end), trace, spans, log))
+            holes.append(Hole(str(start.hole), (0.0, end), trace, spans, log, domains.get(start.hole, nothing)[:, 0]))
     findings = Findings()
     what = "holes without assays turn as no hole can, so they say nothing of where the ore ends"
     findings.flag(what, collar, "collar", unusable, warn=True)
@@ -233,7 +251,8 @@ def located_samples(table: pd.DataFrame, *, composite_m: float | None = None, un
     )
     table = table[~unplaced]
     check_positions(table, "sample", 1.0, findings)
-    table = table.assign(grade=clean_grades(table, unsampled, findings))
+    check_spread(table)
+    table = _with_sound_lengths(table.assign(grade=clean_grades(table, unsampled, findings)), findings)
     if composite_m:
         table = table.drop(columns="sampled", errors="ignore")
         table = composite(_filled(tidy_intervals(table, findings), unsampled), composite_m, findings)

@@ -15,7 +15,7 @@ Piece = tuple[int, float, float, float]
 """The position of a row in the table, and the top, bottom and grade of what is left of it."""
 
 
-def _reached(table: pd.DataFrame) -> pd.Series:
+def reached(table: pd.DataFrame) -> pd.Series:
     """The deepest end of the earlier intervals of the same hole."""
     holes = table["hole"].to_numpy()
     return table["to"].groupby(holes).cummax().groupby(holes).shift()
@@ -57,7 +57,7 @@ def _settle(knot: list[Piece], found: dict[str, list[int]]) -> list[Piece]:
 
 
 def _untangled(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
-    knots = (~(table["from"] < _reached(table) - ROUNDING_M)).cumsum().to_numpy()
+    knots = (~(table["from"] < reached(table) - ROUNDING_M)).cumsum().to_numpy()
     tangled = np.bincount(knots)[knots] > 1
     if not tangled.any():
         return table
@@ -88,10 +88,10 @@ def tidy_intervals(intervals: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     )
     empty = intervals["to"] == intervals["from"]
     table = _untangled(intervals[~empty].sort_values(["hole", "from", "to", "grade"]), findings)
-    reached = _reached(table).to_numpy()
-    crossing = table["from"] < reached - ROUNDING_M
+    deepest = reached(table).to_numpy()
+    crossing = table["from"] < deepest - ROUNDING_M
     findings.flag("intervals that overlap an earlier one, trimmed", table, "assays", crossing)
-    findings["gaps between intervals, left unsampled"] += int((table["from"] > reached + ROUNDING_M).sum())
+    findings["gaps between intervals, left unsampled"] += int((table["from"] > deepest + ROUNDING_M).sum())
     findings.flag("intervals of no length, left out", intervals, "assays", empty)
-    table = table.assign(**{"from": np.fmax(table["from"], reached)})
+    table = table.assign(**{"from": np.fmax(table["from"], deepest)})
     return table[table["to"] > table["from"]]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -58,7 +59,7 @@ class Samples:
             raise InputError(f"there should be {len(places)} lengths, each above 0")
         order = np.lexsort((metres, grades, *places.T[::-1]))
         places, grades, metres = places[order], grades[order], metres[order]
-        names = np.arange(len(order)) if holes is None else np.unique(np.asarray(holes)[order], return_inverse=True)[1]
+        names = np.arange(len(order)) if holes is None else pd.factorize(np.asarray(holes)[order], sort=True)[0]
         _, first, group, counts = np.unique(_same_place(places), True, True, True)
         total_m = np.bincount(group, metres)
         means = np.where(counts > 1, np.bincount(group, grades * metres) / total_m, grades[first])

@@ -9,22 +9,27 @@ from geoopt.arrays import Floats
 from geoopt.drillholes.findings import Findings
 from geoopt.errors import InputError, raise_any
 from geoopt.notes import as_warning
-from geoopt.rows import faults_where, holes_and_rows, source
+from geoopt.rows import RowFault, fault_in_hole, faults_where, source
 
 DipDown = Literal["positive", "negative"]
 DipFrom = Literal["horizontal", "vertical"]
 
 DEEPEST_M = 15_000.0
+_ROUNDING = 1e-3  # degrees
 _AGREEING = 0.9  # the share of holes from which their sign of dip is taken to be down
 _STEEP = 45.0  # Most holes are steeper than this, so a smaller inclination is more likely from the vertical.
 # Degrees between two stations, and for each metre between them. Even a steered hole turns about 0.3° in a metre.
 _SHARP_TURN, _IMPOSSIBLE_TURN = (20.0, 0.6), (60.0, 0.75)
 
 
-def _azimuths(table: pd.DataFrame, dip_from: DipFrom | None) -> pd.Series:
-    """A vertical hole needs none."""
-    vertical = table["dip"].abs().isin((0, 180) if dip_from == "vertical" else (90,))
-    return table["azimuth"].mask(table["azimuth"].isna() & vertical, 0.0)
+def _tidied(table: pd.DataFrame, dip_from: DipFrom | None) -> pd.DataFrame:
+    """An angle that single precision has put just past its limit is at it. A vertical hole needs no azimuth."""
+    dip, azimuth = (
+        angle.mask((angle - angle.round()).abs().lt(_ROUNDING) & angle.round().abs().isin(limits), angle.round())
+        for angle, limits in ((table["dip"], (0, 90, 180)), (table["azimuth"], (360,)))
+    )
+    vertical = dip.abs().isin((0, 180) if dip_from == "vertical" else (90,))
+    return table.assign(dip=dip, azimuth=azimuth.mask(azimuth.isna() & vertical, 0.0))
 
 
 def with_collar_angles(
@@ -34,13 +39,13 @@ def with_collar_angles(
     if survey is None:
         survey = pd.DataFrame({"hole": collar["hole"][:0], "depth": 0.0, "azimuth": 0.0, "dip": 0.0})
         survey.attrs = collar.attrs
-    survey = survey.assign(azimuth=_azimuths(survey, dip_from))
+    survey = _tidied(survey, dip_from)
     if not {"azimuth", "dip"} <= set(collar):
         return survey
-    azimuth = _azimuths(collar, dip_from)
-    usable = ~collar["hole"].isin(survey["hole"]) & azimuth.notna() & collar["dip"].notna()
+    collar = _tidied(collar, dip_from)
+    usable = ~collar["hole"].isin(survey["hole"]) & collar["azimuth"].notna() & collar["dip"].notna()
     findings.flag("holes have no survey, and run straight at their collar's angles", collar, "collar", usable)
-    added = collar.loc[usable, ["hole", "dip"]].assign(depth=0.0, azimuth=azimuth[usable])
+    added = collar.loc[usable, ["hole", "dip", "azimuth"]].assign(depth=0.0)
     if len(survey):
         added.index = pd.Index([f"{row} of the collars" for row in added.index])
     joined = pd.concat([survey, added]) if len(added) else survey
@@ -52,13 +57,14 @@ def survey_faults(survey: pd.DataFrame, dip_from: DipFrom | None) -> list[str]:
     clash = survey.duplicated(["hole", "depth"]) & ~survey.duplicated(["hole", "depth", "azimuth", "dip"])
     low, high = (0, 180) if dip_from == "vertical" else (-90, 90)
     hint = "" if dip_from else '; if it is measured from the vertical, set dip_from = "vertical"'
+    file, unaimed = source(survey, "survey"), "has no azimuth, which only a vertical hole can do without"
     return [
         *faults_where(
             survey, "survey", "dip", ~survey["dip"].between(low, high), f"should be from {low} to {high}{hint}"
         ),
         *faults_where(survey, "survey", "azimuth", survey["azimuth"].abs() > 360, "is not an azimuth"),
         *(
-            f"{source(survey, 'survey')}, row {row}: has no azimuth, which only a vertical hole can do without"
+            RowFault.of(f"{file}, row {row}: {unaimed}", file, row, unaimed)
             for row in survey.index[survey["azimuth"].isna()]
         ),
         *faults_where(survey, "survey", "depth", ~(survey["depth"] >= 0), "should be 0 or more"),
@@ -118,9 +124,9 @@ def checked_stations(survey: pd.DataFrame, sure_of_down: bool, findings: Finding
     """Stations in order, from a survey in metres and downward dips. A turn that no hole could make is refused."""
     turn, apart = _turns(survey := _in_order(survey, findings))
     sharp, impossible = ((turn > most) & (turn > rate * apart) for most, rate in (_SHARP_TURN, _IMPOSSIBLE_TURN))
-    raise_any(
-        f"{holes_and_rows(survey, 'survey', np.arange(len(survey)) == at)} turns {turn[at]:.0f}° in {apart[at]:g} m "
-        f"from row {survey.index[at - 1]}, which no hole can; check the sign of the dip, and the azimuth"
+    cause = "turns {:.0f}° in {:g} m from row {}, which no hole can; check the sign of the dip, and the azimuth"
+    raise_any(  # Either station could be the wrong one, so the fault is of the whole hole.
+        fault_in_hole(survey, "survey", at, cause.format(turn[at], apart[at], survey.index[at - 1]), is_of_hole=True)
         for at in np.flatnonzero(impossible)
     )
     sharp |= turn > _IMPOSSIBLE_TURN[0]

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
-from geoopt.elements import spellings
+from geoopt.elements import SYMBOLS, spellings, symbol_of
 from geoopt.files.tables import quantities
+from geoopt.files.tables.analytes import analyte_of
 from geoopt.files.tables.units import UNITS, factor, plain, split_unit
 
 Kind = Literal[
@@ -106,9 +107,7 @@ def _spare(column: Column) -> Column:
 
 
 _HOLE = "bhid holeid dhid holename holeno holenumber drillhole drillholeid borehole boreholeid"
-OTHER_METALS = set(
-    "ag silver cu copper zn zinc pb lead ni nickel co mo fe iron as sb pt pd w sn u u3o8 bi te hg aueq".split()
-)
+OTHER_METALS = {word for word, symbol in SYMBOLS.items() if symbol not in ("au", "s")} | {"aueq"}
 ID = Column("id", "text", "stope stopeid stopename name")
 _AXES = {"x": "east easting", "y": "north northing", "z": "rl elev elevation"}
 _CENTRES = "{0}collar collar{0} {0}c {0}centre {0}center centre{0} center{0} centroid{0} {0}centroid mid{0} {0}coord"
@@ -121,7 +120,7 @@ BLOCK_SIZES = tuple(
 DENSITY = _spare(Column("density", "density", "dens sg bd bulkdensity specificgravity rho dbd", hints="density"))
 # Datamine's description of a rotated model: where its local grid begins, and up to three turns about numbered axes.
 LOCAL_GRID = (
-    *(Column(f"{axis}0", "length", required=False) for axis in "xyz"),
+    *(Column(f"{axis}{point}", "length", required=False) for axis in "xyz" for point in ("0", "morig")),
     *(Column(f"{name}{n}", "number", required=False) for name in ("angle", "rotaxis") for n in "123"),
 )
 _CLASS = _spare(Column("class", "label", "resclass rescat resourceclass resourcecategory category classification"))
@@ -251,6 +250,11 @@ def named(wanted: str, headings: Sequence[str]) -> list[int]:
 def guessed(column: Column, headings: Sequence[str]) -> tuple[list[int], list[int]]:
     """The positions of the headings that could be this column, and of those that lose to its own name."""
     found, passed_over = _by_name(column, headings)
+    if not found and column.kind in GRADES and (symbol := symbol_of(column.element.name or "au")):
+        found = [at for at, heading in enumerate(headings) if symbol_of(analyte_of(heading)) == symbol]
+    if len(found) > 1 and column.kind in GRADES:  # A metal comes before its oxide, or the other way round.
+        own = column.element.name.casefold()
+        found = [at for at in found if analyte_of(headings[at]) == own] or found
     if found or not column.fallbacks:
         return found, passed_over
     for name in column.fallbacks.split():

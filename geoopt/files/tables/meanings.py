@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from geoopt.elements import GRAMS_PER_TONNE_IN
+from geoopt.elements import GRAMS_PER_TONNE_IN, metal_share, symbol_of
 from geoopt.errors import raise_any
 from geoopt.files.account import NOT_USED, Account, Meaning
 from geoopt.files.tables import quantities, units
@@ -26,10 +26,11 @@ class Frame(NamedTuple):
 
 
 class Unit(NamedTuple):
-    """As a column states it, or "", and what its values are multiplied by."""
+    """As a column states it, or "", and the factors of its values: for the unit, and between metal and oxide."""
 
     name: str
     factor: float
+    of_compound: float = 1.0
 
 
 def _setting(column: Column) -> str:
@@ -114,6 +115,17 @@ def _usual_unit(column: Column, frame: Frame) -> str:
     return "ft" if column.kind == "length" and frame.length_scale != 1 else units.USUAL.get(column.kind, "")
 
 
+def _as_compound(heading: str, column: Column, account: Account) -> float:
+    """What turns the grade of what a heading names, such as W, into that of what the study names, such as WO3."""
+    wanted = column.element.name
+    named = [word for word in units.split_unit(heading).words if wanted and symbol_of(word) == symbol_of(wanted)]
+    if column.kind not in GRADES or not (named and symbol_of(wanted)) or metal_share(named[0]) == metal_share(wanted):
+        return 1.0
+    factor = metal_share(named[0]) / metal_share(wanted)
+    account.note(f"Grades of {named[0].upper()} were multiplied by {factor:.3f}, to give those of {wanted.upper()}.")
+    return factor
+
+
 def units_of(
     name: str, headings: Sequence[str], places: Places, stated: dict[int, str], frame: Frame, account: Account
 ) -> dict[Column, Unit]:
@@ -133,12 +145,13 @@ def units_of(
                 f'column "{headings[at]}": "{unit}" is not a known unit of {measure}; '
                 f'state its unit with files.units = {{ "{headings[at]}" = "{example}" }}'
             )
-            if column.lenient and column.kind != "density":
+            # A block's tonnes depend on its density, but assays are of use without theirs.
+            if column.lenient and (column.kind != "density" or any(other.kind == "assay" for other in places)):
                 account.warn(f"{message}. It was not used")
             else:
                 faults.append(f"{name}, {message}")
             continue
-        found[column] = Unit(unit, factor)
+        found[column] = Unit(unit, factor, _as_compound(headings[at], column, account))
         account.columns[at] = Meaning(headings[at], column.name, unit or _usual_unit(column, frame), bool(unit))
         if unit in _PER_SHORT_TON:
             account.note(f"{unit} was taken as per short ton, which is {factor:g} g/t; oz/tonne is the metric unit.")

@@ -35,7 +35,7 @@ def _proves_decimal(cells: pd.Series, mark: Mark) -> pd.Series:
 
 
 def _tidy(cells: pd.Series) -> pd.Series:
-    if "".join(cells).isascii() and not re.search("[ ']", "".join(cells)):
+    if "".join(cells.tolist()).isascii() and not re.search("[ ']", "".join(cells.tolist())):
         return cells
     cells = cells.str.normalize("NFKC").str.replace("[−–]", "-", regex=True).str.lstrip("'")
     spaced = cells.str.fullmatch(r"[+-]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?")
@@ -48,7 +48,7 @@ def doubtful_thousands(table: pd.DataFrame, columns: list[str], texts: Collectio
     Of a spreadsheet only the ``texts`` are in doubt, and its stored numbers show nothing.
     """
     cells = pd.concat([table[column] for column in columns]) if columns else pd.Series([], dtype=object)
-    if cells.empty or "," in "".join(cells):
+    if cells.empty or "," in "".join(cells.tolist()):
         return None
     if texts is not None:
         return next(iter(cells[cells.isin(list(texts))]), None)
@@ -64,7 +64,7 @@ def to_points(
     """
     for column in columns:
         table[column] = _tidy(table[column])
-    has_commas = any("," in "".join(table[column]) for column in columns)
+    has_commas = any("," in "".join(table[column].tolist()) for column in columns)
     if not columns or not (has_commas or (stated == "," and (texts or not typed))):
         return
     cells = pd.concat([table[column] for column in columns])
@@ -104,7 +104,7 @@ def parse(cells: pd.Series) -> Floats:
         )
 
     try:
-        if "_" in "".join(cells):  # Python would read 1_0 as ten.
+        if "_" in "".join(cells.tolist()):  # Python would read 1_0 as ten.
             raise ValueError
         values = np.array(cells.tolist(), dtype=float)
     except ValueError:

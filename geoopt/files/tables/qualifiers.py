@@ -1,13 +1,15 @@
 """Columns that say what the other cells of their row are: a column of units, or of elements in a long table."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import pandas as pd
 
 from geoopt.errors import InputError
 from geoopt.files.account import Account
-from geoopt.files.tables.cells import Row
+from geoopt.files.tables.analytes import analyte_of
 from geoopt.files.tables.columns import GOLD, GRADES, OTHER_METALS, TERMS, Column
+from geoopt.files.tables.headers import Row
 from geoopt.files.tables.meanings import ELEMENT_HEADINGS, Frame, Places, factor_of, takes_unit, unit_in
 from geoopt.files.tables.units import ALL_UNITS, factor, plain, spelled, split_unit
 
@@ -37,11 +39,15 @@ def might_qualify(heading: str) -> bool:
 
 
 def _cells(rows: list[Row], at: int) -> pd.Series:
-    return pd.Series({line: cells[at] if at < len(cells) else "" for line, cells in rows}, dtype=object)
+    return pd.Series([cells[at] if at < len(cells) else "" for _, cells in rows], [line for line, _ in rows], object)
 
 
 def _element(cell: str) -> str:
     return next(iter(split_unit(cell).words), "")
+
+
+def _first_words(rows: list[Row], at: int) -> set[str]:
+    return {_element(cell) for cell in {cells[at] for _, cells in rows if at < len(cells)} if cell[:1].isalpha()}
 
 
 def _lists_elements(heading: str, cells: pd.Series, repeated: bool, wanted: set[str]) -> bool:
@@ -56,6 +62,8 @@ def _rows_of_element(name: str, headings: list[str], rows: list[Row], places: Pl
     grades = [column for column in places if column.kind in GRADES]
     keys = [at for column, at in places.items() if column not in grades]
     spare = [at for at in range(len(headings)) if at not in places.values()] if len(grades) == 1 else []
+    spare = [] if spare and analyte_of(headings[places[grades[0]]]) else spare  # Its own heading names the metal.
+    spare = [at for at in spare if not (_ELEMENTS | {*grades[0].element.words}).isdisjoint(_first_words(rows, at))]
     if not spare:
         return Qualified(rows, {})
     repeated = pd.DataFrame({at: _cells(rows, at) for at in keys}).duplicated().any()
@@ -72,7 +80,7 @@ def _rows_of_element(name: str, headings: list[str], rows: list[Row], places: Pl
         account.use(headings[at], "element")
         account.note(f'"{headings[at]}" names the element. Of {len(kept):,} rows, {kept.sum():,} of {metal} were read.')
         units = cells[kept].map(lambda cell, parsed=parsed: parsed[cell].unit)
-        return Qualified([row for row in rows if kept[row[0]]], {grades[0]: units} if (units != "").any() else {})
+        return Qualified(list(compress(rows, kept)), {grades[0]: units} if (units != "").any() else {})
     return Qualified(rows, {})
 
 

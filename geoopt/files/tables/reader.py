@@ -11,8 +11,8 @@ import pandas as pd
 from geoopt.errors import InputError, raise_any
 from geoopt.files.account import NOT_USED, Account
 from geoopt.files.rounding import warn_if_coarse
-from geoopt.files.tables import bulk, links, margins, qualifiers, series
-from geoopt.files.tables.cells import Row, Sheet, read_cells
+from geoopt.files.tables import bulk, laboratory, links, margins, qualifiers, series
+from geoopt.files.tables.cells import read_cells
 from geoopt.files.tables.columns import (
     TABLES,
     TEXTS,
@@ -24,6 +24,7 @@ from geoopt.files.tables.columns import (
     named,
     unknown_keys,
 )
+from geoopt.files.tables.headers import Row, Sheet
 from geoopt.files.tables.meanings import Frame, Places, Unit, locate, units_of, warn_of_doubts
 from geoopt.files.tables.options import Files
 from geoopt.files.tables.sheets import Wanted, file_and_sheet
@@ -32,7 +33,7 @@ from geoopt.files.tables.values import Cells
 from geoopt.files.tables.workbook import UNCOMPUTED
 from geoopt.mine.calendar import Calendar
 from geoopt.mine.classes import CLASS
-from geoopt.rows import Headings
+from geoopt.rows import Headings, RowFault
 
 Realizations = bool | Literal["with gaps", "of a grid"]
 
@@ -62,7 +63,7 @@ def _text_table(
     while numeric and rows and _SUMMARIES & set(map(plain, rows[-1][1][:2])):
         account.warn(f"row {rows[-1][0]}: was left out, as a row of totals")
         rows = rows[:-1]
-    width, kept, faults, skipped = max(at for at, heading in enumerate(headings) if heading) + 1, {}, [], []
+    width, kept, faults, skipped = max(at for at, heading in enumerate(headings) if heading) + 1, {}, list[str](), []
     for line, cells in rows:
         remark = cells[0].startswith("#") and (len(cells) < width or not any(cells[1:]))
         # A repeated header is known by its words where numbers belong; in a table of ids it could be data.
@@ -70,7 +71,8 @@ def _text_table(
             skipped.append(str(line))
         elif len(cells) < width or any(cells[len(headings) :]):
             shown = ", ".join(cells)[:60]
-            faults.append(f"{name}, row {line}: has {len(cells)} cells, but the header has {width}: {shown}")
+            cause = f"has {len(cells)} cells, but the header has {width}: {shown}"
+            faults.append(RowFault.of(f"{name}, row {line}: {cause}", name, line, cause))
         elif sheet.typed and (formulas := [cells[at] for at in places.values() if cells[at].startswith(UNCOMPUTED)]):
             advice = "open the workbook in a spreadsheet and save it again"
             faults.append(f"{name}, row {line}: cell {formulas[0][1:]} is a formula with no stored value; {advice}")
@@ -84,7 +86,7 @@ def _text_table(
 def _in_bulk(
     path: Path, sheet: Sheet, rows: list[Row], places: Places, units: Mapping[Column, Unit]
 ) -> pd.DataFrame | None:
-    first = rows[0][0] if rows else 1
+    first = rows[0][0] if rows and sheet.delimiter else 1
     labelled = {column.name: at for column, at in places.items() if column.kind in TEXTS}
     places = {column: at for column, at in places.items() if column.name not in labelled}
     precise = sum(column.kind != "grade" for column in places)
@@ -93,7 +95,7 @@ def _in_bulk(
     for column, values in zip(places, arrays, strict=True):
         if not column.blank and not np.isfinite(values).all():
             return None
-        values *= units[column].factor
+        values *= units[column].factor * units[column].of_compound
     columns = {column.name: values for column, values in zip(places, arrays, strict=True)}
     columns |= {name: bulk.labels(path, sheet, at, first) for name, at in labelled.items()}
     return pd.DataFrame(columns, pd.RangeIndex(first, first + len(arrays[0])), copy=False)
@@ -117,11 +119,11 @@ def _wanted(columns: Sequence[Column], chosen: Chosen, realizations: Realization
     return Wanted(recognise, fits)
 
 
-def _peek(path: Path, columns: Sequence[Column], wanted: Wanted, files: Files) -> Sheet | None:
+def _peek(path: Path, columns: Sequence[Column], wanted: Wanted, files: Files, account: Account) -> Sheet | None:
     """The top of a large table of plain numbers and classes. None for any other, which is read cell by cell."""
     if any(column.kind in (*TEXTS, "assay") and column.name != CLASS for column in columns):
         return None
-    sheet = bulk.peek(path, wanted.recognise, files)
+    sheet = bulk.peek(path, wanted, files, account)
     return None if sheet is None or any(map(qualifiers.might_qualify, sheet.headings)) else sheet
 
 
@@ -172,9 +174,14 @@ def read_columns(
     name, frame = str(path), Frame(length_scale, calendar or Calendar())
     account, columns = account or Account(name), for_element(columns, element)
     wanted = _wanted(columns, chosen, realizations, element)._replace(sheet=title, not_sheet=not_sheet)
-    large = _peek(path, columns, wanted, files)
+    large = _peek(path, columns, wanted, files, account)
     sheet = large or read_cells(path, wanted, files, account)
+    is_assayed = any(column.kind == "assay" for column in columns)
+    if is_assayed and "grade" not in chosen and len(main := laboratory.main_headings(sheet, element)) == 1:
+        chosen = {**chosen, "grade": main[0]}
     places = locate(name, sheet.headings, columns, chosen, account)
+    if is_assayed:
+        places = laboratory.with_other_methods(sheet.headings, places)
     if realizations:
         places = _with_grades(name, sheet, places, chosen, realizations, element, account)
     rows, below = margins.below_header(sheet, places, account)
@@ -191,6 +198,7 @@ def read_columns(
         if large:
             sheet = read_cells(path, wanted, files, account)
             rows = margins.below_header(sheet, places, account)[0]
+        rows = laboratory.rock_rows(sheet.headings, rows, places, account) if is_assayed else rows
         rows, row_units = qualifiers.qualified(name, sheet.headings, rows, places, frame, account)
         table, found = _text_table(name, sheet, rows, places, account)
         headings.typed, table.attrs = table.copy(), {"source": name, "headings": headings}
@@ -199,11 +207,13 @@ def read_columns(
             if headings[column.name] not in files.units:
                 cells.state_units(column, by_line[table.index])
         found += cells.convert(sheet, files)
+        laboratory.merge_methods(table, account)
         table = table.copy()
     warn_of_doubts(columns, places, account)
     _warn_of_rounding(path, table, account)
     table.attrs |= {"source": name, "headings": headings} | ({"title": sheet.title} if sheet.title else {})
-    table.attrs["grade_unit"], account.rows = element.unit, len(table)
+    table.attrs |= {"grade_unit": element.unit, "grade_metal": element.name}
+    account.rows = len(table)
     if faults is None:
         raise_any(found)
     else:

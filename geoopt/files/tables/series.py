@@ -22,7 +22,7 @@ _NOT_GRADES = set(
     "density dens sg bd rho zone domain dom rock lith code class cat flag pass p q pct percentile prob var "
     "variance kv sd std stdev err error rec recovery cost price nsr npv tonnes ton tons volume vol weight wt "
     "level lvl id unnamed x y z dx dy dz i j k n num count dist slope period year cutoff oz metal ns "
-    "nscore score gauss field angle rotaxis azimuth dip plunge".split()
+    "mass content contained nscore score gauss field angle rotaxis azimuth dip plunge".split()
 )
 _SETTING = 'name them with columns = { series = "au_*" } or a list of headings, or one with columns = { grade = "..." }'
 
@@ -110,7 +110,8 @@ def _of_element(name: str, headings: dict[int, str], element: Element) -> list[i
     if not of_metal and not element.alone:
         shown = ", ".join(heading[:30] for heading in list(headings.values())[:20])
         raise InputError(f"{name}: has no column {element.name} (it has {shown}); {setting}")
-    found = _numbered(of_metal) or [[at] for at in of_metal]
+    own = {at: heading for at, heading in of_metal.items() if element.name.casefold() in split_unit(heading).words}
+    found = _numbered(own or of_metal) or [[at] for at in own or of_metal]
     if len(found) > 1:
         rivals = " and ".join(f'"{headings[members[0]]}"' for members in found)
         raise InputError(f"{name}: {rivals} could each be {element.name}; {setting}")

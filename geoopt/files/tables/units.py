@@ -18,7 +18,7 @@ _GRADE = (
     | _all("oz/t opt ozt oz/ton oz/st ozst ozpt toz/st", _OUNCE_PER_SHORT_TON)
     | _all("oz/tonne oz/mt", 31.1034768)
     | _all("dwt dwt/t dwt/st", _OUNCE_PER_SHORT_TON / 20)
-    | _all("% pct percent perc wt%", 1e4)
+    | _all("% pct percent perc pc wt%", 1e4)
     | _all("kg/t", 1e3)
 )
 UNITS: dict[str, dict[str, float]] = {
@@ -35,7 +35,7 @@ UNITS: dict[str, dict[str, float]] = {
     "amount": _all("% pct percent perc", 0.01) | _all("fraction frac", 1.0),
     # An error in per cent is relative, since no grade of gold is so poorly known.
     "error": _GRADE | _all("% pct percent perc", 0.01),
-    "density": _all("t/m3 g/cm3 g/cc tpm3", 1.0) | {"kg/m3": 1e-3, "lb/ft3": 0.01601846},
+    "density": _all("t/m3 tpm3", 1.0) | {"kg/m3": 1e-3, "lb/ft3": 0.01601846},
 }
 """For each kind of column, the factor that turns each unit into metres, tonnes, g/t, a fraction, degrees or t/m³."""
 
@@ -48,12 +48,12 @@ ALL_UNITS = {unit for units in UNITS.values() for unit in units} | _REFUSED
 
 # What brackets hold besides units: a grid, an assay method, a state of the ore.
 _REMARK = re.compile(
-    r"(utm|mga|amg|wgs|nad|gda|epsg|fa|aa|aas|icp|sfa|zone)?\d*[ns]?|local|mine|grid|ahd|asl|rl|true|mag|magnetic|collar"
+    r"(utm|mga|amg|wgs|nad|gda|epsg|fa|aa|aas|icp|sfa|og|me|ms|gra|xrf|zone)?\d*[ns]?|local|mine|grid|ahd|asl|rl|true|mag|magnetic|collar"
     r"|cent(re|er|roid)|mid|final|best|avg|average|mean|raw|cut|uncut|capped|fire|assay|ok|in|situ|insitu|dry|total"
     r"|planned|actual|x|y|z|au|gold|ore|east|north|strike|undiluted"
 )
 _GLUED = re.compile(
-    r"(au|gold|grade)(ppb|ppm|gpt|gt|opt|ozt|pct)|(.+?)(ppb|ppm|gpt|pct|feet)|(from|to|depth|[xyz])(ft)"
+    r"(au|ag|gold|grade)(ppb|ppm|gpt|gt|opt|ozt|pct)|(.+?)(ppb|ppm|gpt|pct|feet)|(from|to|depth|[xyz])(ft)"
 )
 
 
@@ -74,12 +74,18 @@ def plain(heading: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
 
 
+def _as_density(found: re.Match[str]) -> str:
+    """Tonnes in a cubic metre and grams in a cubic centimetre are the same."""
+    return "t/m3" if found[0].startswith("t") != ("c" in found[0]) else found[0]
+
+
 def spelled(text: str) -> str:
     """Text in lower case, with each compound unit in one spelling: g_t and "g per t" become g/t."""
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold().replace("μ", "u").replace("^", "")
     text = re.sub(
         r"(?<![a-z])(u?g|mg|kg|oz|t)(?:[\s_.-]+per[\s_.-]+|\s*/\s*|[_.])(t|st|mt|ton|tonne|kg|m3)\b", r"\1/\2", text
     )
+    text = re.sub(r"(?<![a-z])(?:t|tonnes?|g|gm|gr)[\s_./-]*(?:per[\s_.-]*)?(?:m3|cm3|cc)\b", _as_density, text)
     return re.sub(r"(?<![a-z])(g|oz)_(t|st)_", r"\1/\2_", text).strip()
 
 

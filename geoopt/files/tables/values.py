@@ -10,16 +10,16 @@ from geoopt.arrays import Bools, Floats
 from geoopt.drillholes.assays import in_grams_per_tonne
 from geoopt.files.account import Account
 from geoopt.files.tables import bulk, links, periods, quantities
-from geoopt.files.tables.cells import Sheet
 from geoopt.files.tables.columns import TERMS, TEXTS, Column
 from geoopt.files.tables.dates import proven_order
+from geoopt.files.tables.headers import Sheet
 from geoopt.files.tables.meanings import Frame, Unit, factor_of
 from geoopt.files.tables.numbers import doubtful_thousands, parse, to_points
 from geoopt.files.tables.options import Files
 from geoopt.files.tables.units import ALL_UNITS, plain
 from geoopt.rows import faults_where
 
-_WITH_UNIT = re.compile(r"\s*([+-]?[\d.,' ]*\d)\s*([^\W\d_][^\d]*|[$/][^\d]*)?")
+_WITH_UNIT = re.compile(r"\s*([<>]?=?[+-]?[\d.,' ]*\d)\s*([^\W\d_][^\d]*3?|[$/][^\d]*|[%°])?")
 _WORDED = re.compile(r"[^\d\s.,eE+-]")
 _PERCENTAGES = ("fraction", "amount", "error")  # The kinds of column in which a cell may end in %.
 _MASS_OF_RECLAIM = "reclaim"
@@ -29,7 +29,7 @@ def _number_and_unit(cell: str, column: Column) -> tuple[str, str]:
     """Any word after a term's number is taken for its unit, to be converted or refused. Elsewhere it must be one."""
     if not (parts := _WITH_UNIT.fullmatch(cell.removeprefix("$") if column.kind.endswith("cost") else cell)):
         return cell, ""
-    unit = quantities.compact(parts[2] or "")
+    unit = parts[2] if parts[2] == "°" else quantities.compact(parts[2] or "")
     return (parts[1], unit) if column.kind in TERMS or unit in ALL_UNITS else (cell, "")
 
 
@@ -40,22 +40,27 @@ class Cells:
         self.table, self._frame, self._account = table, frame, account
         self._units = {column: pd.Series(unit.name, table.index, object) for column, unit in units.items()}
         self._factors = {column: unit.factor for column, unit in units.items()}
+        self._of_compound = {column: unit.of_compound for column, unit in units.items()}
         self._by_row: set[Column] = set()
 
     def state_units(self, column: Column, units: pd.Series) -> None:
         """Give rows units of their own. A blank leaves a row with its column's."""
         self._units[column] = units.where(units != "", self._units[column])
         self._by_row.add(column)
+        self._account.state_unit(column.name, ", ".join(sorted(set(self._units[column].unique()) - {""})[:3]))
 
     def _take_units_from_cells(self, column: Column) -> None:
         """As in "14 days", "500 t/d" or "20 m"."""
         cells = self.table[column.name]
-        if not _WORDED.search("".join(cells)):
+        if not _WORDED.search("".join(cells.tolist())):
             return
-        split = [_number_and_unit(cell, column) for cell in cells]
+        known = {cell: _number_and_unit(cell, column) for cell in cells.unique()}
+        split = [known[cell] for cell in cells.tolist()]
         numbers, units = (pd.Series(part, cells.index, object) for part in zip(*split, strict=True))
         self.table[column.name] = numbers
         if (units != "").any():
+            if column.kind == "assay" and not self._units[column].any() and units.nunique() == 2:
+                units = units.mask(units == "", max(units))  # "<0.01" among "1.8%" is in per cent too.
             self.state_units(column, units)
 
     def _scale(self, column: Column) -> tuple[Floats, list[str]]:
@@ -81,7 +86,7 @@ class Cells:
     def _numbers(self, column: Column) -> tuple[Floats, Bools, list[str]]:
         """A column's numbers as they are written, which of them are percentages, and the faults."""
         cells = self.table[column.name]
-        percent = cells.str.endswith("%").to_numpy(dtype=bool) & (column.kind in _PERCENTAGES)
+        percent = cells.str.endswith("%").to_numpy(bool) if column.kind in _PERCENTAGES else np.zeros(len(cells), bool)
         values = parse(cells.str.rstrip("% ") if percent.any() else cells)
         wrong = np.isnan(values) & (cells != "").to_numpy()
         if column.blank and wrong.any():
@@ -134,13 +139,14 @@ class Cells:
             table[name] = table[name].map(plain)
         elif column.kind != "text":
             scale, faults = self._scale(column)
-            yield from faults
+            scale = scale * self._of_compound[column]
+            yield from map(str, faults)  # A unit that is not understood is no slip of one row.
             if column.kind != "assay":
                 yield from self._convert_numbers(column, scale)
             elif len(np.unique(scale)) > 1:
-                table[name] = in_grams_per_tonne(table[name], scale)
+                table[name] = in_grams_per_tonne(table[name], scale, column.element.name)
             else:  # Its rules for "<0.01" and sentinels apply before any change of unit.
-                table.attrs["grade_scale"] = float(scale[0]) if len(scale) else 1.0
+                table.attrs[f"{name}_scale"] = float(scale[0]) if len(scale) else 1.0
 
     def convert(self, sheet: Sheet, files: Files) -> list[str]:
         """Gives the faults of single cells."""
@@ -151,11 +157,13 @@ class Cells:
             links.take_progress(table)
         for column in columns:
             if column in dated:
-                rows, wrong = periods.take_dates(table, column, order, self._frame.calendar, self._account)
+                counts_days = self._units[column].map(quantities.MONTHS_IN).lt(1).any()
+                rows, wrong = periods.take_dates(table, column, order, self._frame.calendar, self._account, counts_days)
                 faults += wrong
                 if rows.any():
-                    self.state_units(column, pd.Series(np.where(rows, "period", ""), table.index, object))
-            elif column.kind in (*quantities.QUOTIENTS, "lag", "length", "mass", "grade"):
+                    self._units[column] = self._units[column].mask(rows, "period")
+                    self._by_row.add(column)
+            elif column.kind in (*quantities.QUOTIENTS, "lag", "length", "mass", "grade", "assay", "density", "angle"):
                 self._take_units_from_cells(column)
         numeric = [column.name for column in columns if column.kind not in TEXTS]
         may_group = (sheet.delimiter == ";" or sheet.texts) and not files.decimal
@@ -163,7 +171,7 @@ class Cells:
             self._account.warn(
                 f'the point in {cell} was read as a decimal mark; if it groups thousands, set files.decimal = ","'
             )
-        faults += to_points(table, numeric, files.decimal, sheet.typed, sheet.texts)
+        faults += map(str, to_points(table, numeric, files.decimal, sheet.typed, sheet.texts))
         for column in columns:
             faults += self._convert(column)
         return faults
