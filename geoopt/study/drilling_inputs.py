@@ -1,5 +1,6 @@
 """Read a study's drillhole tables, and locate each metal's samples and any measured densities."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,19 +11,18 @@ from geoopt.drillholes.collars import looks_like_degrees, traced_back
 from geoopt.drillholes.core import Core, located_core
 from geoopt.drillholes.drilling import METRES_PER, Located, drilled_core, drillholes, located_samples
 from geoopt.drillholes.findings import Findings
-from geoopt.drillholes.logs import grouped_codes, with_domains
+from geoopt.drillholes.logs import grouped_codes, in_one_spelling, tidy_log, with_domains
 from geoopt.drillholes.repeats import without_repeats
 from geoopt.drillholes.samples import Samples
 from geoopt.errors import InputError
 from geoopt.files.tables.columns import DENSITY, Column
 from geoopt.notes import as_warning
 from geoopt.rows import source
+from geoopt.study.bad_rows import Tables, built_without_bad_rows
 from geoopt.study.inputs import Inputs
 from geoopt.study.settings import SAMPLE_TABLES, SampleFiles
 
 _ROCK_T_M3 = (1.0, 8.0)  # From wet clay to massive galena. Any other density is a code or a slip.
-
-Tables = dict[str, pd.DataFrame]
 
 
 class Drilling(NamedTuple):
@@ -49,22 +49,31 @@ def _columns(name: str, named: SampleFiles, weighed: bool) -> list[Column]:
 
 
 def _tables(inputs: Inputs, named: SampleFiles) -> Tables | None:
-    before, tables = len(inputs.faults), {}
-    weighed = inputs.metals.are_named if named.densities is None else named.densities
-    for name in SAMPLE_TABLES:
+    """None if one of them cannot be read at all."""
+    tables, weighed = {}, inputs.metals.are_named if named.densities is None else named.densities
+    for name in (name for name in SAMPLE_TABLES if getattr(named, name)):
         columns, metres = _columns(name, named, weighed), METRES_PER[named.units]
-        table = inputs.table(f"samples.{name}", getattr(named, name), columns, named.columns, length_scale=metres)
-        if table is not None:
-            tables[name] = table
-    with inputs.gathering():
-        for table in (tables[name] for name in ("file", "assay") if name in tables):
-            clean_grades(table, named.blanks, Findings())
-        if "intervals" in tables and not tables["intervals"]["domain"].fillna("").astype(bool).any():
-            raise InputError(f"{source(tables['intervals'], 'intervals')}: has no interval with a domain")
-        log = "intervals" if named.intervals else "file" if named.file else "assay"
-        if named.groups and log in tables:
-            tables[log] = grouped_codes(tables[log], named.groups)
-    return tables if len(inputs.faults) == before else None
+        tables[name] = inputs.table(
+            f"samples.{name}", getattr(named, name), columns, named.columns, length_scale=metres
+        )
+    return None if any(table is None for table in tables.values()) else tables
+
+
+def _tidied(tables: Tables, named: SampleFiles, findings: Findings) -> Tables:
+    """With each collar once, and with the logged codes in one spelling, grouped, and not overlapping."""
+    tables, log = dict(tables), "intervals" if named.intervals else "file" if named.file else "assay"
+    if "collar" in tables:
+        tables["collar"] = tables["collar"].drop_duplicates(["hole", "x", "y", "z"])
+    if named.intervals and not tables[log]["domain"].fillna("").astype(bool).any():
+        raise InputError(f"{source(tables[log], log)}: has no interval with a domain")
+    if "domain" in tables[log]:
+        spelled = {*(named.domains or ()), *(code for codes in named.groups.values() for code in codes)}
+        tables[log] = in_one_spelling(tables[log], spelled, findings)
+    if named.groups:
+        tables[log] = grouped_codes(tables[log], named.groups)
+    if named.intervals:
+        tables[log] = tidy_log(tables[log], findings)
+    return tables
 
 
 def _refuse_degrees(inputs: Inputs, placed: str, table: pd.DataFrame) -> None:
@@ -116,7 +125,10 @@ def _densities(named: SampleFiles, tables: Tables) -> tuple[Samples | None, list
             raise InputError(f"{source(table, 'samples')}: has no densities, but samples.densities asks for them")
         return None, []
     if not (sound := table["density"].between(*_ROCK_T_M3)).any():
-        raise InputError(f"{source(table, 'samples')}: no rock has its densities; state their unit with files.units")
+        cause = f"{source(table, 'samples')}: no rock has its densities; state their unit with files.units"
+        if named.densities:
+            raise InputError(cause)
+        return None, [as_warning(f"{cause}. They were not used")]
     as_assays = table.assign(grade=table["density"])[sound]
     as_assays.attrs = {key: value for key, value in table.attrs.items() if not key.startswith("grade_")}
     found = _located(named.model_copy(update={"unsampled": "skip"}), tables, as_assays).samples()
@@ -128,12 +140,9 @@ def _densities(named: SampleFiles, tables: Tables) -> tuple[Samples | None, list
     return found, notes
 
 
-def read_drilling(inputs: Inputs, named: SampleFiles) -> Drilling | None:
-    """None if a table is at fault. Faults between the tables are raised."""
-    read = inputs.for_each_metal(lambda of_metal: _tables(of_metal, named))
-    inputs.check_choices("samples", named.columns)
-    if len(sound := [tables for tables in read if tables]) < len(read):
-        return None
+def _drilling(inputs: Inputs, named: SampleFiles, read: list[Tables]) -> Drilling:
+    findings = [Findings() for _ in read]
+    sound = [_tidied(tables, named, found) for tables, found in zip(read, findings, strict=True)]
     tables, placed = sound[0], "file" if named.file else "collar"
     _refuse_degrees(inputs, placed, tables[placed])
     assays = [of_metal["file" if named.file else "assay"] for of_metal in sound]
@@ -142,6 +151,7 @@ def read_drilling(inputs: Inputs, named: SampleFiles) -> Drilling | None:
     by_metal = [without_repeats(_located(named, tables, assay)) for assay in assays]
     fullest = max((located.table for located in by_metal), key=len)
     densities, notes = _densities(named, tables)
+    notes += findings[0].sentences()
     samples = pd.concat([located.table for located in by_metal]).drop_duplicates(["x", "y", "z"])
     if not len(samples):
         raise InputError(f"{source(assays[0], 'samples')}: has no samples with grades")
@@ -151,3 +161,14 @@ def read_drilling(inputs: Inputs, named: SampleFiles) -> Drilling | None:
     drilled = tables["collar"], tables.get("survey"), tables["assay"], tables.get("intervals")
     core, of_core = drilled_core(*drilled, samples, named.dip_down, named.dip_from)
     return Drilling(by_metal, collars, core, densities, [*notes, *of_core])
+
+
+def read_drilling(inputs: Inputs, named: SampleFiles) -> Drilling | None:
+    """None if a table cannot be read. Faults of its rows are raised, unless they are few enough to be set aside."""
+    before = len(inputs.faults)
+    read = inputs.for_each_metal(lambda of_metal: _tables(of_metal, named))
+    inputs.check_choices("samples", named.columns)
+    if len(sound := [tables for tables in read if tables]) < len(read):
+        return None
+    found, inputs.faults[before:] = inputs.faults[before:], []
+    return built_without_bad_rows(inputs, sound, found, partial(_drilling, inputs, named))

@@ -13,7 +13,7 @@ from geoopt.arrays import Floats
 from geoopt.design.settings import usual_density
 from geoopt.drillholes.drilling import METRES_PER
 from geoopt.files.dxf import read_lines
-from geoopt.files.solids import MESHES, from_corners, read_meshes
+from geoopt.files.solids import from_corners, is_mesh, read_meshes
 from geoopt.files.tables import columns, links
 from geoopt.mine.completion import completed, levels_by_height, strike_of
 from geoopt.mine.faults import stope_faults
@@ -50,7 +50,7 @@ def _solids(inputs: Inputs, settings: StudySettings, ids: list[str] | None) -> d
     name, stated = str(settings.mine.solids), settings.metres_in_unit("mine")
     scale = stated or 1.0
     with inputs.gathering():
-        if Path(name).suffix.lower() in MESHES:
+        if is_mesh(inputs.path(name)):
             return read_meshes(inputs.path(name), inputs.account(_SOLIDS, name), stated, ids)
         before, table = len(inputs.faults), inputs.table(_SOLIDS, name, columns.CORNERS, {}, length_scale=scale)
         if table is not None and len(inputs.faults) == before:

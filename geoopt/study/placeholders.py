@@ -1,13 +1,16 @@
 """Which of a study's costs and limits are not the user's own: those left out, and those still marked as a guess."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 from geoopt.economics.faults import GOLD_KEYS
 from geoopt.study.settings import StudySettings
 
 MARK = "REPLACE"
 """A comment that holds this word marks its line's value as a placeholder."""
+
+_OPEN = "CHOOSE: "
 
 _ECONOMICS = (
     "price_per_oz discount_rate mining_recovery processing_recovery mining_cost_per_t processing_cost_per_t "
@@ -16,6 +19,24 @@ _ECONOMICS = (
 _LIMITS = "periods mining_t processing_t backfill_m3 development_m"
 DECISIVE = (*(f"economics.{key}" for key in _ECONOMICS.split()), *(f"limits.{key}" for key in _LIMITS.split()))
 """The settings that have a default, though no mine's value can be guessed."""
+
+
+def one_of(candidates: Sequence[str], is_sure: bool = True) -> str:
+    """The only candidate, or else a mark that lists them all, with which no study is loaded."""
+    return candidates[0] if len(candidates) == 1 and is_sure else _OPEN + " | ".join(candidates)
+
+
+def is_open(value: Any) -> bool:
+    return isinstance(value, str) and value.startswith(_OPEN)
+
+
+def open_choices(section: Mapping[str, Any], within: str = "") -> Iterator[str]:
+    """A sentence for each value that is still such a mark."""
+    for key, value in section.items():
+        if isinstance(value, Mapping):
+            yield from open_choices(value, f"{within}{key}.")
+        elif is_open(value):
+            yield f"{within}{key} is still to be chosen; put the right one in its place: {value.removeprefix(_OPEN)}"
 
 
 def _keyed_lines(text: str) -> Iterator[tuple[str, str]]:
@@ -35,6 +56,10 @@ def _is_within(key: str, setting: str) -> bool:
     return f"{key}.".startswith(f"{setting}.")
 
 
+def marked(text: str) -> list[str]:
+    return [key for key, line in _keyed_lines(text) if key and MARK in line.partition("#")[2]]
+
+
 def placeholders(text: str, settings: StudySettings, changes: Collection[str]) -> tuple[str, ...]:
     """The decisive settings that a study file leaves out, and any that it marks. A change states a setting."""
     unstated = []
@@ -47,9 +72,8 @@ def placeholders(text: str, settings: StudySettings, changes: Collection[str]) -
             unstated.append(f"metals.{name}.recovery")
     if settings.economics.tax_rate and "depreciation_years" not in settings.economics.model_fields_set:
         unstated.append("economics.depreciation_years")
-    marked = [key for key, line in _keyed_lines(text) if key and MARK in line.partition("#")[2]]
-    marked = [next((setting for setting in DECISIVE if _is_within(key, setting)), key) for key in marked]
-    still_marked = [key for key in marked if not any(_is_within(changed, key) for changed in changes)]
+    guesses = [next((setting for setting in DECISIVE if _is_within(key, setting)), key) for key in marked(text)]
+    still_marked = [key for key in guesses if not any(_is_within(changed, key) for changed in changes)]
     return tuple(dict.fromkeys([*unstated, *still_marked]))
 
 

@@ -14,7 +14,7 @@ from geoopt.drillholes.core import Core
 from geoopt.drillholes.drilling import Located, evened
 from geoopt.drillholes.samples import Samples
 from geoopt.economics.metals import Metals
-from geoopt.elements import GRAMS_PER_TONNE_IN, symbol_of
+from geoopt.elements import GRAMS_PER_TONNE_IN, usual_of
 from geoopt.errors import GeooptWarning, InputError, raise_any
 from geoopt.estimation.assayed import Assayed
 from geoopt.estimation.grouping import OUTSIDE, UNLABELLED, Drilled, by_domain, pooled, pooling_warning
@@ -28,8 +28,6 @@ from geoopt.rows import faults_where
 from geoopt.study.drilling_inputs import Drilling, read_drilling
 from geoopt.study.inputs import Inputs
 from geoopt.study.settings import SampleFiles, StudySettings
-
-_BONANZA_G_T = 100.0  # No gold deposit has a median above this.
 
 
 def _flagged(drilling: Located, wireframes: dict[str, list[Solid]]) -> Located:
@@ -116,10 +114,12 @@ def _warn(assayed: Assayed, metals: Metals, account: Account) -> None:
         warnings.warn(message_of(note), GeooptWarning, 3)
     for metal, drilled in zip(metals, assayed.by_metal, strict=True):
         meaning, median = metal.name or "grade", float(np.median(drilled.samples.values))
-        if symbol_of(metal.label) == "au" and median * GRAMS_PER_TONNE_IN[metal.unit] > _BONANZA_G_T:
+        usual = usual_of(metal.label)
+        if median * GRAMS_PER_TONNE_IN[metal.unit] > usual.richest * GRAMS_PER_TONNE_IN[usual.unit]:
             stated = any(column.stated for column in account.columns if column.meaning == meaning)
-            in_ppb = f'if that is ppb, set files.units = {{ "{account.heading_of(meaning)}" = "ppb" }}'
-            advice = "check that the column is gold, and its unit" if stated else in_ppb
+            smaller = "ppm" if metal.unit == "%" else "ppb"
+            restate = f'if that is {smaller}, set files.units = {{ "{account.heading_of(meaning)}" = "{smaller}" }}'
+            advice = f"check that the column is {metal.name or 'gold'}, and its unit" if stated else restate
             account.warn(f"the median grade is {median:,.0f} {metal.unit}; {advice}")
 
 

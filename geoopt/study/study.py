@@ -19,7 +19,7 @@ from geoopt.estimation.assayed import Assayed
 from geoopt.estimation.classes import planned_mine
 from geoopt.estimation.estimate import Checks, Estimate, GradeArrays, bare_accounts
 from geoopt.estimation.reconciliation import condition
-from geoopt.files.account import Account
+from geoopt.files.account import Account, rows_set_aside
 from geoopt.files.storage import file_hash
 from geoopt.geostats.blocks import Blocks
 from geoopt.mine.block_model import BlockModel
@@ -31,7 +31,7 @@ from geoopt.schedule.actuals import Actuals
 from geoopt.schedule.problem import Problem
 from geoopt.study.inputs import Inputs
 from geoopt.study.metal_faults import faults_of_metals
-from geoopt.study.placeholders import placeholders
+from geoopt.study.placeholders import open_choices, placeholders
 from geoopt.study.settings import StudySettings, parse_toml, rocks_of, study_text, with_changes
 from geoopt.study.tables import Tables, read_tables
 
@@ -168,7 +168,9 @@ def _file(path: str | Path) -> Path:
 
 def _opened(path: Path, text: str, changes: Mapping[str, Any]) -> tuple[StudySettings, Inputs]:
     faults: list[str] = []
-    settings = _settings(path, with_changes(parse_toml(path, text), changes), faults)
+    document = with_changes(parse_toml(path, text), changes)
+    raise_any(f"{path}: {question}" for question in open_choices(document))
+    settings = _settings(path, document, faults)
     inputs = Inputs(path.parent, settings.files, Calendar.of(settings.limits), settings.tracked, faults)
     if path.is_file():
         inputs.paths[path.name] = path
@@ -187,7 +189,8 @@ def inspect(path: str | Path, changes: Mapping[str, Any] | None = None) -> dict[
     -------
     dict
         Under "files", each file with the meanings and units of its columns, and its notes. Under "notes", what was
-        done to the drilling. Under "problems", one sentence for each fault.
+        done to the drilling. Under "set_aside", the file, row and cause of each row that is not used. Under "problems",
+        one sentence for each fault.
 
     Raises
     ------
@@ -202,6 +205,7 @@ def inspect(path: str | Path, changes: Mapping[str, Any] | None = None) -> dict[
     return {
         "files": [account.as_dict() for account in inputs.accounts.values()],
         "notes": [note for note in drilled.notes if note not in told] if drilled else [],
+        "set_aside": rows_set_aside(inputs.accounts.values()),
         "problems": list(dict.fromkeys(inputs.faults)),
     }
 

@@ -1,5 +1,8 @@
 """Read all the tables that a study names. Every fault is gathered, so that one run names them all."""
 
+import contextlib
+import gc
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -101,6 +104,19 @@ def _far_portal(settings: StudySettings, ore: Floats | None) -> list[str]:
     return [f"layout.portal: is {apart_m / 1e3:,.0f} km from the ore; give its easting and northing in metres"]
 
 
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """A large table is millions of small lists and no cycles, which the collector would search again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_uncollected()
 def read_tables(settings: StudySettings, inputs: Inputs) -> Tables:
     """The faults are left in ``inputs``."""
     stopes, model = read_stopes(inputs, settings), None

@@ -69,12 +69,12 @@ def test_bad_terms_are_refused(tmp_path, changes, message):
         geoopt.load_study(write_metal_study(tmp_path), changes)
 
 
-def test_a_grade_over_100_per_cent_is_refused_by_row(tmp_path):
+def test_a_grade_over_100_per_cent_is_set_aside_by_row(tmp_path):
     study = write_metal_study(tmp_path)
     samples = pd.read_csv(tmp_path / "samples.csv")
     samples.loc[3, "Cu (%)"] = 140
     samples.to_csv(tmp_path / "samples.csv", index=False)
-    with pytest.raises(geoopt.InputError, match=r"samples.csv, row 5.*140"):
+    with pytest.warns(geoopt.GeooptWarning, match=r"samples.csv: 1 rows were set aside.*Row 5.*140"):
         geoopt.load_study(study)
 
 
