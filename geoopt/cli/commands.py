@@ -93,12 +93,18 @@ def new(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Drillholes, blocks, stopes, links, topography.")
     ],
+    changes: Set = None,
 ) -> None:
     """Find which of your files is which, and write a study to edit."""
+    from geoopt.jobs.drafting import UNFINISHED
+
     with terminal.progress() as progress:
-        study = geoopt.new_study(folder, files, progress=progress)
-    terminal.out.print(study.read_text(encoding="utf-8"))
-    terminal.out.print(f"Next: put your own values into {study}, and then: geoopt run {study}")
+        study = geoopt.new_study(folder, files, changes=assignments(changes), progress=progress)
+    terminal.out.print(text := study.read_text(encoding="utf-8"))
+    if UNFINISHED in text:
+        terminal.out.print(f"Next: settle each CHOOSE in {study}, or with --set, and give this command again.")
+    else:
+        terminal.out.print(f"Next: put your own values into {study}, and then: geoopt run {study}")
 
 
 @command

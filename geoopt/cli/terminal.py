@@ -103,6 +103,8 @@ def show_reading(found: dict[str, Any]) -> None:
             out.print(f"  {note}")
     for note in found["notes"]:
         out.print(note)
+    for row in found["set_aside"]:
+        out.print("Set aside: {file}, row {row}, {cause}".format(**row))
 
 
 def show_cautions(cautions: Iterable[str]) -> None:

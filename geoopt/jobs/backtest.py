@@ -16,7 +16,7 @@ from geoopt.jobs import cluster
 from geoopt.jobs.estimate import estimate_stage, grades_of
 from geoopt.jobs.fixed_plan import first_solve, start_of, validation_truths
 from geoopt.jobs.saving import folders
-from geoopt.jobs.saving.estimates import ESTIMATE_FILES
+from geoopt.jobs.saving.estimates import estimate_names
 from geoopt.jobs.saving.results import about
 from geoopt.jobs.saving.solves import StageCache, problem_key
 from geoopt.learning.backtest import POLICIES, Backtest, play_policies, scores
@@ -154,7 +154,7 @@ def write_backtest(
         If a life failed on a worker.
     """
     played = {policy: f"{_FOLDERS.get(policy, policy)}/schedule.csv" for policy in POLICIES}
-    names = (*ESTIMATE_FILES, "backtest.json", "report.html", "figures", "runs", *played.values())
+    names = (*estimate_names(study), "backtest.json", "report.html", "figures", "runs", *played.values())
     with folders.opened(folders.BACKTEST, out, study.inputs.values(), names) as folder:
         grades = estimate_stage(study, folder, progress)
         _truths(study, grades)

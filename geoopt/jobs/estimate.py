@@ -23,7 +23,7 @@ from geoopt.estimation.settings import Methods, Treatment
 from geoopt.files.drawings import dxf_bytes
 from geoopt.files.storage import Folder, fingerprint
 from geoopt.jobs.saving import estimates, folders
-from geoopt.jobs.saving.estimates import DRAWING, ESTIMATE_FILES
+from geoopt.jobs.saving.estimates import DRAWING, estimate_names
 from geoopt.notes import VERDICT, as_warning
 from geoopt.progress import Progress, silent
 from geoopt.study.placeholders import with_marks
@@ -211,7 +211,9 @@ def write_estimate(study: Study, out: str | Path, *, progress: Progress = silent
     InputError
         As ``estimate`` does, or if the folder is busy or holds one of the study's own tables.
     """
-    with folders.opened(folders.ESTIMATE, out, study.inputs.values(), (*ESTIMATE_FILES, DRAWING, _PAGE)) as folder:
+    with folders.opened(
+        folders.ESTIMATE, out, study.inputs.values(), (*estimate_names(study), DRAWING, _PAGE)
+    ) as folder:
         grades = estimate_stage(study, folder, progress)
         if folders.owner_of(folder.path) != folders.SCHEDULE.name:  # Its drawing has the periods too.
             folder.write({DRAWING: dxf_bytes(grades.mine)})

@@ -11,7 +11,7 @@ from geoopt.files.storage import Folder, as_json, fingerprint
 from geoopt.jobs import second_core
 from geoopt.jobs.estimate import estimate_stage, grades_of
 from geoopt.jobs.saving import folders
-from geoopt.jobs.saving.estimates import DRAWING, ESTIMATE_FILES
+from geoopt.jobs.saving.estimates import DRAWING, estimate_names
 from geoopt.jobs.saving.results import about, load_run
 from geoopt.jobs.saving.solves import RESULT_FILES, StageCache, drawing_of
 from geoopt.jobs.schedule import with_effort
@@ -95,7 +95,7 @@ def run(study: Study, out: str | Path, *, effort: Effort | None = None, progress
     study = with_effort(study, effort)
     effort = study.settings.solver
     solved_files = (f"{model}/{name}" for model in LABELS for name in RESULT_FILES)
-    names = (*ESTIMATE_FILES, "comparison.json", *solved_files, *_REPORT_FILES)
+    names = (*estimate_names(study), "comparison.json", *solved_files, *_REPORT_FILES)
     with folders.opened(folders.RUN, out, study.inputs.values(), names) as folder:
         with compiling_ahead():
             grades = estimate_stage(study, folder, progress)

@@ -10,7 +10,7 @@ from geoopt.estimation.estimate import Estimate, require_model
 from geoopt.files.storage import Folder
 from geoopt.jobs.estimate import estimate_stage, grades_of
 from geoopt.jobs.saving import folders
-from geoopt.jobs.saving.estimates import DRAWING, ESTIMATE_FILES
+from geoopt.jobs.saving.estimates import DRAWING, estimate_names
 from geoopt.jobs.saving.results import about
 from geoopt.jobs.saving.solves import RESULT_FILES, StageCache, drawing_of
 from geoopt.optimizer.budget import Effort
@@ -19,8 +19,6 @@ from geoopt.optimizer.solve import optimize
 from geoopt.progress import Progress, silent
 from geoopt.schedule.schedule import Schedule
 from geoopt.study.study import Study
-
-PLAN_FILES = (*RESULT_FILES, *(f"inputs/{name}" for name in ESTIMATE_FILES), DRAWING, "report.html", "plan.xlsx")
 
 
 def with_effort(study: Study, effort: Effort | None) -> Study:
@@ -94,7 +92,8 @@ def write_plan(
     require_model(model)
     if study.grades:
         study.grades.grades_for(model)
-    with folders.opened(folders.SCHEDULE, out, study.inputs.values(), PLAN_FILES) as folder:
+    names = (*RESULT_FILES, *estimate_names(study, "inputs/"), *folders.SCHEDULE.shared)
+    with folders.opened(folders.SCHEDULE, out, study.inputs.values(), names) as folder:
         alone = plan_stages(with_effort(study, effort), folder, model, progress, since)
         folders.set_aside(folders.SCHEDULE, folder)
         return alone

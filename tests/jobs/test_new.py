@@ -7,7 +7,6 @@ import pytest
 import geoopt
 from geoopt.economics.rules_of_thumb import taylor_rate_t
 from geoopt.mine.sequence import stacked_pairs
-from geoopt.study.recognising import metals_in, recognise
 from tests.builders import write_small_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoopt.GeooptWarning")
@@ -18,20 +17,22 @@ def anonymous(files, folder):
     return [shutil.copy(file, folder / f"export{number}{file.suffix}") for number, file in enumerate(files)]
 
 
-def test_drillhole_tables_are_known_by_their_headings(tmp_path):
-    vein = geoopt.write_example(tmp_path / "vein", name="vein").parent
-    pd.read_csv(vein / "collar.csv").assign(Commodity="Au").to_csv(vein / "collar.csv", index=False)
-    files = anonymous([vein / f"{name}.csv" for name in ("survey", "assay", "collar")], tmp_path)
-    assert [source.role for source in recognise(files)] == ["samples.survey", "samples.assay", "samples.collar"]
-
-
-def test_a_stray_table_or_two_for_one_role_is_refused_and_nothing_is_written(study_file, tmp_path):
+def test_a_stray_table_is_left_out_and_two_for_one_role_are_marked(study_file, tmp_path):
     (stray := tmp_path / "lunch.csv").write_text("dish,price\nsoup,4\n")
-    with pytest.raises(geoopt.InputError, match=r"lunch\.csv: is no table that geoopt knows"):
-        geoopt.new_study(tmp_path / "new", [study_file.parent / "stopes.csv", stray])
-    with pytest.raises(geoopt.InputError, match=r"could each be mine\.stopes"):
-        geoopt.new_study(tmp_path / "new", anonymous([study_file.parent / "stopes.csv"] * 2, tmp_path))
-    assert not (tmp_path / "new/study.toml").exists()
+    files = [
+        *anonymous([study_file.parent / "stopes.csv"] * 2, tmp_path),
+        study_file.parent / "realizations.csv",
+        stray,
+    ]
+    with pytest.warns(geoopt.GeooptWarning, match=r"lunch\.csv was left out"):
+        path = geoopt.new_study(tmp_path / "new", files)
+    with pytest.raises(geoopt.InputError, match=r"mine\.stopes is still to be chosen.*export0\.csv \| .*export1"):
+        geoopt.load_study(path)
+    path.write_text(path.read_text().replace("CHOOSE: ../export0.csv | ", ""))
+    study = geoopt.load_study(geoopt.new_study(tmp_path / "new", files, changes={"economics.price_per_oz": 3000}))
+    assert (study.settings.mine.stopes, study.settings.economics.price_per_oz) == ("../export1.csv", 3000)
+    assert "economics.price_per_oz" not in study.placeholders
+    assert {"economics.discount_rate"} == {"economics.discount_rate", "limits.processing_t"} & set(study.placeholders)
 
 
 def test_a_study_of_given_stopes_is_sized_by_taylor_mined_upward_and_never_replaced(tmp_path):
@@ -63,14 +64,16 @@ def test_the_metals_of_a_long_table_are_found_in_its_column_of_elements(study_fi
     study = geoopt.load_study(path)
     means = {name: own.samples.mean for name, own in zip(study.settings.metals, study.assayed.by_metal, strict=True)}
     assert means == pytest.approx({"cu": 1.5, "au": 0.8})
-    assert "The tables also have as." in path.read_text()
+    assert "As is seldom sold" in path.read_text()
 
 
-def test_a_column_of_units_does_not_hide_a_table_of_samples(tmp_path):
+def test_a_column_of_units_does_not_hide_a_table_of_samples(study_file, tmp_path):
     points = pd.DataFrame(np.random.default_rng(0).uniform(0, 99, (30, 3)), columns=["X (m)", "Y (m)", "Z (m)"])
-    points.assign(Cu=1.5, Units="%", Commodity="Zn").to_csv(tmp_path / "points.csv", index=False)
-    sources = recognise([tmp_path / "points.csv"])
-    assert (sources[0].role, metals_in(sources)) == ("samples.file", {"cu": "%"})
+    points.assign(Cu=np.linspace(1, 2, 30), Units="%", Commodity="Zn").to_csv(tmp_path / "points.csv", index=False)
+    settings = geoopt.load_study(
+        geoopt.new_study(tmp_path, [tmp_path / "points.csv", study_file.parent / "stopes.csv"])
+    ).settings
+    assert (settings.samples.file, list(settings.metals)) == ("points.csv", ["cu"])
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from geoopt.elements import suffixed
 from geoopt.errors import InputError
 from geoopt.estimation.estimate import Checks, Estimate, MetalAccount
 from geoopt.estimation.settings import Kriging, NamedBody, Simulation
-from geoopt.files.account import Account
+from geoopt.files.account import SET_ASIDE, Account, rows_set_aside
 from geoopt.files.drawings import obj_text, solids_in, solids_text
 from geoopt.files.solids import point_table
 from geoopt.files.storage import as_csv, as_json, read_json
@@ -28,24 +28,20 @@ from geoopt.mine.solids import Solid
 from geoopt.study.settings import ActualFiles, GradeFiles, MineFiles, StudySettings, TruthFile, rocks_of
 from geoopt.study.study import Study, load_study
 
-ESTIMATE_FILES = (
-    *(f"{name}.csv" for name in (*MINE_TABLES, "ok", "etype", "realizations", "validation", "truth")),
-    *("stope_shapes.csv", "stope_solids.obj", "centre_lines.csv", "design.csv", "cutoffs.csv", "estimate.json"),
-    *(
-        "bodies.csv",
-        "bodies.obj",
-        "intercepts.csv",
-        "stability.csv",
-        "actuals.csv",
-        "old_plan.csv",
-        "planned_holes.csv",
-        "study.toml",
-    ),
-)
-
-
+_GRADE_FILES = ("ok", "etype", "realizations", "validation", "truth")
+_OTHER_FILES = (
+    "stope_shapes.csv stope_solids.obj centre_lines.csv design.csv cutoffs.csv estimate.json bodies.csv bodies.obj "
+    "intercepts.csv stability.csv actuals.csv old_plan.csv planned_holes.csv study.toml"
+).split()
 DRAWING = "mine.dxf"
 _OWN_FILES = ("design", "cutoffs", "bodies", "intercepts", "stability")  # the checks that users open by themselves
+
+
+def estimate_names(study: Study, within: str = "") -> list[str]:
+    """All the files that the estimate of a study may write."""
+    of_grades = [suffixed(name, metal) for name in _GRADE_FILES for metal in study.settings.tracked.names]
+    names = [*(f"{name}.csv" for name in (*MINE_TABLES, *of_grades)), *_OTHER_FILES, SET_ASIDE]
+    return [within + name for name in names]
 
 
 def mine_tables(mine: Mine) -> list[pd.DataFrame]:
@@ -121,6 +117,8 @@ def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[st
     for part in grades.each_metal():
         tables |= _grade_tables(part)
     tables |= {name: grades.checks[name].round(6) for name in _OWN_FILES if name in grades.checks}
+    if rows := rows_set_aside(reading):
+        tables[Path(SET_ASIDE).stem] = pd.DataFrame(rows)
     record = {
         "has_solids": SOLID in grades.mine.stopes,
         "has_bodies": bool(grades.bodies),
