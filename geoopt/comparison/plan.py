@@ -191,9 +191,8 @@ class Plan:
     def limits(self) -> pd.DataFrame:
         """The share of each finite upper limit that is used in each period, and whether it or a lower limit binds."""
         tables = []
-        for name, (used, most) in profiles.use_of_limits(self.problem, self.schedule, self.outcome.feed_t).items():
-            least = self.problem.bands[name].low if name in self.problem.bands else np.zeros(len(used))
-            if used.any() and (np.isfinite(most).any() or least.any()):
+        for name, (used, (least, most)) in profiles.use_of_limits(self.problem, self.schedule).items():
+            if used.any() and (np.isfinite(most).any() or (least > 0).any()):
                 share = np.divide(used, most, np.zeros(len(used)), where=most > 0)
                 binds = np.select([share >= BINDING, (least > 0) & (used * BINDING <= least)], ["max", "min"], "")
                 periods = np.arange(1, len(used) + 1)

@@ -108,21 +108,15 @@ def stope_timing(problem: Problem, schedule: Schedule) -> pd.DataFrame:
     return table
 
 
-def use_of_limits(problem: Problem, schedule: Schedule, feed_t: Floats) -> dict[str, tuple[Floats, Floats]]:
-    """What is used of each upper limit, and the limit."""
-    mine = problem.mine
-    used = {"mining_t": mine.hoisted_t @ schedule.work, "processing_t": feed_t}
-    used["backfill_m3"] = mine.volume_m3 @ schedule.backfilled
-    used |= zip((f"development_m.{kind}" for kind in KINDS), mine.metres_by_kind @ schedule.developed, strict=True)
-    pairs = {name: (amounts, problem.bands[name].high) for name, amounts in used.items()}
-    working, is_stope = schedule.work > TOLERANCE, np.arange(len(mine.work)) < problem.stopes
-    crews = {"extraction": is_stope, "development": np.pad(mine.operational, (problem.stopes, 0))}
-    for (crew, in_crew), most in zip(crews.items(), problem.most_levels, strict=True):
-        if len(np.unique(mine.level[in_crew])) > most.min():
-            active = [len(np.unique(mine.level[in_crew & now])) for now in working.T]
-            pairs[f"active_{crew}_levels"] = np.array(active), most
+def use_of_limits(problem: Problem, schedule: Schedule) -> dict[str, tuple[Floats, Band]]:
+    """What is used of each limit, and the limit. A count of levels that cannot bind is left out."""
+    mine, shown = problem.mine, [one for one in problem.capacities if one.family != "active_levels" or one.matters]
+    pairs = {capacity.name: (capacity.used(schedule), capacity.band) for capacity in shown}
     for p, pile in enumerate(problem.stockpiles):
         name, inflow_t = f"stockpiles.{pile.name}", mine.source_feed_t @ schedule.stockpiled[p]
-        pairs[f"{name}.inflow_t"] = inflow_t, problem.bands.inflow_t[p].high
-        pairs[f"{name}.capacity_t"] = (inflow_t - schedule.reclaimed_t[p]).cumsum(), problem.pile_capacity_t[p]
+        pairs[f"{name}.inflow_t"] = inflow_t, problem.bands.inflow_t[p]
+        pairs[f"{name}.capacity_t"] = (
+            (inflow_t - schedule.reclaimed_t[p]).cumsum(),
+            Band(0 * inflow_t, problem.pile_capacity_t[p]),
+        )
     return pairs

@@ -14,6 +14,7 @@ from scipy.optimize import linprog
 from geoopt.arrays import Floats
 from geoopt.schedule.goals import Goal
 from geoopt.schedule.problem import Problem
+from geoopt.schedule.resources import MILL
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import life
 
@@ -103,6 +104,10 @@ def reroute(belief: Problem, prior: Problem, schedule: Schedule, first: int) -> 
     closed = (np.arange(belief.periods) >= life(schedule)) & (prices.fixed > 0)
     flows.within(feed, least, np.where(closed, 0.0, most))
     gain = -(prices.discount * prices.processing_t)[later] @ feed
+    for capacity in (one for one in belief.capacities[MILL + 1 :] if one.of == "process" and one.crews is None):
+        used = flows.sent(0, (capacity.use / belief.mine.source_feed_t)[flows.source])
+        flows.within(used, *capacity.band)
+        gain -= (prices.discount * capacity.cost)[later] @ used
     for m, goal in enumerate(belief.goals.head_grades):
         milled = flows.sent(0, belief.mean_heads[m, flows.source])
         milled = sum((belief.reclaim_grades[m, p] * flows.reclaimed(p) for p in piles), milled)

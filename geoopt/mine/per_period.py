@@ -11,12 +11,12 @@ from geoopt.arrays import Floats
 from geoopt.settings import NonNegative, Settings
 
 
-def _numbers(value: Any, *, unlimited: bool = False) -> float | tuple[float, ...]:
+def _numbers(value: Any, *, unlimited: bool = False, signed: bool = False) -> float | tuple[float, ...]:
     many = isinstance(value, list | tuple | np.ndarray)
     for item in value if many else [value]:
         if isinstance(item, bool) or not isinstance(item, int | float | np.number) or math.isnan(item):
             raise ValueError("should be a number, or a list with one number per period")
-        if item < 0:
+        if item < 0 and not signed:
             raise ValueError("should not be negative")
         if math.isinf(item) and not unlimited:
             raise ValueError("should be finite")
@@ -77,6 +77,13 @@ class Range(Settings):
         return self
 
 
+class SignedRange(Range):
+    """The same of something that can be negative, and so has no lower limit unless one is stated."""
+
+    min: Annotated[Any, PlainValidator(lambda value: _numbers(value, unlimited=True, signed=True))] = -math.inf
+    max: Annotated[Any, PlainValidator(lambda value: _numbers(value, unlimited=True, signed=True))] = math.inf
+
+
 def as_range(most: float = math.inf) -> BeforeValidator:
     def read(value: Any) -> Any:
         if isinstance(value, Range):
@@ -96,5 +103,5 @@ def wrong_lengths(name: str, value: Any, periods: int) -> Iterator[str]:
             yield from wrong_lengths(f"{name}[{number}]", inner, periods)
     elif name == "economics.capital_cost" and isinstance(value, tuple) and 0 < len(value) <= periods:
         return  # Capital is mostly spent at the start, so its list may stop short.
-    elif isinstance(value, tuple) and len(value) != periods and name != "stockpiles":
+    elif isinstance(value, tuple) and len(value) != periods and name not in ("stockpiles", "resources"):
         yield f"{name}: the list has {len(value)} values, but limits.periods is {periods}"

@@ -7,7 +7,16 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from geoopt.mine.per_period import CountPerPeriod, Fraction, MostPerPeriod, PerPeriod, Range, Rate, as_range
+from geoopt.mine.per_period import (
+    CountPerPeriod,
+    Fraction,
+    MostPerPeriod,
+    PerPeriod,
+    Range,
+    Rate,
+    SignedRange,
+    as_range,
+)
 from geoopt.settings import Name, Positive, Settings, Whole
 from geoopt.sizes import MOST_PERIODS
 
@@ -79,6 +88,37 @@ class Limits(Settings):
     backfill_periods: Annotated[Whole, Field(ge=1, le=MOST_PERIODS)] = 1
     cure_periods: Annotated[Whole, Field(ge=0, le=MOST_PERIODS)] = 0
     min_fraction: Fraction = 0.05
+
+
+class Resource(Settings):
+    """One of the study file's ``[[resources]]``: a limit or a cost of your own, as on haulage, air, rigs or carbon.
+
+    Parameters
+    ----------
+    name
+        A column of the stopes, the developments or both, with the amount that the whole of each uses. A blank is 0.
+        A mine whose activities have a ``haul_m`` also offers "haulage_tkm".
+    of
+        The fraction by which that amount is multiplied: of the "work", of what goes to the mill ("process"), or of the
+        "backfill".
+    counts
+        With "active", the whole amount is used in each period that has any such work, as air or a rig is.
+    limit
+        On the sum in each period: a maximum, a list of them, or a dictionary with a min and a max.
+    cost
+        Dollars for each unit that is used.
+
+    Examples
+    --------
+    >>> Resource(name="air_m3_s", counts="active", limit=120).limit.max
+    120.0
+    """
+
+    name: Name
+    of: Literal["work", "process", "backfill"] = "work"
+    counts: Literal["fraction", "active"] = "fraction"
+    limit: Annotated[SignedRange, as_range()] = SignedRange()
+    cost: PerPeriod = 0.0
 
 
 class GradePenalty(Settings):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xlsxwriter
 
@@ -48,6 +49,8 @@ def _fill(sheet: Any, table: pd.DataFrame, style: Callable[..., Any]) -> None:
                 sheet.write_string(row, number, cell, style(num_format="@"))
             elif isinstance(cell, datetime.date):
                 sheet.write_datetime(row, number, cell, style(num_format="yyyy-mm-dd"))
+            elif isinstance(cell, float) and np.isinf(cell):
+                sheet.write_string(row, number, "no limit", style(num_format="@"))
             elif not pd.isna(cell):
                 sheet.write(row, number, cell, figures)
         longest = max(len(text) for text in [str(heading), *cells] if isinstance(text, str)) + 2

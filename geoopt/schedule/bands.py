@@ -44,15 +44,20 @@ class Bands(Record[Band]):
         return Bands(mining, milling, fill, development, inflow, self.pile_names)
 
 
+def widened(band: Band, slack: float, least: float = SMALL_AMOUNT) -> Band:
+    """By a share of each side, or of some least amount."""
+    if not slack:
+        return band
+    return Band(*(side + way * slack * np.maximum(abs(side), least) for side, way in zip(band, (-1, 1), strict=True)))
+
+
 def bands_of(horizon: Horizon, piles: Sequence[Stockpile], slack: float) -> Bands:
     """``slack`` is the share by which each side is widened."""
 
     def band(limit: Range) -> Band:
         low, high = horizon.rows([limit.min, limit.max]) * horizon.share_of_stated
-        if not slack:
-            return Band(low, high)
-        low = np.maximum(low - slack * np.maximum(low, SMALL_AMOUNT), 0)
-        return Band(low, np.where(high > 0, high + slack * np.maximum(high, SMALL_AMOUNT), 0))
+        wide = widened(Band(low, high), slack)
+        return Band(np.maximum(wide.low, 0), np.where(high > 0, wide.high, 0))
 
     limits = horizon.limits
     return Bands(

@@ -1,7 +1,9 @@
 """Verify a schedule against every rule, and price it."""
 
 import functools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -44,11 +46,12 @@ class Verdict:
 def _violations(problem: Problem, schedule: Schedule, under_way_in: int | None = None) -> list[Violation]:
     """Work that is still going on in the period ``under_way_in``, from 1, does not count as unfinished."""
     found = []
-    for rule in (*RULES, rules.actuals):
+    tests: list[Callable[[Problem, Schedule], Iterator[Any]]] = [*RULES, rules.actuals]
+    for rule in tests:
         for fault in rule(problem, schedule):
-            ids, period, message = fault
+            ids, period, message = fault[:3]
             if not (isinstance(fault, rules.Unfinished) and int(period) + 1 == under_way_in):
-                found.append(Violation(rule.__name__, ids, int(period) + 1, message))
+                found.append(Violation(getattr(fault, "family", rule.__name__), ids, int(period) + 1, message))
     return found
 
 
@@ -98,5 +101,5 @@ def broken_in_history(problem: Problem) -> tuple[Violation, ...]:
     """The rules that a problem's actuals broke. They are accepted, since they cannot be undone."""
     if not problem.through:
         return ()
-    found = _violations(replace(problem, actuals=None), problem.history, under_way_in=problem.through)
+    found = _violations(replace(problem, actuals=None, rules=()), problem.history, under_way_in=problem.through)
     return tuple(violation for violation in found if violation.period <= problem.through)

@@ -1,9 +1,9 @@
 """One scheduling problem: a mine, its grades and its settings, with every value laid out by period."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from geoopt.elements import pure_grade
 from geoopt.errors import InputError, raise_any
 from geoopt.mine.mine import Mine
 from geoopt.mine.per_period import wrong_lengths
-from geoopt.mine.settings import Limits, Risk, Stockpile, Targets
+from geoopt.mine.settings import Limits, Resource, Risk, Stockpile, Targets
 from geoopt.schedule.actuals import Actuals, history_of, reclaim_grades
 from geoopt.schedule.bands import Bands, bands_of
 from geoopt.schedule.goals import Goals, goals_of
@@ -24,6 +24,7 @@ from geoopt.schedule.horizon import Horizon
 from geoopt.schedule.labels import in_order
 from geoopt.schedule.ore import OreRule, ore_rule
 from geoopt.schedule.prices import Prices, prices_of
+from geoopt.schedule.resources import Capacity, resource_faults, stated_capacities, usual_capacities
 from geoopt.schedule.runs import Runs, extraction_runs
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import SMALLEST_FRACTION, TOLERANCE
@@ -63,6 +64,13 @@ class Problem:
         The terms of each metal, by name. Without them there is only gold, whose terms are in ``economics``.
     price_model
         How prices may move. It gives the risk of a plan, and changes neither the schedule nor its values.
+    resources
+        Limits and costs of your own, on columns of the mine's tables.
+    rules
+        Functions of a ``Plan``, each of which gives a CVXPY constraint or a list of them.
+    costs
+        Functions of a ``Plan``, each of which gives the undiscounted dollars of every period as a CVXPY expression.
+        Rules and costs may be linear, or convex and piecewise linear.
     slack
         The share by which every hard limit is widened. Bounds are proven with a little, so that they also hold for
         schedules that use the checker's tolerance.
@@ -83,16 +91,28 @@ class Problem:
     actuals: Actuals | None = None
     metals: Mapping[str, Metal] = field(default_factory=dict, kw_only=True)
     price_model: PriceModel | None = field(default=None, kw_only=True)
+    resources: Sequence[Resource] = field(default=(), kw_only=True)
+    rules: Sequence[Callable[[Any], Any]] = field(default=(), kw_only=True)
+    costs: Sequence[Callable[[Any], Any]] = field(default=(), kw_only=True)
     slack: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "grades", self._shaped(in_order(self.grades, self.mine.source_ids, list(self.metals))))
-        object.__setattr__(self, "stockpiles", tuple(self.stockpiles))
+        for name in ("stockpiles", "resources", "rules", "costs"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
         self.grades.flags.writeable = False
         refuse_above(self.stopes * self.periods, MOST_STOPE_PERIODS, "stopes × periods")
         if self.price_model:
             refuse_above(self.price_model.paths * self.periods * len(self.tracked), MOST_PRICES, "simulated prices")
         raise_any([*self._grade_faults(), *self._setting_faults()])
+        raise_any(self._own_faults())
+
+    def _own_faults(self) -> Iterator[str]:
+        yield from resource_faults(self.mine, self.resources)
+        if self.rules or self.costs:
+            from geoopt.schedule import own_rules  # CVXPY is slow to import.
+
+            yield from own_rules.faults(self)
 
     def _shaped(self, grades: Floats) -> Floats:
         """With an axis of realizations, even if there is one."""
@@ -114,7 +134,7 @@ class Problem:
                 yield f'stope "{ids[k]}" has a grade{of} that is more than pure metal, in {metal.unit}'
 
     def _setting_faults(self) -> Iterator[str]:
-        for name in ("economics", "metals", "limits", "targets", "stockpiles"):
+        for name in ("economics", "metals", "limits", "targets", "stockpiles", "resources"):
             yield from wrong_lengths(name, getattr(self, name), self.limits.periods)
         names = [pile.name for pile in self.stockpiles]
         yield from (f'two stockpiles have the same name, "{name}"' for name in names if names.count(name) > 1)
@@ -232,6 +252,14 @@ class Problem:
         return bands_of(self.horizon, self.stockpiles, self.slack)
 
     @cached_property
+    def capacities(self) -> tuple[Capacity, ...]:
+        """Every limit on what a period may use: those of ``limits``, and then the ``resources``."""
+        return (*usual_capacities(self.mine, self.bands, self.most_levels), *self._stated_capacities())
+
+    def _stated_capacities(self) -> Iterator[Capacity]:
+        return stated_capacities(self.mine, self.horizon, self.resources, self.slack)
+
+    @cached_property
     def pile_capacity_t(self) -> Floats:
         """Piles × periods: the most that each may hold."""
         return self.horizon.rows(pile.capacity_t for pile in self.stockpiles) * (1 + self.slack)
@@ -317,6 +345,10 @@ class Problem:
     def whole(self, schedule: Schedule) -> "tuple[Problem, Schedule]":
         """The problem and the schedule of the mine's whole life, on which a schedule is checked and priced."""
         return self, schedule
+
+    def _in_whole_life(self, parts: Sequence[Any]) -> "tuple[Problem, Sequence[Any]]":
+        """The same for the parts of a schedule as CVXPY expressions, in which those of the piles are lists."""
+        return self, parts
 
     @cached_property
     def carried(self) -> Carried:

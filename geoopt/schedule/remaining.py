@@ -5,11 +5,14 @@ all of history. Nothing has a price there, and the only work is the extraction o
 yet filled, so that their fill follows by the usual rule. The checker shares none of this: it judges the whole life.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.mine.mine import Mine
@@ -19,10 +22,11 @@ from geoopt.schedule.history import closed_short, completion, last_periods, void
 from geoopt.schedule.horizon import Horizon
 from geoopt.schedule.prices import Prices
 from geoopt.schedule.problem import Carried, Problem
+from geoopt.schedule.resources import Capacity, stated_capacities
 from geoopt.schedule.runs import Runs
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import SMALLEST_FRACTION, TOLERANCE
-from geoopt.schedule.valuation import life, outcome_of
+from geoopt.schedule.valuation import life, outcome_of, own_costs_of
 
 PAST, NEXT = 0, 1
 """The period that stands for history, and the first that is planned."""
@@ -154,6 +158,22 @@ class Remaining(Problem):
         bands = super().bands.mapped(shut)
         return replace(bands, mining_t=shut(bands.mining_t, 2 * self.mine.rock_t.sum()))
 
+    def _own_faults(self) -> Iterator[str]:
+        return iter(())  # Those of the whole life have been looked for.
+
+    def _stated_capacities(self) -> Iterator[Capacity]:
+        state, full = self.state, self._full
+        _, _, ore, _, fill, _ = self._rows_in_full()
+        parts = {"work": (state.kept, state.left[state.kept]), "process": ore, "backfill": fill}
+        for whole in stated_capacities(full.mine, self.horizon, self.resources, self.slack):
+            rows, left = parts[whole.of]
+            is_active, (low, high) = whole.crews is not None, whole.band
+            yield whole._replace(
+                use=whole.use[rows] * (left > 0 if is_active else left),
+                band=Band(self._from_past(low, -np.inf), self._from_past(high, np.inf)),
+                crews=np.arange(len(rows)) if is_active else None,
+            )
+
     @cached_property
     def goals(self) -> Goals:
         return super().goals.mapped(
@@ -181,8 +201,13 @@ class Remaining(Problem):
         # Doing nothing more misses the later targets too, which this problem charges for itself.
         outcome, ore = outcome_of(full, history), full.goals.ore_t
         penalty = outcome.values.penalty - float(ore.low[full.through :] @ ore.under[full.through :])
-        npv = outcome.values.planned_npv
-        return Carried(np.maximum(held_t, 0), np.maximum(surplus, 0), npv - penalty, outcome.planned_npv - npv)
+        npv, own = (
+            outcome.values.planned_npv,
+            own_costs_of(full, history) @ full.prices.discount,
+        )  # They are priced whole.
+        return Carried(
+            np.maximum(held_t, 0), np.maximum(surplus, 0), float(npv + own - penalty), outcome.planned_npv - npv
+        )
 
     @cached_property
     def due(self) -> Ints:
@@ -220,13 +245,26 @@ class Remaining(Problem):
             (piles, np.ones(len(piles))),
         ]
 
+    def _in_whole_life(self, parts: Sequence[Any]) -> tuple[Problem, list[Any]]:
+        full, found = self._full, []
+        later = sp.diags_array(
+            np.ones(self.periods - NEXT), offsets=full.through, shape=(self.periods - NEXT, full.periods)
+        )
+        for kind, part, (rows, left) in zip(fields(Schedule), parts, self._rows_in_full(), strict=True):
+            past = getattr(full.history, kind.name)
+            placed = sp.csr_array((left, (rows, np.arange(len(rows)))), (past.shape[-2], len(rows)))
+            if kind.name == "reclaimed_t":
+                found.append([before + own[NEXT:] @ later for before, own in zip(past, part, strict=True)])
+            elif kind.name == "stockpiled":
+                found.append([before + placed @ own[:, NEXT:] @ later for before, own in zip(past, part, strict=True)])
+            else:
+                found.append(past + placed @ part[:, NEXT:] @ later if len(rows) else past)
+        return full, found
+
     def whole(self, schedule: Schedule) -> tuple[Problem, Schedule]:
-        full, parts = self._full, []
-        for part, (rows, left) in zip(fields(Schedule), self._rows_in_full(), strict=True):
-            amounts = getattr(full.history, part.name).copy()
-            amounts[..., rows, full.through :] = getattr(schedule, part.name)[..., NEXT:] * left[:, None]
-            parts.append(amounts)
-        return full, Schedule(*parts)
+        full, parts = self._in_whole_life([getattr(schedule, part.name) for part in fields(Schedule)])
+        shapes = (getattr(full.history, part.name).shape for part in fields(Schedule))
+        return full, Schedule(*(np.reshape(part, shape) for part, shape in zip(parts, shapes, strict=True)))
 
     def part_of(self, schedule: Schedule) -> Schedule:
         """The later periods of a schedule of the whole life. They need not fit what history left."""

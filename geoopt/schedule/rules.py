@@ -5,16 +5,17 @@ history left, and the checker sets aside what it says of history itself.
 """
 
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import NamedTuple, SupportsInt
 
 import numpy as np
 
 from geoopt.arrays import Bools, Floats, Ints
-from geoopt.mine.settings import KINDS
 from geoopt.mine.terms import Links
+from geoopt.schedule.bands import Band, widened
 from geoopt.schedule.history import closed_short, completion, voids
 from geoopt.schedule.problem import Problem
+from geoopt.schedule.resources import Capacity
 from geoopt.schedule.runs import Runs
 from geoopt.schedule.schedule import ACTIVITIES, Schedule
 from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
@@ -29,6 +30,15 @@ class Unfinished(NamedTuple):
     ids: tuple[str, ...]
     period: SupportsInt
     message: str
+
+
+class OfFamily(NamedTuple):
+    """A fault that is known by the name of its own family of rules."""
+
+    ids: tuple[str, ...]
+    period: SupportsInt
+    message: str
+    family: str
 
 
 def _begun(problem: Problem) -> Bools:
@@ -50,12 +60,12 @@ def _worked(amounts: Floats) -> Ints:
     return np.flatnonzero(amounts > TOLERANCE)
 
 
-def _outside(problem: Problem, name: str, used: Floats, ids: tuple[str, ...] = ()) -> Iterator[Fault]:
-    low, high = problem.bands[name]
-    for t in np.flatnonzero(used > high + TOLERANCE * np.maximum(high, SMALL_AMOUNT)):
-        yield ids, t, f"{used[t]:,.2f} is above the maximum {name} of {high[t]:,.2f}"
-    for t in np.flatnonzero(used < low - TOLERANCE * np.maximum(low, SMALL_AMOUNT)):
-        yield ids, t, f"{used[t]:,.2f} is below the minimum {name} of {low[t]:,.2f}"
+def _outside(name: str, band: Band, used: Floats, ids: tuple[str, ...], least: float = SMALL_AMOUNT) -> Iterator[Fault]:
+    low, high = widened(band, TOLERANCE, least)
+    for t in np.flatnonzero(used > high):
+        yield ids, t, f"{used[t]:,.2f} is above the maximum {name} of {band.high[t]:,.2f}"
+    for t in np.flatnonzero(used < low):
+        yield ids, t, f"{used[t]:,.2f} is below the minimum {name} of {band.low[t]:,.2f}"
 
 
 def _longest(problem: Problem, runs: Runs, k: int, amounts: Floats) -> int:
@@ -169,11 +179,6 @@ def dates(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
         )
 
 
-def development_capacity(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
-    for kind, metres in zip(KINDS, problem.mine.metres_by_kind @ schedule.developed, strict=True):
-        yield from _outside(problem, f"development_m.{kind}", metres, (kind,))
-
-
 def extraction(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     closed = closed_short(problem)
     for k, (name, amounts) in enumerate(zip(problem.mine.stope_ids, schedule.extracted, strict=True)):
@@ -203,10 +208,6 @@ def backfill(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
             cut_short = filling[-1] == last and due + _longest(problem, problem.filling, k, fill) - 1 > last
             if fill.sum() < void[k] - TOLERANCE and not cut_short:
                 yield Unfinished((name,), filling[-1], f"only {fill.sum():.7g} of {name} is filled")
-    # Fill beyond a stope's void takes the plant's capacity, but does nothing to meet its minimum.
-    held = np.diff(np.minimum(schedule.backfilled.cumsum(axis=1), void[:, None]), prepend=0.0)
-    used_m3, held_m3 = problem.mine.volume_m3 @ schedule.backfilled, problem.mine.volume_m3 @ held
-    yield from _outside(problem, "backfill_m3", np.where(held_m3 < problem.bands.backfill_m3.low, held_m3, used_m3))
 
 
 def adjacency(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
@@ -222,21 +223,34 @@ def adjacency(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
         yield (a, b), both[row].argmax(), f"adjacent stopes {a} and {b} are both open"
 
 
-def active_levels(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
-    mine = problem.mine
-    crews = [
-        ("active_extraction_levels", mine.stopes["level"], schedule.extracted),
-        ("active_development_levels", mine.developments["level"], schedule.developed * mine.operational[:, None]),
-    ]
-    for name, column, amounts in crews:
-        levels = np.array(column, dtype=str)
-        for t, most in enumerate(problem.each_period(getattr(problem.limits, name))):
-            if len(active := tuple(np.unique(levels[_worked(amounts[:, t])]).tolist())) > most:
-                yield active, t, f"levels {', '.join(active)} are active; {name} is {most:g}"
+def _use_of(capacity: Capacity, problem: Problem, schedule: Schedule) -> Floats:
+    """Fill beyond a stope's void takes capacity, but does nothing to meet a minimum."""
+    if capacity.of != "backfill":
+        return capacity.used(schedule)
+    held = np.diff(np.minimum(schedule.backfilled.cumsum(axis=1), voids(problem)[:, None]), prepend=0.0)
+    useful = capacity.used(replace(schedule, backfilled=held))
+    return np.where(useful < capacity.band.low, useful, capacity.used(schedule))
 
 
-def mining_capacity(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
-    yield from _outside(problem, "mining_t", problem.mine.hoisted_t @ schedule.work)
+def capacities(problem: Problem, schedule: Schedule) -> Iterator[OfFamily]:
+    levels = np.array([*problem.mine.stopes["level"], *problem.mine.developments["level"]], dtype=str)
+    for capacity in problem.capacities:
+        name, family = capacity.name, capacity.family
+        ids = {"development_capacity": (name.partition(".")[2],), "resources": (name,)}.get(family, ())
+        least = capacity.typical if family == "resources" else SMALL_AMOUNT
+        for _, t, message in _outside(name, capacity.band, _use_of(capacity, problem, schedule), ids, least):
+            if family == "active_levels":
+                ids = tuple(np.unique(levels[_worked(schedule.work[:, int(t)] * capacity.use)]).tolist())
+                message = f"levels {', '.join(ids)} are active; {name} is {capacity.band.high[int(t)]:g}"
+            yield OfFamily(ids, t, message, family)
+
+
+def own_rules(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
+    if problem.rules:
+        from geoopt.schedule.own_rules import broken  # CVXPY is slow to import.
+
+        for name, t, excess in broken(problem, schedule):
+            yield (name,), t, f"your rule {name} is broken by {excess:,.6g}"
 
 
 def routing(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
@@ -245,11 +259,6 @@ def routing(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     for k, t in np.argwhere(sent > broken + TOLERANCE):
         name = problem.mine.source_ids[k]
         yield (name,), t, f"{sent[k, t]:.7g} of {name} is sent on, but {broken[k, t]:.7g} is extracted"
-
-
-def mill_capacity(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
-    feed_t = problem.mine.source_feed_t @ schedule.processed + schedule.reclaimed_t.sum(axis=0)
-    yield from _outside(problem, "processing_t", feed_t)
 
 
 def _pile_grades(problem: Problem, schedule: Schedule, p: int, slack_t: Floats) -> Iterator[Fault]:
@@ -277,7 +286,7 @@ def stockpile(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
         if now := problem.through:  # Later periods need not make up for tonnes that history overdrew.
             taken_t[now:] -= max(taken_t[now - 1] - received_t[now - 1], 0)
         slack = TOLERANCE * np.maximum(received_t, feed_t.max())
-        yield from _outside(problem, f"stockpiles.{pile.name}.inflow_t", inflow_t, ids)
+        yield from _outside(f"stockpiles.{pile.name}.inflow_t", problem.bands.inflow_t[p], inflow_t, ids)
         for t in np.flatnonzero((excess := taken_t - received_t + inflow_t) > slack):
             yield (ids, t, f"{excess[t]:,.2f} t more is reclaimed from {pile.name} than it received in earlier periods")
         for t in np.flatnonzero((excess := received_t - taken_t - problem.pile_capacity_t[p]) > slack):
@@ -291,13 +300,11 @@ RULES = (
     rates,
     pace,
     dates,
-    development_capacity,
     extraction,
     backfill,
     adjacency,
-    active_levels,
-    mining_capacity,
+    capacities,
     routing,
-    mill_capacity,
     stockpile,
+    own_rules,
 )

@@ -97,15 +97,27 @@ def life(schedule: Schedule) -> int:
     return int(np.flatnonzero((amounts > TOLERANCE).any(axis=0)).max(initial=-1)) + 1
 
 
+def own_costs_of(problem: Problem, schedule: Schedule) -> Floats:
+    """Those that a user has written in CVXPY, in each period."""
+    if not problem.costs:
+        return np.zeros(problem.periods)
+    from geoopt.schedule.own_rules import own_costs  # CVXPY is slow to import.
+
+    return own_costs(problem, schedule)
+
+
 def costs_by_kind(problem: Problem, schedule: Schedule, feed_t: Floats) -> dict[str, Floats]:
     """Undiscounted dollars in each period."""
     prices, paid = problem.prices, problem.work_cost * schedule.work
+    priced = [capacity.cost * capacity.used(schedule) for capacity in problem.capacities if capacity.cost.any()]
+    own = {"resource": sum(priced, own_costs_of(problem, schedule))} if priced or problem.costs else {}
     return {
         "development": paid[problem.stopes :].sum(axis=0),
         "mining": paid[: problem.stopes].sum(axis=0),
         "backfill": prices.backfill_t * (problem.mine.fill_t @ schedule.backfilled),
         "processing": prices.processing_t * feed_t,
         "rehandling": (prices.rehandling_t * schedule.reclaimed_t).sum(axis=0),
+        **own,
         "fixed": np.where(np.arange(problem.periods) < life(schedule), prices.fixed, 0.0),
         "capital": prices.capital,
     }

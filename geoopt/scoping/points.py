@@ -49,7 +49,7 @@ def valued(grades: Estimate, terms: Terms, rate_t: float, scoping: Scoping, effo
     at_rate = resized(terms, rate_t, terms.limits.periods, scoping).limits
     mine = planned_mine(grades, at_rate, Metals.of(terms.metals, terms.economics), terms.classes)
     grades = replace(grades, mine=mine)
-    k, minima = rate_t / terms.rate_t, lower_limits(terms.limits)
+    k, minima = rate_t / terms.rate_t, lower_limits(terms)
 
     def scheduled(periods: int, starts: Sequence[Result] = ()) -> tuple[Terms, Result]:
         sized = resized(terms, rate_t, min(max(periods, 1), most_periods(mine)), scoping)

@@ -12,7 +12,7 @@ from geoopt.economics.settings import Economics
 from geoopt.estimation.classes import Classing
 from geoopt.mine.mine import Mine
 from geoopt.mine.per_period import Range
-from geoopt.mine.settings import KINDS, Limits, Risk, Stockpile, Targets
+from geoopt.mine.settings import KINDS, Limits, Resource, Risk, Stockpile, Targets
 from geoopt.schedule.horizon import Horizon
 from geoopt.schedule.problem import Problem
 from geoopt.scoping.settings import Scoping
@@ -33,10 +33,19 @@ class Terms(NamedTuple):
     risk: Risk
     metals: Mapping[str, Metal] = {}
     classes: Classing = Classing()
+    resources: tuple[Resource, ...] = ()
 
     def problem(self, mine: Mine, grades: Floats) -> Problem:
         return Problem(
-            mine, grades, self.economics, self.limits, self.targets, self.stockpiles, self.risk, metals=self.metals
+            mine,
+            grades,
+            self.economics,
+            self.limits,
+            self.targets,
+            self.stockpiles,
+            self.risk,
+            metals=self.metals,
+            resources=self.resources,
         )
 
     @property
@@ -86,9 +95,11 @@ def resized(terms: Terms, rate_t: float, periods: int, scoping: Scoping) -> Term
     targets = Targets(**_scaled(terms.targets, periods, ore_t=k)) if terms.targets else None
     piles = tuple(Stockpile(**_scaled(pile, periods, inflow_t=k, capacity_t=k)) for pile in terms.stockpiles)
     metals = {name: Metal(**_scaled(metal, periods)) for name, metal in terms.metals.items()}
-    return Terms(
-        Economics(**money), Limits(**limits | {"periods": periods}), targets, piles, terms.risk, metals, terms.classes
+    resources = tuple(
+        Resource(**_scaled(one, periods, limit=k if one.counts == "fraction" else 1)) for one in terms.resources
     )
+    sized = Economics(**money), Limits(**limits | {"periods": periods})
+    return Terms(*sized, targets, piles, terms.risk, metals, terms.classes, resources)
 
 
 def most_periods(mine: Mine) -> int:
@@ -125,8 +136,9 @@ def periods_for(mine: Mine, terms: Terms, rate_t: float) -> int:
     return math.ceil(min(max(years * periods_a_year, by_links), most_periods(mine)))
 
 
-def lower_limits(limits: Limits) -> list[str]:
+def lower_limits(terms: Terms) -> list[str]:
     """The keys of those that must be met in every period, and so cannot be kept up past the end of the ore."""
-    bands = {name: band for name, band in limits if isinstance(band, Range)}
-    bands |= {f"development_m.{kind}": band for kind, band in limits.development_m}
-    return [f"limits.{name}.min" for name, band in bands.items() if np.any(band.min)]
+    bands = {f"limits.{name}": band for name, band in terms.limits if isinstance(band, Range)}
+    bands |= {f"limits.development_m.{kind}": band for kind, band in terms.limits.development_m}
+    bands |= {f"{resource.name}.limit": resource.limit for resource in terms.resources}
+    return [f"{name}.min" for name, band in bands.items() if np.max(band.min) > 0]

@@ -1,5 +1,6 @@
 """Read a study's mine: its stopes, and whatever it gives of the development and the pairs."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,6 +36,13 @@ class _Network(NamedTuple):
     developments: pd.DataFrame | None
     precedence: pd.DataFrame | None
     adjacency: pd.DataFrame | None
+
+
+def _with_resources(spec: Sequence[columns.Column], settings: StudySettings) -> list[columns.Column]:
+    """A table's columns, and one for each resource that is none of them."""
+    names = dict.fromkeys(resource.name for resource in settings.resources)
+    own = [name for name in names if name not in {column.name for column in spec}]
+    return [*spec, *(columns.Column(name, "number", required=False, blank=True) for name in own)]
 
 
 def _completed(inputs: Inputs, table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
@@ -88,7 +96,8 @@ def _with_solids(
         table = table.assign(level=levels_by_height(floors, table["height_m"].to_numpy()))
         account.note(f"{table['level'].nunique()} levels were found from the floors.")
     table = table.assign(**{name: 0.0 for name in ("waste_t", "dilution") if name not in table}, **{SOLID: in_order})
-    return table[[*(column.name for column in columns.STOPES if column.name in table), SOLID]]
+    usual = [column.name for column in columns.STOPES if column.name in table]
+    return table[[*usual, *(name for name in table if name not in usual)]]
 
 
 def _lines(inputs: Inputs, name: str, metres: float | None, ids: list[str]) -> dict[str, Floats]:
@@ -129,7 +138,9 @@ def read_stopes(inputs: Inputs, settings: StudySettings) -> pd.DataFrame | None:
     spec = (
         [column._replace(required=column.name == "id") for column in columns.STOPES] if named.solids else columns.STOPES
     )
-    table = inputs.table(_STOPES, named.stopes, spec, named.columns, length_scale=METRES_PER[named.units])
+    table = inputs.table(
+        _STOPES, named.stopes, _with_resources(spec, settings), named.columns, length_scale=METRES_PER[named.units]
+    )
     if not named.solids:
         return None if table is None else _completed(inputs, table, layout)
     if (solids := _solids(inputs, settings, None if table is None else list(table["id"]))) is None or (
@@ -181,7 +192,13 @@ def read_mine(inputs: Inputs, settings: StudySettings, stopes: pd.DataFrame | No
     named, scale = settings.mine, METRES_PER[settings.mine.units]
     listing = [column._replace(blank=True) for column in columns.PRECEDENCE]  # A list of predecessors may be blank.
     given = _Network(
-        inputs.table("mine.developments", named.developments, columns.DEVELOPMENTS, named.columns, length_scale=scale),
+        inputs.table(
+            "mine.developments",
+            named.developments,
+            _with_resources(columns.DEVELOPMENTS, settings),
+            named.columns,
+            length_scale=scale,
+        ),
         inputs.table("mine.precedence", named.precedence, listing, named.columns, length_scale=scale),
         inputs.table("mine.adjacency", named.adjacency, columns.ADJACENCY, named.columns, length_scale=scale),
     )

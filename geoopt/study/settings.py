@@ -31,7 +31,7 @@ from geoopt.files.tables.options import Files
 from geoopt.learning.settings import Programme, Reviews
 from geoopt.mine.per_period import wrong_lengths
 from geoopt.mine.sequence import Layout
-from geoopt.mine.settings import Limits, Risk, Stockpile, Targets
+from geoopt.mine.settings import Limits, Resource, Risk, Stockpile, Targets
 from geoopt.optimizer.budget import Effort
 from geoopt.scoping.settings import Scoping
 from geoopt.settings import Labels, Positive, Settings, Whole
@@ -209,6 +209,7 @@ class StudySettings(Settings):
     limits: Limits = Limits()
     targets: Targets | None = None
     stockpiles: Annotated[tuple[Stockpile, ...], Field(max_length=50)] = ()
+    resources: Annotated[tuple[Resource, ...], Field(max_length=50)] = ()
     risk: Risk = Risk()
     classes: Classing = Classing()
     solver: Effort = Effort()
@@ -277,7 +278,7 @@ class StudySettings(Settings):
         scores, is_fitted = self.simulation.variogram, self.simulation.even_holes is not None
         if scores and not (scores.bounded and (is_fitted or 0.5 <= scores.sill <= 2)):
             yield "simulation.variogram is in normal scores, so its nugget and sills should add up to about 1"
-        for name in ("economics", "metals", "limits", "targets", "stockpiles"):
+        for name in ("economics", "metals", "limits", "targets", "stockpiles", "resources"):
             yield from wrong_lengths(name, getattr(self, name), self.limits.periods)
 
     def faults(self) -> list[str]:
@@ -294,7 +295,7 @@ class StudySettings(Settings):
     def to_toml(self) -> str:
         """The study file, with every default written out."""
         document = self.model_dump(exclude_none=True)
-        for name in ("bodies", "metals", "scope", "sweep"):
+        for name in ("bodies", "metals", "resources", "scope", "sweep"):
             if getattr(self, name) == StudySettings.model_fields[name].default:
                 del document[name]
         unused = ["design.cutoff_grade"] if self.design.cutoff_value is not None else []
@@ -343,7 +344,7 @@ def with_changes(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[s
                 continue
             inner = section.setdefault(part, {})
             is_limit = not isinstance(inner, dict | list) or (
-                isinstance(inner, list) and last in ("min", "max") and part != "stockpiles"
+                isinstance(inner, list) and last in ("min", "max") and part not in ("stockpiles", "resources")
             )
             section[part] = inner = {"max": inner} if is_limit else inner
             section = inner

@@ -140,6 +140,7 @@ class Study:
             self.actuals,
             metals=settings.metals,
             price_model=settings.prices,
+            resources=settings.resources,
         )
 
 

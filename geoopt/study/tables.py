@@ -21,6 +21,7 @@ from geoopt.mine.faults import stope_faults
 from geoopt.mine.geometry import centres, sizes
 from geoopt.mine.mine import Mine
 from geoopt.schedule.plausibility import doubtful_dates, doubtful_grades, doubtful_sizes
+from geoopt.schedule.resources import resource_faults
 from geoopt.sizes import MOST_STOPE_PERIODS, refuse_above
 from geoopt.study.actual_inputs import History, read_actuals
 from geoopt.study.grade_inputs import given_grades, graded_segments, read_block_model, true_grades
@@ -130,6 +131,7 @@ def read_tables(settings: StudySettings, inputs: Inputs) -> Tables:
     existing = read_existing(inputs, settings, _ore_points(stopes, model, drilled))
     inputs.faults += _far_portal(settings, _ore_points(stopes, model, drilled))
     mine = read_mine(inputs, settings, stopes, Site(settings.layout, surface, existing, settings.economics))
+    inputs.faults += resource_faults(mine, settings.resources) if mine else ()
     in_ore = graded_segments(inputs, settings, mine)
     truth = true_grades(inputs, settings.truth, stopes, in_ore) if settings.truth else None
     grades = given_grades(inputs, settings.grades, stopes, in_ore, model) if settings.grades else {}

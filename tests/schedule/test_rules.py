@@ -171,15 +171,16 @@ BROKEN = [
 ]
 
 
+def rule_of(family):
+    return "capacities" if family.endswith("_capacity") or family == "active_levels" else family
+
+
 def test_every_family_has_its_cases():
-    names = {rule.__name__ for rule in RULES}
-    assert (
-        names
-        == {rule.__name__ for rule in checker.RULES}
-        == {case[0] for case in OPTIMA}
-        == {case[0] for case in BROKEN}
-    )
-    assert {cost.__name__ for cost in COSTS} == {case[0] for case in PENALISED}
+    """A user's own rules and costs have theirs among the optimizer's tests, and cuts change no optimum."""
+    names = {rule.__name__ for rule in RULES} - {"gated_capacities"}
+    assert names == {rule.__name__ for rule in checker.RULES}
+    assert names - {"own_rules"} == {rule_of(case[0]) for case in OPTIMA} == {rule_of(case[0]) for case in BROKEN}
+    assert {cost.__name__ for cost in COSTS} - {"own_costs"} == {case[0] for case in PENALISED}
 
 
 @pytest.mark.parametrize(("family", "problem", "optimum"), OPTIMA)
@@ -189,7 +190,8 @@ def test_rule_changes_the_optimum(family, problem, optimum):
         verdict = check(problem, schedule)
         assert verdict.feasible
         assert value == pytest.approx(optimum, abs=1e-4) == verdict.values.objective
-    assert exact(problem, without=family)[0] > optimum + 1
+    loosened = [exact(problem, without=rule)[0] for rule in {rule_of(family), *["capacities"] * (family == "backfill")}]
+    assert max(loosened) > optimum + 1
 
 
 @pytest.mark.parametrize(("family", "problem", "optimum"), PENALISED)

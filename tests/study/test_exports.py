@@ -176,7 +176,7 @@ def test_a_lag_in_per_cent_is_the_share_of_the_predecessor_to_wait_for(tmp_path)
     [
         ("before,after,type\nD,A,FS\nA,B,FF\n", "row 3.*cannot honour"),
         ("before,after,type\nD,A,FS\nA,B,later\n", "row 3.*not a type of link"),
-        ("before,after,type,lag\nD,A,FS,25%\n", "row 2.*not a number"),
+        ("before,after,type,lag\nD,A,FS,25%\n", "row 2.*not a known unit of lag"),
         ("before,after,type,lag\nD,A,PO,3 days\n", "row 2.*needs a lag in per cent"),
         ("before,after,type,lag\nD,A,PO,150%\n", "row 2.*share"),
         ("name,predecessors,type,lag\nA,DFS,PO,25%\n", "row 2.*only a link of type SS or PO"),

@@ -1,7 +1,7 @@
 """Keep each solve of a job as it ends, so that a stopped job resumes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from geoopt.comparison.fairness import Solve
 from geoopt.comparison.plan import Plan
@@ -20,10 +20,11 @@ RESULT_FILES = ("schedule.csv", "summary.json", "schedule.previous.csv")
 
 
 def problem_key(problem: Problem) -> str:
-    money = problem.economics.model_dump(exclude=AFTER_TAX)
-    settings = money, problem.limits, problem.targets, problem.stockpiles, problem.risk, problem.metals
-    actuals = (problem.actuals.table, problem.actuals.through, problem.actuals.plan) if problem.actuals else None
-    return fingerprint(mine_tables(problem.mine), problem.grades, settings, actuals)
+    """A hash of the whole record, but for what only changes the figures of a finished plan."""
+    inputs = {part.name: getattr(problem, part.name) for part in fields(Problem) if part.name != "price_model"}
+    inputs |= {"mine": mine_tables(problem.mine), "economics": problem.economics.model_dump(exclude=AFTER_TAX)}
+    inputs["actuals"] = problem.actuals and [getattr(problem.actuals, part.name) for part in fields(problem.actuals)]
+    return fingerprint(*inputs.values())
 
 
 def _solve_key(solve: Solve) -> str:
