@@ -22,20 +22,23 @@ _MOST_NAMED = 8
 
 
 def misfits(problem: Problem) -> Iterator[str]:
-    """Stopes that are too large for the mining or the backfill limit."""
-    mine, limits = problem.mine, problem.limits
-    tests = [
-        ("mining_t", mine.rock_t, "t of rock", int(problem.extraction.longest.max()), "can never be mined"),
-        ("backfill_m3", mine.volume_m3, "m³", limits.backfill_periods, "can be mined only as the horizon ends"),
-    ]
-    for name, size, unit, longest, verdict in tests:
-        span = min(longest, problem.periods, int(1 / problem.extraction.least.min()))
-        most = np.convolve(np.minimum(problem.bands[name].high, size.max()), np.ones(span), "valid").max()
+    """Stopes that use more of a resource than its limit allows."""
+    mine = problem.mine
+    runs = {"work": problem.extraction.longest.max(), "backfill": problem.limits.backfill_periods}
+    for capacity in (one for one in problem.capacities if one.of in runs and one.use.min() >= 0):
+        name, size = capacity.name, capacity.use[: problem.stopes]
+        verdict = "can never be mined" if capacity.of == "work" else "can be mined only as the horizon ends"
+        span = (
+            1
+            if capacity.crews is not None
+            else min(runs[capacity.of], problem.periods, int(1 / problem.extraction.least.min()))
+        )
+        most = np.convolve(np.minimum(capacity.band.high, size.max()), np.ones(span), "valid").max()
         large = np.flatnonzero(size > most * (1 + 1e-9))
         for k in large[:_MOST_NAMED]:
             yield (
-                f'Stope "{mine.stope_ids[k]}" {verdict}: it has {size[k]:,.0f} {unit}, '
-                f"and {name} allows {most:,.0f} in {span} {'periods' if span > 1 else 'period'}."
+                f'Stope "{mine.stope_ids[k]}" {verdict}: it needs {size[k]:,.6g}, '
+                f"and {name} allows {most:,.6g} in {span} {'periods' if span > 1 else 'period'}."
             )
         if len(large) > _MOST_NAMED:
             yield f"{len(large) - _MOST_NAMED} more stopes do not fit {name} either."
@@ -80,12 +83,13 @@ def _elastic(
     model = Model(problem, Options(tighten=side == "min", groups=1, elastic=side))
     cost = np.zeros(len(model.program.cost))
     slacks = dict(model.plan.slacks)
-    undone, _ = slacks.pop(MUST, (None, 0.0))
-    if undone is not None:
-        cost[model.columns_of(undone)] = -1.0
-    for name, (slack, unit) in slacks.items():
-        limit = problem.bands[name].low if side == "min" else problem.bands[name].high
-        cost[model.columns_of(slack)] = -unit / max(limit[np.isfinite(limit)].max(), 1.0)
+    for slack in slacks.values():
+        limit = abs(np.atleast_1d(slack.limit))
+        cost[model.columns_of(slack.variable)] = -slack.unit / max(limit[np.isfinite(limit)].max(), 1.0)
+    undone, rules = (
+        slacks.pop(MUST, None),
+        {name: slacks.pop(name) for name in list(slacks) if name.startswith("rule ")},
+    )
     program = model.program._replace(cost=cost, offset=0.0)
     with SolverProcess() as process:
         answer = process.solve(Request(program, effort.solver, model.point(start), seconds, gap=1e-5))
@@ -93,16 +97,21 @@ def _elastic(
         return []
     changes = [
         f"{name}.{side} in period {t + 1 + problem.limits.periods - problem.periods} by {amount:,.1f}"
-        for name, (slack, unit) in slacks.items()
+        for name, (slack, unit, *_) in slacks.items()
         for t, amount in enumerate(answer.point[model.columns_of(slack)] * unit)
         if amount > 1e-5 * unit
     ]
     proven = "" if answer.status == "optimal" else " (smaller changes may do)"
     verb = "lower" if side == "min" else "raise"
     advice = [f"{verb} {'; '.join(changes)}"] if changes else []
+    advice += [
+        f"loosen your {name}"
+        for name, own in rules.items()
+        if answer.point[model.columns_of(own.variable)].max() > 1e-5
+    ]
     if undone is not None:
         musts = np.concatenate([np.flatnonzero(problem.mine.must), np.flatnonzero(problem.due >= 0)])
-        if len(given_up := np.unique(musts[answer.point[model.columns_of(undone)] > 1e-5])):
+        if len(given_up := np.unique(musts[answer.point[model.columns_of(undone.variable)] > 1e-5])):
             names = ", ".join(problem.mine.activity_ids[activity] for activity in given_up[:_MOST_NAMED])
             advice.append(f"do without {names}, which must be completed or must go on at once")
     return [f"To make it feasible, {' and '.join(advice)}{proven}."] if advice else []

@@ -26,7 +26,6 @@ _MOST_BYTES = 8e8
 _ROOT_ITERATIONS, _ROOT_REPORT = 1500, 500  # at the least, and between two reports of its bound
 _ROOT_SETTLED = 0.004  # A root whose bound fell by less in the last half of its iterations gains more from a split.
 _ORE_PRICE = 0.8  # The share of its margin that ore is first taken to be worth at the face; the mill has the rest.
-_ROUTING_ROW = 3  # entries, and one more for each pile
 _ITERATIONS = 400  # in one visit to a leaf
 _URGENCY = 5.0  # The weight of a split falls by e to this power over the horizon: the ramp-up decides most.
 _VISITS = 2  # A leaf gets a second run of iterations only if it comes to the top.
@@ -47,10 +46,7 @@ def _first_prices(model: "Model") -> Floats:
     """Prices that let the milling of ore pay for its extraction. From zero, they take thousands of iterations."""
     matrix, cost = model.program.matrix, model.program.cost
     margin = np.where(model.name == "processed", np.maximum(cost, 0), 0)
-    routing = np.diff(matrix.indptr) <= _ROUTING_ROW + len(model.problem.stockpiles)
-    routing &= (model.program.row_high == 0) & (matrix @ np.isin(model.name, ("ended", "mined", "driven")) <= 0)
-    routing &= (matrix @ (model.name == "processed") == 1) & (abs(matrix) @ (model.owner < 0) == 0)
-    return np.where(routing, _ORE_PRICE * (matrix @ margin), 0.0)
+    return np.where(model.family == "routing", _ORE_PRICE * (matrix @ margin), 0.0)
 
 
 class Tree:

@@ -8,9 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from geoopt.arrays import Floats
-from geoopt.optimizer.formulation.plan import Plan
+from geoopt.optimizer.formulation.plan import Variables
+from geoopt.schedule import own_rules as own
 from geoopt.schedule.goals import Goal
 from geoopt.schedule.problem import Problem
+from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import life
 
 _QUIET = 3e-4  # of the revenue of a full mill
@@ -24,7 +26,7 @@ class Cost(NamedTuple):
     rows: list[cp.Constraint]
 
 
-def planned_npv(problem: Problem, plan: Plan) -> cp.Expression:
+def planned_npv(problem: Problem, plan: Variables) -> cp.Expression:
     """The mean discounted cash flow, with piles reclaimed at their stated grades (Eqs. 2-10)."""
     mine, prices = problem.mine, problem.prices
     cash = -cp.multiply(prices.processing_t * plan.unit_t, plan.mill_feed)
@@ -37,7 +39,7 @@ def planned_npv(problem: Problem, plan: Plan) -> cp.Expression:
     return cash @ prices.discount - working + problem.carried.dollars
 
 
-def fixed_cost(problem: Problem, plan: Plan) -> Iterator[Cost]:
+def fixed_cost(problem: Problem, plan: Variables) -> Iterator[Cost]:
     """The overheads of each period up to the last in which the mine works."""
     if not (price := problem.prices.fixed * problem.prices.discount).any():
         return
@@ -56,7 +58,7 @@ def fixed_cost(problem: Problem, plan: Plan) -> Iterator[Cost]:
     yield Cost(price @ working, rows)
 
 
-def _group_count(plan: Plan, reference_miss: Floats, price: Floats) -> int:
+def _group_count(plan: Variables, reference_miss: Floats, price: Floats) -> int:
     """A side that the reference hardly ever misses gets few groups, whatever the others get."""
     problem, wanted = plan.problem, plan.options.groups
     if wanted is None:
@@ -67,7 +69,7 @@ def _group_count(plan: Plan, reference_miss: Floats, price: Floats) -> int:
 
 
 def _mean_miss(
-    plan: Plan, sent: cp.Variable, per_tonne: Callable[..., Floats], rest: Any, most: Floats, price: Floats
+    plan: Variables, sent: cp.Variable, per_tonne: Callable[..., Floats], rest: Any, most: Floats, price: Floats
 ) -> Cost:
     """The price of the mean over realizations of max(0, per_tonne(t)ᵀ · feed · sent + rest), with rest ≤ most.
 
@@ -103,7 +105,7 @@ def _sides(goal: Goal) -> Iterator[tuple[int, Floats, Floats]]:
 
 
 def _grade_misses(
-    problem: Problem, plan: Plan, m: int, goal: Goal, sent: cp.Variable, reclaimed: list[cp.Variable]
+    problem: Problem, plan: Variables, m: int, goal: Goal, sent: cp.Variable, reclaimed: list[cp.Variable]
 ) -> Iterator[Cost]:
     """Of the metal in position ``m``."""
     for sign, level, price in _sides(goal):
@@ -113,13 +115,13 @@ def _grade_misses(
         yield _mean_miss(plan, sent, lambda t, s=sign, g=level: s * (problem.heads[m] - g[t]), rest, most, price)
 
 
-def mill_grade(problem: Problem, plan: Plan) -> Iterator[Cost]:
+def mill_grade(problem: Problem, plan: Variables) -> Iterator[Cost]:
     """Each metal milled under or over the band of its head grade (Eqs. 35, 36)."""
     for m, goal in enumerate(problem.goals.head_grades):
         yield from _grade_misses(problem, plan, m, goal, plan.processed, plan.reclaimed)
 
 
-def pile_inflow_grade(problem: Problem, plan: Plan) -> Iterator[Cost]:
+def pile_inflow_grade(problem: Problem, plan: Variables) -> Iterator[Cost]:
     """Grams sent to each pile under or over its band (Eqs. 37, 38)."""
     for goal, sent in zip(problem.goals.inflow_grade, plan.stockpiled, strict=True):
         # A grade that no stope can be under, or over, needs no rows.
@@ -128,7 +130,7 @@ def pile_inflow_grade(problem: Problem, plan: Plan) -> Iterator[Cost]:
         yield from _grade_misses(problem, plan, 0, goal._replace(under=under, over=over), sent, [])
 
 
-def ore_tonnes(problem: Problem, plan: Plan) -> Iterator[Cost]:
+def ore_tonnes(problem: Problem, plan: Variables) -> Iterator[Cost]:
     """Ore milled under or over its band, where ore is the feed less what is below the cut-off (Eqs. 33, 34)."""
     for sign, level, price in _sides(problem.goals.ore_t):
         feed, row = plan.named("feed", plan.mill_feed, 0, plan.most_feed)
@@ -139,7 +141,7 @@ def ore_tonnes(problem: Problem, plan: Plan) -> Iterator[Cost]:
         yield Cost(cost.dollars, [row, *cost.rows])
 
 
-def downside(problem: Problem, plan: Plan) -> Iterator[Cost]:
+def downside(problem: Problem, plan: Variables) -> Iterator[Cost]:
     """The weight times (mean NPV − CVaR), in Rockafellar and Uryasev's linear form."""
     weight, tail = problem.risk.cvar_weight, problem.risk.cvar_tail
     worth, priced = problem.prices.discount * problem.prices.metal, problem.tracked.priced
@@ -150,15 +152,22 @@ def downside(problem: Problem, plan: Plan) -> Iterator[Cost]:
     reach = abs(deviation).max()
     for m in priced:
         spread = (problem.heads[m] - problem.mean_heads[m, :, None]).T * plan.feed
-        sold, row = plan.named("cvar_sold", plan.processed @ (worth[m] / unit), -1, 1)
+        sold, row = plan.named("cvar_sold", plan.processed @ (worth[m] / unit), -1, 1, timed=False)
         deviation, rows = spread @ sold + deviation, [*rows, row]
         reach += abs(spread).sum(axis=1).max()
     quantile = lambda _: np.quantile(deviation.value, [tail], method="inverted_cdf")  # noqa: E731
-    level = plan.variable("cvar_level", [reach], quantile, least=-reach)
+    level = plan.variable("cvar_level", [reach], quantile, least=-reach, timed=False)
     most = np.full(problem.realizations, 2 * reach)
-    below = plan.variable("cvar_below", most, lambda _: np.maximum(level.value - deviation.value, 0))
+    below = plan.variable("cvar_below", most, lambda _: np.maximum(level.value - deviation.value, 0), timed=False)
     charge = weight * unit * plan.unit_t * (cp.mean(below) / tail - level[0])
     yield Cost(charge, [*rows, below >= level[0] - deviation])
 
 
-COSTS = (fixed_cost, mill_grade, pile_inflow_grade, ore_tonnes, downside)
+def own_costs(problem: Problem, plan: Variables) -> Iterator[Cost]:
+    """Those of resources, and those that a user has written."""
+    yield from (Cost(dollars, []) for dollars in plan.spent)
+    for dollars in own.cash_costs(problem, own.plan_of(problem, plan.parts())) if problem.costs else ():
+        yield Cost(problem.whole(Schedule.empty(problem))[0].prices.discount @ dollars, [])
+
+
+COSTS = (own_costs, fixed_cost, mill_grade, pile_inflow_grade, ore_tonnes, downside)

@@ -6,15 +6,15 @@ and the linear relaxation tight. Tonnes are counted in average stopes, so that c
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
 from geoopt.arrays import Bools, Floats, Ints
-from geoopt.mine.settings import KINDS
 from geoopt.optimizer.windows import Earliest, earliest
+from geoopt.schedule.bands import Band
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 
@@ -22,8 +22,8 @@ Rule = Callable[..., Any]
 """Gives the value that a variable takes in a schedule."""
 
 NO_OWNER = -1
-MUST = "slack_must"
-_DUST = 1e-7
+MUST = "must"
+_DUST, _MOST_EXCESS = 1e-7, 1e3  # of a fraction; and times a limit
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A variable, what it takes in a given schedule, and the activity and period of each entry."""
+    """A variable, what it takes in a given schedule, and the activity and period of each entry; −1 for none."""
 
     name: str
     variable: cp.Variable
@@ -93,14 +93,24 @@ def _begun(amounts: Floats) -> Bools:
     return np.asarray(amounts.cumsum(axis=1) > 1e-6)
 
 
-class Plan:
+class Slack(NamedTuple):
+    """By how much a limit is missed, the amount that 1 of it stands for, and the dollars that 1 of it costs."""
+
+    variable: cp.Variable
+    unit: float
+    price: float
+    limit: Floats
+
+
+class Variables:
     """The variables of one model. Matrices have periods as their columns."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
         self._reference = options.reference or Schedule.empty(problem)
         self.blocks: list[Block] = []
-        self.slacks: dict[str, tuple[cp.Variable, float]] = {}
+        self.slacks: dict[str, Slack] = {}
+        self.spent: list[cp.Expression] = []  # on resources, in discounted dollars
         self.unit_t = float(problem.mine.rock_t.mean())
         self.feed = problem.mine.source_feed_t / self.unit_t
         never_late = np.zeros(len(problem.mine.activity_ids), dtype=np.int64)
@@ -111,12 +121,19 @@ class Plan:
         self._add_routing(start[problem.mine.sources])
 
     def variable(
-        self, name: str, most: Any, value: Rule, *, least: Any = 0.0, owner: Any = NO_OWNER, whole: bool = False
+        self,
+        name: str,
+        most: Any,
+        value: Rule,
+        *,
+        least: Any = 0.0,
+        owner: Any = NO_OWNER,
+        whole: bool = False,
+        timed: bool = True,
     ) -> cp.Variable:
         """Add a variable with the shape of ``most``. Every variable is bounded, as the proof of a bound needs."""
         most = np.asarray(most, dtype=float)
         variable = cp.Variable(most.shape, name, bounds=[np.zeros_like(most) + least, most], integer=whole)
-        timed = most.shape[-1] == self.problem.periods and not name.startswith(("cvar", MUST))
         period = np.arange(self.problem.periods) if timed else -1
         self.blocks.append(Block(name, variable, value, np.asarray(owner)[..., None], period))
         self.blocks[-1].set_to(self._reference)
@@ -156,7 +173,6 @@ class Plan:
         self.developed: cp.Expression = self.driven
         self.complete: cp.Expression = self.driven
         self.begun: cp.Expression = self.driven
-        self.metres = cp.Constant(np.zeros((len(KINDS), self.problem.periods)))
         if len(mine.segment_ids):
             owner = np.arange(stopes, len(start))
             self.driven = self.variable("driven", start[owner], lambda s: s.developed.cumsum(axis=1), owner=owner)
@@ -165,7 +181,6 @@ class Plan:
             self.done = cp.vstack([self.mined, self.driven])
             self.progress, self.finished = cp.vstack([self.started, progress]), cp.vstack([self.ended, finished])
             self.developed = in_period(self.driven)
-            self.metres = mine.metres_by_kind @ self.developed
         self.work = in_period(self.done)
         self.broken = self.extracted if len(mine.sources) == stopes else self.work[mine.sources]
 
@@ -194,28 +209,41 @@ class Plan:
             self.reclaimed.append(self.variable("reclaimed", self.most_feed, taken))
         self.mill_feed = self.feed @ self.processed + sum(self.reclaimed)
 
-    def named(self, name: str, expression: cp.Expression, least: Any, most: Any) -> tuple[cp.Variable, cp.Constraint]:
+    def named(
+        self, name: str, expression: cp.Expression, least: Any, most: Any, timed: bool = True
+    ) -> tuple[cp.Variable, cp.Constraint]:
         """A variable equal to a long expression, so that the rows which use it stay short."""
         most = np.zeros(expression.shape) + most
-        variable = self.variable(name, most, lambda _: expression.value, least=least)
+        variable = self.variable(name, most, lambda _: expression.value, least=least, timed=timed)
         return variable, variable == expression
 
-    def within(self, name: str, used: cp.Expression, unit: float = 1.0) -> list[cp.Constraint]:
-        """Keep ``used × unit`` within the limit of that name in every period."""
-        low, high = (side / unit for side in self.problem.bands[name])
-        capped = np.isfinite(high)
-        excess = {"min": low - used, "max": used - np.where(capped, high, 0)}
+    def relaxed(
+        self, name: str, excess: Any, most: Any, unit: float, tonnes: float, limit: Any = 1.0, timed: bool = False
+    ) -> Any:
+        """An excess, less a slack of at most so much for which the objective pays as for so many tonnes."""
+        slack = self.variable("slack", most, lambda _: np.maximum(excess.value, 0), timed=timed)
+        self.slacks[name] = Slack(slack, unit, tonnes * self.problem.shortfall_cost, limit)
+        return excess - slack
+
+    def within(
+        self, name: str, used: cp.Expression, band: Band, unit: float, tonnes: float = 1.0
+    ) -> list[cp.Constraint]:
+        """Keep ``used × unit`` within a band in every period. A unit of the band stands for so many tonnes."""
         rows = []
-        for side, applies in (("min", low > 0), ("max", capped)):
-            if not applies.any():
-                continue
-            slack: Any = 0
-            if side == self.options.elastic:
-                most = low if side == "min" else applies * 1e3 * (np.where(capped, high, 0) + 1)
-                slack = self.variable("slack", most, lambda _, e=excess[side]: np.maximum(e.value, 0))
-                self.slacks[name] = slack, unit
-            rows.append((excess[side] - slack)[np.flatnonzero(applies)] <= 0)
+        for side, sign, limit in (("min", -1, band.low), ("max", 1, band.high)):
+            if (applies := np.isfinite(limit)).any():
+                level = np.where(applies, limit, 0) / unit
+                excess = sign * (used - level)
+                if side == self.options.elastic:
+                    most = applies * (abs(level) + 1) * (_MOST_EXCESS if side == "max" else 2)
+                    excess = self.relaxed(name, excess, most, unit, unit * tonnes, limit, timed=True)
+                rows.append((excess if applies.all() else excess[np.flatnonzero(applies)]) <= 0)
         return rows
+
+    def parts(self) -> list[Any]:
+        """In the order of a schedule's."""
+        reclaimed_t = [self.unit_t * taken for taken in self.reclaimed]
+        return [self.developed, self.extracted, self.processed, self.stockpiled, self.backfilled, reclaimed_t]
 
     def schedule(self) -> Schedule:
         """The schedule that the variables' values describe, without the solver's rounding dust."""

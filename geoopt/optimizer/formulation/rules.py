@@ -1,7 +1,5 @@
 """The hard rules, one vectorised function for each family. Equation numbers are the paper's."""
 
-from typing import Any
-
 import cvxpy as cp
 import networkx as nx
 import numpy as np
@@ -9,16 +7,19 @@ import scipy.sparse as sp
 
 from geoopt.arrays import Floats, Ints
 from geoopt.mine.mine import Mine
-from geoopt.mine.settings import KINDS
-from geoopt.optimizer.formulation.plan import MUST, Plan, earlier, earlier_each, in_period
+from geoopt.optimizer.formulation.plan import MUST, Variables, earlier, earlier_each, in_period
 from geoopt.optimizer.links import essential_links
+from geoopt.schedule import own_rules as own
+from geoopt.schedule.bands import Band
 from geoopt.schedule.problem import Problem
+from geoopt.schedule.resources import MILL, Capacity
 from geoopt.schedule.runs import Runs
 from geoopt.schedule.schedule import Schedule
-from geoopt.schedule.tolerances import TOLERANCE
+from geoopt.schedule.tolerances import SMALLEST_FRACTION, TOLERANCE
 
 Rows = list[cp.Constraint]
 
+_MOST_BROKEN = 100.0  # times its own size, by which a rule may be missed in an elastic model
 _HALF = 0.49  # A half, less what a widened problem takes off it.
 
 
@@ -33,7 +34,7 @@ def _times(factors: Floats, rows: cp.Expression) -> cp.Expression:
     return sp.diags_array(factors) @ rows
 
 
-def once(problem: Problem, plan: Plan) -> Rows:
+def once(problem: Problem, plan: Variables) -> Rows:
     """Work is never undone; the variables' bounds keep its total at most 1 (Eqs. 58-65)."""
     rows = [in_period(plan.ended) >= 0]
     if plan.developed.size:
@@ -41,7 +42,7 @@ def once(problem: Problem, plan: Plan) -> Rows:
     return rows
 
 
-def precedence(problem: Problem, plan: Plan) -> Rows:
+def precedence(problem: Problem, plan: Variables) -> Rows:
     """An activity progresses only once enough is done of all before it (Eqs. 12-15, 17-20, 22-25, 27-30, 39-41)."""
     links, rows = essential_links(problem.mine), []
     whole, part = links.where(links.share == 1), links.where(links.share < 1)
@@ -56,7 +57,7 @@ def precedence(problem: Problem, plan: Plan) -> Rows:
     return rows + ([plan.complete <= plan.driven[plan.gates]] if len(plan.gates) else [])
 
 
-def rates(problem: Problem, plan: Plan) -> Rows:
+def rates(problem: Problem, plan: Variables) -> Rows:
     """No activity does more in a period than its rate. A stope has it only while it is being extracted."""
     slow = np.flatnonzero(problem.duration > 1)
     stopes, segments = slow[slow < problem.stopes], slow[slow >= problem.stopes]
@@ -66,7 +67,7 @@ def rates(problem: Problem, plan: Plan) -> Rows:
     return rows
 
 
-def pace(problem: Problem, plan: Plan) -> Rows:
+def pace(problem: Problem, plan: Variables) -> Rows:
     """Along a chain of plain links, the times of the activities fit in each period.
 
     ``spare`` is the part of a period that is left after an activity, and after the longest chain that leads to it.
@@ -98,7 +99,7 @@ def _spare_time(problem: Problem, schedule: Schedule) -> Floats:
     return np.where(work.cumsum(axis=1) > 1 - TOLERANCE, spare, 0.0)
 
 
-def dates(problem: Problem, plan: Plan) -> Rows:
+def dates(problem: Problem, plan: Variables) -> Rows:
     """An activity is worked only between its dates, and is completed or left as was decided."""
     mine, period, rows = problem.mine, np.arange(problem.periods), []
     barred = (period < mine.earliest[:, None]) | (period > mine.latest[:, None]) | mine.never[:, None]
@@ -108,17 +109,10 @@ def dates(problem: Problem, plan: Plan) -> Rows:
         short = 1 - plan.done[must, -1]
         if len(due := np.flatnonzero(problem.due >= 0)):
             short = cp.hstack([short, 1 - plan.started[due, problem.due[due]]])
-        slack: Any = 0
         if plan.options.elastic == "min":
-            slack = plan.variable(MUST, np.ones(short.shape), lambda _: short.value)
-            plan.slacks[MUST] = slack, plan.unit_t
-        rows.append(short <= slack)
+            short = plan.relaxed(MUST, short, np.ones(short.shape), 1.0, plan.unit_t)
+        rows.append(short <= 0)
     return rows
-
-
-def development_capacity(problem: Problem, plan: Plan) -> Rows:
-    """Metres of each kind stay within their limits (Eqs. 11, 16, 21, 26)."""
-    return [row for n, kind in enumerate(KINDS) for row in plan.within(f"development_m.{kind}", plan.metres[n])]
 
 
 def _campaign(started: cp.Expression, ended: cp.Expression, done: cp.Expression, runs: Runs) -> Rows:
@@ -136,7 +130,7 @@ def _campaign(started: cp.Expression, ended: cp.Expression, done: cp.Expression,
     return rows
 
 
-def extraction(problem: Problem, plan: Plan) -> Rows:
+def extraction(problem: Problem, plan: Variables) -> Rows:
     """A stope is mined whole or not at all, in one short campaign (Eq. 52)."""
     if problem.extraction.longest.max() == 1:
         return []
@@ -144,13 +138,11 @@ def extraction(problem: Problem, plan: Plan) -> Rows:
     return [*_campaign(plan.started, plan.ended, plan.mined, problem.extraction), whole]
 
 
-def backfill(problem: Problem, plan: Plan) -> Rows:
-    """Filling follows extraction at once, in one short campaign, within the plant's limits (Eqs. 42-45)."""
-    volume_m3 = problem.mine.volume_m3
-    rows = plan.within("backfill_m3", volume_m3 / volume_m3.mean() @ plan.backfilled, volume_m3.mean())
-    if problem.limits.backfill_periods > 1:
-        rows += _campaign(plan.filling, plan.filled, plan.fill, problem.filling)
-    return rows
+def backfill(problem: Problem, plan: Variables) -> Rows:
+    """Filling follows extraction at once, in one short campaign (Eqs. 42-44)."""
+    return (
+        _campaign(plan.filling, plan.filled, plan.fill, problem.filling) if problem.limits.backfill_periods > 1 else []
+    )
 
 
 def _common_gate(mine: Mine, stopes: list[int], depth: Ints) -> int:
@@ -159,7 +151,7 @@ def _common_gate(mine: Mine, stopes: list[int], depth: Ints) -> int:
     return int(shared[depth[shared].argmax()]) if len(shared) else -1
 
 
-def adjacency(problem: Problem, plan: Plan) -> Rows:
+def adjacency(problem: Problem, plan: Variables) -> Rows:
     """Adjacent stopes are never open in the same period (Eqs. 46, 47).
 
     Tightened three ways. If one must precede the other, the later starts only once the earlier is closed.
@@ -180,46 +172,65 @@ def adjacency(problem: Problem, plan: Plan) -> Rows:
     return rows
 
 
-def active_levels(problem: Problem, plan: Plan) -> Rows:
-    """Few levels are extracted, and few are developed, in any one period (Eqs. 48-51)."""
-    mine, stopes, rows = problem.mine, np.arange(problem.stopes), []
-    drives = np.flatnonzero(mine.operational)
-    crews = [
-        ("active_extraction_levels", stopes, mine.rock_t, "mining_t"),
-        ("active_development_levels", problem.stopes + drives, mine.length_m[drives], "development_m.operational"),
-    ]
-    for (name, activities, size, limit), most in zip(crews, problem.most_levels, strict=True):
-        levels, level = np.unique(mine.level[activities], return_inverse=True)
-        if len(levels) <= most.min():
-            continue
-        mining = activities is stopes
-        working, done = (plan.extracting, plan.extracted) if mining else (plan.developed[drives],) * 2
-        on_level = membership(level[:, None], len(levels))
-        value = lambda _, by_level=on_level.T @ done: by_level.value > 1e-6  # noqa: E731
-        active = plan.variable(name, np.ones((len(levels), problem.periods)), value, whole=True)
-        rows += [working <= on_level @ active, cp.sum(active, axis=0) <= np.minimum(most, len(levels))]
-        if plan.options.tighten:
-            capacity = sp.diags_array(np.minimum(problem.bands[limit].high, size.sum()))
-            rows.append(on_level.T @ sp.diags_array(size) @ done <= active @ capacity)
+def _active_crews(problem: Problem, plan: Variables, capacity: Capacity) -> tuple[cp.Expression, Rows]:
+    """What a resource's crews use in each period, with a binary for each crew that is at work (Eqs. 48-51)."""
+    members, (crew, amounts) = np.flatnonzero(capacity.use), capacity.crew_amounts()
+    in_crew, done = membership(crew[:, None], len(amounts)), capacity.fractions(plan)[members]
+    is_stoping = capacity.of == "work" and members.max() < problem.stopes
+    working = plan.extracting[members] if is_stoping else done
+    value = lambda _: in_crew.T @ done.value > TOLERANCE  # noqa: E731
+    active = plan.variable(f"active_{capacity.name}", np.ones((len(amounts), problem.periods)), value, whole=True)
+    rows = [working <= in_crew @ active]
+    if (amounts < 0).any() or np.isfinite(capacity.band.low).any():  # An idle crew must not pass for an active one.
+        rows.append(active <= in_crew.T @ working / (1.0 if is_stoping else SMALLEST_FRACTION - problem.slack))
+    if plan.options.tighten and capacity.draws_on is not None:
+        drawn = problem.capacities[capacity.draws_on]
+        most = sp.diags_array(np.minimum(drawn.band.high, drawn.use.sum()))
+        rows.append(in_crew.T @ _times(drawn.use[members], done) <= active @ most)
+    return amounts / capacity.typical @ active, rows
+
+
+def capacities(problem: Problem, plan: Variables) -> Rows:
+    """Each resource's use stays within its band in every period (Eqs. 11, 16, 21, 26, 31-34, 45)."""
+    rows, unit_t = [], plan.unit_t
+    for capacity in (capacity for capacity in problem.capacities if capacity.matters):
+        if capacity.crews is None or not capacity.use.any():
+            reclaimed_t = capacity.reclaim * unit_t * sum(plan.reclaimed) if capacity.reclaim else 0.0
+            used = (capacity.use @ capacity.fractions(plan) + reclaimed_t) / capacity.typical
+        else:
+            used, of_crews = _active_crews(problem, plan, capacity)
+            rows += of_crews
+        rows += plan.within(capacity.name, used, capacity.band, capacity.typical, capacity.tonnes)
+        if capacity.cost.any():
+            plan.spent.append(capacity.typical * (capacity.cost * problem.prices.discount) @ used)
     return rows
 
 
-def mining_capacity(problem: Problem, plan: Plan) -> Rows:
-    """Rock hoisted per period stays within the fleet's limits (Eqs. 31, 32)."""
-    return plan.within("mining_t", problem.mine.hoisted_t / plan.unit_t @ plan.work, plan.unit_t)
+def gated_capacities(problem: Problem, plan: Variables) -> Rows:
+    """All that waits for a segment can use a capacity only in so far as that segment is complete.
+
+    These are Rivera Letelier and others' (2020) cuts with a variable right-hand side. Without them the LP drives a
+    tenth of a decline, and fills the mill with a tenth of each stope below.
+    """
+    mine, mill, rows = problem.mine, problem.capacities[MILL], Rows()
+    if not plan.options.tighten or not np.isfinite(mill.band.high).all():
+        return rows
+    beyond = {mine.descendants(gate)[mine.sources].tobytes(): gate for gate in mine.order if gate >= problem.stopes}
+    gates = [
+        gate for gate in beyond.values() if mill.use @ mine.descendants(gate)[mine.sources] > 2 * mill.band.high.max()
+    ]
+    if gates:
+        waiting = sp.csr_array(np.array([mine.descendants(gate)[mine.sources] * plan.feed for gate in gates]))
+        rows.append(waiting @ plan.processed <= plan.finished[gates] @ sp.diags_array(mill.band.high / plan.unit_t))
+    return rows
 
 
-def routing(problem: Problem, plan: Plan) -> Rows:
+def routing(problem: Problem, plan: Variables) -> Rows:
     """The mill and the piles get no more than is extracted; the rest is dumped (Eq. 57)."""
     return [plan.processed + sum(plan.stockpiled) <= plan.broken]
 
 
-def mill_capacity(problem: Problem, plan: Plan) -> Rows:
-    """Direct and reclaimed feed stay within the mill's limits (Eqs. 33, 34)."""
-    return plan.within("processing_t", plan.mill_feed, plan.unit_t)
-
-
-def stockpile(problem: Problem, plan: Plan) -> Rows:
+def stockpile(problem: Problem, plan: Variables) -> Rows:
     """A pile gives only what it got earlier, fits its pad, and is as good as its reclaim grades (Eqs. 53-56)."""
     so_far, rows = np.triu(np.ones((problem.periods, problem.periods))), []
     for p, pile in enumerate(problem.stockpiles):
@@ -231,7 +242,24 @@ def stockpile(problem: Problem, plan: Plan) -> Rows:
             most = abs(excess).sum()
             surplus, surplus_row = plan.named("surplus", excess @ plan.stockpiled[p], -most, most)
             rows += [surplus_row, carried / plan.unit_t + surplus @ so_far >= 0]
-        rows += plan.within(f"stockpiles.{pile.name}.inflow_t", inflow, plan.unit_t)
+        low, high = problem.bands.inflow_t[p]
+        rows += plan.within(
+            f"stockpiles.{pile.name}.inflow_t", inflow, Band(np.where(low > 0, low, -np.inf), high), plan.unit_t
+        )
+    return rows
+
+
+def own_rules(problem: Problem, plan: Variables) -> Rows:
+    """Those that a user has written."""
+    rows = []
+    for number, (name, excess) in enumerate(
+        own.excesses(problem, own.plan_of(problem, plan.parts())) if problem.rules else ()
+    ):
+        if plan.options.elastic == "min":
+            excess = plan.relaxed(
+                f"rule {number + 1} ({name})", excess, np.full(excess.shape, _MOST_BROKEN), 1.0, plan.unit_t
+            )
+        rows.append(excess <= problem.slack)
     return rows
 
 
@@ -241,13 +269,12 @@ RULES = (
     rates,
     pace,
     dates,
-    development_capacity,
     extraction,
     backfill,
     adjacency,
-    active_levels,
-    mining_capacity,
+    capacities,
+    gated_capacities,
     routing,
-    mill_capacity,
     stockpile,
+    own_rules,
 )
