@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoopt.arrays import Ints
+from geoopt.arrays import Floats, Ints
 from geoopt.compiled import inlined
 
 
@@ -14,3 +14,16 @@ def uniform(stream: Ints) -> float:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return float((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+def thresholds(odds: dict[str, int]) -> Floats:
+    return np.cumsum(list(odds.values())) / sum(odds.values())
+
+
+@inlined
+def drawn(limits: Floats, stream: Ints) -> int:
+    """The place of one of some kinds, by the ``thresholds`` of their odds."""
+    draw, kind = uniform(stream), 0
+    while draw >= limits[kind] and kind < len(limits) - 1:
+        kind += 1
+    return kind

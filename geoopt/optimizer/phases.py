@@ -57,10 +57,16 @@ def _has_short_periods(problem: Problem) -> bool:
 
 
 def _can_retime(problem: Problem) -> bool:
-    """Retiming knows neither rates nor partial links, nor segments that are wanted for their own sake."""
-    mine = problem.mine
-    has_wanted_segments = len(mine.sources) > problem.stopes or mine.must[problem.stopes :].any()
-    return not (has_wanted_segments or mine.duration.any() or (mine.links.share < 1).any())
+    """Retiming knows no rates, partial links or rules of a user's, nor segments that are wanted for their own sake.
+
+    It also keeps the accounts of the stopes apart from those of the segments.
+    """
+    mine, stopes = problem.mine, problem.stopes
+    has_wanted_segments = len(mine.sources) > stopes or mine.must[stopes:].any()
+    driven = [one for one in problem.capacities if one.of == "work" and one.use[stopes:].any()]
+    is_shared = any(np.isfinite(one.band).any() and (one.use[:stopes].any() or one.use.min() < 0) for one in driven)
+    is_own = problem.rules or problem.costs or any(one.crews is not None and one.cost.any() for one in driven)
+    return not (has_wanted_segments or mine.duration.any() or (mine.links.share < 1).any() or is_shared or is_own)
 
 
 def methods_for(problem: Problem, total: float, quick: bool) -> tuple[Method, ...]:
@@ -92,6 +98,7 @@ _USUAL = Strategy(consensus=0.25, exploring=0.72, proving=0.95, refining=0.85, w
 # In short periods branching gains little. Stopes move freely there, so the long run is a single warm chain.
 _IN_SHORT_PERIODS = Strategy(consensus=0.3, exploring=0.7, proving=0.3, refining=0.88, warmth=1.0, elite=1)
 _UNGUIDED_EXPLORING = 0.4  # Without the LP's solutions there is less to explore.
+_EARLY_POLISH = 0.55
 _QUICK_TREE = 0.2  # A quick solve wants only the LP's solutions, and may give them up to this share of the budget.
 
 
@@ -105,7 +112,9 @@ def _needs_polish(problem: Problem, quick: bool) -> bool:
 def _strategy(problem: Problem, quick: bool) -> Strategy:
     size = problem.stopes * problem.periods
     strategy = _IN_SHORT_PERIODS if _has_short_periods(problem) else _USUAL
-    if size > LARGEST_MODEL:
+    if problem.rules or problem.costs:  # The lists see only their linear rows, so the solver gets more of the time.
+        strategy = strategy._replace(exploring=_UNGUIDED_EXPLORING, refining=_EARLY_POLISH, proving=_EARLY_POLISH)
+    elif size > LARGEST_MODEL:
         strategy = strategy._replace(exploring=_UNGUIDED_EXPLORING, refining=_END)
     elif not _needs_polish(problem, quick):
         strategy = strategy._replace(refining=_END)

@@ -10,12 +10,11 @@ import numpy as np
 
 from geoopt.arrays import Floats, Ints
 from geoopt.compiled import inlined, lean
-from geoopt.mine.settings import KINDS
+from geoopt.optimizer.accounts import NOTHING, Accounts, Usage, make_usage, rebook, room
 from geoopt.optimizer.retiming.drafting import last_period
 from geoopt.optimizer.retiming.state import (
     LINK,
     LISTED,
-    NOTHING,
     RESET,
     UNPLACED,
     Draft,
@@ -29,20 +28,15 @@ from geoopt.optimizer.windows import earliest
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.tolerances import SMALLEST_FRACTION
 
-_NO_LEVEL = -1
-
 _ACTIVITY = np.dtype(
     [
         ("earliest", np.int32),
         ("latest", np.int32),
-        ("kind", np.int32),
-        ("level", np.int32),  # or _NO_LEVEL, if it does not count toward the active levels
         ("rank", np.int32),  # in an order that obeys precedence
         ("deadline", np.int32),  # of a segment, the last period in which it may end; of a stope, its first period
         ("ready", np.int32),  # of a stope: a period by which its development can be done, with that of all others
         ("first", np.int32),  # This and the next are of a segment, as it was last driven.
         ("last", np.int32),
-        ("length_m", np.float64),
     ],
     align=True,
 )
@@ -57,25 +51,19 @@ class Access(NamedTuple):
     reset: Records  # the deadlines that a move has changed: the activity, and as the term its old deadline
     order: Ints  # the segments, the most urgent first
     follows_stopes: bool  # Some segment waits for a stope, so no proof outlasts a move.
-    most: Floats  # periods × the metres of each kind, and last the active levels
-    used: Floats  # the same, and then the count of segments that are driven on each level
+    accounts: Accounts
+    usage: Usage  # of the segments alone
     driven: Floats  # activities × periods; it holds only between a segment's first and last periods
 
 
-_LEVELS = len(KINDS)  # The column of ``most`` and ``used`` that counts the active levels.
-
-
-def make_access(problem: Problem) -> Access:
+def make_access(problem: Problem, accounts: Accounts) -> Access:
     """With no deadlines yet."""
     mine, stopes, count = problem.mine, problem.stopes, len(problem.mine.work)
     table = np.zeros(count, dtype=_ACTIVITY)
     table["earliest"], table["latest"] = earliest(problem).start, np.minimum(mine.latest, problem.periods - 1)
-    table["rank"], segments = np.argsort(mine.order), table[stopes:]
-    segments["kind"], segments["length_m"] = mine.kind, mine.length_m
-    segments["level"] = np.where(mine.operational, _LEVELS + 1 + mine.level[stopes:], _NO_LEVEL)
+    table["rank"] = np.argsort(mine.order)
     needed = mine.links.where((mine.links.before >= stopes) | (mine.links.after >= stopes))
     serving = needed.where(needed.before >= stopes)
-    most = [*(band.high for band in problem.bands.development_m), problem.most_levels[1]]
     return Access(
         activities=table,
         needs=make_lists(count, needed.after, needed.before, needed.lag),
@@ -83,15 +71,15 @@ def make_access(problem: Problem) -> Access:
         reset=np.zeros(4 * count, dtype=LINK),
         order=np.arange(stopes, count, dtype=np.uint32),
         follows_stopes=len(needed.before) > len(serving.before),
-        most=np.column_stack(most).astype(float, order="C"),
-        used=np.zeros((problem.periods, _LEVELS + 2 + int(mine.level.max()))),
+        accounts=accounts,
+        usage=make_usage(accounts),
         driven=np.zeros((count, problem.periods)),
     )
 
 
 def set_deadlines(access: Access, draft: Draft) -> None:
     """Start from a draft, whose stopes' starts give every segment its deadline."""
-    table, never, first = access.activities, len(access.most), draft.timing["first"]
+    table, never, first = access.activities, access.driven.shape[1], draft.timing["first"]
     deadline = [*np.where(first == UNPLACED, never, first).tolist(), *[never] * len(access.order)]
     start, links = access.serves.start.tolist(), access.serves.links.tolist()
     for a in access.order[np.argsort(-table["rank"][access.order])].tolist():
@@ -106,7 +94,7 @@ def developed(access: Access, draft: Draft) -> Floats | None:
     """Segments × periods: what a draft needs, as late as it can be driven. None if the crews cannot keep up."""
     if drive(access, draft, True) < len(access.order):
         return None
-    stopes, period = len(draft.timing), np.arange(len(access.most))
+    stopes, period = len(draft.timing), np.arange(access.driven.shape[1])
     first, last = (access.activities[end][stopes:, None] for end in ("first", "last"))
     return np.asarray(access.driven[stopes:] * ((first <= period) & (period <= last)))
 
@@ -147,7 +135,7 @@ def reset_deadlines(rules: Rules, access: Access, move: Move) -> float:
                 if move.counts[RESET] == len(access.reset):
                     return -np.inf
                 _set_deadline(access, move, segment, new)
-                saving += rules.work_cost[segment, old] - rules.work_cost[segment, new]
+                saving += rules.accounts.work_cost[segment, old] - rules.accounts.work_cost[segment, new]
     return saving
 
 
@@ -192,19 +180,8 @@ def _released(access: Access, draft: Draft, a: int) -> int:
         last = access.activities[link.other].last
         if link.other < len(draft.timing):
             last = UNPLACED if draft.timing[link.other].first == UNPLACED else last_period(draft, link.other)
-        ready = max(ready, len(access.most) if last == UNPLACED else last + link.term)
+        ready = max(ready, access.driven.shape[1] if last == UNPLACED else last + link.term)
     return int(ready)
-
-
-@inlined
-def _book(access: Access, a: int, t: int, sign: int) -> None:
-    segment = access.activities[a]
-    access.used[t, segment.kind] += sign * access.driven[a, t] * segment.length_m
-    if segment.level != _NO_LEVEL and access.driven[a, t] > 0:
-        was_idle = access.used[t, segment.level] == 0
-        access.used[t, segment.level] += sign
-        if was_idle or access.used[t, segment.level] == 0:
-            access.used[t, _LEVELS] += sign
 
 
 @inlined
@@ -213,15 +190,14 @@ def _spread(access: Access, a: int, t: int, step: int) -> None:
     segment, left, begun = access.activities[a], 1.0, UNPLACED
     segment.last = UNPLACED
     while 0 <= t <= segment.latest and left > 0:
-        room_m = access.most[t, segment.kind] - access.used[t, segment.kind]
-        share = left if room_m >= (left - NOTHING) * segment.length_m - NOTHING else room_m / segment.length_m
-        needs_crew = segment.level != _NO_LEVEL and access.used[t, segment.level] == 0
-        if share < min(SMALLEST_FRACTION, left) or (needs_crew and access.used[t, _LEVELS] >= access.most[t, _LEVELS]):
+        share = room(access.accounts, access.accounts.work, access.usage, a, t)
+        share = left if share >= left - NOTHING else share
+        if share < min(SMALLEST_FRACTION, left):
             share = 0.0
         elif begun == UNPLACED:
             begun = t
         access.driven[a, t], left = share, left - share
-        _book(access, a, t, 1)
+        rebook(access.accounts.work, access.usage, a, t, 0.0, share)
         if left <= 0:
             segment.first, segment.last = min(begun, t), max(begun, t)
         t += step
@@ -235,10 +211,10 @@ def _delay(access: Access, a: int, stopes: int) -> None:
     for at in range(access.serves.start[a], access.serves.start[a + 1]):
         link = access.serves.links[at]
         other = access.activities[link.other]
-        if other.deadline < len(access.most):
+        if other.deadline < access.driven.shape[1]:
             deadline = min(deadline, (other.deadline if link.other < stopes else other.first) - link.term)
     for t in range(segment.first, segment.last + 1):
-        _book(access, a, t, -1)
+        rebook(access.accounts.work, access.usage, a, t, access.driven[a, t], 0.0)
     _spread(access, a, deadline, -1)
 
 
@@ -250,7 +226,9 @@ def cost_of_haste(rules: Rules, access: Access) -> float:
         segment = access.activities[a]
         if segment.last != UNPLACED:
             for t in range(segment.first, segment.last + 1):
-                cost += access.driven[a, t] * (rules.work_cost[a, t] - rules.work_cost[a, segment.deadline])
+                cost += access.driven[a, t] * (
+                    rules.accounts.work_cost[a, t] - rules.accounts.work_cost[a, segment.deadline]
+                )
     return cost
 
 
@@ -261,8 +239,8 @@ def drive(access: Access, draft: Draft, delay: bool) -> int:
     Gives their number if all meet their deadlines. Otherwise it gives the place of the first that does not.
     """
     _sort_by_urgency(access)
-    access.used[:] = 0.0
-    count, never, stopes = len(access.order), len(access.most), len(draft.timing)
+    access.usage.used[:], access.usage.jobs[:] = 0.0, 0
+    count, never, stopes = len(access.order), access.driven.shape[1], len(draft.timing)
     for position in range(count):
         a = access.order[position]
         segment = access.activities[a]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoopt.arrays import Ints
+from geoopt.arrays import Floats, Ints
 from geoopt.compiled import inlined, lean
 from geoopt.optimizer.chance import uniform
 from geoopt.optimizer.retiming.access import Access, cost_of_haste, drive, is_ready, reset_deadlines, restore_deadlines
@@ -17,14 +17,13 @@ from geoopt.optimizer.retiming.state import (
     ENTERED,
     KEPT,
     LISTED,
-    MILL,
-    PILES,
     RESET,
     TRIAL,
     Ledger,
     Move,
     Rules,
 )
+from geoopt.schedule.resources import MILL
 
 _SQUEEZED = 0.5  # The share of moves in which stopes give way by shortening their run, rather than by moving whole.
 _LEAST_REACH = 1.5  # A move may change n stopes or more with a chance of this over n.
@@ -40,6 +39,7 @@ class Stage(NamedTuple):
     in_full: bool  # Development is priced as it would be driven, and not only by its deadlines.
     steps: int  # in a round
     rounds: int
+    odds: Floats
 
 
 @inlined
@@ -97,7 +97,7 @@ def _penalty_gain(rules: Rules, ledger: Ledger, move: Move) -> float:
 def _learn_prices(rules: Rules, ledger: Ledger, learning: float) -> None:
     """Raise the price of what is overdrawn, and lower that of what has room."""
     for t in range(len(rules.periods)):
-        for column in range(PILES + rules.pile_columns * len(rules.reclaim_margin)):
+        for column in range(rules.first_crew):
             account = ledger.accounts[t, column]
             level = account.used + account.margin + account.shift
             account.shift += learning * (level - min(max(level, account.low), account.high) - account.shift)
@@ -113,7 +113,9 @@ def anneal(rules: Rules, ledger: Ledger, access: Access, move: Move, stream: Int
     for _ in range(stage.rounds):
         for _ in range(stage.steps):
             reach = int(min(_LEAST_REACH / (1 - uniform(stream)), len(move.queue)))
-            accepted = propose(rules, ledger, move, stream) and mend(rules, move, reach, uniform(stream) < _SQUEEZED)
+            accepted = propose(rules, ledger, move, stream, stage.odds) and mend(
+                rules, move, reach, uniform(stream) < _SQUEEZED
+            )
             moved += move.counts[LISTED]
             if accepted:
                 gain = _cash_gain(rules, ledger, move) + reset_deadlines(rules, access, move)

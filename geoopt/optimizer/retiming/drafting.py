@@ -1,7 +1,8 @@
 """The elementary changes to a draft. Each lists the stope that it changes, and says if it could not be made."""
 
 from geoopt.compiled import inlined
-from geoopt.optimizer.retiming.state import LISTED, NO_PILE, NOTHING, QUEUED, UNPLACED, Draft, Move, Rules
+from geoopt.optimizer.accounts import NOTHING
+from geoopt.optimizer.retiming.state import LISTED, NO_PILE, QUEUED, UNPLACED, Draft, Move, Rules
 
 
 @inlined

@@ -9,19 +9,15 @@ from typing import Any
 import numpy as np
 
 from geoopt.compiled import inlined
+from geoopt.optimizer.accounts import BY_FRACTION, Uses
 from geoopt.optimizer.blending import ORE
 from geoopt.optimizer.retiming.state import (
-    BACKFILL,
     BLENDED,
     ENTERED,
     HELD,
     INFLOW,
     KEPT,
-    LEVELS,
-    MILL,
-    MINING,
     NO_PILE,
-    PILES,
     SURPLUS,
     TRIAL,
     UNPLACED,
@@ -30,6 +26,7 @@ from geoopt.optimizer.retiming.state import (
     Move,
     Rules,
 )
+from geoopt.schedule.resources import MILL, MINING
 
 _IDLE_T = 1e-3  # A period with less rock and feed than this does not keep the mine open.
 
@@ -51,14 +48,35 @@ def enter(ledger: Ledger, move: Move, t: int, column: int, amount: float) -> flo
     account.used = new
     old_soft, new_soft = _outside(old + account.shift, account), _outside(new + account.shift, account)
     hard = _outside(new, account) - _outside(old, account)
-    return float(0.5 * ledger.stiffness[column] * (new_soft**2 - old_soft**2) + ledger.wall[column] * hard)
+    return float(
+        0.5 * ledger.stiffness[column] * (new_soft**2 - old_soft**2)
+        + ledger.wall[column] * hard
+        + account.cost * amount
+    )
+
+
+@inlined
+def _use(rules: Rules, ledger: Ledger, move: Move, uses: Uses, k: int, t: int, share: float) -> float:
+    """Enter what a share of a stope uses, or take it out if that is negative. Gives the rise in the charges."""
+    charge, sign, was_idle = 0.0, np.sign(share), False
+    for at in range(uses.start[k], uses.start[k + 1] if share else 0):
+        use = uses.entries[at]
+        if use.crew >= 0:
+            was_idle = ledger.accounts[t, rules.first_crew + use.crew].used == 0
+            enter(ledger, move, t, rules.first_crew + use.crew, sign)
+        if use.crew < 0 or was_idle or ledger.accounts[t, rules.first_crew + use.crew].used == 0:
+            charge += enter(ledger, move, t, use.resource, use.amount * (share if use.crew == BY_FRACTION else sign))
+    return charge
 
 
 @inlined
 def _book_pile(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: float) -> float:
     """The feed that a stope does not mill is a parcel, which lies on its pile until it is reclaimed whole."""
     stope, timing = rules.stopes[k], draft.timing[k]
-    reclaimed, columns = timing.first + timing.length - 1 + timing.wait, PILES + rules.pile_columns * timing.pile
+    reclaimed, columns = (
+        timing.first + timing.length - 1 + timing.wait,
+        rules.first_pile + rules.pile_columns * timing.pile,
+    )
     if reclaimed >= len(rules.periods):
         return 0.0
     gain = parcel_t = 0.0
@@ -71,7 +89,7 @@ def _book_pile(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, s
             gain -= enter(ledger, move, t, columns + HELD, parcel_t)
         for m in range(len(rules.pile_excess)):
             gain -= enter(ledger, move, t, columns + SURPLUS + m, parcel_t * rules.pile_excess[m, timing.pile, k])
-    gain += parcel_t * rules.reclaim_margin[timing.pile, reclaimed]
+    gain += parcel_t * rules.accounts.reclaim_margin[timing.pile, reclaimed]
     return float(gain - enter(ledger, move, reclaimed, MILL, parcel_t))
 
 
@@ -83,18 +101,14 @@ def book(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: f
         return 0.0
     for n in range(min(timing.length + timing.filling, len(rules.periods) - timing.first)):
         t, share = timing.first + n, sign * draft.shares[k, n]
-        period = rules.periods[t]
+        accounts, milled = rules.accounts, share * timing.milled
         if n >= timing.length:
-            gain -= share * stope.fill_t * period.backfill_t + enter(ledger, move, t, BACKFILL, share * stope.volume_m3)
+            gain -= share * accounts.fill_cost[k, t] + _use(rules, ledger, move, accounts.fill, k, t, share)
             continue
-        gain -= share * rules.work_cost[k, t] + enter(ledger, move, t, MINING, share * stope.rock_t)
-        milled_t = share * timing.milled * stope.feed_t
-        gain += milled_t * rules.mill_margin[k, t] - enter(ledger, move, t, MILL, milled_t)
-        if stope.level:
-            was_idle = ledger.accounts[t, stope.level].used == 0
-            enter(ledger, move, t, stope.level, sign)
-            if was_idle or ledger.accounts[t, stope.level].used == 0:
-                gain -= enter(ledger, move, t, LEVELS, sign)
+        gain -= share * accounts.work_cost[k, t] + _use(rules, ledger, move, accounts.work, k, t, share)
+        gain += milled * stope.feed_t * accounts.mill_margin[k, t] - _use(
+            rules, ledger, move, accounts.process, k, t, milled
+        )
     if timing.pile != NO_PILE:
         gain += _book_pile(rules, ledger, move, draft, k, sign)
     return gain

@@ -4,14 +4,19 @@ Most changes take extraction out of one period and put it into another. A *partn
 both periods stay as full as they were, and only their blend and value change.
 """
 
-from geoopt.arrays import Ints
+from geoopt.arrays import Floats, Ints
 from geoopt.compiled import inlined
-from geoopt.optimizer.chance import uniform
+from geoopt.optimizer.accounts import NOTHING
+from geoopt.optimizer.chance import drawn, uniform
 from geoopt.optimizer.retiming.drafting import last_period, pass_work, refill, route, start_in
-from geoopt.optimizer.retiming.state import BACKFILL, MILL, MINING, NO_PILE, NOTHING, UNPLACED, Ledger, Move, Rules
+from geoopt.optimizer.retiming.state import NO_PILE, UNPLACED, Ledger, Move, Rules
+from geoopt.schedule.resources import BACKFILL, MILL, MINING
 
-# Each line deals one random number among some kinds of move, by the upper end of each one's share.
-_SHIFT, _PASS, _DROP, _FILL = 0.37, 0.8, 0.83, 0.9  # the rest change a stope's routing
+ODDS = {"shift": 37, "pass": 43, "drop": 3, "fill": 7, "route": 10}
+"""Of each kind of move: a stope's start; a part of it to the next period; leaving it out; its fill; and its routing."""
+
+_SHIFT, _PASS, _DROP, _FILL = range(4)
+# Each line deals one random number among some choices, by the upper end of each one's share.
 _PASS_ALL, _PASS_EXACT = 0.25, 0.55  # the rest pass any share
 _FIT_MILL, _ALL_OR_NONE, _NUDGE = 0.3, 0.55, 0.85  # the rest choose another pile or wait
 _LEAST_FILL, _ANY_FILL = 0.3, 0.6  # the rest fit the plant's capacity
@@ -87,8 +92,8 @@ def _reroute(rules: Rules, ledger: Ledger, move: Move, k: int, stream: Ints) -> 
         milled = 0.0 if milled == 1 else 1.0
     elif draw < _NUDGE or pile == NO_PILE:
         milled += uniform(stream) ** 3 * (1 if milled < 1 and uniform(stream) < 0.5 else -1)
-    if len(rules.reclaim_margin) and (pile == NO_PILE or draw >= _NUDGE):
-        pile, wait = _below(stream, len(rules.reclaim_margin)), _distance(stream, periods)
+    if len(rules.accounts.reclaim_margin) and (pile == NO_PILE or draw >= _NUDGE):
+        pile, wait = _below(stream, len(rules.accounts.reclaim_margin)), _distance(stream, periods)
         if uniform(stream) < _ANY_WAIT:
             wait = 1 + _below(stream, periods - last_period(move.trial, k))
     if (milled >= 1 and timing.milled == 1) or (milled <= 0 and timing.milled == 0 and pile == NO_PILE):
@@ -131,23 +136,23 @@ def _pass(rules: Rules, ledger: Ledger, move: Move, k: int, step: int, stream: I
 
 
 @inlined
-def propose(rules: Rules, ledger: Ledger, move: Move, stream: Ints) -> bool:
+def propose(rules: Rules, ledger: Ledger, move: Move, stream: Ints, odds: Floats) -> bool:
     """Make one random change to the trial. Its knock-on effects are still to be followed."""
-    k, kind, step = _below(stream, len(rules.stopes)), uniform(stream), 1 if uniform(stream) < 0.5 else -1
+    k, kind, step = _below(stream, len(rules.stopes)), drawn(odds, stream), 1 if uniform(stream) < 0.5 else -1
     stope, first = rules.stopes[k], move.trial.timing[k].first
     if first == UNPLACED:
         if stope.earliest > stope.latest:
             return False
         target = stope.earliest + _below(stream, stope.latest + 1 - stope.earliest)
-    elif kind < _SHIFT or (kind < _PASS and stope.longest == 1):
+    elif kind == _SHIFT or (kind == _PASS and stope.longest == 1):
         target = first + step * _distance(stream, len(rules.periods))
         if not 0 <= target < len(rules.periods):
             return False
-    elif kind < _PASS:
+    elif kind == _PASS:
         return _pass(rules, ledger, move, k, step, stream)
-    elif kind < _DROP:
+    elif kind == _DROP:
         target = UNPLACED
-    elif kind < _FILL and stope.longest_fill > 1:
+    elif kind == _FILL and stope.longest_fill > 1:
         return _change_fill(rules, ledger, move, k, stream)
     else:
         return _reroute(rules, ledger, move, k, stream)

@@ -10,10 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geoopt.arrays import Floats
+from geoopt.optimizer.accounts import NOTHING, capacities_of
 from geoopt.optimizer.budget import Budget
+from geoopt.optimizer.chance import thresholds
 from geoopt.optimizer.retiming import state
 from geoopt.optimizer.retiming.access import developed, drive, make_access, set_deadlines
 from geoopt.optimizer.retiming.annealing import Stage, anneal, enter_draft
+from geoopt.optimizer.retiming.moves import ODDS
 from geoopt.optimizer.retiming.state import Move
 from geoopt.optimizer.retiming.translation import (
     first_column,
@@ -25,6 +28,7 @@ from geoopt.optimizer.retiming.translation import (
 )
 from geoopt.optimizer.search.state import stake_in_a_stope
 from geoopt.schedule.problem import Problem
+from geoopt.schedule.resources import MILL
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
 from geoopt.schedule.valuation import outcome_of
@@ -43,7 +47,8 @@ _OVERTIME_WALL = 1e3  # The walls then rise by this much more, so that even a fe
 _USUAL_PERIODS, _FINENESS_POWER = 25, 0.8
 _LEAST_SPREAD = 0.03  # of the mean grade
 _CROWD = 12  # stopes for each period
-_LEVEL_UNIT = 0.7  # One level too many is charged as much as two stopes too many.
+_LEAST_UNIT = 0.01  # of a stope, where a limit is smaller still
+_CREW_UNIT = 0.7  # One crew too many is charged as much as two stopes too many.
 # Steep penalties would freeze the blend before the order is found. So they start at a weight at which one stope of an
 # unusual grade costs this share of a stake, and have their full weight by this point of the run.
 _FIRST_PENALTY, _FULL_PENALTY = 1.0, 0.5
@@ -72,7 +77,11 @@ class Retimer:
     """The compiled retiming of one problem. Each thread needs its own."""
 
     def __init__(self, problem: Problem, seed: Sequence[int]) -> None:
-        self.problem, self.rules, self.access = problem, make_rules(problem), make_access(problem)
+        self.problem, self.rules = problem, make_rules(problem)
+        self.access, self._mill_margin = (
+            make_access(problem, self.rules.accounts),
+            self.rules.accounts.mill_margin.copy(),
+        )
         self.ledger = make_ledger(problem, self.rules)
         self._stream = np.random.default_rng(list(seed)).integers(2**63, size=1, dtype=np.uint64)
         self._stake = stake_in_a_stope(problem)
@@ -86,7 +95,7 @@ class Retimer:
         self._prices = np.zeros(self.ledger.accounts.shape)
         steepest = np.array([max(goal.under.max(), goal.over.max()) for goal in problem.goals.head_grades])
         unusual = problem.mine.feed_t.mean() * (steepest @ problem.mean_heads.std(axis=1))
-        self._first_penalty = min(_FIRST_PENALTY * self._stake / max(unusual, state.NOTHING), 1.0)
+        self._first_penalty = min(_FIRST_PENALTY * self._stake / max(unusual, NOTHING), 1.0)
         ties = len(self.rules.ties.links) / problem.stopes
         self._moved_work = (
             _MOVED_WORK + _GRADE_WORK * len(self._weight) * max(len(self.rules.blend.head) - 1, 1) + _TIE_WORK * ties
@@ -95,13 +104,13 @@ class Retimer:
 
     def _units(self) -> Floats:
         """What a typical stope uses of each column of the ledger in one period."""
-        mine, unit = self.problem.mine, np.full(len(self.ledger.wall), self.problem.mine.feed_t.mean())
-        unit[[state.MINING, state.BACKFILL]] = mine.rock_t.mean(), mine.volume_m3.mean()
-        unit = np.maximum(np.minimum(unit, self.ledger.accounts["high"].max(axis=0)), 1.0)
-        unit[state.LEVELS] = _LEVEL_UNIT
+        unit = np.full(len(self.ledger.wall), self.problem.mine.feed_t.mean())
+        for r, capacity in enumerate(capacities_of(self.problem)):
+            unit[r] = capacity.typical * (1.0 if capacity.crews is None else _CREW_UNIT)
+        unit = np.clip(self.ledger.accounts["high"].max(axis=0), _LEAST_UNIT * unit, unit)
         # A parcel counts toward a pile's surplus in every later period, so each period bears only a part of the charge.
         problem, heads = self.problem, self.problem.mean_heads
-        spread = np.maximum(heads.std(axis=1), _LEAST_SPREAD * heads.mean(axis=1) + state.NOTHING)
+        spread = np.maximum(heads.std(axis=1), _LEAST_SPREAD * heads.mean(axis=1) + NOTHING)
         for p in range(len(problem.stockpiles)):
             unit[first_column(problem, p) + state.SURPLUS : first_column(problem, p + 1)] *= (
                 spread * problem.periods**0.5
@@ -115,11 +124,10 @@ class Retimer:
             worst = np.argsort(outcome_of(problem, start).planned_npv)[
                 : max(round(risk.cvar_tail * problem.realizations), 1)
             ]
-            heads = problem.mean_heads + risk.cvar_weight * (
-                problem.heads[..., worst].mean(axis=2) - problem.mean_heads
+            poorer = risk.cvar_weight * (problem.heads[..., worst].mean(axis=2) - problem.mean_heads)
+            self.rules.accounts.mill_margin[:] = self._mill_margin + problem.prices.discount * (
+                poorer.T @ problem.prices.metal
             )
-            prices = problem.prices
-            self.rules.mill_margin[:] = prices.discount * (heads.T @ prices.metal - prices.processing_t)
 
     def enter(self, move: Move) -> float:
         """Enter a draft in the ledger afresh, which also clears the errors of rounding."""
@@ -130,8 +138,13 @@ class Retimer:
         """Whether a limit is broken. The mill's maximum does not count, since its excess can be dumped."""
         used, low, high = (self.ledger.accounts[name] for name in ("used", "low", "high"))
         over = used - high
-        over[:, state.MILL] = 0.0
-        return bool((np.maximum(over, low - used) > 0.5 * TOLERANCE * np.maximum(used, SMALL_AMOUNT)).any())
+        over[:, MILL] = 0.0
+        return bool(
+            (
+                np.maximum(over, low - used)
+                > 0.5 * TOLERANCE * np.maximum(abs(used), np.minimum(self._unit, SMALL_AMOUNT))
+            ).any()
+        )
 
     def _plan_run(self, work: float, warmth: float, in_full: bool) -> _Run:
         in_slice = int(min(_SLICE, work / _FEWEST_SLICES) / self.step_work) + 1
@@ -162,7 +175,9 @@ class Retimer:
         self.rules.blend.weight[:] = self._weight * _between(
             self._first_penalty ** min(run.warmth, 1), 1.0, cooled / _FULL_PENALTY
         )
-        return Stage(temperature * self._delay, learning, min(cooled, 1.0), run.in_full, run.steps, run.rounds)
+        return Stage(
+            temperature * self._delay, learning, min(cooled, 1.0), run.in_full, run.steps, run.rounds, thresholds(ODDS)
+        )
 
     def retime(
         self, start: Schedule, budget: Budget, until: float, warmth: float = 1.0, in_full: bool = False
@@ -175,7 +190,7 @@ class Retimer:
         """
         move = make_move(to_draft(self.rules, start))
         set_deadlines(self.access, move.kept)
-        begun, span = budget.used, max(until - budget.used, state.NOTHING)
+        begun, span = budget.used, max(until - budget.used, NOTHING)
         budget.spend(_STOPE_WORK * self.problem.stopes)
         if drive(self.access, move.kept, False) < len(self.access.order):
             return None
@@ -192,4 +207,4 @@ class Retimer:
                 _CALL_WORK + _STEP_WORK * run.steps * run.rounds + self._moved_work * (moved + self.problem.stopes)
             )
         driven = developed(self.access, move.kept)
-        return None if driven is None else to_schedule(self.problem, move.kept, driven)
+        return None if driven is None else to_schedule(self.problem, self.rules, move.kept, driven)

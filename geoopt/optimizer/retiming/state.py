@@ -9,17 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geoopt.arrays import Floats, Ints
+from geoopt.optimizer.accounts import Accounts
 from geoopt.optimizer.blending import Blend
 
 Records = np.ndarray[Any, Any]
 
 UNPLACED = -1
 NO_PILE = -1
-NOTHING = 1e-9
 
-# The ledger's columns. From PILES on, each pile has its inventory, its inflow, and from SURPLUS on the surplus of each
-# metal over its reclaim grade. Last come the counts of stopes under extraction on each level, with no limit.
-MINING, MILL, BACKFILL, LEVELS, PILES = range(5)
+# The ledger's first columns are the resources. Then each pile has its inventory, its inflow, and from SURPLUS on the
+# surplus of each metal over its reclaim grade. Last come the counts of stopes that each crew works, with no limit.
 HELD, INFLOW, SURPLUS = range(3)
 
 STOPE = np.dtype(
@@ -30,7 +29,6 @@ STOPE = np.dtype(
         ("shortest", np.int32),  # the periods that its extraction needs, with all of the capacity
         ("longest_fill", np.int32),
         ("shortest_fill", np.int32),
-        ("level", np.int32),  # the column that counts the stopes on its level; 0 if levels are not limited
         ("must", np.bool_),
         ("due", np.bool_),  # It is under way, so its start cannot move.
         ("least", np.float64),  # fraction in each period of extraction
@@ -38,19 +36,11 @@ STOPE = np.dtype(
         ("rock_t", np.float64),
         ("feed_t", np.float64),
         ("volume_m3", np.float64),
-        ("fill_t", np.float64),
     ],
     align=True,
 )
 
-PERIOD = np.dtype(
-    [
-        ("backfill_t", np.float64),  # All money is discounted.
-        ("fixed", np.float64),
-        ("fixed_before", np.float64),  # of all earlier periods
-    ],
-    align=True,
-)
+PERIOD = np.dtype([("fixed", np.float64), ("fixed_before", np.float64)])  # discounted: its own, and all earlier ones
 
 TIMING = np.dtype(
     [
@@ -64,7 +54,7 @@ TIMING = np.dtype(
     align=True,
 )
 
-ACCOUNT = np.dtype([(name, np.float64) for name in ("used", "low", "high", "shift", "margin")])
+ACCOUNT = np.dtype([(name, np.float64) for name in ("used", "low", "high", "shift", "margin", "cost")])
 """One resource in one period.
 
 ``shift`` is its price over its stiffness, which is how the price enters the charge. The price seeks to leave ``margin``
@@ -104,12 +94,12 @@ class Rules(NamedTuple):
     periods: Records
     ties: Lists
     cure_periods: int
-    work_cost: Floats  # activities × periods, with one more period in which nothing costs anything
-    mill_margin: Floats  # stopes × periods, for a tonne
+    accounts: Accounts
     blend: Blend  # It has no realizations if there are no targets.
     pile_excess: Floats  # metals × piles × stopes
     pile_columns: int  # of each pile, in the ledger
-    reclaim_margin: Floats  # piles × periods, for a tonne
+    first_pile: int  # column in the ledger
+    first_crew: int
     inflow_miss: Floats  # piles × stopes × periods, for a tonne
 
 

@@ -3,12 +3,14 @@
 import numpy as np
 
 from geoopt.arrays import Floats, Ints
+from geoopt.optimizer.accounts import NOTHING, capacities_of, make_accounts
 from geoopt.optimizer.blending import make_blend, tallied_metals
 from geoopt.optimizer.links import essential_links
 from geoopt.optimizer.retiming import state
 from geoopt.optimizer.retiming.state import NO_PILE, UNPLACED, Draft, Ledger, Lists, Move, Records, Rules, make_lists
 from geoopt.optimizer.windows import earliest, fewest_periods
 from geoopt.schedule.problem import Problem
+from geoopt.schedule.resources import MINING
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
 
@@ -46,8 +48,8 @@ def _ties(problem: Problem) -> Lists:
 
 
 def first_column(problem: Problem, p: int) -> int:
-    """Of a pile in the ledger. After the last pile come the levels."""
-    return state.PILES + (state.SURPLUS + len(problem.tracked)) * p
+    """Of a pile in the ledger. After the last pile come the crews."""
+    return len(capacities_of(problem)) + (state.SURPLUS + len(problem.tracked)) * p
 
 
 def _stopes(problem: Problem) -> Records:
@@ -61,17 +63,14 @@ def _stopes(problem: Problem) -> Records:
     table["shortest"] = np.minimum(fewest_periods(mine.rock_t, bands.mining_t.high.max()), table["longest"])
     fewest_fills = fewest_periods(mine.volume_m3, bands.backfill_m3.high.max())
     table["shortest_fill"] = np.minimum(fewest_fills, table["longest_fill"])
-    table["rock_t"], table["feed_t"] = mine.rock_t, np.maximum(mine.feed_t, state.NOTHING)
-    table["volume_m3"], table["fill_t"] = mine.volume_m3, mine.fill_t
-    if problem.most_levels[0].min() < len(np.unique(mine.level[:count])):
-        table["level"] = first_column(problem, len(problem.stockpiles)) + mine.level[:count]
+    table["rock_t"], table["feed_t"] = mine.rock_t, np.maximum(mine.feed_t, NOTHING)
+    table["volume_m3"] = mine.volume_m3
     return table
 
 
 def _periods(problem: Problem) -> Records:
     prices, table = problem.prices, np.zeros(problem.periods, dtype=state.PERIOD)
-    for name in ("backfill_t", "fixed"):
-        table[name] = prices.discount * getattr(prices, name)
+    table["fixed"] = prices.discount * prices.fixed
     table["fixed_before"] = table["fixed"].cumsum() - table["fixed"]
     return table
 
@@ -87,11 +86,6 @@ def _inflow_miss(problem: Problem, head: Floats) -> Floats:
     return miss
 
 
-def _reclaim_margin(problem: Problem) -> Floats:
-    prices = problem.prices
-    return prices.discount * (problem.reclaim_revenue_t - prices.processing_t - prices.rehandling_t)
-
-
 def make_rules(problem: Problem) -> Rules:
     sample = slice(None, None, -(-problem.realizations // _MOST_REALIZATIONS))
     has_targets = any(goal.is_priced for goal in (problem.goals.ore_t, *problem.goals.head_grades))
@@ -100,41 +94,43 @@ def make_rules(problem: Problem) -> Rules:
         periods=_periods(problem),
         ties=_ties(problem),
         cure_periods=problem.limits.cure_periods,
-        work_cost=np.pad(problem.work_cost * problem.prices.discount, ((0, 0), (0, 1))),
-        mill_margin=problem.prices.discount * (problem.revenue_t - problem.prices.processing_t),
+        accounts=make_accounts(problem, np.arange(len(problem.mine.work))),
         blend=make_blend(problem, tallied_metals(problem, for_downside=False), sample if has_targets else slice(0)),
         pile_excess=problem.pile_excess.copy(),
         pile_columns=state.SURPLUS + len(problem.tracked),
-        reclaim_margin=_reclaim_margin(problem),
+        first_pile=first_column(problem, 0),
+        first_crew=first_column(problem, len(problem.stockpiles)),
         inflow_miss=_inflow_miss(problem, problem.head[:, sample]),
     )
 
 
 def make_ledger(problem: Problem, rules: Rules) -> Ledger:
     """An empty ledger with the problem's limits."""
-    periods = problem.periods
-    columns = max(int(rules.stopes["level"].max()) + 1, first_column(problem, len(problem.stockpiles)))
+    periods, columns, shared = problem.periods, rules.first_crew + rules.accounts.crews, rules.accounts
     accounts = np.zeros((periods, columns), dtype=state.ACCOUNT)
     low, high = accounts["low"], accounts["high"]
     low[:], high[:] = -np.inf, np.inf
-    high[:, state.LEVELS] = problem.most_levels[0]
-    names = {state.MINING: "mining_t", state.MILL: "processing_t", state.BACKFILL: "backfill_m3"}
-    for p, pile in enumerate(problem.stockpiles):
+    for r in (r for r, capacity in enumerate(capacities_of(problem)) if capacity.use[: problem.stopes].any()):
+        low[:, r], high[:, r], accounts["cost"][:, r] = shared.low[r], shared.high[r], shared.crew_cost[r]
+    for p, band in enumerate(problem.bands.inflow_t):
         first = first_column(problem, p)
         low[:, first + state.SURPLUS : first + rules.pile_columns] = -problem.carried.surplus[:, p]
         high[:, first + state.HELD] = np.maximum(problem.pile_capacity_t[p] - problem.carried.held_t[p], 0)
-        names[first + state.INFLOW] = f"stockpiles.{pile.name}.inflow_t"
-    for column, name in names.items():
-        band = problem.bands[name]
-        low[:, column], high[:, column] = np.where(band.low > 0, band.low, -np.inf), band.high
+        low[:, first + state.INFLOW], high[:, first + state.INFLOW] = (
+            np.where(band.low > 0, band.low, -np.inf),
+            band.high,
+        )
     if problem.extraction.longest.max() == 1:
-        margin_t = np.minimum(_MARGIN * high[:, state.MINING], _MOST_MARGIN * problem.mine.rock_t.mean())
-        accounts["margin"][:, state.MINING] = margin_t
+        margin_t = np.minimum(_MARGIN * high[:, MINING], _MOST_MARGIN * problem.mine.rock_t.mean())
+        accounts["margin"][:, MINING] = margin_t
     return Ledger(
         accounts=accounts,
         stiffness=np.zeros(columns),
         wall=np.zeros(columns),
-        journal=np.zeros(2 * (_ENTRIES + len(problem.tracked)) * _MOST_CHANGES * (periods + 1), dtype=state.ENTRY),
+        journal=np.zeros(
+            2 * (_ENTRIES + len(problem.tracked) + len(problem.resources)) * _MOST_CHANGES * (periods + 1),
+            dtype=state.ENTRY,
+        ),
         tallies=np.zeros((2, periods, *rules.blend.head.shape[::2]), dtype=np.float32),
         penalty=np.zeros((2, periods)),
         blended=np.zeros(periods, dtype=np.uint32),
@@ -156,7 +152,7 @@ def make_move(draft: Draft) -> Move:
 
 def _route_as(timing: Records, rules: Rules, schedule: Schedule) -> None:
     """Route each stope as a schedule does on average. One that it leaves out is milled if that pays."""
-    pays = rules.mill_margin[:, -1] > 0
+    pays = rules.accounts.mill_margin[:, -1] > 0
     timing["milled"] = np.where(timing["first"] == UNPLACED, pays, schedule.processed.sum(axis=1).round(9).clip(0, 1))
     timing["pile"], timing["wait"] = NO_PILE, 1
     for p, k in np.argwhere(schedule.stockpiled.sum(axis=2) > TOLERANCE):
@@ -185,15 +181,15 @@ def to_draft(rules: Rules, schedule: Schedule) -> Draft:
     return Draft(timing, shares)
 
 
-def _fit_mill(problem: Problem, processed: Floats, reclaimed_t: Floats) -> None:
+def _fit_mill(problem: Problem, rules: Rules, processed: Floats, reclaimed_t: Floats) -> None:
     """Dump the poorest of any feed that the mill cannot take, and fill its room from what history left on the piles."""
     feed_t, poorest_first = problem.mine.feed_t, np.argsort(problem.revenue_t.mean(axis=1))
     room_t = problem.bands.processing_t.high - feed_t @ processed - reclaimed_t.sum(axis=0)
     for t in np.flatnonzero(room_t < 0):
         milled_t = (feed_t * processed[:, t])[poorest_first]
         dumped_t = np.diff(np.minimum(milled_t.cumsum(), -room_t[t]), prepend=0.0)
-        processed[poorest_first, t] *= 1 - np.minimum(dumped_t / np.maximum(milled_t, state.NOTHING), 1)
-    for p, (held_t, margin) in enumerate(zip(problem.carried.held_t, _reclaim_margin(problem), strict=True)):
+        processed[poorest_first, t] *= 1 - np.minimum(dumped_t / np.maximum(milled_t, NOTHING), 1)
+    for p, (held_t, margin) in enumerate(zip(problem.carried.held_t, rules.accounts.reclaim_margin, strict=True)):
         spare_t = np.where(margin > 0, room_t.clip(0, held_t), 0.0)
         taken_t = np.diff(np.minimum(spare_t.cumsum(), held_t), prepend=0.0)
         reclaimed_t[p], room_t = reclaimed_t[p] + taken_t, room_t - taken_t
@@ -213,7 +209,7 @@ def _fit_piles(problem: Problem, stockpiled: Floats, reclaimed_t: Floats) -> Non
     reclaimed_t *= share
 
 
-def to_schedule(problem: Problem, draft: Draft, developed: Floats) -> Schedule:
+def to_schedule(problem: Problem, rules: Rules, draft: Draft, developed: Floats) -> Schedule:
     timing, periods = draft.timing, problem.periods
     placed, length = timing["first"] != UNPLACED, timing["length"][:, None]
     offset = np.arange(periods) - timing["first"][:, None]
@@ -229,5 +225,5 @@ def to_schedule(problem: Problem, draft: Draft, developed: Floats) -> Schedule:
         stockpiled[p, parcels] = (extracted - processed)[parcels]
         np.add.at(reclaimed_t[p], reclaimed_in[parcels], ((1 - timing["milled"]) * problem.mine.feed_t)[parcels])
     _fit_piles(problem, stockpiled, reclaimed_t)
-    _fit_mill(problem, processed, reclaimed_t)
+    _fit_mill(problem, rules, processed, reclaimed_t)
     return Schedule(developed, extracted, processed, stockpiled, backfilled, reclaimed_t)

@@ -40,6 +40,7 @@ class Stage(NamedTuple):
     temperature: float  # in dollars, as is the next
     doubt: float  # the least by which a surrogate may fall short, and its move still be generated
     focus: float  # Over 1 aims moves at the start of the list, and under 1 at its end.
+    odds: Floats
 
 
 def make_chain(priorities: PriorityList, value: float, stream: Ints) -> Chain:
@@ -74,6 +75,11 @@ def _settle(network: Network, pricing: Pricing, priorities: PriorityList, timeta
     return surrogate(network, pricing, priorities, timetables, timetables.kept, 0, network.stopes + 1)
 
 
+@inlined
+def _is_worth_generating(hoped: float, threshold: float, stream: Ints) -> bool:
+    return bool(hoped >= threshold or uniform(stream) <= (_DRIFT if np.isnan(hoped) else _CHANCE))
+
+
 @lean
 def anneal(network: Network, pricing: Pricing, chain: Chain, timetables: Timetables, steps: int, stage: Stage) -> int:
     """Take Metropolis steps at one temperature. Gives the number that were generated in full.
@@ -85,16 +91,14 @@ def anneal(network: Network, pricing: Pricing, chain: Chain, timetables: Timetab
     approximate, generated = _settle(network, pricing, chain.current, timetables), 0
     for _ in range(steps):
         _copy(chain.current, chain.trial)
-        first, last = mutate(network, pricing, chain.trial, timetables.kept, chain.key, chain.stream, stage.focus)
+        first, last = mutate(network, stage.odds, chain.trial, timetables.kept, chain.key, chain.stream, stage.focus)
         if first > last:
             continue
         least = stage.temperature * np.log(1 - uniform(chain.stream))
         hoped = np.inf
         if network.plain:
             hoped = surrogate(network, pricing, chain.trial, timetables, timetables.rough, first, last) - approximate
-        if not hoped >= least - max(stage.doubt, _ERRORS * chain.value[_USUAL_ERROR]) and uniform(chain.stream) > (
-            _DRIFT if np.isnan(hoped) else _CHANCE
-        ):
+        if not _is_worth_generating(hoped, least - max(stage.doubt, _ERRORS * chain.value[_USUAL_ERROR]), chain.stream):
             continue
         value, generated = appraise(network, pricing, chain.trial, timetables.full), generated + 1
         gain = value - chain.value[CURRENT]

@@ -7,6 +7,7 @@ top the mill up. The price is the model's exact objective for that routing. An L
 import numpy as np
 
 from geoopt.compiled import inlined, lean
+from geoopt.optimizer.accounts import charges, rebook, room
 from geoopt.optimizer.blending import ORE, Blend
 from geoopt.optimizer.search.generation import generate, last_worked
 from geoopt.optimizer.search.state import (
@@ -16,6 +17,8 @@ from geoopt.optimizer.search.state import (
     PriorityList,
     Timetable,
 )
+from geoopt.optimizer.search.steering import FILL, PROCESS, RECLAIM, STOCKPILE, WORK, Steering, steer, steering_cost
+from geoopt.schedule.resources import MILL
 from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
 
 _TRACE_T = 1.0  # Less ore than this is not worth a trip to a pile.
@@ -23,14 +26,13 @@ _TRACE_T = 1.0  # Less ore than this is not worth a trip to a pile.
 
 @inlined
 def _list_active(network: Network, pricing: Pricing, timetable: Timetable, count: int) -> float:
-    """List each period's sources of ore, richest first. Gives the cost of backfill, and any surcharges."""
+    """List each period's sources of ore, richest first. Gives the cost of all the work and the fill."""
     timetable.actives[:] = 0
     cost = 0.0
     for position in range(count):
         k = timetable.placed[position]
-        if len(pricing.surcharge):
-            for t in range(timetable.first[k], timetable.last[k] + 1):
-                cost += pricing.surcharge[k, t] * timetable.amount[k, t]
+        for t in range(timetable.first[k], timetable.last[k] + 1):
+            cost += network.accounts.work_cost[k, t] * timetable.amount[k, t]
         if k >= network.sources:
             continue
         for t in range(timetable.first[k], timetable.last[k] + 1):
@@ -43,8 +45,15 @@ def _list_active(network: Network, pricing: Pricing, timetable: Timetable, count
         if k >= network.stopes:
             continue
         for t in range(timetable.last[k] + 1, timetable.filled[k] + 1):
-            cost += pricing.backfill_t[t] * pricing.fill_t[k] * timetable.fill[k, t]
+            cost += network.accounts.fill_cost[k, t] * timetable.fill[k, t]
     return cost
+
+
+@inlined
+def _mill(network: Network, timetable: Timetable, k: int, t: int, more_t: float) -> None:
+    old_t, whole_t = timetable.processed_t[k, t], network.feed_t[k]
+    timetable.processed_t[k, t] = old_t + more_t
+    rebook(network.accounts.process, timetable.usage, k, t, old_t / whole_t, (old_t + more_t) / whole_t)
 
 
 @inlined
@@ -84,7 +93,7 @@ def _sweetener(pricing: Pricing, p: int, k: int, rich: int) -> float:
 
 
 @inlined
-def _stock(pricing: Pricing, timetable: Timetable, slot: int, t: int, spare_t: float) -> None:
+def _stock(network: Network, pricing: Pricing, timetable: Timetable, slot: int, t: int, spare_t: float) -> None:
     """Send what the mill cannot take to the richest piles whose mean grade allows it. The rest is dumped.
 
     Ore that is a little too poor for every pile is blended up with richer ore, whose place in the mill it takes.
@@ -104,25 +113,26 @@ def _stock(pricing: Pricing, timetable: Timetable, slot: int, t: int, spare_t: f
             if tonnes > _TRACE_T:
                 _pile(pricing, timetable, p, rich, t, tonnes * part)
                 _pile(pricing, timetable, p, k, t, tonnes * (1 - part))
-                timetable.processed_t[rich, t] -= tonnes * part
-                timetable.processed_t[k, t] += tonnes * part
+                _mill(network, timetable, rich, t, -tonnes * part)
+                _mill(network, timetable, k, t, tonnes * part)
                 spare_t -= tonnes
 
 
 @inlined
 def _route(network: Network, pricing: Pricing, timetable: Timetable, t: int) -> float:
     """Feed the mill with the richest ore that pays, and pile the rest. Gives the mill's direct feed."""
-    feed_t = 0.0
+    accounts, feed_t = network.accounts, 0.0
     for slot in range(timetable.actives[t]):
         k = timetable.active[t, slot]
         mined_t = timetable.amount[k, t] * network.feed_t[k]
-        pays = pricing.revenue_t[k, t] > pricing.processing_t[t]
-        milled_t = min(mined_t, max((pricing.most_feed_t[t] if pays else pricing.least_feed_t[t]) - feed_t, 0.0))
-        timetable.processed_t[k, t], feed_t = milled_t, feed_t + milled_t
+        wanted_t = mined_t if accounts.mill_margin[k, t] > 0 else min(mined_t, accounts.low[MILL, t] - feed_t)
+        milled_t = max(min(wanted_t, room(accounts, accounts.process, timetable.usage, k, t) * network.feed_t[k]), 0.0)
+        timetable.processed_t[k, t], feed_t = 0.0, feed_t + milled_t
+        _mill(network, timetable, k, t, milled_t)
         for p in range(len(pricing.pile_order)):
             timetable.stockpiled_t[p, k, t] = 0.0
         if mined_t > milled_t + _TRACE_T and len(pricing.pile_order) and t < network.periods - 1:
-            _stock(pricing, timetable, slot, t, mined_t - milled_t)
+            _stock(network, pricing, timetable, slot, t, mined_t - milled_t)
     return feed_t
 
 
@@ -189,16 +199,20 @@ def _run_period(
 ) -> tuple[float, float]:
     """Route the period's ore, and top the mill up from any pile that pays the overhead of staying open.
 
-    Gives the revenue less penalties, and the mill's feed.
+    Gives the mill's margin less penalties, and the mill's feed.
     """
     feed_t, reclaimed_t, value = _route(network, pricing, timetable, t), 0.0, 0.0
     for slot in range(timetable.actives[t]):
         k = timetable.active[t, slot]
-        value += timetable.processed_t[k, t] * pricing.revenue_t[k, t]
+        value += timetable.processed_t[k, t] * network.accounts.mill_margin[k, t]
     for p in pricing.pile_order:
-        margin, held_t, inflow_t = pricing.reclaim_margin_t[p, t], timetable.pile_held_t[p], timetable.pile_inflow_t[p]
-        tonnes_out = min(held_t, max(pricing.most_feed_t[t] - feed_t, 0.0))
-        if (margin - pricing.processing_t[t]) * tonnes_out <= (0.0 if reclaimed_t > 0 else overhead):
+        margin, held_t, inflow_t = (
+            network.accounts.reclaim_margin[p, t],
+            timetable.pile_held_t[p],
+            timetable.pile_inflow_t[p],
+        )
+        tonnes_out = min(held_t, max(network.accounts.high[MILL, t] - feed_t, 0.0))
+        if margin * tonnes_out <= (0.0 if reclaimed_t > 0 else overhead):
             tonnes_out = 0.0
         timetable.reclaimed_t[p, t] = tonnes_out
         timetable.pile_held_t[p], timetable.pile_inflow_t[p] = held_t + inflow_t - tonnes_out, 0.0
@@ -211,8 +225,8 @@ def _run_period(
         value -= _grade_miss(pricing, timetable, tally, t, feed_t)
     if pricing.blend.counts_ore:
         value -= _ore_miss(pricing.blend, timetable, t, reclaimed_t)
-    value -= pricing.shortfall_cost * max(pricing.least_feed_t[t] - feed_t, 0.0)
-    return value - pricing.processing_t[t] * feed_t, feed_t
+    timetable.usage.used[MILL, t] = feed_t
+    return value, feed_t
 
 
 @inlined
@@ -231,13 +245,33 @@ def _tail_deviation(pricing: Pricing, timetable: Timetable) -> float:
 
 @inlined
 def standing_costs(network: Network, pricing: Pricing, timetable: Timetable, closing: int) -> float:
-    """The fixed cost up to a closing period, and the price of each must that is not met."""
-    cost = 0.0
+    """The fixed cost up to a closing period, the crews, and the price of each must or limit that is not met."""
+    cost = charges(network.accounts, timetable.usage)
     for t in range(closing + 1):
         cost += pricing.fixed[t]
     for a in network.musts:
         cost += pricing.must_cost if timetable.last[a] == UNPLACED else 0.0
     return cost
+
+
+@inlined
+def _own_terms(network: Network, steering: Steering, timetable: Timetable, count: int) -> float:
+    """A user's linear costs, and the price of breaking their linear rules."""
+    periods, piles = network.periods, len(timetable.reclaimed_t)
+    for a in timetable.placed[:count]:
+        for t in range(timetable.first[a], timetable.last[a] + 1):
+            steer(steering, WORK, a, t, periods, timetable.amount[a, t])
+            if a < network.sources:
+                steer(steering, PROCESS, a, t, periods, timetable.processed_t[a, t] / network.feed_t[a])
+                for p in range(piles):
+                    piled = timetable.stockpiled_t[p, a, t] / network.feed_t[a]
+                    steer(steering, STOCKPILE, p * network.sources + a, t, periods, piled)
+        for t in range(timetable.last[a] + 1, timetable.filled[a] + 1 if a < network.stopes else 0):
+            steer(steering, FILL, a, t, periods, timetable.fill[a, t])
+    for p in range(piles):
+        for t in range(periods):
+            steer(steering, RECLAIM, p, t, periods, timetable.reclaimed_t[p, t])
+    return steering_cost(steering)
 
 
 @lean
@@ -254,13 +288,9 @@ def appraise(network: Network, pricing: Pricing, priorities: PriorityList, timet
     for t in range(network.periods):
         earned, feed_t = _run_period(network, pricing, timetable, t, pricing.fixed[t] if t > closing else 0.0)
         closing = max(closing, t) if feed_t > TOLERANCE * SMALL_AMOUNT else closing
-        value += earned - pricing.mining_t[t] * timetable.rock_t[t]
-        for kind in range(len(timetable.metres)):
-            value -= pricing.development_m[kind, t] * timetable.metres[kind, t]
-        short = max(pricing.least_rock_t[t] - timetable.rock_t[t], 0.0) + max(
-            pricing.least_volume_m3[t] - timetable.volume_m3[t], 0.0
-        )
-        value -= pricing.shortfall_cost * short
+        value += earned
+    if len(pricing.steering.sums):
+        value -= _own_terms(network, pricing.steering, timetable, count)
     if pricing.cvar_weight > 0:
         value += pricing.cvar_weight * _tail_deviation(pricing, timetable)
     return value - standing_costs(network, pricing, timetable, closing)

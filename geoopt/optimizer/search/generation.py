@@ -4,58 +4,48 @@ Each listed activity in turn takes its earliest feasible periods, after the deve
 own. Development in waste and backfill, which only cost money, are then pushed as late as they can go.
 """
 
-import numpy as np
-
 from geoopt.compiled import inlined
-from geoopt.optimizer.search.crews import NOTHING, at_rate, is_paced, level_is_free, occupy_level, release
-from geoopt.optimizer.search.state import DEVELOPMENT, UNPLACED, Network, PriorityList, Timetable
-from geoopt.optimizer.search.stoping import delay_fill, place_stope
+from geoopt.optimizer.accounts import NOTHING, first_not_full
+from geoopt.optimizer.search.state import UNPLACED, Network, PriorityList, Timetable
+from geoopt.optimizer.search.stoping import book_work, delay_fill, place_stope, work_room
 
 _SLIVER = 1e-4  # Less of a segment than this is not worth opening a period for.
 
 
 @inlined
-def _book_segment(network: Network, timetable: Timetable, a: int, change: int) -> None:
-    for t in range(timetable.first[a], timetable.last[a] + 1):
-        if timetable.amount[a, t] > 0:
-            timetable.metres[network.kind[a], t] += change * timetable.amount[a, t] * network.length_m[a]
-            if network.operational[a]:
-                occupy_level(network, timetable, DEVELOPMENT, a, t, change)
-            if a < network.sources:
-                timetable.rock_t[t] += change * timetable.amount[a, t] * network.rock_t[a]
-                timetable.feed_t[t] += change * timetable.amount[a, t] * network.rock_t[a]
+def _is_paced(network: Network, link: int) -> bool:
+    return bool(network.link_share[link] == 1 and network.link_lag[link] == 0)
 
 
 @inlined
-def _segment_room(network: Network, timetable: Timetable, a: int, t: int, spent: float) -> float:
-    """The fraction of a segment for which a period has the capacity and the time."""
-    kind, length = network.kind[a], network.length_m[a]
-    room = (network.most_m[kind, t] - timetable.metres[kind, t]) / length if length > 0 else np.inf
-    if not network.plain:
-        room = min(room, at_rate(network, a, spent))
-        if a < network.sources:
-            room = min(room, (network.most_rock_t[t] - timetable.rock_t[t]) / network.rock_t[a])
-    return float(room)
+def _release(network: Network, timetable: Timetable, link: int) -> tuple[int, float]:
+    """The first period that a link allows, and the part of it that the chain so far has spent."""
+    before = network.before.items[link]
+    if network.plain or _is_paced(network, link):
+        return timetable.last[before], timetable.clock[before]
+    t, done = timetable.first[before], timetable.amount[before, timetable.first[before]]
+    while done < network.link_share[link] - NOTHING and t < timetable.last[before]:
+        t += 1
+        done += timetable.amount[before, t]
+    return t + network.link_lag[link], 0.0
 
 
 @inlined
 def _spread_segment(network: Network, timetable: Timetable, a: int, origin: int, spent: float, step: int) -> bool:
     """Use the spare capacity from period ``origin``, of which a part is spent, onward (step 1) or backward (−1)."""
     left, begun, t = 1.0, UNPLACED, origin
-    if step > 0 and network.length_m[a] > 0:  # A short cut past the periods that the crews have filled.
-        kind, sliver_m = network.kind[a], _SLIVER * network.length_m[a]
-        while t <= network.latest[a] and network.most_m[kind, t] - timetable.metres[kind, t] <= sliver_m:
-            t, spent = t + 1, 0.0
+    if step > 0:
+        t = first_not_full(network.accounts, timetable.usage, a, origin, _SLIVER)
+        spent = spent if t == origin else 0.0
     while 0 <= t <= network.latest[a]:
-        room, share = _segment_room(network, timetable, a, t, spent), 0.0
+        room, share = work_room(network, timetable, a, t, spent), 0.0
         fits = room >= left - NOTHING
-        usable = fits or room > _SLIVER
-        if usable and (not network.operational[a] or level_is_free(network, timetable, DEVELOPMENT, a, t)):
+        if fits or room > _SLIVER:
             begun = t if begun == UNPLACED else begun
             if fits:
                 timetable.amount[a, t], timetable.clock[a] = left, spent + left * network.duration[a]
                 timetable.first[a], timetable.last[a] = min(begun, t), max(begun, t)
-                _book_segment(network, timetable, a, 1)
+                book_work(network, timetable, a, 1)
                 return True
             share, left = room, left - room
         timetable.amount[a, t] = share
@@ -80,7 +70,7 @@ def _develop(network: Network, timetable: Timetable, k: int, count: int) -> tupl
                 depth += 1
                 timetable.stack[depth], waiting = before, True
                 break
-            period, clock = release(network, timetable, link)
+            period, clock = _release(network, timetable, link)
             if period > ready or (period == ready and clock > spent):
                 ready, spent = period, clock
         if waiting:
@@ -99,7 +89,7 @@ def _pass_deadlines(network: Network, timetable: Timetable, activity: int, spent
     for link in range(network.before.start[activity], network.before.start[activity + 1]):
         before, deadline = network.before.items[link], timetable.first[activity] - network.link_lag[link]
         if not network.plain and deadline <= timetable.deadline[before]:
-            needed = spent if is_paced(network, link) else 0.0
+            needed = spent if _is_paced(network, link) else 0.0
             timetable.clock[before] = (
                 needed if deadline < timetable.deadline[before] else max(needed, timetable.clock[before])
             )
@@ -119,7 +109,7 @@ def _delay_costs(network: Network, timetable: Timetable, count: int) -> None:
         if a < network.stopes and network.backfill_periods > 1:
             delay_fill(network, timetable, a)
         elif a >= network.sources and timetable.first[a] < deadline and timetable.last[a] <= deadline:
-            _book_segment(network, timetable, a, -1)
+            book_work(network, timetable, a, -1)
             _spread_segment(network, timetable, a, deadline, after, -1)
         first = timetable.first[a]
         work_time = timetable.amount[a, first] * network.duration[a]
@@ -155,15 +145,14 @@ def first_unfilled(network: Network, priorities: PriorityList, timetable: Timeta
 @inlined
 def clear(timetable: Timetable, activities: int) -> None:
     timetable.last[:activities] = UNPLACED
-    timetable.rock_t[:], timetable.feed_t[:], timetable.volume_m3[:] = 0.0, 0.0, 0.0
-    timetable.jobs[:], timetable.levels[:] = 0, 0
+    timetable.feed_t[:], timetable.usage.used[:], timetable.usage.jobs[:] = 0.0, 0.0, 0
 
 
 @inlined
 def generate(network: Network, priorities: PriorityList, timetable: Timetable) -> int:
     """Fill in the timetable's timing. Gives the number of activities placed."""
     clear(timetable, len(timetable.last))
-    timetable.metres[:], timetable.ready[:] = 0.0, 0
+    timetable.ready[:] = 0
     count = unfilled = 0
     for k in priorities.order:
         unfilled = first_unfilled(network, priorities, timetable, unfilled)
@@ -183,7 +172,7 @@ def generate(network: Network, priorities: PriorityList, timetable: Timetable) -
             count = developed + 1
         else:
             for position in range(count, developed):
-                _book_segment(network, timetable, timetable.placed[position], -1)
+                book_work(network, timetable, timetable.placed[position], -1)
                 timetable.last[timetable.placed[position]] = UNPLACED
     _delay_costs(network, timetable, count)
     return count

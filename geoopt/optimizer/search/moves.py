@@ -4,7 +4,7 @@ import numpy as np
 
 from geoopt.arrays import Floats, Ints
 from geoopt.compiled import inlined
-from geoopt.optimizer.chance import uniform
+from geoopt.optimizer.chance import drawn, uniform
 from geoopt.optimizer.search.state import (
     FIRST_FILL,
     LEAST_FIRST,
@@ -14,16 +14,18 @@ from geoopt.optimizer.search.state import (
     PACE,
     UNPLACED,
     Network,
-    Pricing,
     PriorityList,
     Timetable,
 )
+from geoopt.schedule.resources import MILL, MINING
 
 _JUST = 1e-4  # The step in key that puts one stope just behind another.
 
-# Each line deals one random number among some kinds of move, by the upper end of each one's share.
-_QUOTA, _RUSH, _SHARE = 0.02, 0.05, 0.32  # a period's quota; a rush; a stope's split; the rest change the order
-_SWAP, _JUMP, _WITH_FOLLOWERS = 0.4, 0.75, 0.92  # the rest move a whole level
+ODDS = {"quota": 2, "rush": 3, "split": 27, "swap": 27, "jump": 24, "followers": 12, "level": 5}
+"""Of each kind of move: a period's quota; a run of stopes hurried; a stope's split; and four changes of the order."""
+
+_QUOTA, _RUSH, _SPLIT, _SWAP, _JUMP, _WITH_FOLLOWERS = range(6)
+# Each line deals one random number among some choices, by the upper end of each one's share.
 _OF_OVERRUN, _OF_LEAST, _OF_FILL = 0.25, 0.45, 0.6  # the rest change the most that is extracted first
 _OF_PACE = 0.5  # comes first, for a stope that may take over two periods
 _NO_OVERRUN, _ANY_SPLIT, _USUAL_QUOTA, _FULL_PACE = 0.4, 0.8, 0.3, 0.1  # Chances of the plainest choice within a move.
@@ -78,23 +80,25 @@ def _shift_followers(network: Network, priorities: PriorityList, key: Floats, po
 
 
 @inlined
-def _reorder(network: Network, priorities: PriorityList, key: Floats, stream: Ints, position: int) -> tuple[int, int]:
+def _reorder(
+    network: Network, priorities: PriorityList, key: Floats, stream: Ints, position: int, kind: int
+) -> tuple[int, int]:
     count = network.listed + 1
     for slot in range(count):
         key[priorities.order[slot]] = slot
     # Distances are log-uniform, so that every scale is tried whatever the size of the mine.
     jump = (np.floor((1.0 + count) ** uniform(stream)) + 0.5) * (1 if uniform(stream) < 0.5 else -1)
-    k, kind = priorities.order[position], uniform(stream)
-    if kind < _SWAP:
+    k = priorities.order[position]
+    if kind <= _SWAP:
         other = min(max(position + int(jump), 0), count - 1)
         early, late = min(position, other), max(position, other)
         key[priorities.order[late]] = early
         _pull_leaders(network, priorities, key)
         key[priorities.order[early]] = late
         jump = 1.0
-    elif kind < _JUMP or k == network.listed:
+    elif kind == _JUMP or k == network.listed:
         key[k] += jump
-    elif kind < _WITH_FOLLOWERS:
+    elif kind == _WITH_FOLLOWERS:
         _shift_followers(network, priorities, key, position, jump)
     else:
         for other in range(network.listed):
@@ -140,20 +144,20 @@ def _rush(network: Network, priorities: PriorityList, stream: Ints, position: in
 
 
 @inlined
-def _requota(network: Network, pricing: Pricing, priorities: PriorityList, stream: Ints) -> None:
+def _requota(network: Network, priorities: PriorityList, stream: Ints) -> None:
     t = int(uniform(stream) * network.periods)
-    usual = min(pricing.most_feed_t[t], network.most_rock_t[t])
+    usual = min(network.accounts.high[MILL, t], network.accounts.high[MINING, t])
     if priorities.quota_t[t] != usual and uniform(stream) < _USUAL_QUOTA:
         priorities.quota_t[t] = usual
     elif np.isfinite(usual):
         step = (uniform(stream) - 0.5) * usual * _QUOTA_SCALES ** -uniform(stream)
-        priorities.quota_t[t] = min(max(priorities.quota_t[t] + step, 0.0), network.most_rock_t[t])
+        priorities.quota_t[t] = min(max(priorities.quota_t[t] + step, 0.0), network.accounts.high[MINING, t])
 
 
 @inlined
 def mutate(
     network: Network,
-    pricing: Pricing,
+    odds: Floats,
     priorities: PriorityList,
     timetable: Timetable,
     key: Floats,
@@ -168,13 +172,13 @@ def mutate(
     for _ in range(_REDRAWS):
         if priorities.order[position] < network.listed and timetable.last[priorities.order[position]] == UNPLACED:
             position = int(uniform(stream) * (network.listed + 1))
-    kind = uniform(stream)
-    if kind < _QUOTA:
-        _requota(network, pricing, priorities, stream)
+    kind = drawn(odds, stream)
+    if kind == _QUOTA:
+        _requota(network, priorities, stream)
         return 0, network.listed
-    if kind < _RUSH:
+    if kind == _RUSH:
         return position, _rush(network, priorities, stream, position)
-    if kind < _SHARE and priorities.order[position] < network.stopes:
+    if kind == _SPLIT and priorities.order[position] < network.stopes:
         _reshare(network, priorities, stream, priorities.order[position])
         return position, position
-    return _reorder(network, priorities, key, stream, position)
+    return _reorder(network, priorities, key, stream, position, kind)

@@ -49,7 +49,7 @@ class Polisher:
         self.model, self._process, self._budget, self._offer = model, process, budget, offer
         problem = model.problem
         self._random = np.random.default_rng(list(seed))
-        self._slack = np.char.startswith(model.name.astype(str), "slack")
+        self._slack = model.name == "slack"
         self._ended, self._piled = model.name == "ended", model.name == "stockpiled"
         self._level = np.where(model.owner >= 0, model.problem.mine.level[model.owner], -1)
         # A stope that is mined over more periods brings more columns with it.
@@ -126,6 +126,7 @@ class Polisher:
         model, random = self.model, self._random
         periods, levels = model.problem.periods, self._level.max() + 1
         short = np.flatnonzero(self._slack & (self._point > 1e-7))
+        short = short[model.period[short] >= 0]
         middle = model.period[random.choice(short)] if len(short) else random.integers(periods)
         middle, centre = middle + random.uniform(-0.5, 0.5), random.uniform(0, levels - 1)
         across, allowed = _SHAPES[kind][0] * random.uniform(0.5, 1.5), self._changeable(_SHAPES[kind][1])

@@ -13,8 +13,10 @@ import numpy as np
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.compiled import lean
 from geoopt.optimizer.budget import Budget
+from geoopt.optimizer.chance import thresholds
 from geoopt.optimizer.search.annealing import BEST, CURRENT, Stage, anneal, make_chain
 from geoopt.optimizer.search.appraisal import appraise
+from geoopt.optimizer.search.moves import ODDS
 from geoopt.optimizer.search.state import (
     FIRST_FILL,
     LEAST_FIRST,
@@ -27,12 +29,13 @@ from geoopt.optimizer.search.state import (
     PriorityList,
     make_network,
     make_pricing,
-    margins,
     stake_in_a_stope,
     to_schedule,
+    usual_margins,
 )
 from geoopt.optimizer.search.surrogate import make_timetables
 from geoopt.schedule.problem import Problem
+from geoopt.schedule.resources import MILL, MINING
 from geoopt.schedule.schedule import Schedule
 
 _HOT, _COLD = 0.012, 0.0012  # Temperatures, as fractions of what is at stake in one stope.
@@ -97,7 +100,7 @@ class Search:
         self._last_first = np.argsort(-self._rank)
         mine = problem.mine
         self._listed = self.network.activity[: self.network.listed]
-        self._margin = np.pad(margins(problem).mean(axis=1), (0, self.network.listed - self.network.sources))
+        self._margin = np.pad(usual_margins(problem), (0, self.network.listed - self.network.sources))
         self._stake = stake_in_a_stope(problem)
         self.step_work = _STEP_WORK + _ACTIVITY_WORK * len(mine.activity_ids) + _PERIOD_WORK * problem.periods
         self.step_work += _GRADE_WORK * self.pricing.blend.head[1:].size
@@ -111,7 +114,7 @@ class Search:
         _pull_forward(network.leaders, self._last_first, key)
         order = np.insert(np.lexsort((self._rank, key)), np.isfinite(key).sum(), len(key)).astype(np.uint32)
         share = np.repeat(np.array(USUAL_SHARES)[:, None], network.stopes, axis=1)
-        return PriorityList(order, share, np.minimum(self.pricing.most_feed_t, self.network.most_rock_t))
+        return PriorityList(order, share, network.accounts.high[[MILL, MINING]].min(axis=0))
 
     def greedy(self) -> list[PriorityList]:
         """Orders that need no relaxation: the richest first, and the nearest first."""
@@ -229,7 +232,9 @@ class Search:
         while budget.before(until):
             done = (budget.used - begun) / (until - begun)
             focus = fineness ** (1 + done * (_LAST_FOCUS_POWER - 1))
-            stage = Stage(temperature=hot * (cold / hot) ** done, doubt=_DOUBT * self._stake, focus=focus)
+            stage = Stage(
+                temperature=hot * (cold / hot) ** done, doubt=_DOUBT * self._stake, focus=focus, odds=thresholds(ODDS)
+            )
             for chain in chains:
                 generated = anneal(self.network, self.pricing, chain, self._timetables, steps, stage)
                 budget.spend((_CALL_WORK + _SETTLING_WORK * generated + self._trial_work * steps) * self.step_work)

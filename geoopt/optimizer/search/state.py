@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoopt.arrays import Bools, Floats, Ints
+from geoopt.arrays import Floats, Ints
 from geoopt.mine.mine import Mine
-from geoopt.mine.settings import KINDS
+from geoopt.optimizer.accounts import Accounts, Usage, make_accounts, make_usage
 from geoopt.optimizer.blending import Blend, make_blend, tallied_metals
+from geoopt.optimizer.search.steering import Steering, make_steering
 from geoopt.optimizer.windows import earliest
 from geoopt.schedule.problem import Carried, Problem
 from geoopt.schedule.runs import Runs
 from geoopt.schedule.schedule import Schedule
 
 UNPLACED = -1
-EXTRACTION, DEVELOPMENT = range(2)  # The two kinds of crew that keep a level active.
 _LEAST_STAKE = 0.1  # of the cost of mining a stope, where margins are thin
 
 # Fractions of a stope: the most extracted in its first period, the most filled in the first period of filling,
@@ -61,31 +61,16 @@ class Network(NamedTuple):
     musts: Ints
     duration: Floats
     level: Ints
-    kind: Ints  # of each activity; meaningless for stopes
-    operational: Bools
-    length_m: Floats
     feed_t: Floats
-    rock_t: Floats
-    volume_m3: Floats
-    most_rock_t: Floats
-    most_volume_m3: Floats
-    most_m: Floats  # kinds × periods
-    most_levels: Floats  # extraction and development × periods
+    accounts: Accounts
 
 
 class Pricing(NamedTuple):
     """What work is worth, in discounted dollars, and the limits on routing."""
 
-    revenue_t: Floats  # sources × periods: the mean of a tonne of feed
-    usual_revenue_t: Floats  # periods
+    usual_revenue_t: Floats  # periods: the mean of a tonne of feed
     richness: Floats  # sources: that revenue undiscounted, and averaged over the periods
-    mining_t: Floats
-    processing_t: Floats
-    backfill_t: Floats
-    development_m: Floats
-    reclaim_margin_t: Floats  # piles × periods: revenue less rehandling
-    fill_t: Floats
-    surcharge: Floats  # activities × periods: the whole of each, over the usual prices; no rows if there is none
+    steering: Steering
     fixed: Floats
     carried: Carried
     must_cost: float  # of each activity that must be completed and is not
@@ -94,10 +79,6 @@ class Pricing(NamedTuple):
     mean_head: Floats  # tallies × sources, as is the next by periods; both are 0 for ORE
     worth: Floats
     realizations: int
-    most_feed_t: Floats
-    least_rock_t: Floats
-    least_feed_t: Floats
-    least_volume_m3: Floats
     shortfall_cost: float
     pile_excess: Floats  # metals × piles × sources
     pile_richness: Floats
@@ -129,12 +110,8 @@ class Timetable(NamedTuple):
     stack: Ints
     amount: Floats
     fill: Floats
-    rock_t: Floats
     feed_t: Floats
-    volume_m3: Floats
-    metres: Floats
-    jobs: Ints  # extraction and development × levels × periods
-    levels: Ints  # extraction and development × periods
+    usage: Usage
     active: Ints  # periods × sources: those worked, richest first
     actives: Ints
     processed_t: Floats
@@ -171,15 +148,11 @@ def make_network(problem: Problem) -> Network:
     mine, limits, stopes, links = problem.mine, problem.limits, problem.stopes, problem.mine.links
     activity, listed = _numbering(mine)
     number, waited_for = np.argsort(activity), [link for a in activity for link in mine.links_to[a]]
-
-    def of_segments(values: np.ndarray) -> np.ndarray:
-        return np.pad(values, (stopes, 0))[activity]
-
     return Network(
         stopes=stopes,
         sources=len(mine.sources),
         listed=listed,
-        plain=bool(listed == stopes and links.paced.all() and not mine.duration.any()),
+        plain=bool(listed == stopes and links.paced.all() and not mine.duration.any() and not problem.rules),
         periods=problem.periods,
         extraction=problem.extraction,
         filling=problem.filling,
@@ -198,44 +171,30 @@ def make_network(problem: Problem) -> Network:
         musts=np.flatnonzero(mine.must[activity]),
         duration=problem.duration[activity],
         level=mine.level[activity].astype(np.uint32),
-        kind=of_segments(mine.kind).astype(np.uint32),
-        operational=of_segments(mine.operational),
-        length_m=of_segments(mine.length_m),
         feed_t=np.maximum(mine.source_feed_t, 1e-9),
-        rock_t=mine.hoisted_t[activity],
-        volume_m3=mine.volume_m3,
-        most_rock_t=problem.bands.mining_t.high,
-        most_volume_m3=problem.bands.backfill_m3.high,
-        most_m=np.array([band.high for band in problem.bands.development_m]),
-        most_levels=problem.most_levels,
+        accounts=make_accounts(problem, activity),
     )
 
 
 def margins(problem: Problem) -> Floats:
-    """Sources × periods: undiscounted cash. A stope bears an equal share of the drives and crosscuts."""
-    mine, prices = problem.mine, problem.prices
-    margin = np.maximum(problem.revenue_t - prices.processing_t, 0) * mine.source_feed_t[:, None]
-    margin -= problem.work_cost[mine.sources]
-    driving = prices.development_m[KINDS.index("operational")] * (mine.length_m @ mine.operational) / problem.stopes
-    margin[: problem.stopes] -= np.outer(mine.fill_t, prices.backfill_t) + driving
-    return margin
+    """Sources × periods: discounted cash. A stope bears an equal share of the drives and crosscuts."""
+    mine, stopes = problem.mine, problem.stopes
+    accounts = make_accounts(problem, np.arange(len(mine.work)))
+    cost = accounts.work_cost[:, :-1]
+    margin = np.maximum(accounts.mill_margin, 0) * mine.source_feed_t[:, None] - cost[mine.sources]
+    margin[:stopes] -= accounts.fill_cost + (mine.operational & (mine.segment_ore_t == 0)) @ cost[stopes:] / stopes
+    return np.asarray(margin)
+
+
+def usual_margins(problem: Problem) -> Floats:
+    """Of each source, undiscounted."""
+    return np.asarray(margins(problem).sum(axis=1) / problem.prices.discount.sum())
 
 
 def stake_in_a_stope(problem: Problem) -> float:
     """The undiscounted dollars that a typical stope earns or loses, by which the searches set their temperatures."""
     mining_cost = problem.prices.mining_t.mean() * problem.mine.rock_t.mean()
-    return float(max(abs(margins(problem).mean(axis=1)).mean(), _LEAST_STAKE * mining_cost, 1.0))
-
-
-def _surcharge(problem: Problem) -> Floats:
-    """The search prices all hoisted tonnes, and all metres of a kind, alike. This puts the exceptions right."""
-    mine, prices = problem.mine, problem.prices
-    is_hauled = mine.haulage_tkm.any() and np.any(problem.economics.haulage_cost_per_tkm)
-    if np.isnan(mine.own_cost).all() and not mine.segment_ore_t.any() and not is_hauled:
-        return np.zeros((0, problem.periods))
-    usual = np.outer(mine.hoisted_t, prices.mining_t)
-    usual[problem.stopes :] += mine.length_m[:, None] * prices.development_m[mine.kind]
-    return (prices.discount * (problem.work_cost - usual))[_numbering(mine)[0]]
+    return float(max(abs(usual_margins(problem)).mean(), _LEAST_STAKE * mining_cost, 1.0))
 
 
 def make_pricing(problem: Problem) -> Pricing:
@@ -243,30 +202,19 @@ def make_pricing(problem: Problem) -> Pricing:
     metals, pile_richness = tallied_metals(problem, for_downside=True), problem.reclaim_revenue_t.mean(axis=1)
     inflows = [band.high for band in problem.bands.inflow_t]
     return Pricing(
-        revenue_t=prices.discount * problem.revenue_t,
         usual_revenue_t=prices.discount * problem.revenue_t.mean(axis=0),
         richness=problem.revenue_t.mean(axis=1),
-        mining_t=prices.discount * prices.mining_t,
-        processing_t=prices.discount * prices.processing_t,
-        backfill_t=prices.discount * prices.backfill_t,
-        development_m=prices.discount * prices.development_m,
-        reclaim_margin_t=prices.discount * (problem.reclaim_revenue_t - prices.rehandling_t),
-        fill_t=problem.mine.fill_t,
-        surcharge=_surcharge(problem),
+        steering=make_steering(problem, _numbering(problem.mine)[0]),
         fixed=prices.discount * prices.fixed,
         carried=problem.carried._replace(
             dollars=float(problem.carried.dollars), surplus=problem.carried.surplus.copy()
         ),
         must_cost=problem.shortfall_cost * float(problem.mine.rock_t.mean()),
-        margin=prices.discount * margins(problem),
+        margin=margins(problem),
         blend=make_blend(problem, metals),
         mean_head=np.array([np.zeros(len(problem.mine.sources)), *problem.mean_heads[metals]]),
         worth=prices.discount * np.array([np.zeros(problem.periods), *prices.metal[metals]]),
         realizations=count,
-        most_feed_t=problem.bands.processing_t.high,
-        least_rock_t=problem.bands.mining_t.low,
-        least_feed_t=problem.bands.processing_t.low,
-        least_volume_m3=problem.bands.backfill_m3.low,
         shortfall_cost=problem.shortfall_cost,
         pile_excess=problem.pile_excess.copy(),
         pile_richness=pile_richness,
@@ -297,12 +245,8 @@ def make_timetable(network: Network, pricing: Pricing) -> Timetable:
         stack=np.zeros(activities, dtype=np.uint32),
         amount=np.zeros((activities, periods)),
         fill=np.zeros((stopes, periods)),
-        rock_t=np.zeros(periods),
         feed_t=np.zeros(periods),
-        volume_m3=np.zeros(periods),
-        metres=np.zeros((len(KINDS), periods)),
-        jobs=whole(2, int(network.level.max()) + 1, periods),
-        levels=whole(2, periods),
+        usage=make_usage(network.accounts),
         active=np.zeros((periods, sources), dtype=np.uint32),
         actives=whole(periods),
         processed_t=np.zeros((sources, periods)),

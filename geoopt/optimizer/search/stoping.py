@@ -3,9 +3,9 @@
 import numpy as np
 
 from geoopt.compiled import inlined
-from geoopt.optimizer.search.crews import NOTHING, at_rate, level_is_free, occupy_level
+from geoopt.optimizer import accounts
+from geoopt.optimizer.accounts import NOTHING, rebook
 from geoopt.optimizer.search.state import (
-    EXTRACTION,
     FIRST_FILL,
     LEAST_FIRST,
     MOST_FIRST,
@@ -18,6 +18,28 @@ from geoopt.optimizer.search.state import (
 )
 
 _LEAST_ROOM_T = 1e-6
+
+
+@inlined
+def work_room(network: Network, timetable: Timetable, a: int, t: int, spent: float) -> float:
+    """The fraction of an activity for which a period has the capacity, and the time when a part of it is spent."""
+    room = accounts.room(network.accounts, network.accounts.work, timetable.usage, a, t)
+    return float(min(room, (1 - spent) / network.duration[a]) if network.duration[a] > 0 else room)
+
+
+@inlined
+def _fill_room(network: Network, timetable: Timetable, k: int, t: int) -> float:
+    return accounts.room(network.accounts, network.accounts.fill, timetable.usage, k, t)
+
+
+@inlined
+def book_work(network: Network, timetable: Timetable, a: int, sign: int) -> None:
+    """Enter an activity's work (sign 1), or take it out (−1)."""
+    for t in range(timetable.first[a], timetable.last[a] + 1):
+        share = timetable.amount[a, t]
+        rebook(network.accounts.work, timetable.usage, a, t, share * (sign < 0), share * (sign > 0))
+        if a < network.sources:
+            timetable.feed_t[t] += sign * share * network.feed_t[a]
 
 
 @inlined
@@ -37,14 +59,13 @@ def _spread_extraction(
         least = network.extraction.least[k]
         if room + priorities.share[OVERRUN, k] >= left or network.due[k] >= 0:
             room = left
-        room = min(room, (network.most_rock_t[t] - timetable.rock_t[t]) / network.rock_t[k])
-        room = min(room, at_rate(network, k, spent if t == start else 0.0))
+        room = min(room, work_room(network, timetable, k, t, spent if t == start else 0.0))
         room = min(room, max(priorities.share[PACE, k], left / (stop - t)))
         if t == start and stop - start > 1:
             room = min(room, priorities.share[MOST_FIRST, k])
             least = max(least, min(priorities.share[LEAST_FIRST, k], priorities.share[MOST_FIRST, k]))
         share = _portion(left, room, network.extraction.least[k])
-        if share < least - NOTHING or not level_is_free(network, timetable, EXTRACTION, k, t):
+        if share < least - NOTHING:
             break
         timetable.amount[k, t] = share
         if share == left:
@@ -61,7 +82,7 @@ def _spread_fill(network: Network, priorities: PriorityList, timetable: Timetabl
     for t in range(end + 1, end + 1 + network.filling.longest[k]):
         if t == network.periods:
             return t - 1
-        room = (network.most_volume_m3[t] - timetable.volume_m3[t]) / network.volume_m3[k]
+        room = _fill_room(network, timetable, k, t)
         if t == end + 1 and network.filling.longest[k] > 1:
             room = min(room, priorities.share[FIRST_FILL, k])
         share = _portion(left, room, network.filling.least[k])
@@ -89,15 +110,13 @@ def _next_clash(network: Network, timetable: Timetable, k: int, start: int) -> t
 @inlined
 def _book_fill(network: Network, timetable: Timetable, k: int, change: int) -> None:
     for t in range(timetable.last[k] + 1, timetable.filled[k] + 1):
-        timetable.volume_m3[t] += change * timetable.fill[k, t] * network.volume_m3[k]
+        share = timetable.fill[k, t]
+        rebook(network.accounts.fill, timetable.usage, k, t, share * (change < 0), share * (change > 0))
 
 
 @inlined
 def book_stope(network: Network, timetable: Timetable, k: int) -> None:
-    for t in range(timetable.first[k], timetable.last[k] + 1):
-        timetable.rock_t[t] += timetable.amount[k, t] * network.rock_t[k]
-        timetable.feed_t[t] += timetable.amount[k, t] * network.feed_t[k]
-        occupy_level(network, timetable, EXTRACTION, k, t, 1)
+    book_work(network, timetable, k, 1)
     _book_fill(network, timetable, k, 1)
 
 
@@ -143,12 +162,12 @@ def delay_fill(network: Network, timetable: Timetable, k: int) -> None:
     for t in range(end + 1, stop + 1):
         total += timetable.fill[k, t]
     while stop < min(latest, network.periods - 1) and (stop + 1 - end) * least <= total:
-        if network.most_volume_m3[stop + 1] - timetable.volume_m3[stop + 1] < least * network.volume_m3[k]:
+        if _fill_room(network, timetable, k, stop + 1) < least:
             break
         stop += 1
     left = 0.0 if latest >= network.periods and stop == network.periods - 1 else total - (stop - end) * least
     for t in range(stop, end, -1):
-        extra = max(min(left, (network.most_volume_m3[t] - timetable.volume_m3[t]) / network.volume_m3[k] - least), 0.0)
+        extra = max(min(left, _fill_room(network, timetable, k, t) - least), 0.0)
         timetable.fill[k, t], left = least + extra, left - extra
     timetable.filled[k] = stop
     _book_fill(network, timetable, k, 1)

@@ -22,6 +22,7 @@ from geoopt.optimizer.search.state import (
     make_timetable,
 )
 from geoopt.optimizer.search.stoping import book_stope, place_stope
+from geoopt.schedule.resources import MILL
 
 _OVERFLOW = 0.2  # The share of its revenue that ore is taken to lose when the mill cannot take it at once.
 
@@ -67,10 +68,9 @@ def _worth(network: Network, pricing: Pricing, timetable: Timetable) -> float:
                 value += timetable.amount[k, t] * pricing.margin[k, t]
     for t in range(network.periods):
         feed_t = timetable.feed_t[t]
-        value -= _OVERFLOW * pricing.usual_revenue_t[t] * max(feed_t - pricing.most_feed_t[t], 0.0)
+        value -= _OVERFLOW * pricing.usual_revenue_t[t] * max(feed_t - network.accounts.high[MILL, t], 0.0)
         value -= pricing.blend.goals.under[ORE, t] * max(pricing.blend.goals.low[ORE, t] - feed_t, 0.0)
-        short = max(pricing.least_rock_t[t] - timetable.rock_t[t], 0.0) + max(pricing.least_feed_t[t] - feed_t, 0.0)
-        value -= pricing.shortfall_cost * (short + max(pricing.least_volume_m3[t] - timetable.volume_m3[t], 0.0))
+        timetable.usage.used[MILL, t] = min(feed_t, network.accounts.high[MILL, t])
     return value - standing_costs(network, pricing, timetable, closing)
 
 
