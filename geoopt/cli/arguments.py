@@ -10,7 +10,6 @@ import typer
 import geoopt
 from geoopt.errors import InputError
 
-Solver = StrEnum("Solver", ["scip", "cbc", "highs"])
 Example = StrEnum("Example", ["gold", "vein", "blend", "bodies"])
 Split = StrEnum("Split", ["holes", "clusters"])
 Model = StrEnum("Model", ["stochastic", "etype", "ok"])
@@ -18,7 +17,10 @@ Model = StrEnum("Model", ["stochastic", "etype", "ok"])
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Which = Annotated[Model, typer.Option("--model", help="Whose grades to use.")]
-UseSolver = Annotated[Solver | None, typer.Option(help="The MILP solver.  [default: scip]")]
+UseSolver = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="scip, cbc, highs, or any MILP solver that CVXPY has.  [default: scip]"),
+]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Wall time for each schedule.  [default: 60]")]
 Work = Annotated[
     float | None,
@@ -57,11 +59,7 @@ def assignments(texts: list[str] | None, many: bool = False) -> dict[str, Any]:
 
 
 def load(study: Path, changes: list[str] | None, more: dict[str, Any] | None = None, **effort: Any) -> "geoopt.Study":
-    flags = {
-        f"solver.{name}": str(value) if name == "solver" else value
-        for name, value in effort.items()
-        if value is not None
-    }
+    flags = {f"solver.{name}": value for name, value in effort.items() if value is not None}
     if "solver.time_limit_s" in flags and "solver.work" in flags:
         raise InputError("give either --time-limit or --work")
     timed = {"solver.work": None} if "solver.time_limit_s" in flags else {}

@@ -235,6 +235,19 @@ def check(
 
 
 @command
+def export(
+    study: StudyFile,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="It ends in .mps or .lp.")],
+    model: Which = Model.stochastic,
+    changes: Set = None,
+) -> None:
+    """Write the whole MILP, for any solver."""
+    with terminal.progress() as progress:
+        geoopt.export(load(study, changes), file, model=str(model), progress=progress)
+    terminal.out.print(f"Model: {file}")
+
+
+@command
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")]) -> None:
     """Redraw the figures, tables and report from saved results."""
     with terminal.progress() as progress:

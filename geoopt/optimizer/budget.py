@@ -4,11 +4,21 @@ import threading
 import time
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from geoopt.mine.per_period import Rate
-from geoopt.optimizer.solvers.program import SolverName
+from geoopt.optimizer.solvers.program import BUILT_IN
 from geoopt.settings import Positive, Settings, Whole
+
+
+def _installed(solver: str) -> str:
+    if (name := solver.lower()) not in BUILT_IN:
+        from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS  # CVXPY is slow to import.
+
+        if solver.upper() not in INSTALLED_MI_SOLVERS:
+            known = dict.fromkeys([*BUILT_IN, *map(str.lower, INSTALLED_MI_SOLVERS)])
+            raise ValueError(f"should be one of the MILP solvers that are installed: {', '.join(known)}")
+    return name
 
 
 class Effort(Settings):
@@ -17,19 +27,19 @@ class Effort(Settings):
     Parameters
     ----------
     solver
-        The MILP solver: "scip", "cbc" or "highs".
+        The MILP solver: "scip", "cbc", "highs", or any other that CVXPY has installed, such as "gurobi".
     time_limit_s
         Wall time, model building included.
     work
         Replaces the time limit with a count of operations, so that a seed always gives the same schedule.
         A unit takes roughly a second on two cores.
     gap
-        Stop once the proven gap is this small.
+        Stop once the proven gap is this small a share of the objective before capital, which no schedule can avoid.
     seed
         Of the search's random numbers.
     """
 
-    solver: SolverName = "scip"
+    solver: Annotated[str, AfterValidator(_installed)] = "scip"
     time_limit_s: Annotated[Positive, Field(le=1e7)] = 60.0
     work: Annotated[Positive, Field(le=1e7)] | None = None
     gap: Rate = 0.01

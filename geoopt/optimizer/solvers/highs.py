@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from geoopt.errors import SolverError
-from geoopt.optimizer.solvers.program import Answer, Request
+from geoopt.optimizer.solvers.program import Answer, Program, Request
 
 _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit, _Status.kInterrupt)
@@ -26,27 +26,35 @@ def _options(request: Request) -> dict[str, Any]:
     return options
 
 
-def solve(request: Request, report: Callable[[Answer], None]) -> Answer:
-    """Solve, reporting each better point at once in case the process has to be stopped."""
-    program, matrix = request.program, request.program.matrix
-    if not len(program.cost):  # HiGHS calls an empty program a failure.
-        return Answer("optimal", np.zeros(0), program.offset)
+def loaded(program: Program, options: dict[str, Any]) -> Any:
+    """A solver that holds a program."""
     highs: Any = highspy.Highs()
-    for name, value in _options(request).items():
+    matrix = program.matrix
+    for name, value in options.items():
         highs.setOptionValue(name, value)
     sense, layout = int(highspy.ObjSense.kMaximize), int(highspy.MatrixFormat.kRowwise)
-    loaded = highs.passModel(
+    status = highs.passModel(
         *(len(program.cost), matrix.shape[0], matrix.nnz, layout, sense, program.offset),
         *(program.cost, program.low, program.high, program.row_low, program.row_high),
         *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
         program.integer.astype(np.int32),
     )
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS failed: it refused the model")
+    return highs
+
+
+def solve(request: Request, report: Callable[[Answer], None]) -> Answer:
+    """Solve, reporting each better point at once in case the process has to be stopped."""
+    if not len((program := request.program).cost):  # HiGHS calls an empty program a failure.
+        return Answer("optimal", np.zeros(0), program.offset)
+    highs = loaded(program, _options(request))
     if request.start is not None:
         highs.setSolution(len(request.start), np.arange(len(request.start), dtype=np.int32), request.start)
     highs.cbMipImprovingSolution.subscribe(
         lambda event: report(Answer("feasible", np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound))
     )
-    failed = highspy.HighsStatus.kError in (loaded, highs.run())
+    failed = highs.run() == highspy.HighsStatus.kError
     status, info = highs.getModelStatus(), highs.getInfo()
     if not failed and status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
         return Answer("infeasible")

@@ -12,7 +12,7 @@ import numpy as np
 
 from geoopt import processes
 from geoopt.errors import SolverError
-from geoopt.optimizer.solvers.program import Answer, Request, SolverName
+from geoopt.optimizer.solvers.program import Answer, Request
 
 _GRACE_S = 0.7
 
@@ -41,7 +41,7 @@ class SolverProcess:
     def __exit__(self, *error: object) -> None:
         self.close()
 
-    def start(self, solver: SolverName) -> "subprocess.Popen[bytes]":
+    def start(self, solver: str) -> "subprocess.Popen[bytes]":
         """Start the worker ahead of its first request, since it takes a moment to import its solver."""
         if self._solver != solver:
             self.close()

@@ -7,7 +7,8 @@ import scipy.sparse as sp
 
 from geoopt.arrays import Bools, Floats
 
-SolverName = Literal["scip", "cbc", "highs"]
+BUILT_IN = {"scip": "or_tools", "cbc": "or_tools", "highs": "highs"}
+"""The module that runs each of these solvers. Any other is reached through CVXPY."""
 
 
 class Program(NamedTuple):
@@ -40,7 +41,7 @@ class Request(NamedTuple):
     """
 
     program: Program
-    solver: SolverName
+    solver: str
     start: Floats | None = None
     seconds: float | None = None
     nodes: int | None = None

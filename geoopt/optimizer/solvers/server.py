@@ -12,9 +12,7 @@ from typing import Any
 import numpy as np
 
 from geoopt.errors import SolverError
-from geoopt.optimizer.solvers.program import Answer, Request
-
-_MODULES = {"scip": "or_tools", "cbc": "or_tools", "highs": "highs"}
+from geoopt.optimizer.solvers.program import BUILT_IN, Answer, Request
 
 
 def _listen(requests: "queue.Queue[Request]") -> None:
@@ -32,7 +30,7 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Solvers print banners from C.
     requests: queue.Queue[Request] = queue.Queue()
     # On Windows, loading a library can hang while another thread waits on the standard input.
-    solver = importlib.import_module(f"geoopt.optimizer.solvers.{_MODULES[sys.argv[1]]}")
+    solver = importlib.import_module(f"geoopt.optimizer.solvers.{BUILT_IN.get(sys.argv[1], 'through_cvxpy')}")
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
 
     def send(final: bool, message: Any) -> None:
