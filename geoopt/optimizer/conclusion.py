@@ -8,7 +8,7 @@ import numpy as np
 from geoopt.optimizer import diagnosis, history
 from geoopt.optimizer.phases import LARGEST_MODEL
 from geoopt.optimizer.pool import Entry, Pool, best_of
-from geoopt.optimizer.result import Result, consistent_bound, relative_gap, status_at
+from geoopt.optimizer.result import Result, consistent_bound, gap_before_capital, status_at
 from geoopt.optimizer.workers import Shared
 from geoopt.schedule.checker import check
 from geoopt.schedule.schedule import Schedule
@@ -16,19 +16,19 @@ from geoopt.schedule.schedule import Schedule
 _LONGEST_DIAGNOSIS_S, _DIAGNOSIS_MARK = 20.0, 1.05
 
 
-def _with_schedule(result: Result, schedule: Schedule, proof: Entry | None, interrupted: bool) -> Result:
+def _with_schedule(result: Result, schedule: Schedule, proof: Entry[str] | None, interrupted: bool) -> Result:
     problem, values = result.problem, check(result.problem, schedule).values
     if proof and (bound := consistent_bound(problem, proof.value, values.objective, proof.item)) is not None:
         result = replace(result, bound=bound, bound_source=proof.item)
     if not problem.whole(schedule)[1].extracted.any() and not interrupted:
         result = replace(result, notes=(*result.notes, diagnosis.idle_note(problem)))
-    status = status_at(relative_gap(values.objective, result.bound), result.effort.gap)
+    status = status_at(gap_before_capital(problem, values.objective, result.bound), result.effort.gap)
     return replace(result, status=status, schedule=schedule, values=values)
 
 
-def _with_reasons(result: Result, pool: Pool, proof: Entry | None) -> Result:
+def _with_reasons(result: Result, pool: Pool, proof: Entry[str] | None) -> Result:
     problem, budget = result.problem, pool.budgets[0]
-    invalid = [entry.item for entry in pool.published("closest", np.inf) if entry.item]
+    invalid = [entry.item for entry in pool.invalid.published(np.inf) if entry.item]
     seconds = min(budget.seconds_until(_DIAGNOSIS_MARK) or np.inf, _LONGEST_DIAGNOSIS_S)
     conflicts = diagnosis.conflicts(
         problem, budget.effort, invalid[-1] if invalid else Schedule.empty(problem), seconds
@@ -45,9 +45,9 @@ def conclude(shared: Shared, interrupted: bool) -> Result:
     if phases.size > LARGEST_MODEL and not phases.quick:
         notes.append(f"With over {LARGEST_MODEL:,} stopes × periods only the search runs, so no bound is proven.")
     result = Result(shared.problem, budget.effort, "no_solution", None, None, None, 0.0, notes=tuple(notes))
-    incumbent = best_of([entry for entry in pool.published("schedule") if entry.item is not None])
-    proof = min(pool.published("bound"), key=lambda entry: entry.value, default=None)
-    if incumbent:
+    incumbent = best_of([entry for entry in pool.schedules.published() if entry.item is not None])
+    proof = min(pool.bounds.published(), key=lambda entry: entry.value, default=None)
+    if incumbent and incumbent.item:
         result = _with_schedule(result, incumbent.item, None if phases.quick else proof, interrupted)
     elif not interrupted:
         result = _with_reasons(result, pool, proof)

@@ -7,20 +7,17 @@ whose schedules have been the best.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from geoopt.optimizer.phases import Method
+from geoopt.optimizer.pool import LP_SOLUTIONS, Candidate
 from geoopt.optimizer.retiming.retimer import Retimer
 from geoopt.optimizer.search.population import Search, consensus
 from geoopt.optimizer.search.state import PriorityList
 from geoopt.optimizer.workers import Worker
 from geoopt.schedule.checker import check
 from geoopt.schedule.schedule import Schedule
-
-LP_SOLUTIONS = 30
-"""The newest fractional schedules that the pool keeps."""
 
 _ELITE = 8  # The best candidates, from which a consensus is drawn.
 _BY_CONSENSUS = 0.7  # The share of late runs that start from one. The rest bring in new shapes from the tree.
@@ -40,14 +37,6 @@ _LONGEST_RACE, _LONGEST_RETIMING = 0.1, 0.25  # of the budget
 _GREEDY_RACE = 5.0  # The most seconds of a race that has no LP solution to start from.
 _USUAL_PERIODS, _GROWTH, _MOST_GROWTHS = 25, 1.3, 5
 _STUB = 0.5  # A run goes on to the end of its phase, rather than leave less than this share of itself.
-
-
-class Candidate(NamedTuple):
-    """The end of one run. A given start has no method, and only a list's schedule has priorities."""
-
-    schedule: Schedule
-    method: Method | None
-    priorities: PriorityList | None = None
 
 
 @dataclass
@@ -97,8 +86,7 @@ class Explorer:
         if candidate.method is not None:
             record = self._records[candidate.method]
             record.best = max(record.best, value)
-        self.pool.publish(self.worker.number, "candidate", value, candidate)
-        self.pool.forget("candidate", max(_ELITE, self.phases.strategy.elite))
+        self.pool.candidates.publish(self.worker.number, value, candidate)
 
     def _publish_list(self, priorities: PriorityList, method: Method | None = Method.LISTS) -> Schedule:
         schedule = self.search.schedule(priorities)
@@ -112,7 +100,7 @@ class Explorer:
             self._publish(value, Candidate(schedule, method))
 
     def _best(self, count: int) -> list[Candidate]:
-        found = sorted(self.pool.read(self.worker.number, "candidate"), key=lambda entry: -entry.value)
+        found = sorted(self.pool.candidates.read(self.worker.number), key=lambda entry: -entry.value)
         return [entry.item for entry in found[:count] if entry.item is not None]
 
     def first_schedule(self) -> Schedule:
@@ -136,7 +124,7 @@ class Explorer:
         late = self.budget.used > self.phases.strategy.consensus
         if late and len(elite := self._best(_ELITE)) == _ELITE and self._random.random() < _BY_CONSENSUS:
             return consensus([candidate.schedule for candidate in elite], self._random)
-        newest = self.pool.read(self.worker.number, "fractional")[-LP_SOLUTIONS:]
+        newest = self.pool.fractional.read(self.worker.number)[-LP_SOLUTIONS:]
         return [entry.item for entry in newest if entry.item]
 
     def _next_method(self) -> Method:
@@ -193,7 +181,7 @@ class Explorer:
         strategy, worker = self.phases.strategy, self.worker
         # Without a valid schedule, the MILP needs the time to repair the lower limits.
         last_start = strategy.refining - self.phases.shortest_round
-        while worker.going(last_start) and self.pool.read(worker.number, "schedule"):
+        while worker.going(last_start) and self.pool.schedules.read(worker.number):
             elite = self._best(strategy.elite)
             method = elite[0].method or self.phases.methods[0]
             if method is Method.LISTS:

@@ -29,12 +29,14 @@ M = TypeVar("M", bound=Moment | WorkMoment)
 
 def _records(kind: type[M], pool: Pool, spent: Callable[[Entry], float], end: float) -> tuple[M, ...]:
     moments = [kind(0.0, None, None)]
-    for entry in sorted(pool.published("schedule") + pool.published("bound"), key=spent):
+    finds = [(spent(entry), entry.value, np.inf) for entry in pool.schedules.published()]
+    finds += [(spent(entry), -np.inf, entry.value) for entry in pool.bounds.published() if np.isfinite(entry.value)]
+    for when, value, proven in sorted(finds, key=lambda find: find[0]):
         _, objective, bound = moments[-1]
-        if entry.topic == "schedule" and (objective is None or entry.value > objective):
-            moments.append(kind(round(spent(entry), 3), entry.value, bound))
-        elif entry.topic == "bound" and np.isfinite(entry.value) and (bound is None or entry.value < bound):
-            moments.append(kind(round(spent(entry), 3), objective, entry.value))
+        if value > (-np.inf if objective is None else objective):
+            moments.append(kind(round(when, 3), value, bound))
+        elif proven < (np.inf if bound is None else bound):
+            moments.append(kind(round(when, 3), objective, proven))
     return (*moments[1:], kind(round(end, 3), *moments[-1][1:]))
 
 

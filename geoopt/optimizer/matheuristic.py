@@ -12,23 +12,24 @@ from geoopt.optimizer.phases import LARGEST_MODEL
 from geoopt.optimizer.pool import best_of
 from geoopt.optimizer.proving import Prover
 from geoopt.optimizer.search.neighbourhoods import Polisher
-from geoopt.optimizer.search.population import Search
 from geoopt.optimizer.workers import Shared, Worker
 
 
 def work(shared: Shared, number: int) -> None:
     """All that one worker does, in order."""
     worker = Worker(shared, number)
-    explorer, is_modelled = Explorer(worker), shared.phases.size <= LARGEST_MODEL
+    explorer = Explorer(worker)
     with shared.pool.running(number), worker.process:
-        if number == 0 and is_modelled and not shared.proven:
-            Prover(worker, explorer).prove()
-        elif shared.phases.solver_first:
-            _stand_by(worker)
-        explorer.explore()
-        explorer.refine()
-        if is_modelled and _needs_polish(worker):
-            _polish(worker, explorer.search)
+        for step in (_prove, Explorer.explore, Explorer.refine, _polish):
+            step(explorer)
+
+
+def _prove(explorer: Explorer) -> None:
+    worker = explorer.worker
+    if worker.number == 0 and worker.phases.size <= LARGEST_MODEL and not worker.shared.proven:
+        Prover(worker, explorer).prove()
+    elif worker.phases.solver_first:
+        _stand_by(worker)
 
 
 def _stand_by(worker: Worker) -> None:
@@ -42,9 +43,9 @@ def _stand_by(worker: Worker) -> None:
 
 def _needs_polish(worker: Worker) -> bool:
     phases = worker.phases
-    if not worker.going(phases.end):
+    if phases.size > LARGEST_MODEL or not worker.going(phases.end):
         return False
-    return phases.strategy.refining < phases.end or not worker.pool.read(worker.number, "schedule")
+    return phases.strategy.refining < phases.end or not worker.pool.schedules.read(worker.number)
 
 
 def _polisher(worker: Worker) -> Polisher:
@@ -52,25 +53,31 @@ def _polisher(worker: Worker) -> Polisher:
     worker.process.start(budget.effort.solver)
     # Under a work budget, the model is built from what every worker has found by the end of exploring.
     budget.spend(max(explored - budget.used, 0) * budget.total + 1e-9)
-    worker.pool.read(worker.number, "candidate")
-    found = best_of(worker.pool.published("candidate", np.inf if budget.timed else explored))
+    worker.pool.candidates.read(worker.number)
+    found = best_of(worker.pool.candidates.published(np.inf if budget.timed else explored))
     model = worker.shared.elastic_model(found.item.schedule if found and found.item else None)
     return Polisher(model, worker.process, budget, worker.seed, worker.offer)
 
 
-def _polish(worker: Worker, search: Search) -> None:
+def _polish(explorer: Explorer) -> None:
     """Let the MILP solver set the amounts of the best schedule, and then improve parts of it."""
-    polisher, end = _polisher(worker), worker.phases.end
+    if not _needs_polish(worker := explorer.worker):
+        return
+    polisher, search, end = _polisher(worker), explorer.search, worker.phases.end
     for start in worker.shared.starts:  # A start that breaks a rule here still has a timing worth keeping.
         polisher.adopt(search.schedule(search.encoded(start)))
+    tried = None
     while worker.going(end):
-        candidate = best_of(worker.pool.read(worker.number, "candidate"))
-        incumbent = best_of(worker.pool.read(worker.number, "schedule"))
+        candidate = best_of(worker.pool.candidates.read(worker.number))
+        incumbent = best_of(worker.pool.schedules.read(worker.number))
         if incumbent is not None and incumbent.value > polisher.merit and incumbent.item is not None:
             polisher.join(incumbent.item)
         moved = False
-        if candidate is None or candidate.value > polisher.merit:
-            moved = polisher.adopt(candidate.item.schedule if candidate else search.schedule(search.greedy()[0]))
+        if candidate is None or (candidate.value > polisher.merit and candidate is not tried):
+            tried = candidate  # A list's value may leave out a rule that the model prices.
+            moved = polisher.adopt(
+                candidate.item.schedule if candidate and candidate.item else search.schedule(search.greedy()[0])
+            )
         if moved or not polisher.completed:
             polisher.complete(end)
         polisher.improve(end)

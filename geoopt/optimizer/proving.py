@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geoopt.optimizer.bound.tree import Tree
-from geoopt.optimizer.exploring import LP_SOLUTIONS, Explorer
+from geoopt.optimizer.exploring import Explorer
 from geoopt.optimizer.phases import COARSE_GROUPS, SMALL
 from geoopt.optimizer.pool import best_of
 from geoopt.optimizer.result import same_money
@@ -60,12 +60,12 @@ class Prover:
         reference = self._branch(coarse, until) or reference
         if refine and not small and self.worker.going(end) and not self._lacks_schedule():
             self._branch(self._build(phases.groups, reference), end)
-        if small or not (phases.quick or self.pool.read(0, "schedule")):
+        if small or not (phases.quick or self.pool.schedules.read(0)):
             self._solve_whole(None if small else COARSE_GROUPS, reference)
 
     def _lacks_schedule(self) -> bool:
         """Whether the search has had its chance and met no valid schedule, so that the MILP solver must seek one."""
-        return self.budget.used > self.phases.patience and not self.pool.read(0, "schedule")
+        return self.budget.used > self.phases.patience and not self.pool.schedules.read(0)
 
     def _build(self, groups: int | None, reference: Schedule) -> "Model":
         if self.phases.quick:  # It proves nothing, so one model serves all its needs.
@@ -90,11 +90,10 @@ class Prover:
                 break
             tree.grow(mark)
             if not self.phases.quick:
-                self.pool.publish(0, "bound", tree.bound, "first-order LP with branching")
+                self.pool.bounds.publish(0, tree.bound, "first-order LP with branching")
             mature = tree.nodes >= _MATURE_NODES or model.plan.options.groups == COARSE_GROUPS
             if mature and (found := tree.solution()):
-                self.pool.publish(0, "fractional", tree.bound, newest := found)
-                self.pool.forget("fractional", LP_SOLUTIONS)
+                self.pool.fractional.publish(0, tree.bound, newest := found)
             if self.budget.timed:
                 self.worker.going(until)
         return newest
@@ -126,11 +125,11 @@ class Prover:
             return
         model, effort, small = self._build(groups, reference), budget.effort, phases.size <= SMALL
         if (part := self._presolved(model.program)) is None:
-            self.pool.publish(0, "bound", -np.inf, "bound propagation")
+            self.pool.bounds.publish(0, -np.inf, "bound propagation")
             worker.going(phases.end)
             return
         request = Request(part.program, effort.solver, seed=effort.seed, quick=not small)
-        if incumbent := best_of(self.pool.read(0, "schedule")):
+        if (incumbent := best_of(self.pool.schedules.read(0))) and incumbent.item:
             gap = 0.0 if phases.solver_first else effort.gap * abs(incumbent.value) * _GAP_MARGIN
             request = request._replace(start=model.point(incumbent.item)[part.columns], gap=gap)
         if budget.timed:
@@ -143,6 +142,6 @@ class Prover:
             found = model.schedule(part.expand(answer.point))
             rounding = self._offer_within_limits(found, part.program.value(answer.point), groups, reference)
         if answer.bound is not None or answer.status == "infeasible":
-            self.pool.publish(0, "bound", -np.inf if answer.bound is None else answer.bound - rounding, effort.solver)
+            self.pool.bounds.publish(0, -np.inf if answer.bound is None else answer.bound - rounding, effort.solver)
         if worker.going(phases.end):
             budget.spend(budget.total * _MILP_WORK)

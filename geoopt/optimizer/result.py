@@ -34,6 +34,17 @@ def relative_gap(objective: float, bound: float | None) -> float | None:
     return (bound - objective) / abs(objective) if objective else None
 
 
+def gap_before_capital(problem: Problem, objective: float, bound: float | None) -> float | None:
+    """The gap as a share of the objective without the capital, which no schedule can avoid, if that is larger.
+
+    Capital can bring an NPV near zero, of which a share means nothing.
+    """
+    prices = problem.whole(Schedule.empty(problem))[0].prices if np.any(problem.economics.capital_cost) else None
+    capital = float(prices.capital @ prices.discount) if prices else 0.0
+    shift = capital if abs(objective + capital) > abs(objective) else 0.0
+    return relative_gap(objective + shift, None if bound is None else bound + shift)
+
+
 def same_money(first: float, second: float, problem: Problem) -> bool:
     """Whether two amounts differ by no more than the checker's tolerance could add to a schedule's value."""
     turnover = problem.mine.source_feed_t @ problem.revenue_t.max(axis=1)
@@ -104,6 +115,11 @@ class Result:
         return None if self.values is None else relative_gap(self.values.objective, self.bound)
 
     @property
+    def gap_dollars(self) -> float | None:
+        """The same in dollars."""
+        return None if self.values is None or self.bound is None else self.bound - self.values.objective
+
+    @property
     def remaining_npv(self) -> float | None:
         """The mean NPV of the periods after the actuals, discounted to their end."""
         if self.schedule is None:
@@ -125,7 +141,12 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """The status, the values in dollars, and the proof."""
         values = asdict(self.values) if self.values else dict.fromkeys(Values.__dataclass_fields__)
-        proof = {"bound": self.bound, "gap": self.gap, "bound_source": self.bound_source}
+        proof = {
+            "bound": self.bound,
+            "gap": self.gap,
+            "gap_dollars": self.gap_dollars,
+            "bound_source": self.bound_source,
+        }
         if self.problem.actuals:
             values["remaining_npv"] = self.remaining_npv
         return {"status": self.status, **values, **proof, "seconds": self.seconds, "solver": self.effort.solver}

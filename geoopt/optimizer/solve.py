@@ -89,8 +89,8 @@ def _start_clock(task: Task, since: float | None) -> float:
 
 def _remark(pool: Pool) -> str:
     _, objective, bound = history.by_time(pool, 0.0)[-1]
-    incumbent = best_of([entry for entry in pool.published("schedule") if entry.item is not None])
-    if objective is None or incumbent is None or not incumbent.item.processed.any():
+    incumbent = best_of([entry for entry in pool.schedules.published() if entry.item is not None])
+    if objective is None or not (incumbent and incumbent.item and incumbent.item.processed.any()):
         return "seeking a schedule that pays"
     gap = relative_gap(objective, bound)
     return f"{objective / 1e6:,.2f} M$" + ("" if gap is None else f", gap {gap:.1%}")
@@ -128,12 +128,12 @@ def solve(task: Task, began: float) -> Result:
     pool = Pool([Budget(effort, began, stop) for _ in range(workers)])
     for start in (Schedule.empty(problem), *starts):
         if (verdict := check(problem, start)).feasible:
-            pool.publish(0, "schedule", verdict.values.objective, start)
+            pool.schedules.publish(0, verdict.values.objective, start)
     proven = earlier is not None and earlier.bound is not None
     if earlier is not None and earlier.bound is not None:
-        pool.publish(0, "bound", earlier.bound, earlier.bound_source)
+        pool.bounds.publish(0, earlier.bound, str(earlier.bound_source))
         for start in starts[::-1]:
-            pool.publish(0, "fractional", earlier.bound, start)
+            pool.fractional.publish(0, earlier.bound, start)
     for budget in pool.budgets:
         budget.spend(1e-6)
     shared = Shared(problem, pool, task.phases, starts, proven)

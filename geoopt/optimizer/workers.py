@@ -8,7 +8,7 @@ import numpy as np
 
 from geoopt.optimizer.phases import Phases
 from geoopt.optimizer.pool import Pool, best_of
-from geoopt.optimizer.result import relative_gap
+from geoopt.optimizer.result import gap_before_capital
 from geoopt.optimizer.solvers.process import SolverProcess
 from geoopt.schedule.checker import check
 from geoopt.schedule.problem import Problem
@@ -16,8 +16,6 @@ from geoopt.schedule.schedule import Schedule
 
 if TYPE_CHECKING:
     from geoopt.optimizer.formulation.model import Model
-
-_KEPT = 2  # Schedules that the pool keeps whole.
 
 
 def build_model(problem: Problem, **options: Any) -> "Model":
@@ -62,21 +60,19 @@ class Worker:
         """Publish a schedule, if it is valid and this worker's best. Gives its objective, or None if it is invalid."""
         verdict = check(self.problem, schedule)
         if not verdict.feasible:
-            self.pool.publish(self.number, "closest", self.budget.used, schedule)
-            self.pool.forget("closest", _KEPT)
+            self.pool.invalid.publish(self.number, self.budget.used, schedule)
             return None
         if verdict.values.objective > self._offered:
             self._offered = verdict.values.objective
-            self.pool.publish(self.number, "schedule", self._offered, schedule)
-            self.pool.forget("schedule", _KEPT)
+            self.pool.schedules.publish(self.number, self._offered, schedule)
         return verdict.values.objective
 
     def going(self, until: float) -> bool:
         """Whether to go on. Ends the whole solve once the gap is reached or the model is proven infeasible."""
-        incumbent = best_of(self.pool.read(self.number, "schedule"))
-        bound = min((entry.value for entry in self.pool.read(self.number, "bound")), default=np.inf)
+        incumbent = best_of(self.pool.schedules.read(self.number))
+        bound = min((entry.value for entry in self.pool.bounds.read(self.number)), default=np.inf)
         wanted = 0.0 if self.phases.solver_first else self.budget.effort.gap
-        gap = relative_gap(incumbent.value, bound) if incumbent else None
+        gap = gap_before_capital(self.problem, incumbent.value, bound) if incumbent else None
         if bound == -np.inf or (gap is not None and gap <= wanted):
             self.pool.close(self.number)
         return self.budget.before(until)
