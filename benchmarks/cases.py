@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+import geoopt
 from geoopt.examples.gold import TABLE_1, vein_of_stopes
 
 
@@ -99,6 +100,90 @@ def write_quarters(network_folder, folder, share=1 / 3):
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False)
     (folder / "study.toml").write_text(tomli_w.dumps(study))
+    return folder
+
+
+def write_network(folder, seed, levels=12, per_level=40, periods=60, resources=False):
+    """A scheduler's network in quarters, with about three segments for each stope, and with rates, lags and dates.
+
+    With ``resources``, it limits haulage, air, drilling rigs and power, each to about what a steady mine needs.
+    """
+    random, stopes, segments, links, pairs = np.random.default_rng(seed), [], [], [], []
+
+    def drive(name, kind, level, length_m, after):
+        segments.append((name, kind, level, round(length_m, 1), 400 if kind == "capital" else 250))
+        links.extend((before, name, 0) for before in after if before)
+        return name
+
+    ramp = None
+    for level in range(levels):
+        for leg in range(3):
+            ramp = drive(f"R{level}-{leg}", "capital", level, random.uniform(50, 80), [ramp])
+        vent = drive(f"V{level}", "ventilation", level, 25, [ramp])
+        heads = [vent, vent]
+        for n in range(per_level):
+            side, name = n % 2, f"S{level}-{n}"
+            heads[side] = drive(f"D{level}-{n}", "operational", level, 20, [heads[side]])
+            crosscut = drive(f"X{level}-{n}", "operational", level, random.uniform(10, 25), [heads[side]])
+            links.append((drive(f"O{level}-{n}", "operational", level, random.uniform(8, 20), [crosscut]), name, 0))
+            ore_t, x = round(random.uniform(8e3, 2e4)), (n // 2 + 0.5) * 20 * (2 * side - 1)
+            earliest = int(random.integers(5, periods // 2)) if random.random() < 0.1 else None
+            stopes.append((name, level, x, 0, -25 * level, 20, ore_t / 1350, 25, ore_t, 0, 0.1, 15e3, earliest))
+            pairs += [(f"S{level}-{n - 2}", name)] if n > 1 else []
+            links += (
+                [(f"S{level - 1}-{n}", name, int(random.integers(1, 3)))] if level and random.random() < 0.5 else []
+            )
+    sizes = ["length_m", "width_m", "height_m", "ore_t", "waste_t", "dilution", "rate_t", "earliest"]
+    stopes = pd.DataFrame(stopes, columns=["id", "level", "x", "y", "z", *sizes])
+    segments = pd.DataFrame(segments, columns=["id", "kind", "level", "length_m", "rate_m"])
+    field = gstools.SRF(gstools.Spherical(dim=3, len_scale=150), mode_no=100)
+    known, *unknown = (field(stopes[["x", "y", "z"]].to_numpy().T, seed=100 * seed + n) for n in range(11))
+    grades = pd.DataFrame(4.0 * np.exp(0.4 * known + 0.2 * np.array(unknown)).T).add_prefix("r").round(3)
+    rock_t, drives_m = 1.1 * stopes["ore_t"].sum() / (0.8 * periods), segments["length_m"].sum() / (0.7 * periods)
+    limits = {"periods": periods, "period_months": 3, "mining_t": rock_t, "processing_t": rock_t, "backfill_m3": rock_t}
+    limits |= {"development_m": {"capital": 300, "ventilation": 100, "operational": drives_m}}
+    study = {
+        "mine": {name: f"{name}.csv" for name in ("stopes", "developments", "precedence", "adjacency")},
+        "grades": {"realizations": "realizations.csv"},
+        "limits": limits | {"active_extraction_levels": levels, "active_development_levels": levels},
+    }
+    if resources:
+        stopes = stopes.assign(
+            haulage_tkm=stopes["ore_t"] * (1 + 0.2 * stopes["level"]), air=20, power=stopes["ore_t"] / 50
+        )
+        segments = segments.assign(haulage_tkm=70 * segments["length_m"] * (1 + 0.2 * segments["level"]), rigs=1)
+        busy = len(stopes) / (0.8 * periods)
+        study["resources"] = [
+            {
+                "name": "haulage_tkm",
+                "limit": (stopes["haulage_tkm"].sum() + segments["haulage_tkm"].sum()) / (0.85 * periods),
+            },
+            {"name": "air", "counts": "active", "limit": round(20 * 2 * busy)},
+            {"name": "rigs", "counts": "active", "limit": round(4.5 * busy)},
+            {"name": "power", "of": "process", "limit": rock_t / 55, "cost": 100},
+        ]
+    tables = {"stopes": stopes, "developments": segments, "realizations": stopes[["id"]].join(grades)}
+    tables |= {
+        "precedence": pd.DataFrame(links, columns=["before", "after", "lag"]),
+        "adjacency": pd.DataFrame(pairs, columns=["a", "b"]),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+    (folder / "study.toml").write_text(tomli_w.dumps(study))
+    return folder
+
+
+def with_capped_haulage(study_folder, folder, share=0.75):
+    """Each stope's rock is hauled 1 km, and up a decline of 1 in 8. The cap is a share of the reference's peak."""
+    shutil.copytree(study_folder, folder, copy_function=shutil.copyfile)
+    stopes, problem = pd.read_csv(folder / "stopes.csv"), geoopt.load_study(folder).problem()
+    haul_m = dict(zip(stopes["id"], 1000 + 8 * (stopes["z"].max() - stopes["z"]), strict=True))
+    stopes.assign(haul_m=stopes["id"].map(haul_m)).to_csv(folder / "stopes.csv", index=False)
+    reference = geoopt.read_schedule(folder / "reference-schedule.csv", problem)
+    peak = (geoopt.load_study(folder).mine.haulage_tkm @ reference.work).max()
+    with (folder / "study.toml").open("a") as study:
+        study.write(f'\n[[resources]]\nname = "haulage_tkm"\nlimit = {share * peak:.0f}\n')
     return folder
 
 
