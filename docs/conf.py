@@ -43,7 +43,8 @@ def _entry(module, name):
     if isinstance(thing, Chart):
         return f".. autofunction:: {module.__name__}.{name}(result, ax=None)\n"
     if inspect.isclass(thing):
-        return f".. autoclass:: {module.__name__}.{name}\n   :members:\n   :exclude-members: model_config\n"
+        inherited = "   :inherited-members:\n" if name == "Problem" else ""  # Its views are in a class of their own.
+        return f".. autoclass:: {module.__name__}.{name}\n   :members:\n{inherited}   :exclude-members: model_config\n"
     return f".. autofunction:: {module.__name__}.{name}\n"
 
 
