@@ -1,44 +1,81 @@
-"""Notes are the sentences that a result keeps about itself. They are saved as text, so a warning is marked in words."""
+"""Notes are the sentences that a result keeps about itself, each of a kind.
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+Released results hold their notes as text, so a note is a string that begins with the words of its kind.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from enum import Enum
 
 from geoopt.elements import label_of
 
-WARNING, VERDICT = "Warning: ", "Verdict on the grades: "  # The report puts a verdict first.
+
+class Kind(Enum):
+    """What a note is, and the words with which it is shown."""
+
+    WARNING = "Warning: "
+    VERDICT = "Verdict on the grades: "  # The report puts these first.
+    REMARK = ""
+
+    def saying(self, message: str) -> str:
+        return self.value + message
+
+
+class Note(str):
+    """A note's text, with its kind and its message. Any text can be read as one.
+
+    >>> note = Note(Kind.WARNING.saying("too few holes."))
+    >>> note.kind.name, note.message
+    ('WARNING', 'too few holes.')
+    """
+
+    @property
+    def kind(self) -> Kind:
+        return next(kind for kind in Kind if self.startswith(kind.value))
+
+    @property
+    def message(self) -> str:
+        return self.removeprefix(self.kind.value)
 
 
 def as_warning(message: str) -> str:
-    return f"{WARNING}{message}."
+    return Kind.WARNING.saying(f"{message}.")
 
 
 def is_warning(note: str) -> bool:
-    return note.startswith(WARNING)
+    return Note(note).kind is Kind.WARNING
 
 
 def message_of(warning: str) -> str:
     """The inverse of ``as_warning``."""
-    return warning.removeprefix(WARNING).removesuffix(".")
+    return Note(warning).message.removesuffix(".")
+
+
+def verdicts_first(notes: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted(notes, key=lambda note: Note(note).kind is not Kind.VERDICT))
+
+
+def about(note: str, owner: str) -> str:
+    """A note of the same kind that says what it is about."""
+    return Note(note).kind.saying(f"{owner}: {Note(note).message}")
 
 
 def about_metal(note: str, metal: str) -> str:
-    """A note that says which metal it is about, after any word that says what kind of note it is.
+    """The same for a metal, unless gold is alone.
 
     >>> about_metal("Warning: too few holes.", "cu")
     'Warning: Cu: too few holes.'
     """
-    kind = re.match(f"{WARNING}|{VERDICT}|", note)
-    return note if not metal or not kind else f"{kind[0]}{label_of(metal)}: {note[kind.end() :]}"
+    return about(note, label_of(metal)) if metal else note
 
 
-def merged(by_name: Mapping[str, Sequence[str]], about: Callable[[str, str], str] = about_metal) -> list[str]:
-    """The notes of several metals or models. What holds for all is said once, and ``about`` names any other's owner.
+def merged(by_name: Mapping[str, Sequence[str]], naming: Callable[[str, str], str] = about_metal) -> list[str]:
+    """The notes of several metals or models. What holds for all is said once, and any other is given its owner.
 
     >>> merged({"cu": ["Cut.", "Few holes."], "au": ["Few holes."]})
     ['Cu: Cut.', 'Few holes.']
     """
     shared = set.intersection(*map(set, by_name.values()))
-    named = [note if note in shared else about(note, name) for name, notes in by_name.items() for note in notes]
+    named = [note if note in shared else naming(note, name) for name, notes in by_name.items() for note in notes]
     return list(dict.fromkeys(named))
 
 

@@ -30,7 +30,7 @@ from geoopt.cli.arguments import (
     load,
 )
 from geoopt.errors import NoScheduleError, raise_any
-from geoopt.notes import WARNING, is_warning
+from geoopt.notes import is_warning
 
 _BEST_POINTS, _SCORES_ACROSS = 8, 4
 _FREE_START_S = 1.2  # Start-up beyond this is charged to the time limit.
@@ -57,7 +57,7 @@ def _show_comparison(comparison: "geoopt.Comparison", out: Path) -> None:
 
     _show_plan(comparison)
     terminal.show_table(headline(comparison))
-    notes = [note for note in notes_of_models(comparison) if WARNING not in note]
+    notes = [note for note in notes_of_models(comparison) if not is_warning(note)]
     terminal.show_findings([*conclusions(comparison), *notes], _place("run", out))
 
 

@@ -14,7 +14,7 @@ from rich.table import Table
 
 from geoopt.errors import GeooptWarning
 from geoopt.files.account import Account, column_rows
-from geoopt.notes import WARNING, is_warning
+from geoopt.notes import Kind, is_warning
 from geoopt.progress import Progress
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def show_warnings_plainly() -> None:
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if issubclass(category, GeooptWarning):
-            err.print(f"{WARNING}{message}", style="yellow")
+            err.print(Kind.WARNING.saying(str(message)), style="yellow")
         else:
             usual(message, category, *place, **more)
 

@@ -41,7 +41,7 @@ from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.kriging import Kriged
 from geoopt.mine.geometry import BODY, SOLID, centres
 from geoopt.mine.mine import Mine
-from geoopt.notes import VERDICT, about_metal, is_warning, message_of
+from geoopt.notes import Kind, about_metal, is_warning, message_of
 from geoopt.progress import Progress
 
 _MOST_NAMED = 10
@@ -155,7 +155,7 @@ def _judged(grades: Estimate, name: str, domain: Domain) -> Estimate:
         words += f" This is domain {name}."
     _warn(verdict.domain_warnings(name, holes, skill), grades.metal)
     variograms = {"score": domain.simulation.variogram, "grade": domain.kriging.variogram}
-    notes = (VERDICT + words, *grades.notes)
+    notes = (Kind.VERDICT.saying(words), *grades.notes)
     return replace(grades, variograms=variograms, checks=replace(grades.checks, coverage=covered), notes=notes)
 
 
@@ -193,7 +193,7 @@ def _with_bodies(grades: Estimate, geology: Geology, model: JointModel, methods:
     notes = [*(note for note in geology.notes if not is_warning(note)), *body_checks.body_notes(table, model)]
     crossed = quick_crossings(geology, model).table(methods.weights) if figures else None
     if crossed is not None:
-        notes += [VERDICT + words for words in verdict.trust_in_bodies(body_scores(crossed))]
+        notes += [Kind.VERDICT.saying(words) for words in verdict.trust_in_bodies(body_scores(crossed))]
     return replace(
         grades,
         checks=replace(grades.checks, bodies=table, crossings=crossed),

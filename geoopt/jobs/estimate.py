@@ -24,7 +24,7 @@ from geoopt.files.drawings import dxf_bytes
 from geoopt.files.storage import Folder, fingerprint
 from geoopt.jobs.saving import estimates, folders
 from geoopt.jobs.saving.estimates import DRAWING, estimate_names
-from geoopt.notes import VERDICT, as_warning
+from geoopt.notes import as_warning, verdicts_first
 from geoopt.progress import Progress, silent
 from geoopt.study.placeholders import with_marks
 from geoopt.study.settings import rocks_of
@@ -75,9 +75,7 @@ def _weighs(study: Study) -> bool:
 
 def _with_notes(grades: Estimate, study: Study, alerts: Iterable[str] = ()) -> Estimate:
     """The verdict comes first, then what the study's readers noted, then the estimate's own notes."""
-    verdicts = [note for note in grades.notes if note.startswith(VERDICT)]
-    others = [note for note in grades.notes if note not in verdicts]
-    return replace(grades, notes=(*verdicts, *study.notes, *others, *map(as_warning, alerts)))
+    return replace(grades, notes=verdicts_first([*study.notes, *grades.notes, *map(as_warning, alerts)]))
 
 
 def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) -> Estimate:
@@ -173,9 +171,10 @@ def estimate_key(study: Study) -> str:
     wireframes = [(name, [solid.vertices for solid in own]) for name, own in solids]
     core = assayed.drilled_core()
     drilling = samples, study.notes, study.reading, wireframes, core.names, core.starts, core.domains.tolist()
-    treatment = methods.treatment.model_dump(include=set(Treatment.model_fields)), methods.domains, methods.unsampled
-    sections = treatment, list(settings.bodies.items()), settings.discretization, settings.kriging, settings.simulation
-    return fingerprint(drilling, mine, study.truth, study.mined, *sections, metals, settings.rock)
+    # The record is hashed whole, less what is above, so that a new part of it counts by default.
+    treatment = methods.treatment.model_dump(include=set(Treatment.model_fields))
+    sections = methods._asdict() | {"treatment": treatment, "metals": metals, "design": None, "site": None}
+    return fingerprint(drilling, mine, study.truth, study.mined, list(sections.values()))
 
 
 def estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimate:

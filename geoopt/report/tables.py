@@ -14,7 +14,7 @@ from geoopt.economics.metals import Metals
 from geoopt.elements import suffixed
 from geoopt.estimation.estimate import LABELS
 from geoopt.mine.classes import CLASS
-from geoopt.notes import is_warning, merged
+from geoopt.notes import about, is_warning, merged
 from geoopt.report.headline import metal_rows, plan_table
 from geoopt.schedule.plausibility import doubts
 
@@ -122,7 +122,7 @@ def conclusions(comparison: Comparison) -> list[str]:
 def notes_of_models(comparison: Comparison) -> list[str]:
     """The solves' notes. One that does not hold for every model says whose it is."""
     by_model = {LABELS[model]: result.notes for model, result in comparison.results.items()}
-    return merged(by_model, about=lambda note, label: f"{label}: {note}")
+    return merged(by_model, about)
 
 
 def warnings_of(notes: Sequence[str]) -> list[str]:
