@@ -27,7 +27,6 @@ def started_until(text, *arguments):
     return process
 
 
-@pytest.mark.slow
 def test_run_writes_what_the_interface_lists(tmp_path):
     out, ended = tmp_path / "out", run_command("run", write_sample_study(tmp_path / "study"), "--out", tmp_path / "out")
     assert (ended.returncode, "NPV earned: mean" in ended.stdout) == (0, True)

@@ -108,7 +108,6 @@ def test_overbreak_dilutes_once(tmp_path):
     assert not grades.mine.dilution.any()
 
 
-@pytest.mark.slow
 def test_confidence_is_honoured_and_the_validation_set_is_never_seen(tmp_path):
     draws = {"r1": lambda x: np.where(x < 15, 1.0, 6), "r2": lambda x: 9 + 0 * x}
     bold = designed(tmp_path, **draws)

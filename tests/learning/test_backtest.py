@@ -61,8 +61,13 @@ def test_routing_finds_the_milps_own_value_on_one_realization(seed):
     assert (verdict.feasible, verdict.values.objective) == (True, pytest.approx(value, abs=1))
 
 
-@pytest.mark.parametrize(("policy", "observe"), [("stochastic", "mined"), ("ok", "mined"), ("etype", "developed")])
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("policy", "observe"),
+    [
+        ("stochastic", "mined"),
+        *(pytest.param(*more, marks=pytest.mark.slow) for more in [("ok", "mined"), ("etype", "developed")]),
+    ],
+)
 def test_no_policy_sees_a_grade_before_it_is_observed(policy, observe):
     problem = random_problem(3, stopes=12, periods=8)
     start = Start(problem, problem.grades[:, 1], optimize(problem, Effort(work=0.05)).schedule, LITTLE_WORK)

@@ -7,7 +7,25 @@ import numpy as np
 import pytest
 
 import geoopt
-from tests.builders import FREE, THREE_METALS, exact, random_problem, seeds, tiny, with_metals, working, written
+from geoopt.optimizer.retiming import moves as retiming_moves
+from geoopt.optimizer.retiming import retimer as retiming
+from geoopt.optimizer.retiming.state import KEPT
+from geoopt.optimizer.retiming.translation import make_move, to_draft
+from geoopt.optimizer.search import moves as list_moves
+from geoopt.optimizer.search import population
+from geoopt.optimizer.search.annealing import CURRENT
+from tests.builders import (
+    FREE,
+    THREE_METALS,
+    exact,
+    random_problem,
+    seeds,
+    tiny,
+    with_metals,
+    work_budget,
+    working,
+    written,
+)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -81,3 +99,65 @@ def test_a_pile_must_be_rich_in_what_pays_and_poor_in_what_does_not():
     assert broken([1.0, 0.9, 0.06]) == 0
     assert broken([1.0, 1.1, 0.06]) > 0
     assert broken([1.0, 0.9, 0.04]) > 0
+
+
+def blended(seed):
+    """With steady prices, since a search only estimates a cut-off by value where the metals' prices move apart."""
+    problem = with_metals(random_problem(seed, stopes=12, periods=9), seed)
+    metals = {name: geoopt.Metal(**terms) for name, terms in THREE_METALS.items()}
+    return replace(problem, metals=metals, stockpiles=(), risk=geoopt.Risk())
+
+
+def only(monkeypatch, moves, kind):
+    for other in moves.ODDS:
+        monkeypatch.setitem(moves.ODDS, other, float(other == kind))
+
+
+@pytest.mark.parametrize("kind", list_moves.ODDS)
+def test_each_move_of_a_list_prices_several_metals_as_the_checker_does(kind, monkeypatch):
+    only(monkeypatch, list_moves, kind)
+    anneal, penalties = population.anneal, set()
+
+    def watched(network, pricing, chain, *rest):
+        generated = anneal(network, pricing, chain, *rest)
+        values = geoopt.check(search.problem, search.schedule(chain.current)).values
+        assert chain.value[CURRENT] == pytest.approx(values.objective, abs=5)
+        penalties.add(round(values.penalty))
+        return generated
+
+    monkeypatch.setattr(population, "anneal", watched)
+    for seed in range(3):
+        search = population.Search(blended(seed), [seed])
+        search.cool(search.greedy()[:1], work_budget(0.004), 1.0, warmth=100)
+    assert len(penalties) > 3  # The move did change the blends.
+
+
+@pytest.mark.parametrize("kind", retiming_moves.ODDS)
+def test_each_move_of_retiming_prices_several_metals_as_the_checker_does(kind, monkeypatch):
+    anneal, values = retiming.anneal, set()
+
+    def watched(rules, ledger, access, move, *rest):
+        moved = anneal(rules, ledger, access, move, *rest)
+        running = ledger.penalty[KEPT].copy(), ledger.accounts["used"].copy()
+        retimer.enter(move)
+        assert running[0] == pytest.approx(ledger.penalty[KEPT], rel=1e-3, abs=1)
+        assert running[1] == pytest.approx(ledger.accounts["used"], abs=1e-3)
+        return moved
+
+    only(monkeypatch, retiming_moves, kind)
+    monkeypatch.setattr(retiming, "anneal", watched)
+    for seed, problem in enumerate(map(blended, range(6))):
+        search, retimer = population.Search(problem, [seed]), retiming.Retimer(problem, [seed])
+        start = search.schedule(search.greedy()[0])
+        found = retimer.retime(start, work_budget(0.01), 0.5, warmth=30) or start
+        milled = found.extracted * found.processed.sum(axis=1, keepdims=True)
+        stoping = replace(found, developed=0 * found.developed, processed=milled)
+        fresh = retiming.Retimer(problem, [0])
+        value = fresh.enter(make_move(to_draft(fresh.rules, stoping))) + problem.carried.dollars
+        assert value == pytest.approx(geoopt.check(problem, stoping).values.objective, abs=5)
+        values.add(
+            np.array_equal(found.extracted, start.extracted)
+            and np.array_equal(found.backfilled, start.backfilled)
+            and np.allclose(found.processed, start.processed)
+        )
+    assert False in values  # The move did change a schedule.
