@@ -169,7 +169,7 @@ def test_a_solver_that_is_not_built_in():
 def test_capital_that_no_schedule_avoids_does_not_widen_the_gap_at_which_a_solve_stops():
     plain = random_problem(1, stopes=24, periods=14)
     first = optimize(plain, Effort(work=0.5, gap=0))
-    economics = plain.economics.model_copy(update={"capital_cost": first.values.objective})
+    economics = plain.economics.model_copy(update={"capital_cost": (first.values.objective,) + (0.0,) * 13})
     second = optimize(replace(plain, economics=economics), Effort(work=0.5, gap=1.5 * first.gap))
     assert second.status == "gap_reached"
     assert second.gap_dollars == pytest.approx(second.bound - second.values.objective)
