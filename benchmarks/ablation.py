@@ -57,7 +57,6 @@ PARTS = {
     **{f"lists: {kind}": (LISTS, _without_move(list_moves, kind)) for kind in list_moves.ODDS},
     **{f"retiming: {kind}": (RETIMING, _without_move(retiming_moves, kind)) for kind in retiming_moves.ODDS},
     "surrogate": (LISTS, _unscreened),
-    "culling": (LISTS, lambda: mock.patch.object(population, "_CULLS", 0)),
     "consensus": (BLENDS, lambda: mock.patch.object(exploring, "_BY_CONSENSUS", 0)),
     "retiming in full": (BLENDS, lambda: _without_method(phases.Method.FULL_RETIMING)),
     "neighbourhoods and the LP of amounts": (

@@ -9,7 +9,6 @@ from geoopt.optimizer.search.state import (
     FIRST_FILL,
     LEAST_FIRST,
     MOST_FIRST,
-    MOST_OVERRUN,
     OVERRUN,
     PACE,
     UNPLACED,
@@ -21,16 +20,15 @@ from geoopt.schedule.resources import MILL, MINING
 
 _JUST = 1e-4  # The step in key that puts one stope just behind another.
 
-ODDS = {"quota": 2, "rush": 3, "split": 27, "swap": 27, "jump": 24, "followers": 12, "level": 5}
-"""Of each kind of move: a period's quota; a run of stopes hurried; a stope's split; and four changes of the order."""
+ODDS = {"quota": 2, "split": 27, "swap": 27, "jump": 24}
+"""Of each kind of move: a period's quota; a stope's split; and two changes of the order."""
 
-_QUOTA, _RUSH, _SPLIT, _SWAP, _JUMP, _WITH_FOLLOWERS = range(6)
+_QUOTA, _SPLIT, _SWAP, _JUMP = range(4)
 # Each line deals one random number among some choices, by the upper end of each one's share.
 _OF_OVERRUN, _OF_LEAST, _OF_FILL = 0.25, 0.45, 0.6  # the rest change the most that is extracted first
 _OF_PACE = 0.5  # comes first, for a stope that may take over two periods
 _NO_OVERRUN, _ANY_SPLIT, _USUAL_QUOTA, _FULL_PACE = 0.4, 0.8, 0.3, 0.1  # Chances of the plainest choice within a move.
 _QUOTA_SCALES = 100.0  # The largest step of a quota over the smallest.
-_LONGEST_RUSH, _RUSH_OVERRUNS = 12.0, 0.75  # in stopes; and the chance that it may overrun the quotas
 _REDRAWS = 2  # of a stope that is not mined, since moving it mostly changes nothing
 
 
@@ -68,18 +66,6 @@ def _sort(priorities: PriorityList, key: Floats) -> tuple[int, int]:
 
 
 @inlined
-def _shift_followers(network: Network, priorities: PriorityList, key: Floats, position: int, jump: float) -> None:
-    """Move a stope and all that follow from it by the same distance."""
-    key[priorities.order[position]] += jump
-    for later in range(position + 1, network.listed + 1):
-        k = priorities.order[later]
-        if k < network.listed:
-            for edge in range(network.leaders.start[k], network.leaders.start[k + 1]):
-                if key[network.leaders.items[edge]] % 1.0 != 0:
-                    key[k] = later + jump
-
-
-@inlined
 def _reorder(
     network: Network, priorities: PriorityList, key: Floats, stream: Ints, position: int, kind: int
 ) -> tuple[int, int]:
@@ -88,21 +74,15 @@ def _reorder(
         key[priorities.order[slot]] = slot
     # Distances are log-uniform, so that every scale is tried whatever the size of the mine.
     jump = (np.floor((1.0 + count) ** uniform(stream)) + 0.5) * (1 if uniform(stream) < 0.5 else -1)
-    k = priorities.order[position]
-    if kind <= _SWAP:
+    if kind != _JUMP:
         other = min(max(position + int(jump), 0), count - 1)
         early, late = min(position, other), max(position, other)
         key[priorities.order[late]] = early
         _pull_leaders(network, priorities, key)
         key[priorities.order[early]] = late
         jump = 1.0
-    elif kind == _JUMP or k == network.listed:
-        key[k] += jump
-    elif kind == _WITH_FOLLOWERS:
-        _shift_followers(network, priorities, key, position, jump)
     else:
-        for other in range(network.listed):
-            key[other] += jump if network.level[other] == network.level[k] else 0.0
+        key[priorities.order[position]] += jump
     if jump > 0:
         _push_followers(network, priorities, key)
     else:
@@ -126,21 +106,6 @@ def _reshare(network: Network, priorities: PriorityList, stream: Ints, k: int) -
         priorities.share[MOST_FIRST, k] = 1.0
     else:
         priorities.share[MOST_FIRST, k] = between if draw > _ANY_SPLIT else 1 - least
-
-
-@inlined
-def _rush(network: Network, priorities: PriorityList, stream: Ints, position: int) -> int:
-    """Mine a run of stopes each as fast as it can be, and give the last position.
-
-    In a chain of stopes, hurrying any one alone often gains nothing.
-    """
-    last = min(position + int(_LONGEST_RUSH ** uniform(stream)), network.listed)
-    overrun = MOST_OVERRUN * uniform(stream) if uniform(stream) < _RUSH_OVERRUNS else 0.0
-    for at in range(position, last + 1):
-        k = priorities.order[at]
-        if k < network.stopes:
-            priorities.share[MOST_FIRST, k], priorities.share[PACE, k], priorities.share[OVERRUN, k] = 1.0, 1.0, overrun
-    return last
 
 
 @inlined
@@ -176,8 +141,6 @@ def mutate(
     if kind == _QUOTA:
         _requota(network, priorities, stream)
         return 0, network.listed
-    if kind == _RUSH:
-        return position, _rush(network, priorities, stream, position)
     if kind == _SPLIT and priorities.order[position] < network.stopes:
         _reshare(network, priorities, stream, priorities.order[position])
         return position, position

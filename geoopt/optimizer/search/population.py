@@ -1,4 +1,4 @@
-"""Population annealing (Hukushima and Iba, 2003): as several chains cool, copies of the strong replace the weak.
+"""A race of annealing chains, of which the weakest drop out as they cool.
 
 It also makes the priority lists that chains start from: greedy ones, roundings of an LP solution by the time at which
 it has mined some share of each stope, and the list of a given schedule. A *sweep* is one move for each stope.
@@ -21,7 +21,6 @@ from geoopt.optimizer.search.state import (
     FIRST_FILL,
     LEAST_FIRST,
     MOST_FIRST,
-    MOST_OVERRUN,
     OVERRUN,
     PACE,
     USUAL_SHARES,
@@ -54,10 +53,10 @@ _SWEEPS_PER_CHAIN = 20  # Enough to tell a good start from a poor one, before th
 _ROUNDINGS, _FEWEST_STARTS = 12, 4  # A start is the best of so many roundings, and a race has at least so many.
 _SWEEPS_TO_COOL = 100  # With fewer, a hot start loses more than the cooling wins back.
 _TEMPERATURES = 30  # at the least, in a run
-_CULLS = 3  # for each chain, in a run
 _THINNED, _FINALISTS = 0.6, 3  # The weakest chains drop out until, within this share of a run, only so many are left.
 _LEVELS, _WIDTHS = (0.1, 0.9), (0.05, 1.0)  # The share of a stope at which a rounding takes its time, and its blur.
 _SPREAD, _RUSHED = 0.5, 0.75  # The chances that a rounding spreads long campaigns out, and that it starts with a rush.
+_MOST_OVERRUN = 0.5  # of a stope, in a rush; a pile seldom has room for more
 _FEWEST_RUSHED = 0.3  # as a power of the number of stopes
 _NEWEST = 2.0  # How much likelier the newest LP solution is to be rounded than the average one.
 _PARENTS = 3  # Schedules in one consensus: few of the elite, so that the starts of a race still differ.
@@ -152,7 +151,7 @@ class Search:
         if random.random() < _RUSHED:
             first = priorities.order[: int(stopes ** random.uniform(_FEWEST_RUSHED, 1))]
             first = first[first < stopes]
-            priorities.share[OVERRUN, first], priorities.share[PACE, first] = random.uniform(0, MOST_OVERRUN), 1.0
+            priorities.share[OVERRUN, first], priorities.share[PACE, first] = random.uniform(0, _MOST_OVERRUN), 1.0
 
     def encoded(self, schedule: Schedule) -> PriorityList:
         """A priority list that generates a given schedule, or nearly."""
@@ -227,7 +226,7 @@ class Search:
         cold = _COLD * self._stake / fineness
         hot = max(_HOT * warmth * min(sweeps / _SWEEPS_TO_COOL, 1) ** 0.5 * self._stake, cold)
         full_steps = min(_SLICE / self.step_work, sweeps * self.problem.stopes / size / _TEMPERATURES)
-        steps, culled = int(full_steps / (_SURROGATE_WORK if self.network.plain else 1.0)) + 1, 0
+        steps = int(full_steps / (_SURROGATE_WORK if self.network.plain else 1.0)) + 1
         best = max(chains, key=lambda chain: chain.value[BEST])
         while budget.before(until):
             done = (budget.used - begun) / (until - begun)
@@ -241,7 +240,4 @@ class Search:
             best = max(best, *chains, key=lambda chain: chain.value[BEST])
             chains.sort(key=lambda chain: -chain.value[CURRENT])
             del chains[max(math.ceil(size ** (1 - done / _THINNED)), _FINALISTS) :]
-            if len(chains) > 1 and done * _CULLS * size > culled + 2:
-                chains[-1] = make_chain(chains[0].current, chains[0].value[CURRENT], chains[-1].stream)
-                culled += 1
         return best.best

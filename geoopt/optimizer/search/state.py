@@ -26,7 +26,6 @@ _LEAST_STAKE = 0.1  # of the cost of mining a stope, where margins are thin
 # and the most extracted in any period, unless it must catch up.
 MOST_FIRST, FIRST_FILL, OVERRUN, LEAST_FIRST, PACE = range(5)
 USUAL_SHARES = (1.0, 1.0, 0.0, 0.0, 1.0)
-MOST_OVERRUN = 0.5  # in a rush; a pile seldom has room for more
 
 
 class Lists(NamedTuple):
@@ -60,7 +59,6 @@ class Network(NamedTuple):
     due: Ints
     musts: Ints
     duration: Floats
-    level: Ints
     feed_t: Floats
     accounts: Accounts
 
@@ -170,7 +168,6 @@ def make_network(problem: Problem) -> Network:
         due=problem.due,
         musts=np.flatnonzero(mine.must[activity]),
         duration=problem.duration[activity],
-        level=mine.level[activity].astype(np.uint32),
         feed_t=np.maximum(mine.source_feed_t, 1e-9),
         accounts=make_accounts(problem, activity),
     )
@@ -227,7 +224,7 @@ def make_pricing(problem: Problem) -> Pricing:
 
 
 def make_timetable(network: Network, pricing: Pricing) -> Timetable:
-    stopes, periods, activities, piles = network.stopes, network.periods, len(network.level), len(pricing.pile_order)
+    stopes, periods, activities, piles = network.stopes, network.periods, len(network.activity), len(pricing.pile_order)
     sources = network.sources
 
     def whole(*shape: int) -> Ints:
