@@ -5,9 +5,9 @@ The same functions get the model's variables, for the bound, and a schedule's nu
 
 import functools
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import cvxpy as cp
 import numpy as np
@@ -15,11 +15,10 @@ import scipy.sparse as sp
 
 from geoopt.arrays import Bools, Floats
 from geoopt.errors import InputError
-from geoopt.schedule.schedule import Schedule
+from geoopt.mine.settings import Limits
+from geoopt.schedule.prices import Prices
+from geoopt.schedule.schedule import Schedule, Setup
 from geoopt.schedule.tolerances import TOLERANCE
-
-if TYPE_CHECKING:
-    from geoopt.schedule.problem import Problem
 
 CVXPY = threading.RLock()
 """Held while any expression is built, since CVXPY keeps global state."""
@@ -62,12 +61,31 @@ class Plan:
         self.mill_feed_t = mine.source_feed_t @ self.processed + sum(self.reclaimed_t)
 
 
+class Ruled(Setup, Hashable, Protocol):
+    """What this module needs of a Problem, which imports it."""
+
+    @property
+    def rules(self) -> Sequence[Callable[[Plan], Any]]: ...
+    @property
+    def costs(self) -> Sequence[Callable[[Plan], Any]]: ...
+    @property
+    def limits(self) -> Limits: ...
+    @property
+    def prices(self) -> Prices: ...
+    @property
+    def through(self) -> int: ...
+    @property
+    def history(self) -> Schedule: ...
+    def whole(self, schedule: Schedule) -> "tuple[Ruled, Schedule]": ...
+    def _in_whole_life(self, parts: Sequence[Any]) -> "tuple[Ruled, Sequence[Any]]": ...
+
+
 def _constant_parts(schedule: Schedule) -> list[Any]:
     parts = [getattr(schedule, part.name) for part in fields(Schedule)]
     return [list(map(cp.Constant, part)) if n in (3, 5) else cp.Constant(part) for n, part in enumerate(parts)]
 
 
-def plan_of(problem: "Problem", parts: Sequence[Any]) -> Plan:
+def plan_of(problem: Ruled, parts: Sequence[Any]) -> Plan:
     """From the parts of a problem's schedule, in their order. Those of piles are lists."""
     whole, whole_parts = problem._in_whole_life(parts)
     return Plan(whole.mine, whole_parts)
@@ -93,14 +111,14 @@ def _sides(constraint: Any, name: str) -> list[cp.Expression]:
     return [left.args[0] - right, -left.args[0] - right] if isinstance(left, cp.abs) else [constraint.expr]
 
 
-def _excesses(problem: "Problem", plan: Plan) -> Iterator[tuple[str, cp.Expression]]:
+def _excesses(problem: Ruled, plan: Plan) -> Iterator[tuple[str, cp.Expression]]:
     for rule in problem.rules:
         given = rule(plan)
         for constraint in given if isinstance(given, list | tuple) else [given]:
             yield from ((_name(rule), side) for side in _sides(constraint, _name(rule)))
 
 
-def cash_costs(problem: "Problem", plan: Plan) -> list[cp.Expression]:
+def cash_costs(problem: Ruled, plan: Plan) -> list[cp.Expression]:
     """The undiscounted dollars of each own cost, in each period of the whole life."""
     found = [cp.Expression.cast_to_const(cost(plan)) for cost in problem.costs]
     for cost, dollars in zip(problem.costs, found, strict=True):
@@ -117,7 +135,7 @@ class _Gauge(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4)
-def _gauges(whole: "Problem") -> list[_Gauge]:
+def _gauges(whole: Ruled) -> list[_Gauge]:
     """From the rules' values in history alone, and with two random futures after it."""
     random, is_later = np.random.default_rng(0), np.arange(whole.periods) >= whole.through
     past = [getattr(whole.history, part.name) for part in fields(Schedule)]
@@ -142,7 +160,7 @@ def _gauges(whole: "Problem") -> list[_Gauge]:
     ]
 
 
-def excesses(problem: "Problem", plan: Plan) -> list[tuple[str, cp.Expression]]:
+def excesses(problem: Ruled, plan: Plan) -> list[tuple[str, cp.Expression]]:
     """By rule: vectors that must not be above 0, in units of the rule's own size. What history settled is exempt."""
     gauges = _gauges(problem.whole(Schedule.empty(problem))[0])
     return [
@@ -152,7 +170,7 @@ def excesses(problem: "Problem", plan: Plan) -> list[tuple[str, cp.Expression]]:
     ]
 
 
-def broken(whole: "Problem", schedule: Schedule) -> Iterator[tuple[str, int, float]]:
+def broken(whole: Ruled, schedule: Schedule) -> Iterator[tuple[str, int, float]]:
     """Each rule that a schedule breaks, the period from 0 if its entries run over periods, and by how much."""
     with CVXPY:
         sides = [
@@ -167,14 +185,14 @@ def broken(whole: "Problem", schedule: Schedule) -> Iterator[tuple[str, int, flo
             yield name, period, float(excess[wrong[0]])
 
 
-def own_costs(whole: "Problem", schedule: Schedule) -> Floats:
+def own_costs(whole: Ruled, schedule: Schedule) -> Floats:
     with CVXPY:
         return np.sum(
             [_numbers(cost) for cost in cash_costs(whole, Plan(whole.mine, _constant_parts(schedule)))], axis=0
         )
 
 
-def _free_plan(problem: "Problem") -> tuple[cp.Variable, Plan]:
+def _free_plan(problem: Ruled) -> tuple[cp.Variable, Plan]:
     """One vector of all the entries of a schedule, part by part and row by row, and the plan that it makes."""
     shapes = [getattr(Schedule.empty(problem), part.name).shape for part in fields(Schedule)]
     entries, at, parts = cp.Variable(sum(int(np.prod(shape)) for shape in shapes)), 0, []
@@ -189,7 +207,7 @@ def _free_plan(problem: "Problem") -> tuple[cp.Variable, Plan]:
     return entries, plan_of(problem, parts)
 
 
-def faults(problem: "Problem") -> Iterator[str]:
+def faults(problem: Ruled) -> Iterator[str]:
     """What no MILP of a schedule could honour."""
     with CVXPY:
         entries, plan = _free_plan(problem)
@@ -217,7 +235,7 @@ class LinearPart(NamedTuple):
 
 
 @functools.lru_cache(maxsize=2)
-def linear_part(problem: "Problem") -> LinearPart:
+def linear_part(problem: Ruled) -> LinearPart:
     """Those rules and costs that need no helper variables."""
     with CVXPY:
         entries, plan = _free_plan(problem)
