@@ -1,7 +1,6 @@
 """Intercepts, their linking and the shapes, on holes through planes whose answers are known."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
@@ -23,12 +22,11 @@ def drilled(is_ore, places=GRID, extra=(), turn=None):
         depths = np.arange(0, 100, 0.5)
         inside = is_ore(collar + np.outer(depths + 0.25, heading))
         edges = np.flatnonzero(np.diff(np.r_[0, inside, 0])).reshape(-1, 2) * 0.5
-        log = pd.DataFrame(edges, columns=["from", "to"]).assign(domain="ore")
 
         def place(at, collar=collar, heading=heading):
             return (collar + np.outer(at, heading)) @ turn
 
-        holes.append(Hole(f"H{number:03d}", (0.0, 100.0), place, edges, log))
+        holes.append(Hole(f"H{number:03d}", (0.0, 100.0), place, edges, edges, np.full(len(edges), "ore", object)))
     core = core_of(holes)
     return core, core.domains == "ore"
 
@@ -47,9 +45,9 @@ def volume(shape):
 
 
 def test_an_intercept_is_carried_through_a_parting_but_not_to_a_spike():
-    nothing = pd.DataFrame(columns=["from", "to", "domain"])
+    nothing = np.zeros((0, 2)), np.zeros(0, object)
     metres = np.c_[np.arange(30), np.arange(1, 31)].astype(float)
-    core = core_of([Hole("A", (0, 30), lambda at: np.outer(at, [0, 0, -1.0]), metres, nothing)])
+    core = core_of([Hole("A", (0, 30), lambda at: np.outer(at, [0, 0, -1.0]), metres, *nothing)])
     grades = np.array([0] * 5 + [6] * 4 + [0.2] + [5] * 4 + [0] * 10 + [1.5] + [0] * 5, dtype=float)
     found = intercepts_of(core, np.where(ore_by_assays(core, grades, 1.0), 0, -1))
     assert (core.top[found.first].tolist(), core.bottom[found.last].tolist()) == ([5], [14])

@@ -178,7 +178,7 @@ def test_infeasible_limits_are_named_with_their_periods_and_amounts():
 def test_stopes_that_never_fit_are_named():
     notes = " ".join(optimize(tiny([1], mining_t=400, backfill_m3=900)).notes)
     assert '"A" can never be mined: it needs 1,000, and mining_t allows 800 in 2 periods' in notes
-    assert "it has 1,000 m³, and backfill_m3 allows 900 in 1 period" in notes
+    assert "it needs 1,000, and backfill_m3 allows 900 in 1 period" in notes
 
 
 def test_mining_nothing_is_explained_with_the_break_even_grade():
