@@ -29,10 +29,15 @@ class Plan:
 
     Each has the periods of the whole life as its columns, and its rows follow the mine's tables.
 
-    Attributes
+    Parameters
     ----------
     mine
         The stopes and segments, with their ids and any columns of your own.
+    parts
+        Those of a ``Schedule``, in its order. geoopt makes the plan, so you need never give them.
+
+    Attributes
+    ----------
     extracted, backfilled
         Stopes × periods: the fraction of each.
     developed
