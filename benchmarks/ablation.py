@@ -24,18 +24,12 @@ from geoopt.optimizer.formulation import model, rules
 from geoopt.optimizer.formulation.plan import Options
 from geoopt.optimizer.retiming import moves as retiming_moves
 from geoopt.optimizer.search import moves as list_moves
-from geoopt.optimizer.search import neighbourhoods, population
+from geoopt.optimizer.search import neighbourhoods
 
 SEEDS = range(1, 6)
 WORK = {"periods-120": 6, "tight-band": 6, "pillars-60": 6}
 LISTS, RETIMING = ["periods-120"], ["tight-band"]
 BLENDS = ["tight-band", "pillars-60"]
-
-
-def _unscreened():
-    """A network that is not plain has no surrogate."""
-    make = population.make_network
-    return mock.patch.object(population, "make_network", lambda problem: make(problem)._replace(plain=False))
 
 
 def _without_method(method):
@@ -56,7 +50,6 @@ PARTS = {
     "nothing": (list(WORK), contextlib.nullcontext),
     **{f"lists: {kind}": (LISTS, _without_move(list_moves, kind)) for kind in list_moves.ODDS},
     **{f"retiming: {kind}": (RETIMING, _without_move(retiming_moves, kind)) for kind in retiming_moves.ODDS},
-    "surrogate": (LISTS, _unscreened),
     "consensus": (BLENDS, lambda: mock.patch.object(exploring, "_BY_CONSENSUS", 0)),
     "retiming in full": (BLENDS, lambda: _without_method(phases.Method.FULL_RETIMING)),
     "neighbourhoods and the LP of amounts": (

@@ -244,7 +244,7 @@ def _tail_deviation(pricing: Pricing, timetable: Timetable) -> float:
 
 
 @inlined
-def standing_costs(network: Network, pricing: Pricing, timetable: Timetable, closing: int) -> float:
+def _standing_costs(network: Network, pricing: Pricing, timetable: Timetable, closing: int) -> float:
     """The fixed cost up to a closing period, the crews, and the price of each must or limit that is not met."""
     cost = charges(network.accounts, timetable.usage)
     for t in range(closing + 1):
@@ -293,4 +293,4 @@ def appraise(network: Network, pricing: Pricing, priorities: PriorityList, timet
         value -= _own_terms(network, pricing.steering, timetable, count)
     if pricing.cvar_weight > 0:
         value += pricing.cvar_weight * _tail_deviation(pricing, timetable)
-    return value - standing_costs(network, pricing, timetable, closing)
+    return value - _standing_costs(network, pricing, timetable, closing)

@@ -10,6 +10,7 @@ from geoopt.optimizer.search.state import UNPLACED, Network, PriorityList, Timet
 from geoopt.optimizer.search.stoping import book_work, delay_fill, place_stope, work_room
 
 _SLIVER = 1e-4  # Less of a segment than this is not worth opening a period for.
+_FULL_T = 1e-3  # A quota with less room than this is used up.
 
 
 @inlined
@@ -125,45 +126,29 @@ def last_worked(timetable: Timetable, count: int) -> int:
 
 
 @inlined
-def leaders_done(network: Network, timetable: Timetable, k: int) -> int:
-    """The period by which the listed activities before this one are complete; the number of periods if any is not."""
-    done = 0
+def _is_led(network: Network, timetable: Timetable, k: int) -> bool:
+    """Whether the listed activities before this one are placed."""
     for edge in range(network.leaders.start[k], network.leaders.start[k + 1]):
-        last = timetable.last[network.leaders.items[edge]]
-        done = max(done, network.periods if last == UNPLACED else last)
-    return done
-
-
-@inlined
-def first_unfilled(network: Network, priorities: PriorityList, timetable: Timetable, t: int) -> int:
-    """The first period from ``t`` on whose quota is not used up."""
-    while t < network.periods and timetable.feed_t[t] > priorities.quota_t[t] - 1e-3:
-        t += 1
-    return t
-
-
-@inlined
-def clear(timetable: Timetable, activities: int) -> None:
-    timetable.last[:activities] = UNPLACED
-    timetable.feed_t[:], timetable.usage.used[:], timetable.usage.jobs[:] = 0.0, 0.0, 0
+        if timetable.last[network.leaders.items[edge]] == UNPLACED:
+            return False
+    return True
 
 
 @inlined
 def generate(network: Network, priorities: PriorityList, timetable: Timetable) -> int:
     """Fill in the timetable's timing. Gives the number of activities placed."""
-    clear(timetable, len(timetable.last))
-    timetable.ready[:] = 0
+    timetable.last[:] = UNPLACED
+    timetable.feed_t[:], timetable.usage.used[:], timetable.usage.jobs[:] = 0.0, 0.0, 0
     count = unfilled = 0
     for k in priorities.order:
-        unfilled = first_unfilled(network, priorities, timetable, unfilled)
+        while unfilled < network.periods and timetable.feed_t[unfilled] > priorities.quota_t[unfilled] - _FULL_T:
+            unfilled += 1
         if k == network.listed or (unfilled == network.periods and not len(network.musts)):
             break
-        led = leaders_done(network, timetable, k)
-        if led == network.periods:
+        if not _is_led(network, timetable, k):
             continue
         developed, ready, spent = _develop(network, timetable, k, count)
         if k < network.stopes:
-            timetable.ready[k] = ready if ready > led else 0
             placed = place_stope(network, priorities, timetable, k, ready, spent, unfilled)
         else:
             placed = _spread_segment(network, timetable, k, ready, spent, 1)

@@ -14,7 +14,6 @@ from geoopt.optimizer.search.state import (
     UNPLACED,
     Network,
     PriorityList,
-    Timetable,
 )
 from geoopt.schedule.resources import MILL, MINING
 
@@ -51,24 +50,21 @@ def _pull_leaders(network: Network, priorities: PriorityList, key: Floats) -> No
 
 
 @inlined
-def _sort(priorities: PriorityList, key: Floats) -> tuple[int, int]:
-    """Insertion sort, since little is out of place. Gives the first and last positions that changed."""
-    order, first, last = priorities.order, len(priorities.order), -1
+def _sort(priorities: PriorityList, key: Floats) -> bool:
+    """Insertion sort, since little is out of place. Says whether anything was."""
+    order, has_changed = priorities.order, False
     for position in range(1, len(order)):
         k, slot = order[position], position
         while slot > 0 and key[order[slot - 1]] > key[k]:
             order[slot] = order[slot - 1]
             slot -= 1
         order[slot] = k
-        if slot < position:
-            first, last = min(first, slot), position
-    return first, last
+        has_changed |= slot < position
+    return has_changed
 
 
 @inlined
-def _reorder(
-    network: Network, priorities: PriorityList, key: Floats, stream: Ints, position: int, kind: int
-) -> tuple[int, int]:
+def _reorder(network: Network, priorities: PriorityList, key: Floats, stream: Ints, position: int, kind: int) -> bool:
     count = network.listed + 1
     for slot in range(count):
         key[priorities.order[slot]] = slot
@@ -121,27 +117,18 @@ def _requota(network: Network, priorities: PriorityList, stream: Ints) -> None:
 
 @inlined
 def mutate(
-    network: Network,
-    odds: Floats,
-    priorities: PriorityList,
-    timetable: Timetable,
-    key: Floats,
-    stream: Ints,
-    focus: float,
-) -> tuple[int, int]:
-    """Make one random change, and give the first and last positions in the order that it touches.
-
-    The timetable of the unchanged priorities steers it toward stopes that are mined.
-    """
+    network: Network, odds: Floats, priorities: PriorityList, ends: Ints, key: Floats, stream: Ints, focus: float
+) -> bool:
+    """Make one random change, and say whether it was one. The stopes' last periods steer it to those that are mined."""
     position = int(uniform(stream) ** focus * (network.listed + 1))
     for _ in range(_REDRAWS):
-        if priorities.order[position] < network.listed and timetable.last[priorities.order[position]] == UNPLACED:
+        if priorities.order[position] < network.listed and ends[priorities.order[position]] == UNPLACED:
             position = int(uniform(stream) * (network.listed + 1))
     kind = drawn(odds, stream)
     if kind == _QUOTA:
         _requota(network, priorities, stream)
-        return 0, network.listed
+        return True
     if kind == _SPLIT and priorities.order[position] < network.stopes:
         _reshare(network, priorities, stream, priorities.order[position])
-        return position, position
+        return True
     return _reorder(network, priorities, key, stream, position, kind)

@@ -28,11 +28,11 @@ from geoopt.optimizer.search.state import (
     PriorityList,
     make_network,
     make_pricing,
+    make_timetable,
     stake_in_a_stope,
     to_schedule,
     usual_margins,
 )
-from geoopt.optimizer.search.surrogate import make_timetables
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.resources import MILL, MINING
 from geoopt.schedule.schedule import Schedule
@@ -42,9 +42,7 @@ _HOT, _COLD = 0.012, 0.0012  # Temperatures, as fractions of what is at stake in
 # moves are aimed at them early in a run, and at the last ones late. Both go by a power of periods over the usual.
 _USUAL_PERIODS, _FINENESS_POWER, _LAST_FOCUS_POWER = 25, 0.6, -0.4
 _MOST_CHAINS = 20
-_DOUBT = 0.03  # The least benefit of the doubt that a surrogate gets, as the same fraction.
-_SURROGATE_WORK = 0.25  # The work of a surrogate, in full generations.
-_UNSCREENED_WORK = 0.05  # The same of a move that has no surrogate.
+_MOVE_WORK = 0.05  # The work of making a move, in generations.
 _STEP_WORK = 1e-6  # Of one full generation; the next three are for each activity, period and grade.
 _ACTIVITY_WORK, _PERIOD_WORK, _GRADE_WORK = 5.5e-8, 2e-7, 1.5e-10
 _CALL_WORK, _SETTLING_WORK, _PYTHON_WORK = 2, 1.2, 2e-5  # Generations in a call and for each move; a call from Python.
@@ -93,7 +91,7 @@ class Search:
 
     def __init__(self, problem: Problem, seed: Sequence[int]) -> None:
         self.problem, self.network, self.pricing = problem, make_network(problem), make_pricing(problem)
-        self._timetables = make_timetables(self.network, self.pricing)
+        self._timetable = make_timetable(self.network, self.pricing)
         self._random = np.random.default_rng(list(seed))
         self._rank = np.argsort(problem.mine.order)[self.network.activity[: self.network.listed]]
         self._last_first = np.argsort(-self._rank)
@@ -103,7 +101,6 @@ class Search:
         self._stake = stake_in_a_stope(problem)
         self.step_work = _STEP_WORK + _ACTIVITY_WORK * len(mine.activity_ids) + _PERIOD_WORK * problem.periods
         self.step_work += _GRADE_WORK * self.pricing.blend.head[1:].size
-        self._trial_work = _SURROGATE_WORK if self.network.plain else _UNSCREENED_WORK
 
     def _priorities(self, key: Floats, wanted: Bools) -> PriorityList:
         """The listed activities in the order of a key, with the unwanted last, mended to obey precedence."""
@@ -188,11 +185,11 @@ class Search:
         return priorities
 
     def value(self, priorities: PriorityList) -> float:
-        return appraise(self.network, self.pricing, priorities, self._timetables.full)
+        return appraise(self.network, self.pricing, priorities, self._timetable)
 
     def schedule(self, priorities: PriorityList) -> Schedule:
         self.value(priorities)
-        return to_schedule(self.network, self._timetables.full)
+        return to_schedule(self.network, self._timetable)
 
     def _sweeps(self, budget: Budget, until: float) -> float:
         return max(until - budget.used, 0) * budget.total / self.step_work / self.problem.stopes
@@ -225,18 +222,15 @@ class Search:
         fineness = max(self.problem.periods / _USUAL_PERIODS, 1) ** _FINENESS_POWER
         cold = _COLD * self._stake / fineness
         hot = max(_HOT * warmth * min(sweeps / _SWEEPS_TO_COOL, 1) ** 0.5 * self._stake, cold)
-        full_steps = min(_SLICE / self.step_work, sweeps * self.problem.stopes / size / _TEMPERATURES)
-        steps = int(full_steps / (_SURROGATE_WORK if self.network.plain else 1.0)) + 1
+        steps = int(min(_SLICE / self.step_work, sweeps * self.problem.stopes / size / _TEMPERATURES)) + 1
         best = max(chains, key=lambda chain: chain.value[BEST])
         while budget.before(until):
             done = (budget.used - begun) / (until - begun)
             focus = fineness ** (1 + done * (_LAST_FOCUS_POWER - 1))
-            stage = Stage(
-                temperature=hot * (cold / hot) ** done, doubt=_DOUBT * self._stake, focus=focus, odds=thresholds(ODDS)
-            )
+            stage = Stage(hot * (cold / hot) ** done, focus, thresholds(ODDS))
             for chain in chains:
-                generated = anneal(self.network, self.pricing, chain, self._timetables, steps, stage)
-                budget.spend((_CALL_WORK + _SETTLING_WORK * generated + self._trial_work * steps) * self.step_work)
+                generated = anneal(self.network, self.pricing, chain, self._timetable, steps, stage)
+                budget.spend((_CALL_WORK + _SETTLING_WORK * generated + _MOVE_WORK * steps) * self.step_work)
             best = max(best, *chains, key=lambda chain: chain.value[BEST])
             chains.sort(key=lambda chain: -chain.value[CURRENT])
             del chains[max(math.ceil(size ** (1 - done / _THINNED)), _FINALISTS) :]

@@ -66,13 +66,11 @@ class Network(NamedTuple):
 class Pricing(NamedTuple):
     """What work is worth, in discounted dollars, and the limits on routing."""
 
-    usual_revenue_t: Floats  # periods: the mean of a tonne of feed
-    richness: Floats  # sources: that revenue undiscounted, and averaged over the periods
+    richness: Floats  # sources: the undiscounted revenue of a tonne of feed, averaged over the periods
     steering: Steering
     fixed: Floats
     carried: Carried
     must_cost: float  # of each activity that must be completed and is not
-    margin: Floats  # sources × periods: roughly what mining and milling the whole of one then is worth
     blend: Blend
     mean_head: Floats  # tallies × sources, as is the next by periods; both are 0 for ORE
     worth: Floats
@@ -101,7 +99,6 @@ class Timetable(NamedTuple):
     first: Ints
     last: Ints
     filled: Ints  # the last period of each stope's fill
-    ready: Ints  # when each stope's development is done, if that is what it waits for; else 0
     deadline: Ints
     clock: Floats  # the part of its last period that each activity's chain has used; later, of its deadline
     placed: Ints  # activities, in the order of their placing
@@ -150,7 +147,7 @@ def make_network(problem: Problem) -> Network:
         stopes=stopes,
         sources=len(mine.sources),
         listed=listed,
-        plain=bool(listed == stopes and links.paced.all() and not mine.duration.any() and not problem.rules),
+        plain=bool(listed == stopes and links.paced.all() and not mine.duration.any()),
         periods=problem.periods,
         extraction=problem.extraction,
         filling=problem.filling,
@@ -173,19 +170,14 @@ def make_network(problem: Problem) -> Network:
     )
 
 
-def margins(problem: Problem) -> Floats:
-    """Sources × periods: discounted cash. A stope bears an equal share of the drives and crosscuts."""
+def usual_margins(problem: Problem) -> Floats:
+    """The undiscounted cash of each source. A stope bears an equal share of the drives and crosscuts."""
     mine, stopes = problem.mine, problem.stopes
     accounts = make_accounts(problem, np.arange(len(mine.work)))
     cost = accounts.work_cost[:, :-1]
     margin = np.maximum(accounts.mill_margin, 0) * mine.source_feed_t[:, None] - cost[mine.sources]
     margin[:stopes] -= accounts.fill_cost + (mine.operational & (mine.segment_ore_t == 0)) @ cost[stopes:] / stopes
-    return np.asarray(margin)
-
-
-def usual_margins(problem: Problem) -> Floats:
-    """Of each source, undiscounted."""
-    return np.asarray(margins(problem).sum(axis=1) / problem.prices.discount.sum())
+    return np.asarray(margin.sum(axis=1) / problem.prices.discount.sum())
 
 
 def stake_in_a_stope(problem: Problem) -> float:
@@ -199,7 +191,6 @@ def make_pricing(problem: Problem) -> Pricing:
     metals, pile_richness = tallied_metals(problem, for_downside=True), problem.reclaim_revenue_t.mean(axis=1)
     inflows = [band.high for band in problem.bands.inflow_t]
     return Pricing(
-        usual_revenue_t=prices.discount * problem.revenue_t.mean(axis=0),
         richness=problem.revenue_t.mean(axis=1),
         steering=make_steering(problem, _numbering(problem.mine)[0]),
         fixed=prices.discount * prices.fixed,
@@ -207,7 +198,6 @@ def make_pricing(problem: Problem) -> Pricing:
             dollars=float(problem.carried.dollars), surplus=problem.carried.surplus.copy()
         ),
         must_cost=problem.shortfall_cost * float(problem.mine.rock_t.mean()),
-        margin=margins(problem),
         blend=make_blend(problem, metals),
         mean_head=np.array([np.zeros(len(problem.mine.sources)), *problem.mean_heads[metals]]),
         worth=prices.discount * np.array([np.zeros(problem.periods), *prices.metal[metals]]),
@@ -235,7 +225,6 @@ def make_timetable(network: Network, pricing: Pricing) -> Timetable:
         first=whole(activities),
         last=whole(activities),
         filled=whole(stopes),
-        ready=whole(stopes),
         deadline=whole(activities),
         clock=np.zeros(activities),
         placed=np.zeros(activities, dtype=np.uint32),

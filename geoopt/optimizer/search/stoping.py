@@ -115,12 +115,6 @@ def _book_fill(network: Network, timetable: Timetable, k: int, change: int) -> N
 
 
 @inlined
-def book_stope(network: Network, timetable: Timetable, k: int) -> None:
-    book_work(network, timetable, k, 1)
-    _book_fill(network, timetable, k, 1)
-
-
-@inlined
 def place_stope(
     network: Network, priorities: PriorityList, timetable: Timetable, k: int, ready: int, spent: float, start: int
 ) -> bool:
@@ -144,7 +138,8 @@ def place_stope(
         filled = UNPLACED if end == UNPLACED else _spread_fill(network, priorities, timetable, k, end)
         if filled != UNPLACED and filled + network.cure_periods < opens:
             timetable.first[k], timetable.last[k], timetable.filled[k] = start, end, filled
-            book_stope(network, timetable, k)
+            book_work(network, timetable, k, 1)
+            _book_fill(network, timetable, k, 1)
             return True
         start += 1
     return False
