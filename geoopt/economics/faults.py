@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from geoopt.economics.metals import Metals, NamedMetal
+from geoopt.economics.plants import Plant
 from geoopt.elements import GRAMS_IN, pure_grade, usual_of
+from geoopt.errors import InputError
 from geoopt.mine.per_period import Range
-from geoopt.mine.settings import Stockpile, Targets
-from geoopt.settings import Settings
+from geoopt.mine.settings import MILL_NAME, Stockpile, Targets
+from geoopt.settings import Settings, differs_from_default
 
 GOLD_KEYS = {
     "economics.price_per_oz": "each metal's price",
@@ -77,10 +79,34 @@ def _pile_faults(pile: Stockpile, metals: Metals) -> Iterator[str]:
         return
     stated = set(grade) if isinstance(grade, dict) else set()
     is_plain = len(metals) == 1 and "reclaim_grade" in pile.model_fields_set
-    if grade != "auto" and not is_plain and (missing := [name for name in metals.names if name not in stated]):
+    if (
+        not isinstance(grade, str)
+        and not is_plain
+        and (missing := [name for name in metals.names if name not in stated])
+    ):
         yield f"{key}.reclaim_grade: needs a grade for each metal, as in {{ {missing[0]} = 0.5 }}"
     if pile.inflow_grade != Range():
         yield f"{key}.inflow_grade: is for a study of gold alone"
+
+
+def _plant_faults(plant: Plant, metals: Metals) -> Iterator[str]:
+    key = f"plants.{plant.name}"
+    yield from unknown_metals(f"{key}.recovery", plant.recovery, metals)
+    yield from unknown_metals(f"{key}.metals", plant.metals, metals)
+    yield from unknown_metals(f"{key}.targets.metals", plant.targets and plant.targets.metals, metals)
+    if not metals.are_named:
+        return
+    stated = plant.recovery if isinstance(plant.recovery, dict) else metals.names if len(metals.sold) == 1 else ()
+    if missing := [metal.name for metal in metals.sold if metal.name not in stated]:
+        yield f"{key}.recovery: needs one for each metal that has a price, as in {{ {missing[0]} = 0.8 }}"
+    if plant.selling_cost_per_oz is not None:
+        yield f"{key}.selling_cost_per_oz: is for a study of gold alone; with [metals], state {key}.metals"
+    yield from (f"{key}.{fault}" for fault in gold_keys({"targets": plant.targets}, differs_from_default))
+    try:
+        own = [fault for metal in metals.at(plant) if metal.name in plant.metals for fault in _term_faults(metal)]
+    except InputError as error:
+        own = [f"metals: {problem}" for problem in error.problems]
+    yield from (f"{key}.{fault}" for fault in own)
 
 
 def metal_faults(metals: Metals, targets: Targets | None, piles: Sequence[Stockpile]) -> Iterator[str]:
@@ -90,3 +116,9 @@ def metal_faults(metals: Metals, targets: Targets | None, piles: Sequence[Stockp
         yield from unknown_metals("targets.metals", targets.metals, metals)
     for pile in piles:
         yield from _pile_faults(pile, metals)
+    names = [MILL_NAME, *(plant.name for plant in metals.plants)]
+    for name in sorted({name for name in names if names.count(name) > 1}):
+        hint = "; that is the name of the study's own mill" if name == MILL_NAME else ""
+        yield f'two plants have the same name, "{name}"{hint}'
+    for plant in metals.plants:
+        yield from _plant_faults(plant, metals)

@@ -5,7 +5,7 @@ A study without ``[metals]`` has one, gold, which has no name and takes its term
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -13,9 +13,11 @@ import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, ValidationError, model_validator
 
 from geoopt.arrays import Floats
+from geoopt.economics.plants import Plant
+from geoopt.economics.recovery import Recovery, at_best, paying_grade
 from geoopt.economics.settings import Economics
 from geoopt.elements import GRAMS_IN, GRAMS_PER_TONNE_IN, label_of, suffixed, told, usual_of
-from geoopt.mine.per_period import FractionPerPeriod, PerPeriod
+from geoopt.mine.per_period import FractionPerPeriod, PerPeriod, is_curve
 from geoopt.settings import NonNegative, Positive, Settings
 from geoopt.sizes import MOST_METALS
 
@@ -59,7 +61,8 @@ class Metal(Settings):
     refining_per_lb, refining_per_t, refining_per_oz
         Dollars on the payable metal, in one of these forms.
     recovery, payable
-        The fractions of the metal that the mill recovers, and of that which the smelter pays for.
+        The fractions of the metal that the mill recovers, and of that which the smelter pays for. The first may
+        be a curve: pairs of head grade and recovery.
     concentrate_grade
         In the metal's unit, if it makes a concentrate. The next two need it.
     deduction
@@ -83,7 +86,7 @@ class Metal(Settings):
     refining_per_lb: PerPeriod | None = None
     refining_per_t: PerPeriod | None = None
     refining_per_oz: PerPeriod | None = None
-    recovery: FractionPerPeriod = 1.0
+    recovery: Recovery = 1.0
     payable: FractionPerPeriod = 1.0
     concentrate_grade: Positive | None = None
     deduction: NonNegative = 0.0
@@ -162,7 +165,10 @@ class NamedMetal(NamedTuple):
 
 
 class Sale(NamedTuple):
-    """What comes of a tonne of feed that has one unit of grade. All but the royalty are metals × periods."""
+    """What comes of a tonne of feed that has one unit of paying grade.
+
+    All but the royalty are metals × periods.
+    """
 
     payable: Floats  # in the quantity by which the metal is priced
     price: Floats
@@ -179,32 +185,68 @@ def _sold(metal: NamedMetal, by_period: EachPeriod) -> tuple[Floats, Floats, Flo
     terms, nothing = metal.terms, by_period(0.0)
     if terms.price is None:
         return nothing, nothing, nothing
-    paid, treatment = by_period(terms.payable), nothing
+    recovery, paid, treatment = by_period(at_best(terms.recovery)), by_period(terms.payable), nothing
     if terms.concentrate_grade:
         paid = np.minimum(paid, 1 - terms.deduction / terms.concentrate_grade)
-        treatment = by_period(terms.recovery) * by_period(terms.treatment_per_t) / terms.concentrate_grade
-    payable_g = by_period(terms.recovery) * paid * GRAMS_PER_TONNE_IN[metal.unit]
+        treatment = recovery * by_period(terms.treatment_per_t) / terms.concentrate_grade
+    payable_g = recovery * paid * GRAMS_PER_TONNE_IN[metal.unit]
     refined_by, refining = terms.refining
     charges = payable_g / GRAMS_IN[refined_by] * by_period(refining) + treatment
     return payable_g / GRAMS_IN[metal.sold_by], by_period(terms.price[1]), charges
 
 
+def _terms_at(plant: Plant, name: str, metal: Metal) -> Metal:
+    own = plant.metals[name].model_dump(exclude_none=True) if name in plant.metals else {}
+    terms = metal.model_dump()
+    if any(key.startswith("refining") for key in own):
+        terms = {key: value for key, value in terms.items() if not key.startswith("refining")}
+    recovery = plant.recovery.get(name, metal.recovery) if isinstance(plant.recovery, dict) else plant.recovery
+    return Metal(**terms | own | {"recovery": recovery})
+
+
 @dataclass(frozen=True)
 class Metals:
-    """All the metals of a study, in order."""
+    """All the metals of a study, in order, on the mill's terms."""
 
     each: tuple[NamedMetal, ...]
     money: Economics
+    plants: tuple[Plant, ...] = ()  # beside the mill
 
     @classmethod
-    def of(cls, stated: Mapping[str, Metal], money: Economics) -> "Metals":
+    def of(cls, stated: Mapping[str, Metal], money: Economics, plants: Sequence[Plant] = ()) -> "Metals":
         named = [NamedMetal(name, metal.unit or usual_of(name).unit, metal) for name, metal in stated.items()]
         gold = Metal(
             price_per_oz=money.price_per_oz,
             refining_per_oz=money.selling_cost_per_oz,
             recovery=money.processing_recovery,
         )
-        return cls(tuple(named or [NamedMetal("", "g/t", gold)]), money)
+        return cls(tuple(named or [NamedMetal("", "g/t", gold)]), money, tuple(plants))
+
+    def at(self, plant: Plant) -> "Metals":
+        """The same metals, as if another plant were the mill."""
+        own = {"processing_cost_per_t": plant.processing_cost_per_t}
+        if not self.are_named:
+            own["processing_recovery"] = plant.recovery
+        if plant.selling_cost_per_oz is not None:
+            own["selling_cost_per_oz"] = plant.selling_cost_per_oz
+        stated = {metal.name: _terms_at(plant, metal.name, metal.terms) for metal in self if metal.name}
+        return Metals.of(stated, self.money.model_copy(update=own))
+
+    @property
+    def by_plant(self) -> list["Metals"]:
+        """On the terms of the mill, and then of each other plant."""
+        return [self, *map(self.at, self.plants)]
+
+    @property
+    def has_curve(self) -> bool:
+        """Whether any recovery follows the grade."""
+        return any(is_curve(metal.terms.recovery) for metal in self.sold)
+
+    def paying(self, heads: Floats) -> Floats:
+        """The grades at which feed is sold, with the metals as the first axis. A curve lowers those of poor feed."""
+        if not self.has_curve:
+            return heads
+        return np.array([paying_grade(metal.terms.recovery, own) for metal, own in zip(self, heads, strict=True)])
 
     def __iter__(self) -> Iterator[NamedMetal]:
         return iter(self.each)
@@ -261,9 +303,21 @@ class Metals:
     def worth(self) -> Floats:
         """The net smelter return of each metal, in dollars per tonne and unit of grade, averaged over the periods."""
         settings = [self.money.royalty, *(value for metal in self for _, value in metal.terms)]
-        periods = max((len(value) for value in settings if isinstance(value, tuple)), default=1)
+        periods = max((len(value) for value in settings if isinstance(value, tuple) and not is_curve(value)), default=1)
         return np.asarray(self.sale(lambda value: np.resize(np.asarray(value, dtype=float), periods)).net.mean(axis=1))
 
+    def best_worth(self) -> Floats:
+        """The same at whichever plant pays the most for each."""
+        return np.asarray(np.max([metals.worth() for metals in self.by_plant], axis=0))
+
     def value(self, grades: Floats) -> Floats:
-        """The net smelter return of some grades, in dollars per tonne."""
-        return np.tensordot(self.worth(), self.split(grades), 1)
+        """The net smelter return of some in-situ grades in dollars per tonne, at the plant that earns the most.
+
+        What that plant costs less than the mill counts as return, so that one cut-off serves for all of them.
+        """
+        kept, found = self.money.mining_recovery, []
+        for metals in self.by_plant:
+            paying = metals.paying(kept * self.split(grades)) / kept if metals.has_curve else self.split(grades)
+            saved = np.mean(self.money.processing_cost_per_t) - np.mean(metals.money.processing_cost_per_t)
+            found.append(np.tensordot(metals.worth(), paying, 1) + saved / kept)
+        return np.asarray(np.max(found, axis=0))

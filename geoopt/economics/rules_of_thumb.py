@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geoopt.economics.metals import Metals
 from geoopt.economics.settings import Economics
+
+_GRADES = np.geomspace(1e-3, 1e4, 20_000)  # in g/t, among which a break-even grade is sought
 
 
 def taylor_life_years(ore_t: float) -> float:
@@ -57,3 +60,12 @@ def break_even_cutoff(money: Economics, worth: float = 1.0) -> float:
     ``worth`` is the dollars in a tonne for each unit of the cut-off: 1 for a net smelter return.
     """
     return stoping_cost_per_t(money) / (worth * money.mining_recovery) if worth > 0 else math.inf
+
+
+def break_even_worth(metals: Metals) -> float:
+    """The dollars in a tonne for each g/t of gold alone, at the lowest grade that pays in any plant."""
+    if metals.are_named or not (metals.plants or metals.has_curve):
+        return float(metals.worth().sum())
+    needed = break_even_cutoff(metals.money)
+    pays = metals.value(_GRADES) >= needed
+    return float(needed / _GRADES[pays.argmax()]) if pays.any() and needed else float(metals.best_worth().sum())

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from geoopt.mine.per_period import Fraction, FractionPerPeriod, PerPeriod, Rate, RatePerPeriod
+from geoopt.economics.recovery import Recovery
+from geoopt.mine.per_period import Fraction, PerPeriod, Rate, RatePerPeriod
 from geoopt.settings import NonNegative, Settings
 
 
@@ -30,7 +31,8 @@ class Economics(Settings):
     discount_rate
         A fraction for each year.
     mining_recovery, processing_recovery
-        The fractions of the metal that leave the stope, and that the mill recovers.
+        The fractions of the metal that leave the stope, and that the mill recovers. The second may be a curve: pairs
+        of head grade and recovery.
     mining_cost_per_t, processing_cost_per_t, backfill_cost_per_t
         Dollars per tonne of rock hoisted, of mill feed, and of the stope that is filled.
     development_cost_per_m
@@ -52,7 +54,7 @@ class Economics(Settings):
     selling_cost_per_oz: PerPeriod = 0.0
     discount_rate: Rate = 0.08
     mining_recovery: Annotated[Fraction, Field(gt=0)] = 0.93
-    processing_recovery: FractionPerPeriod = 1.0
+    processing_recovery: Recovery = 1.0
     mining_cost_per_t: PerPeriod = 96.04
     processing_cost_per_t: PerPeriod = 15.21
     backfill_cost_per_t: PerPeriod = 15.0

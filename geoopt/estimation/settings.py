@@ -12,6 +12,7 @@ from geoopt.access.stability import RockMass
 from geoopt.arrays import Floats
 from geoopt.design.settings import Design
 from geoopt.economics.metals import Metals
+from geoopt.economics.rules_of_thumb import break_even_worth
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.neighbourhood import Neighbourhood
 from geoopt.geostats.variogram import Variogram
@@ -131,7 +132,7 @@ class Methods(NamedTuple):
     @property
     def weights(self) -> Floats:
         """What a unit of each metal counts for against the design's cut-off, which is a value or else gold's grade."""
-        return np.eye(len(self.metals))[0] if self.design.cutoff_value is None else self.metals.worth()
+        return np.eye(len(self.metals))[0] if self.design.cutoff_value is None else self.metals.best_worth()
 
     @property
     def set_apart(self) -> set[str]:
@@ -142,8 +143,8 @@ class Methods(NamedTuple):
 
     @property
     def cutoff_worth(self) -> float:
-        """The net smelter return of a tonne, for each unit of the design's cut-off."""
-        return float(self.metals.worth().sum()) if self.design.cutoff_value is None else 1.0
+        """The net smelter return of a tonne, for each unit of the design's cut-off, near break-even."""
+        return break_even_worth(self.metals) if self.design.cutoff_value is None else 1.0
 
     def against_cutoff(self, grades: Floats) -> Floats:
         """Some grades in the unit of the design's cut-off."""

@@ -147,6 +147,14 @@ def estimate_key(study: Study) -> str:
         methods.design.method == "slice" or settings.layout.method == "drawn"
     ):  # The network, and which bodies pay for theirs, follow from the prices.
         mine += settings.economics.model_dump(include=_OF_ACCESS), methods.cutoff_worth
+    if settings.plants or methods.metals.has_curve:
+        mine += (
+            [
+                (own.worth(), own.money.processing_cost_per_t, [m.terms.recovery for m in own])
+                for own in methods.metals.by_plant
+            ],
+            settings.economics.mining_recovery,
+        )
     if study.block_model:
         hashes = [digest for name, digest in sorted(study.hashes.items()) if name != study.path.name]
         return fingerprint(

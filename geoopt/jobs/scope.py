@@ -52,7 +52,7 @@ def _faults(settings: StudySettings, terms: Terms) -> Iterator[str]:
         yield "needs a finite limits.processing_t above 0, which is the size that its costs describe"
     if settings.actuals:
         yield "has [actuals], so its size is settled; use geoopt sweep to try other limits"
-    if settings.tracked.worth().max() <= 0:
+    if settings.tracked.best_worth().max() <= 0:
         yield "has no metal that is worth anything, so no cut-off breaks even"
     if settings.design.cutoff_value is None and settings.scope.cutoff_value != Span() and not settings.metals:
         yield "states scope.cutoff_value, so it needs design.cutoff_value too"

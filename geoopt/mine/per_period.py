@@ -10,6 +10,9 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator, model_vali
 from geoopt.arrays import Floats
 from geoopt.settings import NonNegative, Settings
 
+LISTED_SECTIONS = ("stockpiles", "resources", "plants")
+"""The sections that a study may have several of."""
+
 
 def _numbers(value: Any, *, unlimited: bool = False, signed: bool = False) -> float | tuple[float, ...]:
     many = isinstance(value, list | tuple | np.ndarray)
@@ -54,6 +57,11 @@ Rate = Annotated[NonNegative, AfterValidator(_rate)]
 Fraction = Annotated[NonNegative, AfterValidator(_fraction)]
 FractionPerPeriod = Annotated[PerPeriod, AfterValidator(_fraction)]
 RatePerPeriod = Annotated[PerPeriod, AfterValidator(_rates)]
+
+
+def is_curve(value: Any) -> bool:
+    """Whether a checked setting is pairs of a grade and a value, and so is no list by period."""
+    return isinstance(value, tuple) and bool(value) and isinstance(value[0], tuple)
 
 
 def by_period(value: float | tuple[float, ...], periods: int) -> Floats:
@@ -103,5 +111,5 @@ def wrong_lengths(name: str, value: Any, periods: int) -> Iterator[str]:
             yield from wrong_lengths(f"{name}[{number}]", inner, periods)
     elif name == "economics.capital_cost" and isinstance(value, tuple) and 0 < len(value) <= periods:
         return  # Capital is mostly spent at the start, so its list may stop short.
-    elif isinstance(value, tuple) and len(value) != periods and name not in ("stockpiles", "resources"):
+    elif isinstance(value, tuple) and len(value) != periods and name not in LISTED_SECTIONS and not is_curve(value):
         yield f"{name}: the list has {len(value)} values, but limits.periods is {periods}"

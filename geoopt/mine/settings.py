@@ -21,6 +21,8 @@ from geoopt.settings import Name, Positive, Settings, Whole
 from geoopt.sizes import MOST_PERIODS
 
 KINDS = ("capital", "ventilation", "operational", "orepass")
+MILL_NAME = "mill"
+"""Among the plants, that of the one which ``[economics]`` and ``[limits]`` describe."""
 YEARS = (1900, 2200)
 """A whole number in this range is a year, since no study has so many periods."""
 
@@ -192,14 +194,14 @@ class Targets(Settings):
 
 def _grade(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < math.inf:
-        raise ValueError('should be a grade in g/t, a table of grades by metal, or "auto"')
+        raise ValueError('should be a grade in g/t, a table of grades by metal, "mixed" or "auto"')
     return float(value)
 
 
 def _reclaim_grade(value: Any) -> float | str | dict[str, float]:
     if isinstance(value, dict):
         return {name: _grade(grade) for name, grade in value.items()}
-    return value if isinstance(value, str) and value == "auto" else _grade(value)
+    return value if isinstance(value, str) and value in ("mixed", "auto") else _grade(value)
 
 
 class Stockpile(Settings):
@@ -210,7 +212,8 @@ class Stockpile(Settings):
     name
         By which schedules know it.
     reclaim_grade
-        The head grade in g/t at which the plan values reclaimed ore, or "auto". The inflow must average this.
+        With "mixed", reclaim has the grades of what the pile holds, in each realization. Otherwise it is the head
+        grade in g/t at which the plan values reclaimed ore, or "auto", and the inflow must average this.
         With metals it is a grade for each, by name. A metal that has no price must average no more than its own.
     inflow_grade
         A soft target for the g/t of each period's inflow.
@@ -228,6 +231,11 @@ class Stockpile(Settings):
     inflow_t: Annotated[Range, as_range()] = Range()
     capacity_t: MostPerPeriod = math.inf
     rehandling_cost_per_t: PerPeriod = 0.5
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it is planned as it really mixes, and not at a stated grade."""
+        return bool(self.reclaim_grade == "mixed")
 
 
 class Risk(Settings):

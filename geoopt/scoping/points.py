@@ -47,7 +47,7 @@ def quick_effort(mine: Mine, effort: Effort) -> Effort:
 def valued(grades: Estimate, terms: Terms, rate_t: float, scoping: Scoping, effort: Effort) -> Valued:
     """Raises NoScheduleError if the scaled limits cannot be met."""
     at_rate = resized(terms, rate_t, terms.limits.periods, scoping).limits
-    mine = planned_mine(grades, at_rate, Metals.of(terms.metals, terms.economics), terms.classes)
+    mine = planned_mine(grades, at_rate, Metals.of(terms.metals, terms.economics, terms.plants), terms.classes)
     grades = replace(grades, mine=mine)
     k, minima = rate_t / terms.rate_t, lower_limits(terms)
 

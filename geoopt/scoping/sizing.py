@@ -8,13 +8,14 @@ import numpy as np
 
 from geoopt.arrays import Floats
 from geoopt.economics.metals import Metal
+from geoopt.economics.plants import Plant
 from geoopt.economics.settings import Economics
 from geoopt.estimation.classes import Classing
 from geoopt.mine.mine import Mine
-from geoopt.mine.per_period import Range
+from geoopt.mine.per_period import Range, is_curve
 from geoopt.mine.settings import KINDS, Limits, Resource, Risk, Stockpile, Targets
 from geoopt.schedule.horizon import Horizon
-from geoopt.schedule.problem import Problem
+from geoopt.schedule.problem import Problem, problem_of
 from geoopt.scoping.settings import Scoping
 from geoopt.settings import Settings
 from geoopt.sizes import MOST_PERIODS, MOST_STOPE_PERIODS
@@ -34,19 +35,10 @@ class Terms(NamedTuple):
     metals: Mapping[str, Metal] = {}
     classes: Classing = Classing()
     resources: tuple[Resource, ...] = ()
+    plants: tuple[Plant, ...] = ()
 
     def problem(self, mine: Mine, grades: Floats) -> Problem:
-        return Problem(
-            mine,
-            grades,
-            self.economics,
-            self.limits,
-            self.targets,
-            self.stockpiles,
-            self.risk,
-            metals=self.metals,
-            resources=self.resources,
-        )
+        return problem_of(self, mine, grades)
 
     @property
     def rate_t(self) -> float:
@@ -62,7 +54,7 @@ def _over(value: Any, periods: int) -> Any:
     """Settings whose lists by period are cut short, or go on with their last value."""
     if isinstance(value, dict):
         return {key: _over(inner, periods) for key, inner in value.items()}
-    if isinstance(value, tuple):
+    if isinstance(value, tuple) and not is_curve(value):
         return (*value[:periods], *[value[-1]] * (periods - len(value)))
     return value
 
@@ -92,14 +84,20 @@ def resized(terms: Terms, rate_t: float, periods: int, scoping: Scoping) -> Term
         capital[:periods] if isinstance(capital, tuple) else capital, k**scoping.capital_exponent
     )
     limits = _scaled(terms.limits, periods, mining_t=k, processing_t=k, backfill_m3=k, development_m=k)
-    targets = Targets(**_scaled(terms.targets, periods, ore_t=k)) if terms.targets else None
+
+    def targets(stated: Targets | None) -> Targets | None:
+        return Targets(**_scaled(stated, periods, ore_t=k)) if stated else None
+
+    plants = tuple(
+        Plant(**_scaled(plant, periods, processing_t=k) | {"targets": targets(plant.targets)}) for plant in terms.plants
+    )
     piles = tuple(Stockpile(**_scaled(pile, periods, inflow_t=k, capacity_t=k)) for pile in terms.stockpiles)
     metals = {name: Metal(**_scaled(metal, periods)) for name, metal in terms.metals.items()}
     resources = tuple(
         Resource(**_scaled(one, periods, limit=k if one.counts == "fraction" else 1)) for one in terms.resources
     )
     sized = Economics(**money), Limits(**limits | {"periods": periods})
-    return Terms(*sized, targets, piles, terms.risk, metals, terms.classes, resources)
+    return Terms(*sized, targets(terms.targets), piles, terms.risk, metals, terms.classes, resources, plants)
 
 
 def most_periods(mine: Mine) -> int:
@@ -141,4 +139,5 @@ def lower_limits(terms: Terms) -> list[str]:
     bands = {f"limits.{name}": band for name, band in terms.limits if isinstance(band, Range)}
     bands |= {f"limits.development_m.{kind}": band for kind, band in terms.limits.development_m}
     bands |= {f"{resource.name}.limit": resource.limit for resource in terms.resources}
+    bands |= {f"plants.{plant.name}.processing_t": plant.processing_t for plant in terms.plants}
     return [f"{name}.min" for name, band in bands.items() if np.max(band.min) > 0]

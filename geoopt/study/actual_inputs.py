@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geoopt.economics.plants import Plant
 from geoopt.errors import InputError
 from geoopt.estimation.reconciliation import measured
 from geoopt.files.tables import columns
@@ -107,7 +108,8 @@ def read_actuals(inputs: Inputs, settings: StudySettings, mine: Mine | None) -> 
     with inputs.gathering():
         any_grades = np.ones(len(mine.sources))  # The rules that are tested here need none.
         piles = tuple(pile.model_copy(update={"reclaim_grade": 0.0}) for pile in settings.stockpiles)
-        problem = Problem(mine, any_grades, limits=settings.limits, stockpiles=piles, actuals=actuals)
+        plants = [Plant(name=plant.name, processing_cost_per_t=0, recovery=1) for plant in settings.plants]
+        problem = Problem(mine, any_grades, limits=settings.limits, stockpiles=piles, actuals=actuals, plants=plants)
         if named and actuals:
             if named.filled:
                 actuals = _filled(inputs, problem)

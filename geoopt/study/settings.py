@@ -18,6 +18,7 @@ from geoopt.drillholes.drilling import METRES_PER, Units
 from geoopt.drillholes.surveys import DipDown, DipFrom
 from geoopt.economics.faults import GOLD_KEYS
 from geoopt.economics.metals import Metals, MetalTable
+from geoopt.economics.plants import Plant
 from geoopt.economics.price_paths import PriceModel
 from geoopt.economics.settings import Economics
 from geoopt.errors import InputError
@@ -29,10 +30,11 @@ from geoopt.files.tables import columns
 from geoopt.files.tables.cells import decode, read_bytes
 from geoopt.files.tables.options import Files
 from geoopt.learning.settings import Programme, Reviews
-from geoopt.mine.per_period import wrong_lengths
+from geoopt.mine.per_period import LISTED_SECTIONS, wrong_lengths
 from geoopt.mine.sequence import Layout
 from geoopt.mine.settings import Limits, Resource, Risk, Stockpile, Targets
 from geoopt.optimizer.budget import Effort
+from geoopt.schedule.problem import SECTIONS
 from geoopt.scoping.settings import Scoping
 from geoopt.settings import Labels, Positive, Settings, Whole
 from geoopt.sizes import MOST_STUDY_BYTES
@@ -210,6 +212,7 @@ class StudySettings(Settings):
     targets: Targets | None = None
     stockpiles: Annotated[tuple[Stockpile, ...], Field(max_length=50)] = ()
     resources: Annotated[tuple[Resource, ...], Field(max_length=50)] = ()
+    plants: Annotated[tuple[Plant, ...], Field(max_length=10)] = ()
     risk: Risk = Risk()
     classes: Classing = Classing()
     solver: Effort = Effort()
@@ -221,7 +224,7 @@ class StudySettings(Settings):
     @property
     def tracked(self) -> Metals:
         """The metals in order. Gold alone is one of them."""
-        return Metals.of(self.metals, self.economics)
+        return Metals.of(self.metals, self.economics, self.plants)
 
     def _source_faults(self) -> Iterator[str]:
         mine, grades = self.mine, self.grades
@@ -278,7 +281,7 @@ class StudySettings(Settings):
         scores, is_fitted = self.simulation.variogram, self.simulation.even_holes is not None
         if scores and not (scores.bounded and (is_fitted or 0.5 <= scores.sill <= 2)):
             yield "simulation.variogram is in normal scores, so its nugget and sills should add up to about 1"
-        for name in ("economics", "metals", "limits", "targets", "stockpiles", "resources"):
+        for name in SECTIONS:
             yield from wrong_lengths(name, getattr(self, name), self.limits.periods)
 
     def faults(self) -> list[str]:
@@ -295,7 +298,7 @@ class StudySettings(Settings):
     def to_toml(self) -> str:
         """The study file, with every default written out."""
         document = self.model_dump(exclude_none=True)
-        for name in ("bodies", "metals", "resources", "scope", "sweep"):
+        for name in ("bodies", "metals", "plants", "resources", "scope", "sweep"):
             if getattr(self, name) == StudySettings.model_fields[name].default:
                 del document[name]
         unused = ["design.cutoff_grade"] if self.design.cutoff_value is not None else []
@@ -344,7 +347,7 @@ def with_changes(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[s
                 continue
             inner = section.setdefault(part, {})
             is_limit = not isinstance(inner, dict | list) or (
-                isinstance(inner, list) and last in ("min", "max") and part not in ("stockpiles", "resources")
+                isinstance(inner, list) and last in ("min", "max") and part not in LISTED_SECTIONS
             )
             section[part] = inner = {"max": inner} if is_limit else inner
             section = inner

@@ -28,7 +28,7 @@ from geoopt.mine.mine import Mine
 from geoopt.mine.solids import Solid
 from geoopt.notes import is_warning
 from geoopt.schedule.actuals import Actuals
-from geoopt.schedule.problem import Problem
+from geoopt.schedule.problem import Problem, problem_of
 from geoopt.study.inputs import Inputs
 from geoopt.study.metal_faults import faults_of_metals
 from geoopt.study.placeholders import open_choices, placeholders
@@ -129,19 +129,8 @@ class Study:
         if [(name, account.unit) for name, account in grades.metals.items()] != stated:
             raise InputError("these grades are not of the study's metals, in its order and units; estimate them again")
         begun = self.actuals.table["id"].tolist() if self.actuals else []
-        return Problem(
-            planned_mine(grades, settings.limits, settings.tracked, settings.classes, begun),
-            grades.grades_for(model),
-            settings.economics,
-            settings.limits,
-            settings.targets,
-            settings.stockpiles,
-            settings.risk,
-            self.actuals,
-            metals=settings.metals,
-            price_model=settings.prices,
-            resources=settings.resources,
-        )
+        mine = planned_mine(grades, settings.limits, settings.tracked, settings.classes, begun)
+        return problem_of(settings, mine, grades.grades_for(model), actuals=self.actuals, price_model=settings.prices)
 
 
 def _settings(path: Path, document: dict[str, Any], faults: list[str]) -> StudySettings:

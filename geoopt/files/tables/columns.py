@@ -206,6 +206,7 @@ SCHEDULE = (
     Column("id", "text", blank=True),
     Column("stockpile", "text", "pile", required=False, blank=True),
     Column("amount", "amount", fallbacks="percent pct fraction"),
+    Column("plant", "text", required=False, blank=True),
 )
 SAMPLE_HOLE = Column("hole", "text", _HOLE, required=False)
 SAMPLES = (
