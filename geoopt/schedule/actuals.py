@@ -79,11 +79,13 @@ def reclaim_grades(setup: Setup, metals: Metals, history: Schedule, through: int
     received_t, received = sent_t.sum(axis=1), mean_heads @ sent_t.T
     slack_t = TOLERANCE * np.maximum(received_t, max(setup.mine.source_feed_t.max(), SMALL_AMOUNT))
     worse = signs * (received - stated * received_t) < -stated * slack_t
+    worse &= np.array([not pile.is_mixed for pile in setup.stockpiles], dtype=bool)
     past = np.where(worse, received / np.maximum(received_t, slack_t), stated)
     later = np.where(received_t - history.reclaimed_t.sum(axis=1) > slack_t, past, stated)
     return np.where(np.arange(setup.periods) < through, past[..., None], later[..., None])
 
 
 def stated_reclaim_grades(setup: Setup, metals: Metals) -> Floats:
-    """Metals × piles."""
-    return np.array([metals.in_order(pile.reclaim_grade) for pile in setup.stockpiles]).reshape(-1, len(metals)).T
+    """Metals × piles. A mixed pile states none, and has 0."""
+    grades = [metals.in_order(0.0 if pile.is_mixed else pile.reclaim_grade) for pile in setup.stockpiles]
+    return np.array(grades).reshape(-1, len(metals)).T

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,14 +52,15 @@ def widened(band: Band, slack: float, least: float = SMALL_AMOUNT) -> Band:
     return Band(*(side + way * slack * np.maximum(abs(side), least) for side, way in zip(band, (-1, 1), strict=True)))
 
 
-def bands_of(horizon: Horizon, piles: Sequence[Stockpile], slack: float) -> Bands:
+def band_of(horizon: Horizon, limit: Range, slack: float) -> Band:
     """``slack`` is the share by which each side is widened."""
+    low, high = horizon.rows([limit.min, limit.max]) * horizon.share_of_stated
+    wide = widened(Band(low, high), slack)
+    return Band(np.maximum(wide.low, 0), np.where(high > 0, wide.high, 0))
 
-    def band(limit: Range) -> Band:
-        low, high = horizon.rows([limit.min, limit.max]) * horizon.share_of_stated
-        wide = widened(Band(low, high), slack)
-        return Band(np.maximum(wide.low, 0), np.where(high > 0, wide.high, 0))
 
+def bands_of(horizon: Horizon, piles: Sequence[Stockpile], slack: float) -> Bands:
+    band = partial(band_of, horizon, slack=slack)
     limits = horizon.limits
     return Bands(
         mining_t=band(limits.mining_t),

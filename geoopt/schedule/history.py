@@ -92,8 +92,7 @@ def with_fill(problem: Problem) -> pd.DataFrame:
     # Any later fill of these stopes, which was only planned, has now been done.
     kept = table[~((table["activity"] == "backfill") & table["id"].isin(ids))]
     filled = pd.concat([kept, added.set_axis([ADDED] * len(added))]) if len(added) else table
-    if "stockpile" in filled:
-        filled = filled.assign(stockpile=filled["stockpile"].fillna(""))
+    filled = filled.fillna({name: "" for name in ("stockpile", "plant") if name in filled})
     filled.attrs = table.attrs
     return filled
 

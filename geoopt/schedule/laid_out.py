@@ -7,15 +7,17 @@ import numpy as np
 
 from geoopt.arrays import Floats
 from geoopt.economics.metals import Metal, Metals
+from geoopt.economics.plants import Plant
 from geoopt.economics.settings import Economics
 from geoopt.mine.mine import Mine
-from geoopt.mine.settings import Limits, Resource, Stockpile, Targets
-from geoopt.schedule.bands import Bands, bands_of
+from geoopt.mine.settings import MILL_NAME, Limits, Resource, Stockpile, Targets
+from geoopt.schedule.bands import Bands, band_of, bands_of
 from geoopt.schedule.goals import Goals, goals_of
 from geoopt.schedule.horizon import Horizon
-from geoopt.schedule.ore import OreRule, ore_rule
+from geoopt.schedule.ore import OreRule
 from geoopt.schedule.prices import Prices, prices_of
-from geoopt.schedule.resources import Capacity, stated_capacities, usual_capacities
+from geoopt.schedule.resources import Capacity, plant_capacities, stated_capacities, usual_capacities
+from geoopt.schedule.routes import Route, route_of
 from geoopt.schedule.runs import Runs, extraction_runs
 from geoopt.schedule.tolerances import SMALLEST_FRACTION
 
@@ -31,6 +33,7 @@ class LaidOut:
     stockpiles: tuple[Stockpile, ...]
     metals: Mapping[str, Metal]
     resources: Sequence[Resource]
+    plants: Sequence[Plant]
     slack: float
 
     @property
@@ -67,7 +70,7 @@ class LaidOut:
     @cached_property
     def tracked(self) -> Metals:
         """The metals in order, with their names and units. Gold alone is one of them."""
-        return Metals.of(self.metals, self.economics)
+        return Metals.of(self.metals, self.economics, self.plants)
 
     @cached_property
     def heads(self) -> Floats:
@@ -101,8 +104,26 @@ class LaidOut:
 
     @cached_property
     def revenue_t(self) -> Floats:
-        """Sources × periods: the mean net smelter return of a tonne of feed, in undiscounted dollars."""
-        return self.mean_heads.T @ self.prices.metal
+        """Sources × periods: the mean net smelter return of a tonne of mill feed, in undiscounted dollars."""
+        return self.routes[0].revenue_t
+
+    @cached_property
+    def routes(self) -> tuple[Route, ...]:
+        """The terms, the limit and the targets of the mill, and then of each other plant."""
+        horizon, metals, bands = self.horizon, self.tracked, self.bands
+        found = [route_of(MILL_NAME, metals, bands.processing_t, self.goals, self.targets, horizon, self.heads)]
+        for plant in self.plants:
+            band, goals = (
+                band_of(horizon, plant.processing_t, self.slack),
+                goals_of(horizon, plant.targets, metals.names, ()),
+            )
+            found.append(route_of(plant.name, metals.at(plant), band, goals, plant.targets, horizon, self.heads))
+        return tuple(found)
+
+    @cached_property
+    def most_feed_t(self) -> Floats:
+        """What all the plants together can treat in each period."""
+        return np.asarray(np.sum([route.band.high for route in self.routes], axis=0))
 
     @cached_property
     def work_cost(self) -> Floats:
@@ -128,8 +149,9 @@ class LaidOut:
 
     @cached_property
     def capacities(self) -> tuple[Capacity, ...]:
-        """Every limit on what a period may use: those of ``limits``, and then the ``resources``."""
-        return (*usual_capacities(self.mine, self.bands, self.most_levels), *self._stated_capacities())
+        """Every limit on what a period may use: those of ``limits``, of the other plants, and of the ``resources``."""
+        usual = usual_capacities(self.mine, self.bands, self.most_levels)
+        return (*usual, *plant_capacities(self.mine, self.routes), *self._stated_capacities())
 
     def _stated_capacities(self) -> Iterator[Capacity]:
         return stated_capacities(self.mine, self.horizon, self.resources, self.slack)
@@ -175,7 +197,7 @@ class LaidOut:
     @cached_property
     def ore(self) -> OreRule:
         """Which feed counts toward the ore target in each period."""
-        return ore_rule(self.horizon, self.targets, self.prices)
+        return self.routes[0].ore
 
     @cached_property
     def cutoff_grade(self) -> Floats:

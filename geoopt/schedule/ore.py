@@ -8,7 +8,6 @@ import numpy as np
 from geoopt.arrays import Bools, Floats
 from geoopt.mine.settings import Targets
 from geoopt.schedule.horizon import Horizon
-from geoopt.schedule.prices import Prices
 
 
 class OreRule(NamedTuple):
@@ -36,7 +35,8 @@ class OreRule(NamedTuple):
         return scores, self.cutoff * np.divide(scores.mean(), by_period, np.ones(len(by_period)), where=by_period > 0)
 
 
-def ore_rule(horizon: Horizon, targets: Targets | None, prices: Prices) -> OreRule:
+def ore_rule(horizon: Horizon, targets: Targets | None, price: Floats) -> OreRule:
+    """``price`` is the net smelter return of a unit of grade, as metals × periods."""
     if targets and targets.cutoff_value is not None:
-        return OreRule(prices.metal, horizon.each(targets.cutoff_value))
-    return OreRule(np.ones_like(prices.metal), horizon.each(targets.cutoff_grade if targets else 0.0))
+        return OreRule(price, horizon.each(targets.cutoff_value))
+    return OreRule(np.ones_like(price), horizon.each(targets.cutoff_grade if targets else 0.0))

@@ -17,7 +17,7 @@ from geoopt.arrays import Bools, Floats
 from geoopt.errors import InputError
 from geoopt.mine.settings import Limits
 from geoopt.schedule.prices import Prices
-from geoopt.schedule.schedule import Schedule, Setup
+from geoopt.schedule.schedule import STACKED, Schedule, Setup, parts_of
 from geoopt.schedule.tolerances import TOLERANCE
 
 CVXPY = threading.RLock()
@@ -45,12 +45,14 @@ class Plan:
     work
         The stopes' extraction, and below it the segments' development.
     processed
-        Sources × periods: the fraction that goes straight to the mill. The sources are the stopes, and then any
+        Sources × periods: the fraction that goes straight to any plant. The sources are the stopes, and then any
         segments in ore.
     stockpiled, reclaimed_t
         For each pile: sources × periods, and the tonnes in each period.
-    mill_feed_t
-        The tonnes that are milled in each period.
+    diverted
+        For each plant but the mill: sources × periods, the part of ``processed`` that goes there.
+    mill_feed_t, plant_feed_t
+        The tonnes that the mill treats in each period, and a list with the same of each other plant.
 
     Examples
     --------
@@ -60,10 +62,16 @@ class Plan:
 
     def __init__(self, mine: Any, parts: Sequence[Any]) -> None:
         self.mine = mine
-        self.developed, self.extracted, self.processed, stockpiled, self.backfilled, reclaimed_t = parts
+        self.developed, self.extracted, self.processed, stockpiled, self.backfilled, reclaimed_t, *others = parts
+        self.diverted, diverted_t = map(list, others or ((), ()))
         self.stockpiled, self.reclaimed_t = list(stockpiled), list(reclaimed_t)
         self.work = cp.vstack([self.extracted, self.developed]) if len(mine.segment_ids) else self.extracted
-        self.mill_feed_t = mine.source_feed_t @ self.processed + sum(self.reclaimed_t)
+        piles = len(self.reclaimed_t)
+        self.plant_feed_t = [
+            mine.source_feed_t @ direct + sum(diverted_t[q * piles : (q + 1) * piles])
+            for q, direct in enumerate(self.diverted)
+        ]
+        self.mill_feed_t = mine.source_feed_t @ self.processed + sum(self.reclaimed_t) - sum(self.plant_feed_t)
 
 
 class Ruled(Setup, Hashable, Protocol):
@@ -86,8 +94,8 @@ class Ruled(Setup, Hashable, Protocol):
 
 
 def _constant_parts(schedule: Schedule) -> list[Any]:
-    parts = [getattr(schedule, part.name) for part in fields(Schedule)]
-    return [list(map(cp.Constant, part)) if n in (3, 5) else cp.Constant(part) for n, part in enumerate(parts)]
+    parts = zip(fields(Schedule), parts_of(schedule), strict=True)
+    return [list(map(cp.Constant, part)) if kind.name in STACKED else cp.Constant(part) for kind, part in parts]
 
 
 def plan_of(problem: Ruled, parts: Sequence[Any]) -> Plan:
@@ -144,7 +152,9 @@ def _gauges(whole: Ruled) -> list[_Gauge]:
     """From the rules' values in history alone, and with two random futures after it."""
     random, is_later = np.random.default_rng(0), np.arange(whole.periods) >= whole.through
     past = [getattr(whole.history, part.name) for part in fields(Schedule)]
-    sizes = [1 / whole.periods] * (len(past) - 1) + [whole.mine.source_feed_t.mean()]
+    sizes = [
+        whole.mine.source_feed_t.mean() if part.name.endswith("_t") else 1 / whole.periods for part in fields(Schedule)
+    ]
     futures = [
         Schedule(
             *(
@@ -199,7 +209,7 @@ def own_costs(whole: Ruled, schedule: Schedule) -> Floats:
 
 def _free_plan(problem: Ruled) -> tuple[cp.Variable, Plan]:
     """One vector of all the entries of a schedule, part by part and row by row, and the plan that it makes."""
-    shapes = [getattr(Schedule.empty(problem), part.name).shape for part in fields(Schedule)]
+    shapes = [part.shape for part in parts_of(Schedule.empty(problem))]
     entries, at, parts = cp.Variable(sum(int(np.prod(shape)) for shape in shapes)), 0, []
 
     def taken(shape: tuple[int, ...]) -> cp.Expression:
@@ -207,8 +217,8 @@ def _free_plan(problem: Ruled) -> tuple[cp.Variable, Plan]:
         start, at = at, at + int(np.prod(shape))
         return cp.reshape(entries[start:at], shape, "C") if at > start else cp.Constant(np.zeros(shape))
 
-    for n, shape in enumerate(shapes):
-        parts.append([taken(shape[1:]) for _ in range(shape[0])] if n in (3, 5) else taken(shape))
+    for kind, shape in zip(fields(Schedule), shapes, strict=True):
+        parts.append([taken(shape[1:]) for _ in range(shape[0])] if kind.name in STACKED else taken(shape))
     return entries, plan_of(problem, parts)
 
 

@@ -10,21 +10,26 @@ import numpy as np
 from geoopt.arrays import Floats, Ints
 from geoopt.economics.faults import gold_keys, metal_faults
 from geoopt.economics.metals import Metal
+from geoopt.economics.plants import Plant
 from geoopt.economics.price_paths import PriceModel, price_faults
 from geoopt.economics.settings import Economics
 from geoopt.elements import pure_grade
 from geoopt.errors import InputError, raise_any
 from geoopt.mine.mine import Mine
-from geoopt.mine.per_period import wrong_lengths
+from geoopt.mine.per_period import LISTED_SECTIONS, wrong_lengths
 from geoopt.mine.settings import Limits, Resource, Risk, Stockpile, Targets
 from geoopt.schedule.actuals import Actuals, history_of, reclaim_grades
 from geoopt.schedule.labels import in_order
 from geoopt.schedule.laid_out import LaidOut
+from geoopt.schedule.piles import Piled
 from geoopt.schedule.resources import resource_faults
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import TOLERANCE
 from geoopt.settings import differs_from_default
 from geoopt.sizes import MOST_PRICES, MOST_STOPE_PERIODS, refuse_above
+
+SECTIONS = ("economics", "limits", "targets", "stockpiles", "risk", "metals", "resources", "plants")
+"""The sections of a study that a problem takes as they are."""
 
 
 class Carried(NamedTuple):
@@ -61,6 +66,8 @@ class Problem(LaidOut):
         How prices may move. It gives the risk of a plan, and changes neither the schedule nor its values.
     resources
         Limits and costs of your own, on columns of the mine's tables.
+    plants
+        Ways to treat ore beside the mill of ``economics`` and ``limits``.
     rules
         Functions of a ``Plan``, each of which gives a CVXPY constraint or a list of them.
     costs
@@ -87,13 +94,14 @@ class Problem(LaidOut):
     metals: Mapping[str, Metal] = field(default_factory=dict, kw_only=True)
     price_model: PriceModel | None = field(default=None, kw_only=True)
     resources: Sequence[Resource] = field(default=(), kw_only=True)
+    plants: Sequence[Plant] = field(default=(), kw_only=True)
     rules: Sequence[Callable[[Any], Any]] = field(default=(), kw_only=True)
     costs: Sequence[Callable[[Any], Any]] = field(default=(), kw_only=True)
     slack: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "grades", self._shaped(in_order(self.grades, self.mine.source_ids, list(self.metals))))
-        for name in ("stockpiles", "resources", "rules", "costs"):
+        for name in (*LISTED_SECTIONS, "rules", "costs"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         self.grades.flags.writeable = False
         refuse_above(self.stopes * self.periods, MOST_STOPE_PERIODS, "stopes × periods")
@@ -129,7 +137,7 @@ class Problem(LaidOut):
                 yield f'stope "{ids[k]}" has a grade{of} that is more than pure metal, in {metal.unit}'
 
     def _setting_faults(self) -> Iterator[str]:
-        for name in ("economics", "metals", "limits", "targets", "stockpiles", "resources"):
+        for name in SECTIONS:
             yield from wrong_lengths(name, getattr(self, name), self.limits.periods)
         names = [pile.name for pile in self.stockpiles]
         yield from (f'two stockpiles have the same name, "{name}"' for name in names if names.count(name) > 1)
@@ -167,7 +175,10 @@ class Problem(LaidOut):
 
     @cached_property
     def reclaim_grades(self) -> Floats:
-        """Metals × piles: the grades at which each is reclaimed: its own, or worse if history left it so."""
+        """Metals × piles: the grades at which each is reclaimed: its own, or worse if history left it so.
+
+        Those of a mixed pile are 0, since they follow from the schedule.
+        """
         return reclaim_grades(self, self.tracked, self.history, self.through, self.mean_heads)[..., -1]
 
     @property
@@ -177,16 +188,21 @@ class Problem(LaidOut):
 
     @cached_property
     def reclaim_revenue_t(self) -> Floats:
-        """Piles × periods: the same of a reclaimed tonne, as it is planned."""
-        return self.reclaim_grades.T @ self.prices.metal
+        """Piles × periods: the mean net smelter return of a tonne that is reclaimed for the mill, as it is planned."""
+        return np.asarray(self.piled.paying[0].mean(axis=2).T @ self.prices.metal)
+
+    @cached_property
+    def piled(self) -> Piled:
+        """The grades in each realization of the piles that state them. A mixed pile starts with none."""
+        heads = np.repeat(self.reclaim_grades[..., None], self.realizations, axis=2)
+        return Piled(heads, np.array([route.metals.paying(heads) for route in self.routes]))
 
     @cached_property
     def pile_excess(self) -> Floats:
-        """Metals × piles × sources: how far a mean head grade lies on the good side of a reclaim grade."""
-        signs = self.tracked.signs[:, None, None]
-        return np.asarray(
-            signs * (self.mean_heads[:, None] - self.reclaim_grades[..., None] * (1 - signs * self.slack))
-        )
+        """Metals × piles × sources: how far a mean head grade lies on the good side of a stated reclaim grade."""
+        signs, is_stated = self.tracked.signs[:, None, None], [[not pile.is_mixed] for pile in self.stockpiles]
+        excess = signs * (self.mean_heads[:, None] - self.reclaim_grades[..., None] * (1 - signs * self.slack))
+        return np.asarray(excess * np.reshape(is_stated, (-1, 1)))
 
     def whole(self, schedule: Schedule) -> "tuple[Problem, Schedule]":
         """The problem and the schedule of the mine's whole life, on which a schedule is checked and priced."""
@@ -207,3 +223,8 @@ class Problem(LaidOut):
     def due(self) -> Ints:
         """The period in which each stope has to start, since it is under way; −1 for the rest."""
         return np.full(self.stopes, -1)
+
+
+def problem_of(settings: Any, mine: Mine, grades: Floats, **more: Any) -> Problem:
+    """From anything that has the SECTIONS."""
+    return Problem(mine, grades, **{name: getattr(settings, name) for name in SECTIONS}, **more)

@@ -17,16 +17,18 @@ import scipy.sparse as sp
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.mine.mine import Mine
 from geoopt.schedule.bands import Band, Bands
-from geoopt.schedule.goals import Goals
+from geoopt.schedule.goals import Goal, Goals
 from geoopt.schedule.history import closed_short, completion, last_periods, voids
 from geoopt.schedule.horizon import Horizon
+from geoopt.schedule.piles import Piled
 from geoopt.schedule.prices import Prices
 from geoopt.schedule.problem import Carried, Problem
 from geoopt.schedule.resources import Capacity, stated_capacities
+from geoopt.schedule.routes import Route
 from geoopt.schedule.runs import Runs
-from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.schedule import STACKED, Schedule, parts_of
 from geoopt.schedule.tolerances import SMALLEST_FRACTION, TOLERANCE
-from geoopt.schedule.valuation import life, outcome_of, own_costs_of
+from geoopt.schedule.valuation import held_grades, life, outcome_of, own_costs_of
 
 PAST, NEXT = 0, 1
 """The period that stands for history, and the first that is planned."""
@@ -150,20 +152,30 @@ class Remaining(Problem):
         prices.fixed[NEXT] += full.fixed[idle] @ full.discount[idle] / prices.discount[NEXT]
         return prices._replace(discount=self._from_past(prices.discount, 0.0))
 
+    def _shut(self, band: Band, room: float = 0.0) -> Band:
+        return Band(self._from_past(band.low, 0.0), self._from_past(band.high, room))
+
+    def _forgiven(self, goal: Goal) -> Goal:
+        return goal._replace(under=self._from_past(goal.under, 0.0), over=self._from_past(goal.over, 0.0))
+
     @cached_property
     def bands(self) -> Bands:
-        def shut(band: Band, room: float = 0.0) -> Band:
-            return Band(self._from_past(band.low, 0.0), self._from_past(band.high, room))
+        bands = super().bands.mapped(self._shut)
+        return replace(bands, mining_t=self._shut(bands.mining_t, 2 * self.mine.rock_t.sum()))
 
-        bands = super().bands.mapped(shut)
-        return replace(bands, mining_t=shut(bands.mining_t, 2 * self.mine.rock_t.sum()))
+    @cached_property
+    def routes(self) -> tuple[Route, ...]:
+        return tuple(
+            route._replace(band=self._shut(route.band), goals=route.goals.mapped(self._forgiven))
+            for route in super().routes
+        )
 
     def _own_faults(self) -> Iterator[str]:
         return iter(())  # Those of the whole life have been looked for.
 
     def _stated_capacities(self) -> Iterator[Capacity]:
         state, full = self.state, self._full
-        _, _, ore, _, fill, _ = self._rows_in_full()
+        _, _, ore, _, fill, *_ = self._rows_in_full()
         parts = {"work": (state.kept, state.left[state.kept]), "process": ore, "backfill": fill}
         for whole in stated_capacities(full.mine, self.horizon, self.resources, self.slack):
             rows, left = parts[whole.of]
@@ -176,9 +188,15 @@ class Remaining(Problem):
 
     @cached_property
     def goals(self) -> Goals:
-        return super().goals.mapped(
-            lambda goal: goal._replace(under=self._from_past(goal.under, 0.0), over=self._from_past(goal.over, 0.0))
-        )
+        return super().goals.mapped(self._forgiven)
+
+    @cached_property
+    def piled(self) -> Piled:
+        full, (heads, paying) = self._full, super().piled
+        for p in (p for p, pile in enumerate(self.stockpiles) if pile.is_mixed):
+            heads[:, p] = held_grades(full, full.history, p, full.heads)[..., -1]
+            paying[:, :, p] = [held_grades(full, full.history, p, route.paying)[..., -1] for route in full.routes]
+        return Piled(heads, paying)
 
     @cached_property
     def reclaim_grades(self) -> Floats:
@@ -199,12 +217,14 @@ class Remaining(Problem):
         held_t = sent_t.sum(axis=1) - history.reclaimed_t.sum(axis=1)
         surplus = (full.pile_excess * sent_t).sum(axis=2)
         # Doing nothing more misses the later targets too, which this problem charges for itself.
-        outcome, ore = outcome_of(full, history), full.goals.ore_t
-        penalty = outcome.values.penalty - float(ore.low[full.through :] @ ore.under[full.through :])
-        npv, own = (
-            outcome.values.planned_npv,
-            own_costs_of(full, history) @ full.prices.discount,
-        )  # They are priced whole.
+        outcome, later, ores = (
+            outcome_of(full, history),
+            slice(full.through, None),
+            [r.goals.ore_t for r in full.routes],
+        )
+        penalty = outcome.values.penalty - sum(float(ore.low[later] @ ore.under[later]) for ore in ores)
+        npv = outcome.values.planned_npv
+        own = own_costs_of(full, history) @ full.prices.discount  # They are priced whole.
         return Carried(
             np.maximum(held_t, 0), np.maximum(surplus, 0), float(npv + own - penalty), outcome.planned_npv - npv
         )
@@ -233,36 +253,30 @@ class Remaining(Problem):
         state, stopes = self.state, self._full.stopes
         sources = state.kept[self.mine.sources]
         ore = np.searchsorted(self._full.mine.sources, sources), state.left[sources]
-        piles = np.arange(len(self.stockpiles))
+        piles = np.arange(len(self.stockpiles)), np.ones(len(self.stockpiles))
         developed = (state.segments, state.left[stopes + state.segments])
         extracted = (state.stopes, state.left[state.stopes])
-        return [
-            developed,
-            extracted,
-            ore,
-            ore,
-            (state.stopes, state.unfilled[state.stopes]),
-            (piles, np.ones(len(piles))),
-        ]
+        return [developed, extracted, ore, ore, (state.stopes, state.unfilled[state.stopes]), piles, ore, piles]
 
     def _in_whole_life(self, parts: Sequence[Any]) -> tuple[Problem, list[Any]]:
         full, found = self._full, []
         later = sp.diags_array(
             np.ones(self.periods - NEXT), offsets=full.through, shape=(self.periods - NEXT, full.periods)
         )
-        for kind, part, (rows, left) in zip(fields(Schedule), parts, self._rows_in_full(), strict=True):
-            past = getattr(full.history, kind.name)
-            placed = sp.csr_array((left, (rows, np.arange(len(rows)))), (past.shape[-2], len(rows)))
-            if kind.name == "reclaimed_t":
+        history = parts_of(full.history)
+        for kind, part, past, (rows, left) in zip(fields(Schedule), parts, history, self._rows_in_full(), strict=True):
+            if kind.name in STACKED and past.ndim == 2:
                 found.append([before + own[NEXT:] @ later for before, own in zip(past, part, strict=True)])
-            elif kind.name == "stockpiled":
+                continue
+            placed = sp.csr_array((left, (rows, np.arange(len(rows)))), (past.shape[-2], len(rows)))
+            if kind.name in STACKED:
                 found.append([before + placed @ own[:, NEXT:] @ later for before, own in zip(past, part, strict=True)])
             else:
                 found.append(past + placed @ part[:, NEXT:] @ later if len(rows) else past)
         return full, found
 
     def whole(self, schedule: Schedule) -> tuple[Problem, Schedule]:
-        full, parts = self._in_whole_life([getattr(schedule, part.name) for part in fields(Schedule)])
+        full, parts = self._in_whole_life(parts_of(schedule))
         shapes = (getattr(full.history, part.name).shape for part in fields(Schedule))
         return full, Schedule(*(np.reshape(part, shape) for part, shape in zip(parts, shapes, strict=True)))
 

@@ -11,6 +11,7 @@ from geoopt.mine.settings import KINDS, Resource
 from geoopt.mine.terms import numbers
 from geoopt.schedule.bands import Band, Bands, widened
 from geoopt.schedule.horizon import Horizon
+from geoopt.schedule.routes import Route
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import TOLERANCE
 
@@ -36,7 +37,7 @@ class Capacity(NamedTuple):
     cost: Floats  # undiscounted dollars for a unit, by period
     tonnes: float = 1.0  # that a unit stands for
     crews: Ints | None = None  # of each row
-    reclaim: float = 0.0  # that a reclaimed tonne uses
+    plant: int | None = None  # the place of the plant whose feed this is, reclaim included
     draws_on: int | None = None  # the place of a capacity that only the active crews can use
 
     @property
@@ -48,7 +49,7 @@ class Capacity(NamedTuple):
     def matters(self) -> bool:
         """Whether it can bind, or costs anything."""
         most = self.use.clip(0).sum() if self.crews is None else self.crew_amounts()[1].clip(0).sum()
-        can_overflow = most > self.band.high.min() or (self.reclaim and np.isfinite(self.band.high).any())
+        can_overflow = most > self.band.high.min() or (self.plant is not None and np.isfinite(self.band.high).any())
         return bool(can_overflow or np.isfinite(self.band.low).any() or (self.cost.any() and self.use.any()))
 
     def crew_amounts(self) -> tuple[Ints, Floats]:
@@ -59,12 +60,15 @@ class Capacity(NamedTuple):
 
     def fractions(self, plan: Any) -> Any:
         """Rows × periods, of a schedule or of a model's variables."""
+        if self.plant is not None:
+            return plan.direct[self.plant]
         return getattr(plan, {"work": "work", "process": "processed", "backfill": "backfilled"}[self.of])
 
     def used(self, schedule: Schedule) -> Floats:
         """In each period."""
         if self.crews is None:
-            return np.asarray(self.use @ self.fractions(schedule) + self.reclaim * schedule.reclaimed_t.sum(axis=0))
+            drawn_t = 0.0 if self.plant is None else schedule.drawn_t[self.plant].sum(axis=0)
+            return np.asarray(self.use @ self.fractions(schedule) + drawn_t)
         crew, amounts = self.crew_amounts()
         rows, periods = np.nonzero(self.fractions(schedule)[self.use != 0] > TOLERANCE)
         is_active = np.zeros((len(amounts), len(self.cost)))
@@ -128,7 +132,7 @@ def usual_capacities(mine: Mine, bands: Bands, most_levels: Floats) -> list[Capa
     drives, driving = np.pad(mine.operational, (stopes, 0)) * 1.0, BACKFILL + 1 + KINDS.index("operational")
     return [
         capacity("mining_t", "mining_capacity", "work", mine.hoisted_t),
-        capacity("processing_t", "mill_capacity", "process", mine.source_feed_t, reclaim=1.0),
+        capacity("processing_t", "mill_capacity", "process", mine.source_feed_t, plant=0),
         capacity("backfill_m3", "backfill", "backfill", mine.volume_m3),
         *(
             capacity(f"development_m.{kind}", "development_capacity", "work", own, tonnes=_TONNES_IN_A_METRE)
@@ -137,3 +141,11 @@ def usual_capacities(mine: Mine, bands: Bands, most_levels: Floats) -> list[Capa
         levels("active_extraction_levels", (np.arange(len(drives)) < stopes) * 1.0, most_levels[0], MINING),
         levels("active_development_levels", drives, most_levels[1], driving),
     ]
+
+
+def plant_capacities(mine: Mine, routes: Sequence[Route]) -> Iterator[Capacity]:
+    """Of each plant but the mill."""
+    for q, route in enumerate(routes[1:], 1):
+        band = Band(np.where(route.band.low > 0, route.band.low, -np.inf), route.band.high)
+        name, free = f"plants.{route.name}.processing_t", np.zeros(len(band.low))
+        yield Capacity(name, "mill_capacity", "process", mine.source_feed_t, band, free, plant=q)

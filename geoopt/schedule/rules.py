@@ -93,7 +93,8 @@ def actuals(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
     """History is kept. The formulation needs no such rule, since it holds only the later periods."""
     mine, piles = problem.mine, [pile.name for pile in problem.stockpiles]
     names = (mine.segment_ids, mine.stope_ids, mine.source_ids, mine.source_ids, mine.stope_ids, piles)
-    for part, activity, ids in zip(fields(Schedule), ACTIVITIES, names, strict=True):
+    activities = (*ACTIVITIES, "what another plant takes of", "what another plant takes of")
+    for part, activity, ids in zip(fields(Schedule), activities, (*names, mine.source_ids, piles), strict=True):
         given, actual = (getattr(version, part.name)[..., : problem.through] for version in (schedule, problem.history))
         for *place, t in np.argwhere(abs(given - actual) > TOLERANCE * np.maximum(actual, 1)):
             at, name = (*place, t), ids[place[-1]]
@@ -111,9 +112,9 @@ def once(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
         over = amounts.cumsum(axis=1) > 1 + TOLERANCE
         for row in np.flatnonzero(over.any(axis=1)):
             yield (ids[row],), over[row].argmax(), f"{ids[row]} is {verb} {amounts[row].sum():.7g} times"
-    parts += [("processed", mine.source_ids, schedule.processed)]
+    parts += [("processed", mine.source_ids, amounts) for amounts in schedule.direct]
     parts += [("stockpiled", mine.source_ids, amounts) for amounts in schedule.stockpiled]
-    parts += [("reclaimed", [pile.name for pile in problem.stockpiles], schedule.reclaimed_t)]
+    parts += [("reclaimed", [pile.name for pile in problem.stockpiles], amounts) for amounts in schedule.drawn_t]
     for verb, ids, amounts in parts:
         for row, t in np.argwhere(amounts < -TOLERANCE):
             yield (ids[row],), t, f"a negative amount of {ids[row]} is {verb}"
@@ -291,7 +292,8 @@ def stockpile(problem: Problem, schedule: Schedule) -> Iterator[Fault]:
             yield (ids, t, f"{excess[t]:,.2f} t more is reclaimed from {pile.name} than it received in earlier periods")
         for t in np.flatnonzero((excess := received_t - taken_t - problem.pile_capacity_t[p]) > slack):
             yield ids, t, f"{pile.name} holds {excess[t]:,.2f} t more than its capacity"
-        yield from _pile_grades(problem, schedule, p, slack)
+        if not pile.is_mixed:
+            yield from _pile_grades(problem, schedule, p, slack)
 
 
 RULES = (
