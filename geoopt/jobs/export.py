@@ -60,7 +60,8 @@ def export(
     Raises
     ------
     InputError
-        If the ending is another, the file is one of the study's inputs, or a pile's reclaim grade is "auto".
+        If the ending is another, the file is one of the study's inputs, or a pile's reclaim grade is "auto" or
+        "mixed".
     """
     if (path := Path(path)).suffix.lower() not in (".mps", ".lp"):
         raise InputError(f"{path}: should end in .mps or .lp")
@@ -69,6 +70,8 @@ def export(
     problem = source.problem(grades_of(source, None, progress), model) if isinstance(source, Study) else source
     if reclaim.automatic(problem):
         raise InputError('reclaim_grade = "auto" is found by search, and is no MILP; state the grade to export')
+    if any(pile.is_mixed for pile in problem.stockpiles):
+        raise InputError('reclaim_grade = "mixed" is not linear, and so is no MILP; state the grade to export')
     milp = Model(remaining(problem) if problem.through else problem)
     ids, first = np.array([*(f"_{name}" for name in milp.problem.mine.activity_ids), ""]), max(problem.through, 1)
     highs = loaded(milp.program, {"output_flag": False, "threads": 1})

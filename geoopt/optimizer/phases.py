@@ -103,8 +103,12 @@ _QUICK_TREE = 0.2  # A quick solve wants only the LP's solutions, and may give t
 
 
 def _needs_polish(problem: Problem, quick: bool) -> bool:
-    """Whether the solver is to set the amounts at the end. Retiming sets its own, but not those of an old pile."""
-    if not _can_retime(problem) or problem.carried.held_t.any():
+    """Whether the solver is to set the amounts at the end. Retiming sets its own, but not of an old pile.
+
+    Nor does it know the targets of another plant, or reclaim for one.
+    """
+    is_beyond = problem.plants and (problem.stockpiles or any(plant.targets for plant in problem.plants))
+    if not _can_retime(problem) or problem.carried.held_t.any() or is_beyond:
         return True
     return problem.stopes * problem.periods <= (SMALL if quick else _LARGEST_POLISHED)
 

@@ -34,7 +34,7 @@ _MILP_WORK = 0.5  # The share of a work budget that a whole MILP is taken to hav
 
 def _has_penalties(problem: Problem) -> bool:
     """Without any, the realizations enter the model only by their mean, and the coarse model is exact."""
-    return any(goal.is_priced for goal in problem.goals.values())
+    return any(route.has_penalties for route in problem.routes)
 
 
 class Prover:

@@ -55,7 +55,7 @@ def optimize_quickly(
 
 
 def _carried_over(start: Result, problem: Problem) -> Schedule:
-    """What a result's schedule does with the activities, piles and periods that another problem also has."""
+    """What a result's schedule does with the activities, piles, plants and periods that another problem also has."""
     rows = start.to_frame()
     mine, piles = problem.mine, ["", *(pile.name for pile in problem.stockpiles)]
     known = {
@@ -67,6 +67,8 @@ def _carried_over(start: Result, problem: Problem) -> Schedule:
         "reclaim": [""],
     }
     kept = sum((rows["activity"] == activity) & rows["id"].isin(ids) for activity, ids in known.items()) > 0
+    if "plant" in rows:
+        kept &= rows["plant"].isin(["", *(plant.name for plant in problem.plants)])
     return Schedule.from_frame(
         problem, rows[kept & rows["stockpile"].isin(piles) & (rows["period"] <= problem.periods)]
     )

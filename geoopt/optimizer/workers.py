@@ -71,7 +71,8 @@ class Worker:
         """Whether to go on. Ends the whole solve once the gap is reached or the model is proven infeasible."""
         incumbent = best_of(self.pool.schedules.read(self.number))
         bound = min((entry.value for entry in self.pool.bounds.read(self.number)), default=np.inf)
-        wanted = 0.0 if self.phases.solver_first else self.budget.effort.gap
+        is_exact = not any(pile.is_mixed for pile in self.problem.stockpiles)  # Otherwise the gap may never close.
+        wanted = 0.0 if self.phases.solver_first and is_exact else self.budget.effort.gap
         gap = gap_before_capital(self.problem, incumbent.value, bound) if incumbent else None
         if bound == -np.inf or (gap is not None and gap <= wanted):
             self.pool.close(self.number)

@@ -1,5 +1,6 @@
 """The objective: planned NPV, less the penalties for missed targets and the optional charge for downside."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from geoopt.schedule.valuation import life
 
 _QUIET = 3e-4  # of the revenue of a full mill
 _FEW = 3
+_ROUNDING = 1e-9  # A smaller entry of the matrix is none.
 
 
 class Cost(NamedTuple):
@@ -26,15 +28,22 @@ class Cost(NamedTuple):
     rows: list[cp.Constraint]
 
 
+def _of_lots(sources: Floats, piles: Floats) -> Floats:
+    """Metals × lots × realizations, from the grades of the sources and of the piles."""
+    return np.concatenate([sources, piles], axis=1)
+
+
 def planned_npv(problem: Problem, plan: Variables) -> cp.Expression:
-    """The mean discounted cash flow, with piles reclaimed at their stated grades (Eqs. 2-10)."""
+    """The mean discounted cash flow (Eqs. 2-10)."""
     mine, prices = problem.mine, problem.prices
-    cash = -cp.multiply(prices.processing_t * plan.unit_t, plan.mill_feed)
-    cash -= cp.multiply(prices.backfill_t, mine.fill_t @ plan.backfilled)
-    for m in problem.tracked.priced:
-        cash += cp.multiply(prices.metal[m], mine.source_feed_t * problem.mean_heads[m] @ plan.processed)
-    for margin, reclaimed in zip(problem.reclaim_revenue_t - prices.rehandling_t, plan.reclaimed, strict=True):
-        cash += cp.multiply(margin * plan.unit_t, reclaimed)
+    cash = -cp.multiply(prices.backfill_t, mine.fill_t @ plan.backfilled)
+    for route, lots, feed, piled in zip(problem.routes, plan.lots, plan.plant_feed, problem.piled.paying, strict=True):
+        cash -= cp.multiply(route.cost_t * plan.unit_t, feed)
+        paying = _of_lots(route.paying, piled).mean(axis=2) * plan.lot_size * plan.unit_t
+        for m in problem.tracked.priced:
+            cash += cp.multiply(route.price[m], paying[m] @ lots)
+    for rehandling_t, reclaimed in zip(prices.rehandling_t, plan.reclaimed, strict=True):
+        cash -= cp.multiply(rehandling_t * plan.unit_t, reclaimed)
     working = (problem.work_cost * prices.discount).ravel("F") @ cp.vec(plan.work, "F")
     return cash @ prices.discount - working + problem.carried.dollars
 
@@ -49,7 +58,8 @@ def fixed_cost(problem: Problem, plan: Variables) -> Iterator[Cost]:
     # All that is done from a period on needs the mine open then, which is tighter than saying so of one period.
     later = sp.csc_array(np.eye(problem.periods)[:, [-1] * problem.periods] - np.eye(problem.periods, k=1))
     is_open = np.ones((len(problem.mine.work), 1)) @ cp.reshape(working, (1, problem.periods), "F")
-    rows = [plan.done @ later <= is_open, plan.mill_feed <= cp.multiply(plan.most_feed, working)]
+    rows = [plan.done @ later <= is_open]
+    rows += [feed <= cp.multiply(most, working) for feed, most in zip(plan.plant_feed, plan.most_feed, strict=True)]
     if problem.periods > 1:
         rows.append(working[1:] <= working[:-1])
     if plan.options.tighten:
@@ -64,33 +74,36 @@ def _group_count(plan: Variables, reference_miss: Floats, price: Floats) -> int:
     if wanted is None:
         return problem.realizations
     missed = np.maximum(reference_miss, 0).mean(axis=0) @ price
-    revenue = problem.prices.discount * problem.revenue_t.mean(axis=0) @ plan.most_feed
+    revenue = problem.prices.discount * problem.revenue_t.mean(axis=0) @ plan.most_feed[0]
     return min(wanted if missed >= _QUIET * abs(revenue) else _FEW, wanted, problem.realizations)
 
 
 def _mean_miss(
-    plan: Variables, sent: cp.Variable, per_tonne: Callable[..., Floats], rest: Any, most: Floats, price: Floats
+    plan: Variables, sent: cp.Expression, per_tonne: Callable[..., Floats], rest: Any, most: Floats, price: Floats
 ) -> Cost:
-    """The price of the mean over realizations of max(0, per_tonne(t)ᵀ · feed · sent + rest), with rest ≤ most.
+    """The price of the mean over realizations of max(0, per_tonne(t)ᵀ · feed · sent + rest).
 
+    ``sent`` has the sources, or all the lots. ``most`` is the most that ``rest`` and the lots of piles can add.
     Where there are fewer groups than realizations, each period's realizations are ranked by the reference's miss,
     and averaged in equal runs.
     """
     count, periods = plan.problem.realizations, plan.problem.periods
     rest = cp.multiply(price > 0, rest)
-    reference = plan.feed[:, None] * (np.asarray(sent.value) + 1e-4)
+    size = plan.lot_size[: sent.shape[0], None]
+    reference = size * (np.asarray(sent.value) + 1e-4)
     reference_miss = np.column_stack([reference[:, t] @ per_tonne(t) for t in range(periods)]) + rest.value
     groups = _group_count(plan, reference_miss, price)
     edges = np.arange(groups + 1) * count // groups
     blocks, largest = [], np.zeros((groups, periods))
     for t in range(periods):
-        terms = np.where(price[t] > 0, plan.feed[:, None] * per_tonne(t), 0.0)
+        terms = np.where(price[t] > 0, size * per_tonne(t), 0.0)
         if groups < count:
             ranked = terms[:, np.argsort(reference_miss[:, t], kind="stable")]
             terms = np.add.reduceat(ranked, edges[:-1], axis=1) / np.diff(edges)
-        terms = np.where(abs(terms) > 1e-9, terms, 0)
+        terms = np.where(abs(terms) > _ROUNDING, terms, 0)
         blocks.append(sp.csr_array(terms.T))
-        largest[:, t] = np.maximum(np.maximum(terms, 0).sum(axis=0) + most[t], 0) if price[t] > 0 else 0.0
+        of_sources = np.maximum(terms[: len(plan.feed)], 0).sum(axis=0)
+        largest[:, t] = np.maximum(of_sources + most[t], 0) if price[t] > 0 else 0.0
     miss = cp.reshape(sp.block_diag(blocks, "csc") @ cp.vec(sent, "F"), (groups, periods), "F")
     miss += np.ones((groups, 1)) @ cp.reshape(rest, (1, periods), "F")
     missed = plan.variable("missed", largest, lambda _: np.maximum(miss.value, 0))
@@ -104,21 +117,24 @@ def _sides(goal: Goal) -> Iterator[tuple[int, Floats, Floats]]:
             yield sign, level, price
 
 
-def _grade_misses(
-    problem: Problem, plan: Variables, m: int, goal: Goal, sent: cp.Variable, reclaimed: list[cp.Variable]
-) -> Iterator[Cost]:
-    """Of the metal in position ``m``."""
+def _grade_misses(plan: Variables, heads: Floats, goal: Goal, sent: cp.Expression) -> Iterator[Cost]:
+    """Of one metal, whose ``heads`` are those of the rows that are sent."""
+    nothing = np.zeros(plan.problem.periods)
     for sign, level, price in _sides(goal):
-        off = [sign * (grade - level) for grade in problem.reclaim_grades[m, : len(reclaimed)]]
-        rest = sum(map(cp.multiply, off, reclaimed), np.zeros(problem.periods))
-        most = sum((np.maximum(miss, 0) * plan.most_feed for miss in off), np.zeros(problem.periods))
-        yield _mean_miss(plan, sent, lambda t, s=sign, g=level: s * (problem.heads[m] - g[t]), rest, most, price)
+        worst = (sign * heads[len(plan.feed) :]).max(axis=1)
+        most = np.maximum(worst[:, None] - sign * level, 0).sum(axis=0) * plan.most_feed.max(axis=0)
+        yield _mean_miss(plan, sent, lambda t, s=sign, g=level: s * (heads - g[t]), nothing, most, price)
 
 
 def mill_grade(problem: Problem, plan: Variables) -> Iterator[Cost]:
-    """Each metal milled under or over the band of its head grade (Eqs. 35, 36)."""
-    for m, goal in enumerate(problem.goals.head_grades):
-        yield from _grade_misses(problem, plan, m, goal, plan.processed, plan.reclaimed)
+    """Each metal that a plant gets under or over the band of its head grade (Eqs. 35, 36)."""
+    heads = _of_lots(problem.heads, problem.piled.heads)
+    for route, lots in zip(problem.routes, plan.lots, strict=True):
+        if plan.mixing and any(goal.is_priced for goal in route.goals.head_grades):
+            lots, row = plan.named("milled", lots, 0, plan.most_of_lot[:, None])
+            yield Cost(cp.Constant(0), [row])
+        for of_metal, goal in zip(heads, route.goals.head_grades, strict=True):
+            yield from _grade_misses(plan, of_metal, goal, lots)
 
 
 def pile_inflow_grade(problem: Problem, plan: Variables) -> Iterator[Cost]:
@@ -127,34 +143,37 @@ def pile_inflow_grade(problem: Problem, plan: Variables) -> Iterator[Cost]:
         # A grade that no stope can be under, or over, needs no rows.
         under = np.where(goal.low > problem.head.min(), goal.under, 0.0)
         over = np.where(goal.high < problem.head.max(), goal.over, 0.0)
-        yield from _grade_misses(problem, plan, 0, goal._replace(under=under, over=over), sent, [])
+        yield from _grade_misses(plan, problem.head, goal._replace(under=under, over=over), sent)
 
 
 def ore_tonnes(problem: Problem, plan: Variables) -> Iterator[Cost]:
     """Ore milled under or over its band, where ore is the feed less what is below the cut-off (Eqs. 33, 34)."""
-    for sign, level, price in _sides(problem.goals.ore_t):
-        feed, row = plan.named("feed", plan.mill_feed, 0, plan.most_feed)
-        target = level / plan.unit_t
-        most = np.maximum(-sign * target, sign * (plan.most_feed - target))
-        below = lambda t, s=sign: -s * ~problem.ore.holds(problem.heads, t)  # noqa: E731
-        cost = _mean_miss(plan, plan.processed, below, sign * (feed - target), most, price)
-        yield Cost(cost.dollars, [row, *cost.rows])
+    for q, route in enumerate(problem.routes):
+        for sign, level, price in _sides(route.goals.ore_t):
+            feed, row = plan.named("feed", plan.plant_feed[q], 0, plan.most_feed[q])
+            target = level / plan.unit_t
+            most = np.maximum(-sign * target, sign * (plan.most_feed[q] - target))
+            below = lambda t, s=sign, own=route: -s * ~own.is_ore(t)  # noqa: E731
+            cost = _mean_miss(plan, plan.direct[q], below, sign * (feed - target), most, price)
+            yield Cost(cost.dollars, [row, *cost.rows])
 
 
 def downside(problem: Problem, plan: Variables) -> Iterator[Cost]:
     """The weight times (mean NPV − CVaR), in Rockafellar and Uryasev's linear form."""
     weight, tail = problem.risk.cvar_weight, problem.risk.cvar_tail
-    worth, priced = problem.prices.discount * problem.prices.metal, problem.tracked.priced
+    worth = problem.prices.discount * np.array([route.price for route in problem.routes])
     if weight == 0 or problem.realizations == 1 or not (unit := abs(worth).max()):
         return
     deviation = problem.carried.deviation / unit / plan.unit_t
     rows: list[cp.Constraint] = []
     reach = abs(deviation).max()
-    for m in priced:
-        spread = (problem.heads[m] - problem.mean_heads[m, :, None]).T * plan.feed
-        sold, row = plan.named("cvar_sold", plan.processed @ (worth[m] / unit), -1, 1, timed=False)
-        deviation, rows = spread @ sold + deviation, [*rows, row]
-        reach += abs(spread).sum(axis=1).max()
+    most_sold = plan.most_of_lot
+    for (q, route), m in itertools.product(enumerate(problem.routes), problem.tracked.priced):
+        paying = _of_lots(route.paying, problem.piled.paying[q])[m]
+        spread = (paying - paying.mean(axis=1, keepdims=True)).T * plan.lot_size
+        sold, row = plan.named("cvar_sold", plan.lots[q] @ (worth[q, m] / unit), -most_sold, most_sold, timed=False)
+        deviation, rows = np.where(abs(spread) > _ROUNDING, spread, 0) @ sold + deviation, [*rows, row]
+        reach += (abs(spread) @ most_sold).max()
     quantile = lambda _: np.quantile(deviation.value, [tail], method="inverted_cdf")  # noqa: E731
     level = plan.variable("cvar_level", [reach], quantile, least=-reach, timed=False)
     most = np.full(problem.realizations, 2 * reach)

@@ -5,7 +5,7 @@ and the linear relaxation tight. Tonnes are counted in average stopes, so that c
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import cvxpy as cp
@@ -15,8 +15,9 @@ import scipy.sparse as sp
 from geoopt.arrays import Bools, Floats, Ints
 from geoopt.optimizer.windows import Earliest, earliest
 from geoopt.schedule.bands import Band
+from geoopt.schedule.piles import mixed, plant_shares, shares_taken
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.schedule import Schedule, routed
 
 Rule = Callable[..., Any]
 """Gives the value that a variable takes in a schedule."""
@@ -100,6 +101,15 @@ class Slack(NamedTuple):
     unit: float
     price: float
     limit: Floats
+
+
+class Mixing(NamedTuple):
+    """What a mixed pile holds and gives of each source. One more row, the last, is of what history left on it."""
+
+    held: cp.Variable
+    drawn: list[cp.Variable]  # for each plant
+    size: Floats  # of the whole of each row, in average stopes
+    carried: Floats  # held at the start
 
 
 class Variables:
@@ -194,20 +204,55 @@ class Variables:
         return binary, others @ self.driven + sp.eye_array(count, format="csc")[:, segments] @ binary
 
     def _add_routing(self, start: Bools) -> None:
-        problem, source_rows = self.problem, self.problem.mine.sources
+        """``direct``, ``drawn``, ``lots`` and ``plant_feed`` have an entry for each plant, the mill first.
+
+        A plant's *lots* are the fractions of the sources that reach it, straight or by way of a mixed pile, and
+        below them what it gets of each pile at the pile's own grades.
+        """
+        problem, source_rows, plants = self.problem, self.problem.mine.sources, range(len(self.problem.routes))
         self.all_feed = self.feed.sum() + problem.carried.held_t.sum() / self.unit_t
-        self.most_feed = np.minimum(problem.bands.processing_t.high / self.unit_t, self.all_feed)
+        self.most_feed = np.minimum([route.band.high / self.unit_t for route in problem.routes], self.all_feed)
         if self.options.elastic == "max":
-            self.most_feed = np.full(problem.periods, self.all_feed)
-        self.processed = self.variable("processed", start, lambda s: s.processed, owner=source_rows)
-        self.stockpiled, self.reclaimed = [], []
-        for p in range(len(problem.stockpiles)):
-            self.stockpiled.append(
-                self.variable("stockpiled", start, lambda s, p=p: s.stockpiled[p], owner=source_rows)
-            )
-            taken: Rule = lambda s, p=p: s.reclaimed_t[p] / self.unit_t  # noqa: E731
-            self.reclaimed.append(self.variable("reclaimed", self.most_feed, taken))
-        self.mill_feed = self.feed @ self.processed + sum(self.reclaimed)
+            self.most_feed[:] = self.all_feed
+        self.direct = [self.variable("processed", start, lambda s, q=q: s.direct[q], owner=source_rows) for q in plants]
+        self.stockpiled: list[cp.Variable] = []
+        self.drawn: list[list[cp.Variable]] = [[] for _ in plants]
+        self.mixing: dict[int, Mixing] = {}
+        for p, pile in enumerate(problem.stockpiles):
+            sent: Rule = lambda s, p=p: s.stockpiled[p]  # noqa: E731
+            self.stockpiled.append(self.variable("stockpiled", start, sent, owner=source_rows))
+            for q in plants:
+                taken: Rule = lambda s, p=p, q=q: s.drawn_t[q, p] / self.unit_t  # noqa: E731
+                self.drawn[q].append(self.variable("reclaimed", self.most_feed[q], taken))
+            if pile.is_mixed:
+                self.mixing[p] = self._mixing(p, start)
+        self.processed = sum(self.direct[1:], self.direct[0])
+        self.reclaimed = [sum(others, own) for own, *others in zip(*self.drawn, strict=True)]
+        self.plant_feed = [self.feed @ self.direct[q] + sum(self.drawn[q]) for q in plants]
+        self.lot_size = np.r_[self.feed, np.ones(len(problem.stockpiles))]
+        self.most_of_lot = np.r_[np.ones(len(self.feed)), np.full(len(problem.stockpiles), self.all_feed)]
+        self.lots = [self._lots(q) for q in plants]
+
+    def _mixing(self, p: int, start: Bools) -> Mixing:
+        problem = self.problem
+        carried = np.r_[np.zeros(len(start)), problem.carried.held_t[p] / self.unit_t]
+        most = np.vstack([start, np.full(problem.periods, carried[-1])])
+
+        def flows(schedule: Schedule) -> tuple[Floats, Floats]:
+            inflow_t = problem.mine.source_feed_t @ schedule.stockpiled[p]
+            shares = shares_taken(inflow_t, schedule.reclaimed_t[p], problem.carried.held_t[p])
+            leaving, held = mixed(np.pad(schedule.stockpiled[p], ((0, 1), (0, 0))), shares, carried)
+            return plant_shares(schedule.drawn_t)[:, p, None] * leaving, held
+
+        held, earlier_most = self.variable("held", most, lambda s: flows(s)[1]), np.pad(most, ((0, 0), (1, 0)))[:, :-1]
+        plants = range(len(problem.routes))
+        drawn = [self.variable("drawn", earlier_most, lambda s, q=q: flows(s)[0][q]) for q in plants]
+        return Mixing(held, drawn, np.r_[self.feed, 1.0], carried)
+
+    def _lots(self, q: int) -> cp.Expression:
+        by_source = sum((pile.drawn[q][:-1] for pile in self.mixing.values()), self.direct[q])
+        by_pile = [self.mixing[p].drawn[q][-1] if p in self.mixing else own for p, own in enumerate(self.drawn[q])]
+        return cp.vstack([by_source, *by_pile]) if by_pile else by_source
 
     def named(
         self, name: str, expression: cp.Expression, least: Any, most: Any, timed: bool = True
@@ -243,7 +288,8 @@ class Variables:
     def parts(self) -> list[Any]:
         """In the order of a schedule's."""
         reclaimed_t = [self.unit_t * taken for taken in self.reclaimed]
-        return [self.developed, self.extracted, self.processed, self.stockpiled, self.backfilled, reclaimed_t]
+        usual = [self.developed, self.extracted, self.processed, self.stockpiled, self.backfilled, reclaimed_t]
+        return [*usual, self.direct[1:], [self.unit_t * taken for drawn in self.drawn[1:] for taken in drawn]]
 
     def schedule(self) -> Schedule:
         """The schedule that the variables' values describe, without the solver's rounding dust."""
@@ -253,11 +299,16 @@ class Variables:
             return np.where(amounts > _DUST, amounts, 0.0).round(12)
 
         stopes, sources, piles = (self.problem.stopes,), self.feed.shape, (len(self.reclaimed),)
-        return Schedule(
-            clean(self.developed.value, self.developed.shape[:1]),
-            clean(self.extracted.value, stopes),
-            clean(self.processed.value, sources),
+        plants = (len(self.direct),)
+        unrouted = replace(
+            Schedule.empty(self.problem),
+            developed=clean(self.developed.value, self.developed.shape[:1]),
+            extracted=clean(self.extracted.value, stopes),
+            backfilled=clean(self.backfilled.value, stopes),
+        )
+        return routed(
+            unrouted,
+            clean([sent.value for sent in self.direct], plants + sources),
             clean([sent.value for sent in self.stockpiled], piles + sources),
-            clean(self.backfilled.value, stopes),
-            clean([taken.value for taken in self.reclaimed], piles) * self.unit_t,
+            clean([taken.value for drawn in self.drawn for taken in drawn], plants + piles) * self.unit_t,
         )

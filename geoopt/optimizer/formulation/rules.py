@@ -12,7 +12,7 @@ from geoopt.optimizer.links import essential_links
 from geoopt.schedule import own_rules as own
 from geoopt.schedule.bands import Band
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.resources import MILL, Capacity
+from geoopt.schedule.resources import Capacity
 from geoopt.schedule.runs import Runs
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import SMALLEST_FRACTION, TOLERANCE
@@ -195,7 +195,7 @@ def capacities(problem: Problem, plan: Variables) -> Rows:
     rows, unit_t = [], plan.unit_t
     for capacity in (capacity for capacity in problem.capacities if capacity.matters):
         if capacity.crews is None or not capacity.use.any():
-            reclaimed_t = capacity.reclaim * unit_t * sum(plan.reclaimed) if capacity.reclaim else 0.0
+            reclaimed_t = 0.0 if capacity.plant is None else unit_t * sum(plan.drawn[capacity.plant])
             used = (capacity.use @ capacity.fractions(plan) + reclaimed_t) / capacity.typical
         else:
             used, of_crews = _active_crews(problem, plan, capacity)
@@ -212,33 +212,32 @@ def gated_capacities(problem: Problem, plan: Variables) -> Rows:
     These are Rivera Letelier and others' (2020) cuts with a variable right-hand side. Without them the LP drives a
     tenth of a decline, and fills the mill with a tenth of each stope below.
     """
-    mine, mill, rows = problem.mine, problem.capacities[MILL], Rows()
-    if not plan.options.tighten or not np.isfinite(mill.band.high).all():
+    mine, most_t, rows = problem.mine, problem.most_feed_t, Rows()
+    if not plan.options.tighten or not np.isfinite(most_t).all():
         return rows
     beyond = {mine.descendants(gate)[mine.sources].tobytes(): gate for gate in mine.order if gate >= problem.stopes}
-    gates = [
-        gate for gate in beyond.values() if mill.use @ mine.descendants(gate)[mine.sources] > 2 * mill.band.high.max()
-    ]
+    gates = [a for a in beyond.values() if mine.source_feed_t @ mine.descendants(a)[mine.sources] > 2 * most_t.max()]
     if gates:
         waiting = sp.csr_array(np.array([mine.descendants(gate)[mine.sources] * plan.feed for gate in gates]))
-        rows.append(waiting @ plan.processed <= plan.finished[gates] @ sp.diags_array(mill.band.high / plan.unit_t))
+        rows.append(waiting @ plan.processed <= plan.finished[gates] @ sp.diags_array(most_t / plan.unit_t))
     return rows
 
 
 def routing(problem: Problem, plan: Variables) -> Rows:
-    """The mill and the piles get no more than is extracted; the rest is dumped (Eq. 57)."""
+    """The plants and the piles get no more than is extracted; the rest is dumped (Eq. 57)."""
     return [plan.processed + sum(plan.stockpiled) <= plan.broken]
 
 
 def stockpile(problem: Problem, plan: Variables) -> Rows:
     """A pile gives only what it got earlier, fits its pad, and is as good as its reclaim grades (Eqs. 53-56)."""
-    so_far, rows = np.triu(np.ones((problem.periods, problem.periods))), []
+    so_far, rows = np.triu(np.ones((problem.periods, problem.periods))), _mixed_piles(problem, plan)
     for p, pile in enumerate(problem.stockpiles):
         inflow, inflow_row = plan.named("inflow", plan.feed @ plan.stockpiled[p], 0, plan.feed.sum())
         inventory = problem.carried.held_t[p] / plan.unit_t + (inflow - plan.reclaimed[p]) @ so_far
         capacity = np.minimum(problem.pile_capacity_t[p] / plan.unit_t, plan.all_feed)
         rows += [inflow_row, inventory >= inflow, inventory <= capacity]
-        for excess, carried in zip(plan.feed * problem.pile_excess[:, p], problem.carried.surplus[:, p], strict=True):
+        stated = zip(plan.feed * problem.pile_excess[:, p], problem.carried.surplus[:, p], strict=True)
+        for excess, carried in () if pile.is_mixed else stated:
             most = abs(excess).sum()
             surplus, surplus_row = plan.named("surplus", excess @ plan.stockpiled[p], -most, most)
             rows += [surplus_row, carried / plan.unit_t + surplus @ so_far >= 0]
@@ -246,6 +245,20 @@ def stockpile(problem: Problem, plan: Variables) -> Rows:
         rows += plan.within(
             f"stockpiles.{pile.name}.inflow_t", inflow, Band(np.where(low > 0, low, -np.inf), high), plan.unit_t
         )
+    return rows
+
+
+def _mixed_piles(problem: Problem, plan: Variables) -> Rows:
+    """Each source's ore leaves a mixed pile no sooner than the period after it came.
+
+    This lets the model choose which ore it reclaims, as no real pile would. So its optimum is a bound.
+    """
+    rows = []
+    for p, pile in plan.mixing.items():
+        inflow = cp.vstack([plan.stockpiled[p], np.zeros(problem.periods)])
+        at_start = np.outer(pile.carried, np.arange(problem.periods) == 0)
+        rows += [in_period(pile.held) == at_start + inflow - sum(pile.drawn), pile.held >= inflow]
+        rows += [pile.size @ by_source == drawn[p] for by_source, drawn in zip(pile.drawn, plan.drawn, strict=True)]
     return rows
 
 
