@@ -254,6 +254,24 @@ def with_metals(problem, seed):
     )
 
 
+def with_plants(problem, seed):
+    """The same mine with a mixed pile, and a second plant whose recovery follows the grade."""
+    random, is_named = np.random.default_rng([seed, 3]), bool(problem.metals)
+    curve = [[0.5, random.uniform(0.8, 1)], [1.5, 0.9], [4.0, random.uniform(0.5, 0.9)]]
+    leach = geoopt.Plant(
+        name="leach",
+        processing_t=random.uniform(200, 700, problem.periods).tolist(),
+        processing_cost_per_t=random.uniform(2, 12),
+        recovery={"cu": curve, "au": 0.85} if is_named else curve,
+        metals={"cu": {"payable": 1.0, "treatment_per_t": 0}} if is_named else {},
+        targets=None if is_named else {"head_grade": {"max": 3}, "ore_t": {"min": 150}, "cutoff_grade": 2},
+    )
+    first, *others = problem.stockpiles or [geoopt.Stockpile()]
+    piles = [first.model_copy(update={"reclaim_grade": "mixed"}), *others]
+    money = problem.economics.model_dump() | ({} if is_named else {"processing_recovery": [[1, 0.7], [3.5, 0.97]]})
+    return replace(problem, plants=[leach], stockpiles=piles, economics=geoopt.Economics(**money))
+
+
 def write_metal_study(folder, extra=""):
     """Six stopes and drilling for copper, gold that rises with it, and arsenic that a third of the samples lack."""
     folder.mkdir(parents=True, exist_ok=True)

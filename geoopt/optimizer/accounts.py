@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geoopt.arrays import Floats, Ints
+from geoopt.arrays import Bools, Floats, Ints
 from geoopt.compiled import inlined
+from geoopt.schedule.goals import Goal
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.resources import BACKFILL, Capacity
 
@@ -26,7 +27,7 @@ class Accounts(NamedTuple):
     """All money is discounted. The costs of resources that count by fraction are in the prices of the rows."""
 
     work: Uses  # of each activity
-    process: Uses  # of each source
+    process: Uses  # of each source in the mill, and then in each other plant
     fill: Uses  # of each stope
     low: Floats  # resources × periods, as are the next two
     high: Floats
@@ -35,9 +36,15 @@ class Accounts(NamedTuple):
     watched: Ints  # the resources that cost something, or that placing work in free room could still break
     crews: int
     work_cost: Floats  # activities × periods, with one more period in which nothing costs anything
-    mill_margin: Floats  # sources × periods, for a tonne
+    mill_margin: Floats  # for a tonne, by the rows of ``process`` and by period
+    sources: int
+    plants: Ints  # the resource of each, the mill first
+    most_feed_t: Floats  # periods: of all the plants together
     fill_cost: Floats  # stopes × periods
-    reclaim_margin: Floats  # piles × periods, for a tonne
+    price: Floats  # metals × periods: of a unit of paying grade in the mill
+    paying: Floats  # metals × lots, which are the sources and then the piles: the mean of that grade
+    reclaim_cost: Floats  # piles × periods: to rehandle a tonne and to mill it
+    is_mixed: Bools  # piles
 
 
 class Usage(NamedTuple):
@@ -46,8 +53,33 @@ class Usage(NamedTuple):
 
 
 def capacities_of(problem: Problem) -> list[Capacity]:
-    """The first three, whose places are known, and any other that matters."""
-    return [one for place, one in enumerate(problem.capacities) if place <= BACKFILL or one.matters]
+    """The first three, whose places are known, those of the plants, and any other that matters."""
+    return [one for place, one in enumerate(problem.capacities) if place <= BACKFILL or one.plant or one.matters]
+
+
+def _in_each_plant(capacity: Capacity, plants: int) -> Capacity:
+    """With a row for each plant and source, if it is a resource of processing."""
+    if capacity.of != "process":
+        return capacity
+    applies = np.ones(plants) if capacity.plant is None else np.arange(plants) == capacity.plant
+    crews = None if capacity.crews is None else np.tile(capacity.crews, plants)
+    return capacity._replace(use=np.outer(applies, capacity.use).ravel(), crews=crews)
+
+
+def lone_miss(heads: Floats, goal: Goal) -> Floats:
+    """Sources × periods: the penalty of a tonne that is blended with nothing, which never understates it."""
+    miss = np.zeros((len(heads), len(goal.low)))
+    for sign, levels, price in ((-1, goal.low, goal.under), (1, goal.high, goal.over)):
+        for level in np.unique(levels[price > 0]):
+            miss += np.outer(np.maximum(sign * (heads - level), 0).mean(axis=1), np.where(levels == level, price, 0.0))
+    return miss
+
+
+def _margins(problem: Problem, q: int) -> Floats:
+    """Sources × periods. Only the mill's blend is followed, so any other plant's band is charged on each tonne."""
+    route = problem.routes[q]
+    missed = sum(map(lone_miss, problem.heads, route.goals.head_grades)) if q else 0.0
+    return np.asarray(problem.prices.discount * (route.revenue_t - route.cost_t) - missed)
 
 
 def _uses(capacities: list[Capacity], of: str, order: Ints, crews: int) -> tuple[Uses, int]:
@@ -69,9 +101,10 @@ def _uses(capacities: list[Capacity], of: str, order: Ints, crews: int) -> tuple
 
 def make_accounts(problem: Problem, activities: Ints) -> Accounts:
     """With the activities in an order of the caller's, which starts with the stopes."""
-    mine, prices, capacities = problem.mine, problem.prices, capacities_of(problem)
+    mine, prices, plants = problem.mine, problem.prices, len(problem.routes)
+    capacities = [_in_each_plant(one, plants) for one in capacities_of(problem)]
     work, crews = _uses(capacities, "work", activities, 0)
-    process, crews = _uses(capacities, "process", np.arange(len(mine.sources)), crews)
+    process, crews = _uses(capacities, "process", np.arange(plants * len(mine.sources)), crews)
     fill, crews = _uses(capacities, "backfill", np.arange(problem.stopes), crews)
 
     def cost_of(of: str) -> Floats:
@@ -79,8 +112,8 @@ def make_accounts(problem: Problem, activities: Ints) -> Accounts:
 
     low, high = np.array([one.band for one in capacities]).transpose(1, 0, 2).copy()
     crew_cost = prices.discount * np.array([one.cost * (one.crews is not None) for one in capacities])
-    is_loose = [(one.use < 0).any() or (one.of == "process" and not one.reclaim) for one in capacities]
-    milling = prices.processing_t + cost_of("process") / np.maximum(mine.source_feed_t, NOTHING)[:, None]
+    is_loose = [(one.use < 0).any() or (one.of == "process" and one.plant is None) for one in capacities]
+    used_t = cost_of("process") / np.tile(np.maximum(mine.source_feed_t, NOTHING), plants)[:, None]
     return Accounts(
         work=work,
         process=process,
@@ -94,14 +127,29 @@ def make_accounts(problem: Problem, activities: Ints) -> Accounts:
         ),
         crews=crews,
         work_cost=np.pad(prices.discount * (problem.work_cost + cost_of("work"))[activities], ((0, 0), (0, 1))),
-        mill_margin=prices.discount * (problem.revenue_t - milling),
+        mill_margin=np.vstack([_margins(problem, q) for q in range(plants)]) - prices.discount * used_t,
+        sources=len(mine.sources),
+        plants=np.flatnonzero([one.plant is not None for one in capacities]),
+        most_feed_t=problem.most_feed_t,
         fill_cost=prices.discount * (np.outer(mine.fill_t, prices.backfill_t) + cost_of("backfill")),
-        reclaim_margin=prices.discount * (problem.reclaim_revenue_t - prices.processing_t - prices.rehandling_t),
+        price=prices.discount * prices.metal,
+        paying=np.hstack([problem.routes[0].paying.mean(axis=2), problem.piled.paying[0].mean(axis=2)]),
+        reclaim_cost=prices.discount * (prices.processing_t + prices.rehandling_t),
+        is_mixed=np.array([pile.is_mixed for pile in problem.stockpiles], dtype=bool),
     )
 
 
 def make_usage(accounts: Accounts) -> Usage:
     return Usage(np.zeros(accounts.high.shape), np.zeros((accounts.crews, accounts.high.shape[1]), dtype=np.int32))
+
+
+@inlined
+def reclaim_margin(accounts: Accounts, paying: Floats, lot: int, p: int, t: int) -> float:
+    """Of a tonne that goes from a pile to the mill, and whose grades are a column of ``paying``."""
+    margin = -accounts.reclaim_cost[p, t]
+    for m in range(len(paying)):
+        margin += paying[m, lot] * accounts.price[m, t]
+    return float(margin)
 
 
 @inlined

@@ -24,13 +24,15 @@ class Goals(NamedTuple):
 
 
 class Blend(NamedTuple):
-    """Single precision, and padded so that loops over the realizations vectorise."""
+    """Single precision, and padded so that loops over the realizations vectorise.
 
-    head: Floats  # tallies × sources × realizations; for ORE, the score that is set against the cut-off
+    The lots are the sources, and then the piles at the grades that they state or start with.
+    """
+
+    head: Floats  # tallies × lots × realizations; for ORE, a source's score against the cut-off, and a pile's 1
     weight: Floats  # of each realization; zero on the padding
     cutoff: Floats  # periods
     counts_ore: bool  # whether the ore target has a price
-    reclaim_grade: Floats  # tallies × piles; 1 for ORE
     goals: Goals  # one for each tally, and then for each pile's inflow
 
 
@@ -43,8 +45,9 @@ def tallied_metals(problem: Problem, for_downside: bool) -> list[int]:
 
 
 def make_blend(problem: Problem, metals: list[int], realizations: slice = slice(None)) -> Blend:
-    heads, goals = problem.heads[:, :, realizations], problem.goals
-    scores, cutoff = problem.ore.scores(problem.heads)
+    heads, goals = np.concatenate([problem.heads, problem.piled.heads], axis=1)[:, :, realizations], problem.goals
+    scores, cutoff = problem.ore.scores(problem.routes[0].judged)
+    scores = np.pad(scores, ((0, len(problem.stockpiles)), (0, 0)), constant_values=1.0)
     count = heads.shape[2]
     padding = -count % _VECTOR if count > _TOO_FEW_TO_PAD else 0
     head = np.pad([scores[:, realizations], *heads[metals]], ((0, 0), (0, 0), (0, padding)))
@@ -54,6 +57,5 @@ def make_blend(problem: Problem, metals: list[int], realizations: slice = slice(
         weight=np.pad(np.ones(count) / max(count, 1), (0, padding)).astype(np.float32),
         cutoff=cutoff.astype(np.float32),
         counts_ore=goals.ore_t.is_priced,
-        reclaim_grade=np.array([np.ones(len(problem.stockpiles)), *problem.reclaim_grades[metals]]),
         goals=Goals(*(np.array(side) for side in zip(*rows, strict=True))),
     )

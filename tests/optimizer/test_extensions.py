@@ -15,7 +15,7 @@ from geoopt.optimizer.phases import Method, methods_for
 from geoopt.optimizer.retiming.retimer import Retimer
 from geoopt.optimizer.search.population import Search
 from tests.builders import exact, random_problem, seeds, work_budget, write_small_study
-from tests.optimizer.test_random_mines import discrete_problem, every_schedule
+from tests.optimizer.test_random_mines import best_listed, discrete_problem
 
 
 def with_resources(problem, seed, kinds=("work", "process", "backfill"), of_segments=True, signed=False):
@@ -29,11 +29,6 @@ def with_resources(problem, seed, kinds=("work", "process", "backfill"), of_segm
         limit = random.uniform(5, 16, problem.limits.periods).round(1).tolist()
         resources.append(Resource(name=name, of=of, counts=counts, limit=limit, cost=float(random.choice([0, 300]))))
     return replace(problem, mine=replace(mine, stopes=stopes, developments=segments), resources=resources)
-
-
-def best_listed(problem):
-    verdicts = (check(problem, schedule) for schedule in every_schedule(problem))
-    return max(verdict.values.objective for verdict in verdicts if verdict.feasible)
 
 
 @pytest.mark.parametrize("seed", seeds(range(15)))

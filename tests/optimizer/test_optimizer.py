@@ -94,7 +94,10 @@ def test_the_narrowed_lp_sets_amounts_as_well_as_the_whole_one(reference):
     search, model = Search(problem, [0]), Model(problem)
     plain = search.schedule(search.greedy()[0])
     point = model.point(plain)
-    parts = fix_integers(model.program, point), reduce(model.program, *box_around_best(model, point, work_budget(9), 1))
+    parts = (
+        fix_integers(model.program, point),
+        reduce(model.program, *box_around_best(model, model.program, point, work_budget(9), 1)),
+    )
     whole, narrowed = (
         check(problem, model.schedule(part.expand(highs.solve(Request(part.program, "highs"), print).point)))
         for part in parts

@@ -13,6 +13,7 @@ from geoopt.optimizer.bound.tree import Tree
 from geoopt.optimizer.formulation.model import Model
 from geoopt.optimizer.formulation.plan import Options
 from geoopt.optimizer.search.population import Search
+from geoopt.schedule import rules
 from tests.builders import exact, random_problem, seeds, work_budget, working
 
 
@@ -69,11 +70,18 @@ def every_schedule(problem):
         )
 
 
+def best_listed(problem):
+    """Most schedules break one of a few rules, and those are passed over before the whole check, which is slow."""
+    screens = (rules.precedence, rules.adjacency, rules.capacities)
+    likely = (one for one in every_schedule(problem) if not any(any(screen(problem, one)) for screen in screens))
+    verdicts = (check(problem, schedule) for schedule in likely)
+    return max((verdict.values.objective for verdict in verdicts if verdict.feasible), default=None)
+
+
 @pytest.mark.parametrize("seed", seeds(range(6), range(1000, 1006)))
 def test_milp_agrees_with_enumeration(seed):
     problem = discrete_problem(seed)
-    verdicts = (check(problem, schedule) for schedule in every_schedule(problem))
-    best = max((verdict.values.objective for verdict in verdicts if verdict.feasible), default=None)
+    best = best_listed(problem)
     assert (exact(problem, tighten=True) or [None])[0] == pytest.approx(best, abs=0.01)
 
 

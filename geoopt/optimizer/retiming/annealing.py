@@ -17,6 +17,7 @@ from geoopt.optimizer.retiming.state import (
     ENTERED,
     KEPT,
     LISTED,
+    REDRAWN,
     RESET,
     TRIAL,
     Ledger,
@@ -49,6 +50,9 @@ def _finish(ledger: Ledger, access: Access, move: Move, accepted: bool) -> None:
     for at in range(move.counts[LISTED]):
         copy_stope(source, target, move.listed[at])
         move.is_listed[move.listed[at]] = 0
+    for p in range(len(source.drawn) if move.counts[REDRAWN] else 0):
+        for t in range(source.drawn.shape[1]):
+            target.drawn[p, t] = source.drawn[p, t]
     for at in range(move.counts[BLENDED]):
         ledger.is_blended[ledger.blended[at]] = 0
         if accepted:

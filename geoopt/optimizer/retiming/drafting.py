@@ -2,7 +2,7 @@
 
 from geoopt.compiled import inlined
 from geoopt.optimizer.accounts import NOTHING
-from geoopt.optimizer.retiming.state import LISTED, NO_PILE, QUEUED, UNPLACED, Draft, Move, Rules
+from geoopt.optimizer.retiming.state import DUMP, LISTED, QUEUED, REDRAWN, UNPLACED, Draft, Move, Rules
 
 
 @inlined
@@ -14,12 +14,17 @@ def copy_stope(source: Draft, target: Draft, k: int) -> None:
 
 
 @inlined
-def _note(move: Move, k: int) -> None:
-    """List a stope as changed, and queue it so that its links are looked at."""
+def _list(move: Move, k: int) -> None:
     if not move.is_listed[k]:
         move.is_listed[k] = 1
         move.listed[move.counts[LISTED]] = k
         move.counts[LISTED] += 1
+
+
+@inlined
+def _note(move: Move, k: int) -> None:
+    """List a stope as changed, and queue it so that its links are looked at."""
+    _list(move, k)
     move.queue[move.counts[QUEUED]] = k
     move.counts[QUEUED] += 1
 
@@ -96,10 +101,23 @@ def refill(rules: Rules, move: Move, k: int, periods: int, first_share: float) -
 
 
 @inlined
-def route(move: Move, k: int, milled: float, pile: int, wait: int) -> bool:
-    """Mill a fraction of a stope, and send the rest to a pile for some periods."""
+def route(move: Move, k: int, milled: float, outlet: int, wait: int) -> bool:
+    """Mill a fraction of a stope, and send the rest to another plant, or to a pile for some periods."""
     timing = move.trial.timing[k]
     timing.milled = min(max(milled, 0.0), 1.0)
-    timing.pile, timing.wait = pile if timing.milled < 1 else NO_PILE, wait
+    timing.outlet, timing.wait = outlet if timing.milled < 1 else DUMP, wait
     _note(move, k)
     return True
+
+
+@inlined
+def redraw(move: Move, p: int, t: int, share: float) -> bool:
+    """Reclaim another share of a mixed pile in a period. That changes the way of every stope which has ore on it."""
+    draft, emptied = move.trial, t - 1
+    while emptied > 0 and draft.drawn[p, emptied] < 1:
+        emptied -= 1
+    draft.drawn[p, t], move.counts[REDRAWN] = min(max(share, 0.0), 1.0), 1
+    for k in range(len(draft.timing)):
+        if draft.timing[k].outlet == p and UNPLACED < draft.timing[k].first < t and last_period(draft, k) >= emptied:
+            _list(move, k)
+    return bool(draft.drawn[p, t] != move.kept.drawn[p, t] and move.counts[LISTED] <= len(move.queue))

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from geoopt.compiled import inlined
-from geoopt.optimizer.accounts import BY_FRACTION, Uses
+from geoopt.optimizer.accounts import BY_FRACTION, Uses, reclaim_margin
 from geoopt.optimizer.blending import ORE
 from geoopt.optimizer.retiming.state import (
     BLENDED,
+    DUMP,
     ENTERED,
     HELD,
     INFLOW,
     KEPT,
-    NO_PILE,
     SURPLUS,
     TRIAL,
     UNPLACED,
@@ -70,48 +70,79 @@ def _use(rules: Rules, ledger: Ledger, move: Move, uses: Uses, k: int, t: int, s
 
 
 @inlined
-def _book_pile(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: float) -> float:
-    """The feed that a stope does not mill is a parcel, which lies on its pile until it is reclaimed whole."""
-    stope, timing = rules.stopes[k], draft.timing[k]
-    reclaimed, columns = (
-        timing.first + timing.length - 1 + timing.wait,
-        rules.first_pile + rules.pile_columns * timing.pile,
+def _share_drawn(rules: Rules, draft: Draft, k: int, t: int) -> float:
+    """Of what a stope has on its pile. Unless the pile is mixed, that is a parcel which is reclaimed whole."""
+    timing = draft.timing[k]
+    if rules.accounts.is_mixed[timing.outlet]:
+        return float(draft.drawn[timing.outlet, t])
+    return 1.0 if t == timing.first + timing.length - 1 + timing.wait else 0.0
+
+
+@inlined
+def _piled_lot(rules: Rules, draft: Draft, k: int) -> int:
+    """The lot whose grades a stope's ore has when it leaves its pile, or DUMP if none of it goes to one."""
+    timing, accounts = draft.timing[k], rules.accounts
+    if not DUMP < timing.outlet < len(accounts.is_mixed):
+        return DUMP
+    if accounts.is_mixed[timing.outlet]:
+        return k
+    return int(
+        accounts.sources + timing.outlet if timing.first + timing.length + timing.wait <= len(rules.periods) else DUMP
     )
-    if reclaimed >= len(rules.periods):
-        return 0.0
-    gain = parcel_t = 0.0
+
+
+@inlined
+def _book_pile(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, lot: int, sign: float) -> float:
+    """Follow the feed that a stope does not mill onto its pile, and from there to the mill."""
+    stope, timing, accounts = rules.stopes[k], draft.timing[k], rules.accounts
+    p, columns = timing.outlet, rules.first_pile + rules.pile_columns * timing.outlet
+    gain = parcel_t = held_t = 0.0
     for t in range(timing.first, len(rules.periods)):
+        taken_t = held_t * _share_drawn(rules, draft, k, t)
+        if taken_t:
+            gain += taken_t * reclaim_margin(accounts, accounts.paying, lot, p, t) - enter(
+                ledger, move, t, MILL, taken_t
+            )
+            held_t -= taken_t
         if t < timing.first + timing.length:
             tonnes = sign * draft.shares[k, t - timing.first] * (1 - timing.milled) * stope.feed_t
-            gain -= enter(ledger, move, t, columns + INFLOW, tonnes) + tonnes * rules.inflow_miss[timing.pile, k, t]
-            parcel_t += tonnes
-        if t < reclaimed:
-            gain -= enter(ledger, move, t, columns + HELD, parcel_t)
-        for m in range(len(rules.pile_excess)):
-            gain -= enter(ledger, move, t, columns + SURPLUS + m, parcel_t * rules.pile_excess[m, timing.pile, k])
-    gain += parcel_t * rules.accounts.reclaim_margin[timing.pile, reclaimed]
-    return float(gain - enter(ledger, move, reclaimed, MILL, parcel_t))
+            gain -= enter(ledger, move, t, columns + INFLOW, tonnes) + tonnes * rules.inflow_miss[p, k, t]
+            parcel_t, held_t = parcel_t + tonnes, held_t + tonnes
+        if held_t:
+            gain -= enter(ledger, move, t, columns + HELD, held_t)
+        elif accounts.is_mixed[p]:
+            break
+        for m in range(0 if accounts.is_mixed[p] else len(rules.pile_excess)):
+            gain -= enter(ledger, move, t, columns + SURPLUS + m, parcel_t * rules.pile_excess[m, p, k])
+    return gain
+
+
+@inlined
+def _treat(rules: Rules, ledger: Ledger, move: Move, plant: int, k: int, t: int, share: float) -> float:
+    accounts, row = rules.accounts, plant * rules.accounts.sources + k
+    earned = share * rules.stopes[k].feed_t * accounts.mill_margin[row, t]
+    return float(earned - _use(rules, ledger, move, accounts.process, row, t, share))
 
 
 @inlined
 def book(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: float) -> float:
     """Enter a stope in the accounts (sign 1), or take it out (−1). Gives the gain, penalties aside."""
-    stope, timing, gain = rules.stopes[k], draft.timing[k], 0.0
+    timing, accounts, gain = draft.timing[k], rules.accounts, 0.0
     if timing.first == UNPLACED:
         return 0.0
     for n in range(min(timing.length + timing.filling, len(rules.periods) - timing.first)):
         t, share = timing.first + n, sign * draft.shares[k, n]
-        accounts, milled = rules.accounts, share * timing.milled
         if n >= timing.length:
             gain -= share * accounts.fill_cost[k, t] + _use(rules, ledger, move, accounts.fill, k, t, share)
             continue
         gain -= share * accounts.work_cost[k, t] + _use(rules, ledger, move, accounts.work, k, t, share)
-        gain += milled * stope.feed_t * accounts.mill_margin[k, t] - _use(
-            rules, ledger, move, accounts.process, k, t, milled
-        )
-    if timing.pile != NO_PILE:
-        gain += _book_pile(rules, ledger, move, draft, k, sign)
-    return gain
+        gain += _treat(rules, ledger, move, 0, k, t, share * timing.milled)
+        if timing.outlet >= len(accounts.is_mixed):
+            gain += _treat(
+                rules, ledger, move, 1 + timing.outlet - len(accounts.is_mixed), k, t, share * (1 - timing.milled)
+            )
+    lot = _piled_lot(rules, draft, k)
+    return gain if lot == DUMP else gain + _book_pile(rules, ledger, move, draft, k, lot, sign)
 
 
 @inlined
@@ -168,13 +199,20 @@ def blend(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: 
         for tally in range(ORE + 1, len(grades.head)):
             for s in range(count):
                 ledger.tallies[TRIAL, t, tally, s] += tonnes * grades.head[tally, k, s]
-    t = timing.first + timing.length - 1 + timing.wait
-    if timing.pile != NO_PILE and t < len(rules.periods):
-        open_tally(ledger, move, t)
-        for tally in range(len(grades.head)):
-            reclaimed = np.float32(sign * (1 - timing.milled) * stope.feed_t * grades.reclaim_grade[tally, timing.pile])
-            for s in range(count):
-                ledger.tallies[TRIAL, t, tally, s] += reclaimed
+    lot, held_t = _piled_lot(rules, draft, k), 0.0
+    for t in range(timing.first, 0 if lot == DUMP else len(rules.periods)):
+        taken_t = held_t * _share_drawn(rules, draft, k, t)
+        if taken_t:
+            open_tally(ledger, move, t)
+            for tally in range(len(grades.head)):
+                for s in range(count):
+                    grade = np.float32(1.0) if tally == ORE else grades.head[tally, lot, s]
+                    ledger.tallies[TRIAL, t, tally, s] += np.float32(taken_t) * grade
+            held_t -= taken_t
+        if t < timing.first + timing.length:
+            held_t += sign * draft.shares[k, t - timing.first] * (1 - timing.milled) * stope.feed_t
+        elif not held_t:
+            break
 
 
 @inlined

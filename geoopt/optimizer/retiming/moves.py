@@ -8,8 +8,8 @@ from geoopt.arrays import Floats, Ints
 from geoopt.compiled import inlined
 from geoopt.optimizer.accounts import NOTHING
 from geoopt.optimizer.chance import drawn, uniform
-from geoopt.optimizer.retiming.drafting import last_period, pass_work, refill, route, start_in
-from geoopt.optimizer.retiming.state import NO_PILE, UNPLACED, Ledger, Move, Rules
+from geoopt.optimizer.retiming.drafting import last_period, pass_work, redraw, refill, route, start_in
+from geoopt.optimizer.retiming.state import DUMP, HELD, UNPLACED, Ledger, Move, Rules
 from geoopt.schedule.resources import BACKFILL, MILL, MINING
 
 ODDS = {"shift": 37, "pass": 43, "drop": 3, "fill": 7, "route": 10}
@@ -18,9 +18,11 @@ ODDS = {"shift": 37, "pass": 43, "drop": 3, "fill": 7, "route": 10}
 _SHIFT, _PASS, _DROP, _FILL = range(4)
 # Each line deals one random number among some choices, by the upper end of each one's share.
 _PASS_ALL, _PASS_EXACT = 0.25, 0.55  # the rest pass any share
-_FIT_MILL, _ALL_OR_NONE, _NUDGE = 0.3, 0.55, 0.85  # the rest choose another pile or wait
+_FIT_MILL, _ALL_OR_NONE, _NUDGE = 0.3, 0.55, 0.85  # the rest choose another outlet or wait
 _LEAST_FILL, _ANY_FILL = 0.3, 0.6  # the rest fit the plant's capacity
 
+_NONE_OR_ALL, _FILL_MILL = 0.2, 0.6  # of a mixed pile; the rest nudge its share
+_REDRAWN = 0.3  # of the changes of routing that fall on a stope with ore on a mixed pile
 _PARTNERED = 0.35
 _ONE_PERIOD, _FARTHER = 0.4, 0.65  # The chances of the shortest shift, and of each doubling of a longer one's range.
 _BY_MILL, _BY_ROOM = 0.7, 0.3  # An exact share fits the mill rather than the fleet; and room rather than an excess.
@@ -81,24 +83,47 @@ def _partner(move: Move, t: int, stream: Ints) -> int:
 
 
 @inlined
+def _redraw(rules: Rules, ledger: Ledger, move: Move, k: int, stream: Ints) -> bool:
+    """Change the share that is reclaimed of a stope's mixed pile, soon after its ore has come."""
+    p, t = move.trial.timing[k].outlet, move.trial.timing[k].first + _distance(stream, len(rules.periods))
+    if t >= len(rules.periods):
+        return False
+    held_t = ledger.accounts[t - 1, rules.first_pile + rules.pile_columns * p + HELD].used
+    draw, share = uniform(stream), move.trial.drawn[p, t]
+    if draw < _NONE_OR_ALL:
+        share = 1.0 if uniform(stream) < 0.5 else 0.0
+    elif draw < _FILL_MILL and held_t > 1:
+        share -= _excess(ledger, t, MILL) / held_t
+    else:
+        share += (2 * uniform(stream) - 1) ** 3
+    return redraw(move, p, t, share)
+
+
+@inlined
 def _reroute(rules: Rules, ledger: Ledger, move: Move, k: int, stream: Ints) -> bool:
     """Change how much of a stope is milled, or where the rest goes and how long it waits there."""
     timing, draw, periods = move.trial.timing[k], uniform(stream), len(rules.periods)
-    milled, pile, wait = timing.milled, timing.pile, timing.wait
+    milled, outlet, wait, is_mixed = timing.milled, timing.outlet, timing.wait, rules.accounts.is_mixed
+    if DUMP < outlet < len(is_mixed) and is_mixed[outlet] and uniform(stream) < _REDRAWN:
+        return _redraw(rules, ledger, move, k, stream)
     if draw < _FIT_MILL:
         n = _below(stream, timing.length)
-        milled -= _excess(ledger, timing.first + n, MILL) / (rules.stopes[k].feed_t * move.trial.shares[k, n])
+        excess_t = _excess(ledger, timing.first + n, MILL)
+        if outlet >= len(is_mixed) and uniform(stream) < 0.5:  # Or fit the other plant.
+            excess_t = -_excess(ledger, timing.first + n, rules.accounts.plants[1 + outlet - len(is_mixed)])
+        milled -= excess_t / (rules.stopes[k].feed_t * move.trial.shares[k, n])
     elif draw < _ALL_OR_NONE:
         milled = 0.0 if milled == 1 else 1.0
-    elif draw < _NUDGE or pile == NO_PILE:
+    elif draw < _NUDGE or outlet == DUMP:
         milled += uniform(stream) ** 3 * (1 if milled < 1 and uniform(stream) < 0.5 else -1)
-    if len(rules.accounts.reclaim_margin) and (pile == NO_PILE or draw >= _NUDGE):
-        pile, wait = _below(stream, len(rules.accounts.reclaim_margin)), _distance(stream, periods)
+    outlets = len(is_mixed) + len(rules.accounts.plants) - 1
+    if outlets and (outlet == DUMP or draw >= _NUDGE):
+        outlet, wait = _below(stream, outlets), _distance(stream, periods)
         if uniform(stream) < _ANY_WAIT:
             wait = 1 + _below(stream, periods - last_period(move.trial, k))
-    if (milled >= 1 and timing.milled == 1) or (milled <= 0 and timing.milled == 0 and pile == NO_PILE):
+    if (milled >= 1 and timing.milled == 1) or (milled <= 0 and timing.milled == 0 and outlet == DUMP):
         return False
-    return route(move, k, milled, pile, wait)
+    return route(move, k, milled, outlet, wait)
 
 
 @inlined

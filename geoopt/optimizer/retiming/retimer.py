@@ -28,7 +28,6 @@ from geoopt.optimizer.retiming.translation import (
 )
 from geoopt.optimizer.search.state import stake_in_a_stope
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.resources import MILL
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
 from geoopt.schedule.valuation import outcome_of
@@ -124,10 +123,9 @@ class Retimer:
             worst = np.argsort(outcome_of(problem, start).planned_npv)[
                 : max(round(risk.cvar_tail * problem.realizations), 1)
             ]
-            poorer = risk.cvar_weight * (problem.heads[..., worst].mean(axis=2) - problem.mean_heads)
-            self.rules.accounts.mill_margin[:] = self._mill_margin + problem.prices.discount * (
-                poorer.T @ problem.prices.metal
-            )
+            poorer = [(r.paying[..., worst].mean(axis=2) - r.paying.mean(axis=2)).T @ r.price for r in problem.routes]
+            lost = risk.cvar_weight * problem.prices.discount * np.vstack(poorer)
+            self.rules.accounts.mill_margin[:] = self._mill_margin + lost
 
     def enter(self, move: Move) -> float:
         """Enter a draft in the ledger afresh, which also clears the errors of rounding."""
@@ -135,10 +133,10 @@ class Retimer:
         return enter_draft(self.rules, self.ledger, move)
 
     def _overdrawn(self) -> bool:
-        """Whether a limit is broken. The mill's maximum does not count, since its excess can be dumped."""
+        """Whether a limit is broken. A plant's maximum does not count, since its excess can be dumped."""
         used, low, high = (self.ledger.accounts[name] for name in ("used", "low", "high"))
         over = used - high
-        over[:, MILL] = 0.0
+        over[:, self.rules.accounts.plants] = 0.0
         return bool(
             (
                 np.maximum(over, low - used)

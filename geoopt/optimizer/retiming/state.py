@@ -15,7 +15,7 @@ from geoopt.optimizer.blending import Blend
 Records = np.ndarray[Any, Any]
 
 UNPLACED = -1
-NO_PILE = -1
+DUMP = -1
 
 # The ledger's first columns are the resources. Then each pile has its inventory, its inflow, and from SURPLUS on the
 # surplus of each metal over its reclaim grade. Last come the counts of stopes that each crew works, with no limit.
@@ -47,8 +47,8 @@ TIMING = np.dtype(
         ("first", np.int32),  # or UNPLACED
         ("length", np.int32),  # periods of extraction
         ("filling", np.int32),  # periods of fill after them
-        ("pile", np.int32),  # where the feed that is not milled goes; with NO_PILE it is dumped
-        ("wait", np.int32),  # periods from the end of extraction until that feed is reclaimed
+        ("outlet", np.int32),  # for the feed that is not milled: DUMP, a pile, or after the piles another plant
+        ("wait", np.int32),  # periods from the end of extraction until a pile that is not mixed gives that feed back
         ("milled", np.float64),  # the fraction of its feed
     ],
     align=True,
@@ -111,10 +111,11 @@ class Draft(NamedTuple):
 
     timing: Records
     shares: Floats
+    drawn: Floats  # piles × periods: the share of a mixed one that goes to the mill
 
 
 class Move(NamedTuple):
-    """A change that is being tried. ``trial`` differs from ``kept`` only in the stopes that are listed."""
+    """A change that is being tried. ``trial`` differs from ``kept`` only in the listed stopes, and in ``drawn``."""
 
     kept: Draft
     trial: Draft
@@ -125,8 +126,8 @@ class Move(NamedTuple):
 
 
 # Places in ``counts``, since a kernel cannot assign to a tuple's field.
-COUNTS = 5
-LISTED, QUEUED, ENTERED, BLENDED, RESET = range(COUNTS)
+COUNTS = 6
+LISTED, QUEUED, ENTERED, BLENDED, RESET, REDRAWN = range(COUNTS)
 
 
 class Ledger(NamedTuple):

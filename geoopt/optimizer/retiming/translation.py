@@ -3,20 +3,21 @@
 import numpy as np
 
 from geoopt.arrays import Floats, Ints
-from geoopt.optimizer.accounts import NOTHING, capacities_of, make_accounts
+from geoopt.optimizer.accounts import NOTHING, capacities_of, lone_miss, make_accounts
 from geoopt.optimizer.blending import make_blend, tallied_metals
 from geoopt.optimizer.links import essential_links
 from geoopt.optimizer.retiming import state
-from geoopt.optimizer.retiming.state import NO_PILE, UNPLACED, Draft, Ledger, Lists, Move, Records, Rules, make_lists
+from geoopt.optimizer.retiming.state import DUMP, UNPLACED, Draft, Ledger, Lists, Move, Records, Rules, make_lists
 from geoopt.optimizer.windows import earliest, fewest_periods
+from geoopt.schedule.piles import mixed, shares_taken
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.resources import MINING
-from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.schedule import Schedule, routed
 from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
 
 _MOST_REALIZATIONS = 256  # An even sample of this many tells a good blend from a poor one.
 _MOST_CHANGES = 256  # in one move
-_ENTRIES = 7  # at most, by a stope in a period, and one more for each metal
+_ENTRIES = 9  # at most, by a stope in a period, and one more for each metal
 # Stopes that cannot be split never fill a period exactly, and the last few tonnes too many are hard to pass on through
 # full periods. So prices leave this share of the mining limit unused, or at most this share of a stope.
 _MARGIN, _MOST_MARGIN = 5e-4, 0.3
@@ -75,20 +76,10 @@ def _periods(problem: Problem) -> Records:
     return table
 
 
-def _inflow_miss(problem: Problem, head: Floats) -> Floats:
-    """Each parcel is charged as if it were the pile's only inflow, which never understates the penalty."""
-    miss = np.zeros((len(problem.stockpiles), len(head), problem.periods))
-    for p, goal in enumerate(problem.goals.inflow_grade):
-        for level in np.unique(goal.low):
-            miss[p] += np.outer(np.maximum(level - head, 0).mean(axis=1), np.where(goal.low == level, goal.under, 0.0))
-        for level in np.unique(goal.high):
-            miss[p] += np.outer(np.maximum(head - level, 0).mean(axis=1), np.where(goal.high == level, goal.over, 0.0))
-    return miss
-
-
 def make_rules(problem: Problem) -> Rules:
     sample = slice(None, None, -(-problem.realizations // _MOST_REALIZATIONS))
     has_targets = any(goal.is_priced for goal in (problem.goals.ore_t, *problem.goals.head_grades))
+    inflow_miss = [lone_miss(problem.head[:, sample], goal) for goal in problem.goals.inflow_grade]
     return Rules(
         stopes=_stopes(problem),
         periods=_periods(problem),
@@ -100,7 +91,7 @@ def make_rules(problem: Problem) -> Rules:
         pile_columns=state.SURPLUS + len(problem.tracked),
         first_pile=first_column(problem, 0),
         first_crew=first_column(problem, len(problem.stockpiles)),
-        inflow_miss=_inflow_miss(problem, problem.head[:, sample]),
+        inflow_miss=np.reshape(inflow_miss, (-1, problem.stopes, problem.periods)),
     )
 
 
@@ -128,7 +119,7 @@ def make_ledger(problem: Problem, rules: Rules) -> Ledger:
         stiffness=np.zeros(columns),
         wall=np.zeros(columns),
         journal=np.zeros(
-            2 * (_ENTRIES + len(problem.tracked) + len(problem.resources)) * _MOST_CHANGES * (periods + 1),
+            2 * (_ENTRIES + len(problem.tracked) + 4 * len(problem.resources)) * _MOST_CHANGES * (periods + 1),
             dtype=state.ENTRY,
         ),
         tallies=np.zeros((2, periods, *rules.blend.head.shape[::2]), dtype=np.float32),
@@ -142,7 +133,7 @@ def make_move(draft: Draft) -> Move:
     stopes = len(draft.timing)
     return Move(
         kept=draft,
-        trial=Draft(draft.timing.copy(), draft.shares.copy()),
+        trial=Draft(draft.timing.copy(), draft.shares.copy(), draft.drawn.copy()),
         listed=np.zeros(stopes, dtype=np.uint32),
         is_listed=np.zeros(stopes, dtype=np.uint8),
         queue=np.zeros(_MOST_CHANGES, dtype=np.uint32),
@@ -152,13 +143,16 @@ def make_move(draft: Draft) -> Move:
 
 def _route_as(timing: Records, rules: Rules, schedule: Schedule) -> None:
     """Route each stope as a schedule does on average. One that it leaves out is milled if that pays."""
-    pays = rules.accounts.mill_margin[:, -1] > 0
-    timing["milled"] = np.where(timing["first"] == UNPLACED, pays, schedule.processed.sum(axis=1).round(9).clip(0, 1))
-    timing["pile"], timing["wait"] = NO_PILE, 1
-    for p, k in np.argwhere(schedule.stockpiled.sum(axis=2) > TOLERANCE):
-        last = timing["first"][k] + timing["length"][k] - 1
-        if (reclaimed_t := schedule.reclaimed_t[p, last + 1 :]).any():
-            timing["pile"][k], timing["wait"][k] = p, 1 + reclaimed_t.argmax()
+    pays, piles = rules.accounts.mill_margin[: len(timing), -1] > 0, len(schedule.stockpiled)
+    timing["milled"] = np.where(timing["first"] == UNPLACED, pays, schedule.direct[0].sum(axis=1).round(9).clip(0, 1))
+    timing["outlet"], timing["wait"] = DUMP, 1
+    sent = np.concatenate([schedule.stockpiled, schedule.diverted]).sum(axis=2)
+    for k in np.flatnonzero(sent.sum(axis=0) > TOLERANCE):
+        outlet, last = sent[:, k].argmax(), timing["first"][k] + timing["length"][k] - 1
+        if outlet >= piles:
+            timing["outlet"][k] = outlet
+        elif (reclaimed_t := schedule.reclaimed_t[outlet, last + 1 :]).any():
+            timing["outlet"][k], timing["wait"][k] = outlet, 1 + reclaimed_t.argmax()
 
 
 def to_draft(rules: Rules, schedule: Schedule) -> Draft:
@@ -178,18 +172,26 @@ def to_draft(rules: Rules, schedule: Schedule) -> Draft:
         timing["length"][k], timing["filling"][k] = len(run), len(fill)
         shares[k, : len(run) + len(fill)] = *run / run.sum(), *fill / fill.sum()
     _route_as(timing, rules, schedule)
-    return Draft(timing, shares)
+    flows = zip(stopes["feed_t"] @ schedule.stockpiled, schedule.drawn_t[0], strict=True)
+    drawn = [shares_taken(inflow_t, reclaimed_t, if_empty=1.0).round(9) for inflow_t, reclaimed_t in flows]
+    return Draft(timing, shares, np.reshape(drawn, schedule.reclaimed_t.shape))
 
 
-def _fit_mill(problem: Problem, rules: Rules, processed: Floats, reclaimed_t: Floats) -> None:
-    """Dump the poorest of any feed that the mill cannot take, and fill its room from what history left on the piles."""
-    feed_t, poorest_first = problem.mine.feed_t, np.argsort(problem.revenue_t.mean(axis=1))
-    room_t = problem.bands.processing_t.high - feed_t @ processed - reclaimed_t.sum(axis=0)
+def _fit_plant(problem: Problem, q: int, direct: Floats, reclaimed_t: Floats) -> Floats:
+    """Dump the poorest of any feed that a plant cannot take. Gives the room that it had."""
+    feed_t, route = problem.mine.feed_t, problem.routes[q]
+    poorest_first, room_t = np.argsort(route.revenue_t.mean(axis=1)), route.band.high - feed_t @ direct - reclaimed_t
     for t in np.flatnonzero(room_t < 0):
-        milled_t = (feed_t * processed[:, t])[poorest_first]
+        milled_t = (feed_t * direct[:, t])[poorest_first]
         dumped_t = np.diff(np.minimum(milled_t.cumsum(), -room_t[t]), prepend=0.0)
-        processed[poorest_first, t] *= 1 - np.minimum(dumped_t / np.maximum(milled_t, NOTHING), 1)
-    for p, (held_t, margin) in enumerate(zip(problem.carried.held_t, rules.accounts.reclaim_margin, strict=True)):
+        direct[poorest_first, t] *= 1 - np.minimum(dumped_t / np.maximum(milled_t, NOTHING), 1)
+    return np.asarray(room_t)
+
+
+def _fill_mill(problem: Problem, rules: Rules, room_t: Floats, reclaimed_t: Floats) -> None:
+    """From what history left on the piles."""
+    margins = problem.reclaim_revenue_t * problem.prices.discount - rules.accounts.reclaim_cost
+    for p, (held_t, margin) in enumerate(zip(problem.carried.held_t, margins, strict=True)):
         spare_t = np.where(margin > 0, room_t.clip(0, held_t), 0.0)
         taken_t = np.diff(np.minimum(spare_t.cumsum(), held_t), prepend=0.0)
         reclaimed_t[p], room_t = reclaimed_t[p] + taken_t, room_t - taken_t
@@ -216,14 +218,19 @@ def to_schedule(problem: Problem, rules: Rules, draft: Draft, developed: Floats)
     shares = np.take_along_axis(draft.shares, offset.clip(0, draft.shares.shape[1] - 1), axis=1) * placed[:, None]
     extracted = shares * ((offset >= 0) & (offset < length))
     backfilled = shares * ((offset >= length) & (offset < length + timing["filling"][:, None]))
-    processed = extracted * timing["milled"][:, None]
-    stockpiled = np.zeros((len(problem.stockpiles), *extracted.shape))
-    reclaimed_t = np.zeros((len(problem.stockpiles), periods))
-    reclaimed_in = timing["first"] + timing["length"] - 1 + timing["wait"]
-    for p in range(len(problem.stockpiles)):
-        parcels = placed & (timing["pile"] == p) & (reclaimed_in < periods)
-        stockpiled[p, parcels] = (extracted - processed)[parcels]
-        np.add.at(reclaimed_t[p], reclaimed_in[parcels], ((1 - timing["milled"]) * problem.mine.feed_t)[parcels])
-    _fit_piles(problem, stockpiled, reclaimed_t)
-    _fit_mill(problem, rules, processed, reclaimed_t)
-    return Schedule(developed, extracted, processed, stockpiled, backfilled, reclaimed_t)
+    piles, milled, plants = len(problem.stockpiles), extracted * timing["milled"][:, None], len(problem.routes)
+    sent = (extracted - milled) * (timing["outlet"] == np.arange(piles + plants - 1)[:, None])[..., None]
+    direct, stockpiled = np.concatenate([milled[None], sent[piles:]]), sent[:piles]
+    drawn_t, reclaimed_in = np.zeros((plants, piles, periods)), timing["first"] + timing["length"] - 1 + timing["wait"]
+    for p, pile in enumerate(problem.stockpiles):
+        if pile.is_mixed:
+            drawn_t[0, p] = mixed(problem.mine.feed_t @ stockpiled[p], draft.drawn[p])[0]
+            continue
+        stockpiled[p, reclaimed_in >= periods] = 0.0
+        np.add.at(drawn_t[0, p], reclaimed_in.clip(0, periods - 1), problem.mine.feed_t * stockpiled[p].sum(axis=1))
+    _fit_piles(problem, stockpiled, drawn_t[0])
+    rooms_t = [_fit_plant(problem, q, direct[q], drawn_t[q].sum(axis=0)) for q in range(plants)]
+    _fill_mill(problem, rules, rooms_t[0], drawn_t[0])
+    return routed(
+        Schedule(developed, extracted, milled, stockpiled, backfilled, drawn_t[0]), direct, stockpiled, drawn_t
+    )

@@ -1,13 +1,14 @@
 """Route a timetable's ore to the mill and the piles, and price it under every realization.
 
-Routing is greedy: in each period the richest ore is milled first, the overflow is piled where it may be, and the piles
-top the mill up. The price is the model's exact objective for that routing. An LP can improve on it later.
+Routing is greedy: in each period the richest ore goes first to the plants that earn the most on it, the overflow
+is piled where it may be, and the piles top the mill up. The price is the model's exact objective for that routing.
+An LP can improve on it later.
 """
 
 import numpy as np
 
 from geoopt.compiled import inlined, lean
-from geoopt.optimizer.accounts import charges, rebook, room
+from geoopt.optimizer.accounts import charges, rebook, reclaim_margin, room
 from geoopt.optimizer.blending import ORE, Blend
 from geoopt.optimizer.search.generation import generate, last_worked
 from geoopt.optimizer.search.state import (
@@ -17,7 +18,17 @@ from geoopt.optimizer.search.state import (
     PriorityList,
     Timetable,
 )
-from geoopt.optimizer.search.steering import FILL, PROCESS, RECLAIM, STOCKPILE, WORK, Steering, steer, steering_cost
+from geoopt.optimizer.search.steering import (
+    DIVERT,
+    FILL,
+    PROCESS,
+    RECLAIM,
+    STOCKPILE,
+    WORK,
+    Steering,
+    steer,
+    steering_cost,
+)
 from geoopt.schedule.resources import MILL
 from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
 
@@ -50,10 +61,11 @@ def _list_active(network: Network, pricing: Pricing, timetable: Timetable, count
 
 
 @inlined
-def _mill(network: Network, timetable: Timetable, k: int, t: int, more_t: float) -> None:
-    old_t, whole_t = timetable.processed_t[k, t], network.feed_t[k]
-    timetable.processed_t[k, t] = old_t + more_t
-    rebook(network.accounts.process, timetable.usage, k, t, old_t / whole_t, (old_t + more_t) / whole_t)
+def _mill(network: Network, timetable: Timetable, k: int, t: int, more_t: float, plant: int) -> None:
+    row = plant * network.sources + k
+    old_t, whole_t = timetable.processed_t[row, t], network.feed_t[k]
+    timetable.processed_t[row, t] = old_t + more_t
+    rebook(network.accounts.process, timetable.usage, row, t, old_t / whole_t, (old_t + more_t) / whole_t)
 
 
 @inlined
@@ -101,7 +113,7 @@ def _stock(network: Network, pricing: Pricing, timetable: Timetable, slot: int, 
     k = timetable.active[t, slot]
     for p in pricing.pile_order:
         tonnes = _most_admitted(pricing, timetable, p, k, min(spare_t, _pile_room(pricing, timetable, p, t)))
-        if tonnes > _TRACE_T:
+        if tonnes > _TRACE_T and pricing.pile_takes[p, k]:
             _pile(pricing, timetable, p, k, t, tonnes)
             spare_t -= tonnes
     p = pricing.pile_order[-1]
@@ -113,27 +125,64 @@ def _stock(network: Network, pricing: Pricing, timetable: Timetable, slot: int, 
             if tonnes > _TRACE_T:
                 _pile(pricing, timetable, p, rich, t, tonnes * part)
                 _pile(pricing, timetable, p, k, t, tonnes * (1 - part))
-                _mill(network, timetable, rich, t, -tonnes * part)
-                _mill(network, timetable, k, t, tonnes * part)
+                _mill(network, timetable, rich, t, -tonnes * part, 0)
+                _mill(network, timetable, k, t, tonnes * part, 0)
                 spare_t -= tonnes
 
 
 @inlined
 def _route(network: Network, pricing: Pricing, timetable: Timetable, t: int) -> float:
-    """Feed the mill with the richest ore that pays, and pile the rest. Gives the mill's direct feed."""
-    accounts, feed_t = network.accounts, 0.0
+    """Feed the plants with the richest ore that pays, and pile the rest. Gives the margin on that feed."""
+    accounts, usage, value = network.accounts, timetable.usage, 0.0
     for slot in range(timetable.actives[t]):
         k = timetable.active[t, slot]
-        mined_t = timetable.amount[k, t] * network.feed_t[k]
-        wanted_t = mined_t if accounts.mill_margin[k, t] > 0 else min(mined_t, accounts.low[MILL, t] - feed_t)
-        milled_t = max(min(wanted_t, room(accounts, accounts.process, timetable.usage, k, t) * network.feed_t[k]), 0.0)
-        timetable.processed_t[k, t], feed_t = 0.0, feed_t + milled_t
-        _mill(network, timetable, k, t, milled_t)
+        left_t = timetable.amount[k, t] * network.feed_t[k]
+        for place in range(len(accounts.plants)):
+            plant = pricing.plant_order[k, place]
+            row, r = plant * network.sources + k, accounts.plants[plant]
+            wanted_t = (
+                left_t if accounts.mill_margin[row, t] > 0 else min(left_t, accounts.low[r, t] - usage.used[r, t])
+            )
+            milled_t = max(min(wanted_t, room(accounts, accounts.process, usage, row, t) * network.feed_t[k]), 0.0)
+            timetable.processed_t[row, t], left_t = 0.0, left_t - milled_t
+            _mill(network, timetable, k, t, milled_t, plant)
         for p in range(len(pricing.pile_order)):
             timetable.stockpiled_t[p, k, t] = 0.0
-        if mined_t > milled_t + _TRACE_T and len(pricing.pile_order) and t < network.periods - 1:
-            _stock(network, pricing, timetable, slot, t, mined_t - milled_t)
-    return feed_t
+        if left_t > _TRACE_T and len(pricing.pile_order) and t < network.periods - 1:
+            _stock(network, pricing, timetable, slot, t, left_t)
+    for slot in range(timetable.actives[t]):
+        for row in range(timetable.active[t, slot], len(accounts.mill_margin), network.sources):
+            value += timetable.processed_t[row, t] * accounts.mill_margin[row, t]
+    return value
+
+
+@inlined
+def _mix_in(network: Network, pricing: Pricing, timetable: Timetable, p: int, t: int) -> None:
+    """Bring a mixed pile's grades up to the end of a period."""
+    held_t = timetable.pile_held_t[p] - timetable.pile_inflow_t[p]
+    for slot in range(timetable.actives[t]):
+        k = timetable.active[t, slot]
+        if timetable.stockpiled_t[p, k, t] > 0:
+            held_t = max(held_t, 0.0) + timetable.stockpiled_t[p, k, t]
+            share, heads, paying = timetable.stockpiled_t[p, k, t] / held_t, timetable.pile_heads, timetable.pile_paying
+            for m in range(len(paying)):
+                paying[m, p] += share * (network.accounts.paying[m, k] - paying[m, p])
+            for tally in range(ORE + 1, len(heads)):
+                for s in range(heads.shape[2]):
+                    heads[tally, p, s] += np.float32(share) * (pricing.blend.head[tally, k, s] - heads[tally, p, s])
+
+
+@inlined
+def _open_piles(network: Network, pricing: Pricing, timetable: Timetable) -> None:
+    """Set each as history left it."""
+    for p in range(len(pricing.pile_order)):
+        timetable.pile_held_t[p], timetable.pile_inflow_t[p] = pricing.carried.held_t[p], 0.0
+        for m in range(len(timetable.pile_surplus)):
+            timetable.pile_surplus[m, p] = pricing.carried.surplus[m, p]
+            timetable.pile_paying[m, p] = network.accounts.paying[m, network.sources + p]
+        for tally in range(len(timetable.pile_heads)):
+            for s in range(timetable.pile_heads.shape[2]):
+                timetable.pile_heads[tally, p, s] = pricing.blend.head[tally, network.sources + p, s]
 
 
 @inlined
@@ -179,18 +228,21 @@ def _ore_miss(blend: Blend, timetable: Timetable, t: int, reclaimed_t: float) ->
 @inlined
 def _grade_miss(pricing: Pricing, timetable: Timetable, tally: int, t: int, feed_t: float) -> float:
     """The penalty of one metal. It also adds what that metal earns above its mean to each realization's deviation."""
-    blend, mean, reclaimed = pricing.blend, 0.0, 0.0
+    blend, mean = pricing.blend, 0.0
     for slot in range(timetable.actives[t]):
         k = timetable.active[t, slot]
-        mean += timetable.processed_t[k, t] * pricing.mean_head[tally, k]
         tonnes = np.float32(timetable.processed_t[k, t])
         for s in range(len(blend.weight)):
             timetable.tallies[tally, s] += tonnes * blend.head[tally, k, s]
+    for p in range(len(pricing.pile_order)):
+        tonnes = np.float32(timetable.reclaimed_t[p, t])
+        for s in range(len(blend.weight) if tonnes else 0):
+            timetable.tallies[tally, s] += tonnes * timetable.pile_heads[tally, p, s]
+    for s in range(pricing.realizations if pricing.cvar_weight > 0 else 0):
+        mean += timetable.tallies[tally, s] / pricing.realizations
     for s in range(pricing.realizations if pricing.cvar_weight > 0 else 0):
         timetable.deviation[s] += pricing.worth[tally, t] * (timetable.tallies[tally, s] - mean)
-    for p in range(len(pricing.pile_order)):
-        reclaimed += timetable.reclaimed_t[p, t] * blend.reclaim_grade[tally, p]
-    return _miss(blend, timetable, tally, tally, t, reclaimed, feed_t)
+    return _miss(blend, timetable, tally, tally, t, 0.0, feed_t)
 
 
 @inlined
@@ -199,23 +251,18 @@ def _run_period(
 ) -> tuple[float, float]:
     """Route the period's ore, and top the mill up from any pile that pays the overhead of staying open.
 
-    Gives the mill's margin less penalties, and the mill's feed.
+    Gives the plants' margin less penalties, and the mill's feed.
     """
-    feed_t, reclaimed_t, value = _route(network, pricing, timetable, t), 0.0, 0.0
-    for slot in range(timetable.actives[t]):
-        k = timetable.active[t, slot]
-        value += timetable.processed_t[k, t] * network.accounts.mill_margin[k, t]
+    value = _route(network, pricing, timetable, t)
+    feed_t, reclaimed_t = timetable.usage.used[MILL, t], 0.0
     for p in pricing.pile_order:
-        margin, held_t, inflow_t = (
-            network.accounts.reclaim_margin[p, t],
-            timetable.pile_held_t[p],
-            timetable.pile_inflow_t[p],
-        )
+        margin = reclaim_margin(network.accounts, timetable.pile_paying, p, p, t)
+        held_t, inflow_t = timetable.pile_held_t[p], timetable.pile_inflow_t[p]
         tonnes_out = min(held_t, max(network.accounts.high[MILL, t] - feed_t, 0.0))
         if margin * tonnes_out <= (0.0 if reclaimed_t > 0 else overhead):
             tonnes_out = 0.0
         timetable.reclaimed_t[p, t] = tonnes_out
-        timetable.pile_held_t[p], timetable.pile_inflow_t[p] = held_t + inflow_t - tonnes_out, 0.0
+        timetable.pile_held_t[p] = held_t + inflow_t - tonnes_out
         feed_t, reclaimed_t = feed_t + tonnes_out, reclaimed_t + tonnes_out
         value += margin * tonnes_out
         value -= pricing.shortfall_cost * max(timetable.pile_held_t[p] - pricing.pile_capacity_t[p, t], 0.0)
@@ -225,6 +272,10 @@ def _run_period(
         value -= _grade_miss(pricing, timetable, tally, t, feed_t)
     if pricing.blend.counts_ore:
         value -= _ore_miss(pricing.blend, timetable, t, reclaimed_t)
+    for p in pricing.pile_order:
+        if network.accounts.is_mixed[p] and timetable.pile_inflow_t[p] > 0:
+            _mix_in(network, pricing, timetable, p, t)
+        timetable.pile_inflow_t[p] = 0.0
     timetable.usage.used[MILL, t] = feed_t
     return value, feed_t
 
@@ -262,7 +313,11 @@ def _own_terms(network: Network, steering: Steering, timetable: Timetable, count
         for t in range(timetable.first[a], timetable.last[a] + 1):
             steer(steering, WORK, a, t, periods, timetable.amount[a, t])
             if a < network.sources:
-                steer(steering, PROCESS, a, t, periods, timetable.processed_t[a, t] / network.feed_t[a])
+                for row in range(a, len(timetable.processed_t), network.sources):
+                    steer(steering, PROCESS, a, t, periods, timetable.processed_t[row, t] / network.feed_t[a])
+                for row in range(a + network.sources, len(timetable.processed_t), network.sources):
+                    diverted = timetable.processed_t[row, t] / network.feed_t[a]
+                    steer(steering, DIVERT, row - network.sources, t, periods, diverted)
                 for p in range(piles):
                     piled = timetable.stockpiled_t[p, a, t] / network.feed_t[a]
                     steer(steering, STOCKPILE, p * network.sources + a, t, periods, piled)
@@ -279,10 +334,7 @@ def appraise(network: Network, pricing: Pricing, priorities: PriorityList, timet
     """Generate a priority list's timetable, and give its objective less the price of any lower limit that it misses."""
     count, carried = generate(network, priorities, timetable), pricing.carried
     value, closing = carried.dollars - _list_active(network, pricing, timetable, count), last_worked(timetable, count)
-    for p in range(len(carried.held_t)):
-        timetable.pile_held_t[p], timetable.pile_inflow_t[p] = carried.held_t[p], 0.0
-        for m in range(len(carried.surplus)):
-            timetable.pile_surplus[m, p] = carried.surplus[m, p]
+    _open_piles(network, pricing, timetable)
     for s in range(pricing.realizations if pricing.cvar_weight > 0 else 0):
         timetable.deviation[s] = carried.deviation[s]
     for t in range(network.periods):

@@ -12,6 +12,7 @@ from geoopt.arrays import Floats
 from geoopt.optimizer.bound.relaxation import ROUND, WORK_PER_ENTRY, Prepared, Relaxation
 from geoopt.optimizer.budget import Budget
 from geoopt.optimizer.solvers.presolve import fix_integers
+from geoopt.optimizer.solvers.program import Program
 
 if TYPE_CHECKING:
     from geoopt.optimizer.formulation.model import Model
@@ -22,9 +23,11 @@ _CLOSE = 3e-4  # of the bound: how near to it the point's value must be
 _REACH = 0.01  # of an activity, on either side of the point
 
 
-def box_around_best(model: "Model", point: Floats, budget: Budget, until: float) -> tuple[Floats, Floats] | None:
-    """Bounds on the columns that keep a point's timing, and nearly its best amounts. None if they are not found."""
-    program = model.program
+def box_around_best(
+    model: "Model", program: Program, point: Floats, budget: Budget, until: float
+) -> tuple[Floats, Floats] | None:
+    """Bounds on the model's columns that keep a point's timing, and nearly its best amounts. None if not found."""
+    count, point = len(point), np.pad(point, (0, len(program.low) - len(point)))
     part = fix_integers(program, point)
     if part is None or part.program.matrix.nnz < _LEAST_ENTRIES:
         return None
@@ -33,7 +36,8 @@ def box_around_best(model: "Model", point: Floats, budget: Budget, until: float)
         lp.advance()
         budget.spend(ROUND * WORK_PER_ENTRY * part.program.matrix.nnz)
         if lp.iterations >= _ITERATIONS[0] and abs(lp.bound - part.program.value(lp.point)) <= _CLOSE * abs(lp.bound):
-            centre = np.clip(part.expand(lp.point), program.low, program.high)
+            program = model.program
+            centre = np.clip(part.expand(lp.point)[:count], program.low, program.high)
             reach = np.where(program.integer, 0.0, np.where(model.owner >= 0, _REACH, np.inf))
             return np.maximum(program.low, centre - reach), np.minimum(program.high, centre + reach)
     return None

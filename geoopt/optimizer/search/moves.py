@@ -15,7 +15,7 @@ from geoopt.optimizer.search.state import (
     Network,
     PriorityList,
 )
-from geoopt.schedule.resources import MILL, MINING
+from geoopt.schedule.resources import MINING
 
 _JUST = 1e-4  # The step in key that puts one stope just behind another.
 
@@ -107,7 +107,7 @@ def _reshare(network: Network, priorities: PriorityList, stream: Ints, k: int) -
 @inlined
 def _requota(network: Network, priorities: PriorityList, stream: Ints) -> None:
     t = int(uniform(stream) * network.periods)
-    usual = min(network.accounts.high[MILL, t], network.accounts.high[MINING, t])
+    usual = min(network.accounts.most_feed_t[t], network.accounts.high[MINING, t])
     if priorities.quota_t[t] != usual and uniform(stream) < _USUAL_QUOTA:
         priorities.quota_t[t] = usual
     elif np.isfinite(usual):

@@ -14,9 +14,10 @@ from geoopt.arrays import Bools, Floats
 from geoopt.errors import GeooptWarning, SolverError
 from geoopt.optimizer.budget import Budget
 from geoopt.optimizer.search.completion import box_around_best
+from geoopt.optimizer.search.mixing import with_mixing
 from geoopt.optimizer.solvers.presolve import reduce
 from geoopt.optimizer.solvers.process import SolverProcess
-from geoopt.optimizer.solvers.program import Request
+from geoopt.optimizer.solvers.program import Program, Request
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import outcome_of
 
@@ -33,6 +34,8 @@ _FIRST_SIZE, _SIZES, _LARGEST_FOR_CBC = 80.0, (20, 2000), 60  # in free binaries
 _GROWTH, _SHRINKING = 1.12, 0.8  # At these rates about two neighbourhoods in three are finished.
 _PATIENCE_S, _PATIENCE = 1.5, 0.02  # The time for one: at least, and as a share of the budget.
 _GAP = 3e-4  # of the cost of mining a stope
+# How far the shares of a mixed pile may move in one LP. That shrinks when a step does not gain, until it is the least.
+_FIRST_REACH, _LESS_REACH, _LEAST_REACH = 0.1, 0.25, 0.01
 
 
 class Polisher:
@@ -82,13 +85,14 @@ class Polisher:
         program, free = self.model.program, free | (self.model.period < 0)
         return np.where(free, program.low, self._point), np.where(free, program.high, self._point)
 
-    def _solve(self, low: Floats, high: Floats, until: float, patience: float) -> str:
-        program, point, budget = self.model.program, self._point, self._budget
+    def _solve(self, program: Program, low: Floats, high: Floats, until: float, patience: float) -> str:
+        """The program may have more columns than the model, and the bounds are of the model's."""
+        point, budget, count = self._point, self._budget, len(self._point)
         budget.spend(_CUTTING_WORK + _CUTTING_WORK_PER_ENTRY * program.matrix.nnz)
-        if (part := reduce(program, low, high)) is None:
+        if (part := reduce(program, np.r_[low, program.low[count:]], np.r_[high, program.high[count:]])) is None:
             return "infeasible"
         seconds, seed = budget.seconds_until(until), int(self._random.integers(2**30))
-        start = np.clip(point, low, high)[part.columns]
+        start = np.pad(np.clip(point, low, high), (0, len(program.low) - count))[part.columns]
         seconds = None if seconds is None else min(seconds, patience)
         request = Request(part.program, budget.effort.solver, start, seconds)
         try:
@@ -100,16 +104,21 @@ class Polisher:
             warnings.warn(f"{error}; the search goes on from its best schedule", GeooptWarning, stacklevel=1)
             return "failed"
         budget.spend(_WORK_PER_ENTRY * part.program.matrix.nnz * (1 if part.program.integer.any() else _LP_WORK))
-        if answer.point is not None and self.adopt(self.model.schedule(part.expand(answer.point))):
+        if answer.point is not None and self.adopt(self.model.schedule(part.expand(answer.point)[:count])):
             self._gain = self._point - point
         return answer.status
 
     def complete(self, until: float) -> None:
-        """Set every amount at its best for the present timing. This is an LP."""
-        self.completed = True
-        box = box_around_best(self.model, self._point, self._budget, until)
-        if box is None or self._solve(*box, until, np.inf) != "optimal":
-            self._solve(*self._freeing(~self.model.program.integer), until, np.inf)
+        """Set every amount at its best for the present timing. This is an LP, or with a mixed pile a few."""
+        self.completed, reach = True, _FIRST_REACH
+        while self._budget.before(until):
+            merit, program = self.merit, with_mixing(self.model, self._point, reach)
+            box = box_around_best(self.model, program, self._point, self._budget, until)
+            if box is None or self._solve(program, *box, until, np.inf) != "optimal":
+                self._solve(program, *self._freeing(~self.model.program.integer), until, np.inf)
+            if not self.model.plan.mixing or (reach < _LEAST_REACH and self.merit < merit + self._gap):
+                return
+            reach *= 1.0 if self.merit > merit + self._gap else _LESS_REACH
 
     def _changeable(self, reach: int) -> Bools:
         """Columns of the stopes' timing that lie within some periods of the present start or end."""
@@ -144,7 +153,8 @@ class Polisher:
         """Solve one neighbourhood. Each kind grows while the solver finishes it, and shrinks when it does not."""
         kind = str(self._random.choice(list(self._size)))
         patience = max(_PATIENCE_S, _PATIENCE * self._budget.total)
-        finished = self._solve(*self._freeing(self._choose(kind)), until, patience) == "optimal"
+        program = with_mixing(self.model, self._point, 0.0)
+        finished = self._solve(program, *self._freeing(self._choose(kind)), until, patience) == "optimal"
         # OR-Tools has no node limit for CBC, so under a work budget nothing but size keeps its solves short.
         most = _LARGEST_FOR_CBC if self._budget.effort.solver == "cbc" and not self._budget.timed else _SIZES[1]
         self._size[kind] = float(np.clip(self._size[kind] * (_GROWTH if finished else _SHRINKING), _SIZES[0], most))

@@ -34,7 +34,7 @@ from geoopt.optimizer.search.state import (
     usual_margins,
 )
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.resources import MILL, MINING
+from geoopt.schedule.resources import MINING
 from geoopt.schedule.schedule import Schedule
 
 _HOT, _COLD = 0.012, 0.0012  # Temperatures, as fractions of what is at stake in one stope.
@@ -110,7 +110,7 @@ class Search:
         _pull_forward(network.leaders, self._last_first, key)
         order = np.insert(np.lexsort((self._rank, key)), np.isfinite(key).sum(), len(key)).astype(np.uint32)
         share = np.repeat(np.array(USUAL_SHARES)[:, None], network.stopes, axis=1)
-        return PriorityList(order, share, network.accounts.high[[MILL, MINING]].min(axis=0))
+        return PriorityList(order, share, np.minimum(network.accounts.most_feed_t, network.accounts.high[MINING]))
 
     def greedy(self) -> list[PriorityList]:
         """Orders that need no relaxation: the richest first, and the nearest first."""

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoopt.arrays import Floats, Ints
+from geoopt.arrays import Bools, Floats, Ints
 from geoopt.mine.mine import Mine
-from geoopt.optimizer.accounts import Accounts, Usage, make_accounts, make_usage
+from geoopt.optimizer.accounts import Accounts, Usage, lone_miss, make_accounts, make_usage
 from geoopt.optimizer.blending import Blend, make_blend, tallied_metals
 from geoopt.optimizer.search.steering import Steering, make_steering
 from geoopt.optimizer.windows import earliest
@@ -72,11 +72,12 @@ class Pricing(NamedTuple):
     carried: Carried
     must_cost: float  # of each activity that must be completed and is not
     blend: Blend
-    mean_head: Floats  # tallies × sources, as is the next by periods; both are 0 for ORE
-    worth: Floats
+    worth: Floats  # tallies × periods; 0 for ORE
+    plant_order: Ints  # sources × plants: the one that earns the most first
     realizations: int
     shortfall_cost: float
     pile_excess: Floats  # metals × piles × sources
+    pile_takes: Bools  # piles × sources
     pile_richness: Floats
     pile_order: Ints  # richest first
     pile_capacity_t: Floats
@@ -109,11 +110,13 @@ class Timetable(NamedTuple):
     usage: Usage
     active: Ints  # periods × sources: those worked, richest first
     actives: Ints
-    processed_t: Floats
+    processed_t: Floats  # by the rows of the accounts
     stockpiled_t: Floats
     reclaimed_t: Floats
     pile_held_t: Floats
     pile_surplus: Floats  # metals × piles: received on the good side of the reclaim grade
+    pile_heads: Floats  # tallies × piles × realizations
+    pile_paying: Floats  # metals × piles
     pile_inflow_t: Floats  # in the period at hand
     tallies: Floats  # tallies × realizations, of the period at hand
     deviation: Floats  # of each realization's NPV from the mean
@@ -175,7 +178,8 @@ def usual_margins(problem: Problem) -> Floats:
     mine, stopes = problem.mine, problem.stopes
     accounts = make_accounts(problem, np.arange(len(mine.work)))
     cost = accounts.work_cost[:, :-1]
-    margin = np.maximum(accounts.mill_margin, 0) * mine.source_feed_t[:, None] - cost[mine.sources]
+    best = accounts.mill_margin.reshape(-1, len(mine.sources), problem.periods).max(axis=0)
+    margin = np.maximum(best, 0) * mine.source_feed_t[:, None] - cost[mine.sources]
     margin[:stopes] -= accounts.fill_cost + (mine.operational & (mine.segment_ore_t == 0)) @ cost[stopes:] / stopes
     return np.asarray(margin.sum(axis=1) / problem.prices.discount.sum())
 
@@ -186,9 +190,20 @@ def stake_in_a_stope(problem: Problem) -> float:
     return float(max(abs(usual_margins(problem)).mean(), _LEAST_STAKE * mining_cost, 1.0))
 
 
+def _takes(problem: Problem, margin_t: Floats) -> Bools:
+    """A mixed pile takes the ore that pays for its rehandling, and is within any band that it has."""
+    takes = np.ones((len(problem.stockpiles), len(margin_t)), dtype=bool)
+    for p, (pile, goal) in enumerate(zip(problem.stockpiles, problem.goals.inflow_grade, strict=True)):
+        if pile.is_mixed:
+            missed = lone_miss(problem.mean_head[:, None], goal).any(axis=1)
+            takes[p] = (margin_t > problem.prices.rehandling_t[p].mean()) & ~missed
+    return takes
+
+
 def make_pricing(problem: Problem) -> Pricing:
     prices, count = problem.prices, problem.realizations
     metals, pile_richness = tallied_metals(problem, for_downside=True), problem.reclaim_revenue_t.mean(axis=1)
+    margins_t = np.array([(route.revenue_t - route.cost_t).mean(axis=1) for route in problem.routes])
     inflows = [band.high for band in problem.bands.inflow_t]
     return Pricing(
         richness=problem.revenue_t.mean(axis=1),
@@ -199,11 +214,12 @@ def make_pricing(problem: Problem) -> Pricing:
         ),
         must_cost=problem.shortfall_cost * float(problem.mine.rock_t.mean()),
         blend=make_blend(problem, metals),
-        mean_head=np.array([np.zeros(len(problem.mine.sources)), *problem.mean_heads[metals]]),
+        plant_order=np.argsort(-margins_t.T, axis=1).copy(),
         worth=prices.discount * np.array([np.zeros(problem.periods), *prices.metal[metals]]),
         realizations=count,
         shortfall_cost=problem.shortfall_cost,
         pile_excess=problem.pile_excess.copy(),
+        pile_takes=_takes(problem, margins_t[0]),
         pile_richness=pile_richness,
         pile_order=np.argsort(-pile_richness),
         pile_capacity_t=problem.pile_capacity_t,
@@ -235,11 +251,13 @@ def make_timetable(network: Network, pricing: Pricing) -> Timetable:
         usage=make_usage(network.accounts),
         active=np.zeros((periods, sources), dtype=np.uint32),
         actives=whole(periods),
-        processed_t=np.zeros((sources, periods)),
+        processed_t=np.zeros(network.accounts.mill_margin.shape),
         stockpiled_t=np.zeros((piles, sources, periods)),
         reclaimed_t=np.zeros((piles, periods)),
         pile_held_t=np.zeros(piles),
         pile_surplus=np.zeros(pricing.carried.surplus.shape),
+        pile_heads=pricing.blend.head[:, sources:].copy(),
+        pile_paying=network.accounts.paying[:, sources:].copy(),
         pile_inflow_t=np.zeros(piles),
         tallies=np.zeros((tallies, realizations), dtype=np.float32),
         deviation=np.zeros(realizations, dtype=np.float32),
@@ -253,5 +271,14 @@ def to_schedule(network: Network, timetable: Timetable) -> Schedule:
     filling = (last[:stopes] != UNPLACED) & (last[:stopes] < period) & (period <= timetable.filled[:, None])
     work = (timetable.amount * working)[np.argsort(network.activity)]
     per_tonne = working[: network.sources] / network.feed_t[:, None]
-    routed = timetable.processed_t * per_tonne, timetable.stockpiled_t * per_tonne
-    return Schedule(work[stopes:], work[:stopes], *routed, timetable.fill * filling, timetable.reclaimed_t)
+    direct, drawn_t = timetable.processed_t.reshape(-1, *per_tonne.shape) * per_tonne, timetable.reclaimed_t
+    sent = direct.sum(axis=0), timetable.stockpiled_t * per_tonne
+    return Schedule(
+        work[stopes:],
+        work[:stopes],
+        *sent,
+        timetable.fill * filling,
+        drawn_t,
+        direct[1:],
+        np.zeros((len(direct) - 1, *drawn_t.shape)),
+    )

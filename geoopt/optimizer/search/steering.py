@@ -9,7 +9,7 @@ from geoopt.arrays import Floats, Ints
 from geoopt.compiled import inlined
 from geoopt.schedule.problem import Problem
 
-WORK, FILL, PROCESS, STOCKPILE, RECLAIM = range(5)
+WORK, FILL, PROCESS, STOCKPILE, RECLAIM, DIVERT = range(6)
 
 
 class Steering(NamedTuple):
@@ -25,7 +25,7 @@ class Steering(NamedTuple):
 
 
 def make_steering(problem: Problem, activities: Ints) -> Steering:
-    matrix, constants, first = sp.csc_array((0, 0)), np.zeros(0), np.zeros(5, dtype=np.int64)
+    matrix, constants, first = sp.csc_array((0, 0)), np.zeros(0), np.zeros(DIVERT + 1, dtype=np.int64)
     if problem.rules or problem.costs:
         from geoopt.schedule.own_rules import linear_part  # CVXPY is slow to import.
 
@@ -33,9 +33,9 @@ def make_steering(problem: Problem, activities: Ints) -> Steering:
         segments, piles = len(activities) - stopes, len(problem.stockpiles)
         rows = np.split(
             np.arange(part.rows.shape[1] // problem.periods),
-            np.cumsum([segments, stopes, sources, piles * sources, stopes]),
+            np.cumsum([segments, stopes, sources, piles * sources, stopes, piles, len(problem.plants) * sources]),
         )
-        parts = [np.r_[rows[1], rows[0]][activities], rows[4], rows[2], rows[3], rows[5]]
+        parts = [np.r_[rows[1], rows[0]][activities], rows[4], rows[2], rows[3], rows[5], rows[6]]
         columns = (np.concatenate(parts)[:, None] * problem.periods + np.arange(problem.periods)).ravel()
         matrix = sp.csc_array(sp.vstack([sp.csr_array(part.dollars[None]), part.rows]))[:, columns]
         constants, first = np.r_[part.fixed_dollars, part.constants], np.cumsum([0, *map(len, parts[:-1])])
