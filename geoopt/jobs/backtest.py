@@ -50,7 +50,7 @@ def _many_lives(
 ) -> cluster.Rows:
     """With a folder, finished lives are kept there, and the rest are played on Dask if it is installed."""
     prior = start.prior
-    same = fingerprint(problem_key(prior), start.kriged, start.fixed.to_frame(prior), start.work)
+    same = fingerprint(problem_key(prior), start.kriged, start.fixed.to_frame(prior), start.work, start.routing)
     plain = settings.model_copy(update={"truths": 1})
     tasks = {
         fingerprint(same, plain, truth.copy(), n)[:20]: partial(_life, start, truth, settings, n)

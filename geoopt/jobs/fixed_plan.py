@@ -1,5 +1,7 @@
 """The plan that is made before anything is learned, from which a backtest and a valuation of drilling start."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from geoopt.arrays import Floats
@@ -7,6 +9,7 @@ from geoopt.comparison.fairness import Solve
 from geoopt.errors import InputError
 from geoopt.estimation.estimate import Estimate
 from geoopt.estimation.updating import FEWEST_REALIZATIONS
+from geoopt.learning.control import tuned
 from geoopt.learning.life import Start
 from geoopt.learning.settings import Programme, Reviews
 from geoopt.optimizer.result import Result
@@ -28,7 +31,11 @@ def first_solve(study: Study, grades: Estimate) -> Solve:
 
 def start_of(grades: Estimate, fixed: Result, settings: Reviews | Programme) -> Start:
     work = settings.work_for(fixed.problem, fixed.effort)
-    return Start(fixed.problem, grades.arrays.ok, fixed.found().schedule, work)
+    start = Start(fixed.problem, grades.arrays.ok, fixed.found().schedule, work)
+    if isinstance(settings, Reviews):
+        errors = settings.errors("error_sd", start.prior)
+        start = replace(start, routing=tuned(start.prior, start.fixed, errors, settings.seed))
+    return start
 
 
 def validation_truths(study: Study, grades: Estimate, most: int, fewest: int) -> Floats:

@@ -19,7 +19,7 @@ from geoopt.schedule.valuation import outcome_of
 POLICIES = {
     "fixed": "Fixed plan",
     "control": "Re-planned, learning nothing",
-    "routing": "Fixed plan, ore re-routed",
+    "routing": "Fixed plan, with grade control",
     "ok": "Re-planned from OK",
     "etype": "Re-planned from the E-type",
     "stochastic": "Re-planned from all realizations",
@@ -113,7 +113,9 @@ class Backtest:
                 f"Against a control that searches as much and learns nothing, it gains {told_gain(learned)}{share}."
             )
         if "routing" in played:
-            said.append(f"Re-routing the fixed plan's ore, with no new plan, gains {told_gain(self.gain('routing'))}.")
+            said.append(
+                f"Grade control of the fixed plan's ore, with no new plan, gains {told_gain(self.gain('routing'))}."
+            )
         said.append(f"Knowing every grade from the start would gain {told_gain(self.gain('foresight'))}.")
         if count == 1:
             return [*said, "This is one truth, so it is one outcome and not an expectation."]

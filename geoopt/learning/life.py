@@ -1,6 +1,7 @@
 """Play one mine's life against a truth: mine a period, observe, update the grades, and at a review plan again."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +11,8 @@ import scipy.sparse as sp
 from geoopt.arrays import Floats
 from geoopt.estimation.reconciliation import source_places
 from geoopt.estimation.updating import Conditioner, Measured
-from geoopt.learning.routing import reroute
+from geoopt.learning.control import remaining_sd
+from geoopt.learning.routing import Belief, Policy, Router
 from geoopt.learning.settings import Reviews
 from geoopt.mine.mine import Mine
 from geoopt.optimizer.quick import replan
@@ -22,6 +24,7 @@ from geoopt.schedule.tolerances import TOLERANCE
 from geoopt.schedule.valuation import outcome_of
 
 _FORESIGHT_ROUNDS = 2  # Knowing the truth changes a plan the most, so it gets more search.
+_USUAL_POLICY = Policy()
 
 
 def drives(mine: Mine) -> sp.csr_array:
@@ -47,6 +50,7 @@ class Start:
     kriged: Floats | None
     fixed: Schedule
     work: float
+    routing: Policy | None = _USUAL_POLICY  # of grade control; with None, ore goes where it was planned to
 
     @cached_property
     def _conditioners(self) -> list[Conditioner]:
@@ -75,7 +79,19 @@ class Start:
         new = replan(belief, old, self.work, seed)
         if check(self.prior, new).feasible:
             return new
-        return self.valid(reroute(belief, self.prior, new, belief.through), old)
+        believed = Belief(belief.mean_heads[..., None], np.zeros(belief.mean_heads.shape))
+        (mended,) = Router(self.prior, new).played(self.routing or _USUAL_POLICY, lambda _: believed, belief.through)
+        return self.valid(mended, old)
+
+    def controlled(self, plan: Schedule, beliefs: Mapping[int, Problem], sd: Floats) -> Schedule:
+        """A plan under grade control, from the first period of some beliefs. The last holds for all later ones."""
+        if self.routing is None:
+            return plan
+
+        def believed(t: int) -> Belief:
+            return Belief(beliefs[min(t, max(beliefs))].mean_heads[..., None], sd)
+
+        return self.valid(*Router(self.prior, plan).played(self.routing, believed, min(beliefs)), plan)
 
     def foresight(self, truth: Floats, played: list[Schedule], seed: int, rounds: int = _FORESIGHT_ROUNDS) -> Schedule:
         """The best plan found for known grades. It starts from the best that any policy played."""
@@ -124,10 +140,11 @@ def live(start: Start, observed: Callable[[Schedule, int], Measured], policy: st
     if policy != "routing":  # Each model first makes the plan its own.
         belief = prior if policy == "control" else start.belief(policy, observed(schedule, prior.through))
         schedule = start.replanned(belief, schedule, settings.seed)
-    for period in range(prior.through + 1, prior.periods + 1):
+    sd = remaining_sd(prior, settings.errors("error_sd", prior))
+    for first, stop in itertools.pairwise([prior.through, *reviews, prior.periods]):
         if policy != "control":
-            belief = start.belief(policy, observed(schedule, period))
-            schedule = start.valid(reroute(belief, prior, schedule, period - 1), schedule)
-        if period in reviews:
-            schedule = start.replanned(belief, schedule, settings.seed + period, period + settings.frozen)
+            beliefs = {t: start.belief(policy, observed(schedule, t + 1)) for t in range(first, stop)}
+            schedule, belief = start.controlled(schedule, beliefs, sd), beliefs[stop - 1]
+        if stop in reviews:
+            schedule = start.replanned(belief, schedule, settings.seed + stop, stop + settings.frozen)
     return schedule

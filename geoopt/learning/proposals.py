@@ -22,7 +22,7 @@ _FLOOR = 0.05  # of the mean reliance: a few plans cannot show that a stope woul
 
 def weights_of(prior: Problem) -> Floats:
     """Holes are chosen on one grade: that of gold, or else the net smelter return of all the metals."""
-    return prior.tracked.worth() if prior.tracked.are_named else np.ones(1)
+    return prior.tracked.best_worth() if prior.tracked.are_named else np.ones(1)
 
 
 def judged_grades(prior: Problem) -> Floats:

@@ -11,9 +11,8 @@ import geoopt
 from geoopt import Effort, check, optimize
 from geoopt.learning.backtest import play_policies, scores
 from geoopt.learning.life import Start, drives, live, observer
-from geoopt.learning.routing import reroute
 from geoopt.learning.settings import Reviews
-from tests.builders import exact, random_problem, run_command, tiny, write_sample_study, write_small_study, written
+from tests.builders import exact, random_problem, run_command, tiny, write_sample_study, write_small_study
 
 LITTLE_WORK = 0.02
 
@@ -38,27 +37,6 @@ def test_a_barren_stope_warns_of_its_twin_unless_the_plan_is_frozen(frozen, grad
     npv = {row["policy"]: row["npv"] for row in scores(start, truth, played)}
     wanted = dict.fromkeys(["fixed", "control", "routing"], fixed) | {"etype": replanned, "stochastic": replanned}
     assert npv == pytest.approx(wanted | {"foresight": foresight}, abs=0.01)
-
-
-def test_ore_goes_where_it_pays_once_its_grade_is_known():
-    limits = {"processing_t": 1000, "extraction_periods": 1, "money": {"processing_cost_per_t": 1}}
-    prior = tiny([[4, 4], [3, 3], [2, 2]], piles=[{"name": "p", "reclaim_grade": 2}], **limits)
-    mined = "; ".join(f"1 extract {name} 1; 2 backfill {name} 1" for name in "ABC")
-    routed = reroute(replace(prior, grades=[0.0, 2.0, 5.0]), prior, written(prior, mined + "; 1 process A 1"), 0)
-    assert (routed.processed[:, 0].tolist(), routed.stockpiled[0, :, 0].tolist()) == ([0, 0, 1], [0, 1, 0])
-    assert routed.reclaimed_t[0].tolist() == [0, 1000, 0]
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_routing_finds_the_milps_own_value_on_one_realization(seed):
-    problem = random_problem(seed)
-    problem = replace(problem, grades=problem.grades[:, 0])
-    value, best = exact(problem)
-    unrouted = replace(
-        best, processed=0 * best.processed, stockpiled=0 * best.stockpiled, reclaimed_t=0 * best.reclaimed_t
-    )
-    verdict = check(problem, reroute(problem, problem, unrouted, 0))
-    assert (verdict.feasible, verdict.values.objective) == (True, pytest.approx(value, abs=1))
 
 
 @pytest.mark.parametrize(
