@@ -1,5 +1,6 @@
 """A plan's money by period, in the parts that respond to a price, a cost or a tax."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import pandas as pd
 
 from geoopt.arrays import Bools, Floats
 from geoopt.economics.metals import Sale
+from geoopt.economics.recovery import at_best
 from geoopt.economics.tax import tax_due, written_off
 from geoopt.mine.settings import KINDS
 from geoopt.schedule.problem import Problem
@@ -36,17 +38,52 @@ class Accounts:
     outcome: Outcome
 
     @cached_property
+    def sales(self) -> list[Sale]:
+        """Of each plant. Their prices and royalties are the same."""
+        return [route.metals.sale(self.problem.each_period) for route in self.problem.routes]
+
+    @property
     def sale(self) -> Sale:
-        return self.problem.tracked.sale(self.problem.each_period)
+        """The mill's."""
+        return self.sales[0]
+
+    def _sold(self, per_unit: Iterable[Floats]) -> Floats:
+        """Plants × metals × realizations × periods: each plant's sales, times its amount for a unit of them."""
+        return np.array([own.sold * amount[:, None] for own, amount in zip(self.outcome.plants, per_unit, strict=True)])
+
+    @cached_property
+    def payable(self) -> Floats:
+        """Metals × realizations × periods: what is paid for, in the quantity by which each metal is priced."""
+        return np.asarray(self._sold(sale.payable for sale in self.sales).sum(axis=0))
+
+    @property
+    def charges(self) -> Floats:
+        """The smelters' mean charges in each period."""
+        return np.asarray(self._sold(sale.charges for sale in self.sales).mean(axis=2).sum(axis=(0, 1)))
+
+    @cached_property
+    def net(self) -> Floats:
+        """Plants × metals × periods: the mean net smelter return."""
+        return np.asarray(self._sold(sale.net for sale in self.sales).mean(axis=2))
+
+    @cached_property
+    def recovery(self) -> Floats:
+        """Plants × metals × periods: the mean share of the feed's metal that is recovered; with no feed, the best."""
+        found = []
+        for route, own in zip(self.problem.routes, self.outcome.plants, strict=True):
+            best = self.problem.horizon.rows(at_best(metal.terms.recovery) for metal in route.metals)
+            fed, sold = own.metal.mean(axis=1), own.sold.mean(axis=1)
+            found.append(best * np.divide(sold, fed, np.ones_like(fed), where=fed > 0))
+        return np.array(found)
 
     @cached_property
     def at_price(self) -> Floats:
         """Metals × realizations × periods: the part of the cash that is in proportion to each price."""
-        return self.outcome.metal * (self.sale.payable * self.sale.price * (1 - self.sale.royalty))[:, None]
+        return self.payable * (self.sale.price * (1 - self.sale.royalty))[:, None]
 
     @cached_property
     def costs(self) -> dict[str, Floats]:
-        return costs_by_kind(self.problem, self.schedule, self.outcome.feed_t)
+        return costs_by_kind(self.problem, self.schedule)
 
     @cached_property
     def development(self) -> Floats:

@@ -44,7 +44,8 @@ def unstated(problem: Problem, placeholders: Sequence[str]) -> Iterator[str]:
 def stope_margins(problem: Problem) -> Floats:
     """The undiscounted dollars that each stope earns, after the development that serves it alone."""
     mine, prices, stopes = problem.mine, problem.prices, problem.stopes
-    milled = (problem.revenue_t[:stopes].mean(axis=1) - prices.processing_t.mean()) * mine.feed_t
+    margins_t = [(route.revenue_t[:stopes] - route.cost_t).mean(axis=1) for route in problem.routes]
+    milled = np.max(margins_t, axis=0) * mine.feed_t
     cost = problem.work_cost.mean(axis=1)
     margin = milled - cost[:stopes] - prices.backfill_t.mean() * mine.fill_t
     for segment in range(stopes, len(cost)):
@@ -76,7 +77,7 @@ def starved_mill(plan: Plan) -> Iterator[str]:
     months = problem.limits.period_months
     if months < _LONG_PERIOD_MONTHS or not len(problem.mine.adjacent_pairs) or not np.isfinite(most_t).all():
         return
-    used = np.divide(plan.outcome.feed_t, most_t, np.ones(len(most_t)), where=most_t > 0)[problem.through :]
+    used = np.divide(plan.outcome.plants[0].feed_t, most_t, np.ones(len(most_t)), where=most_t > 0)[problem.through :]
     working = np.flatnonzero(used >= min(_STARVED, used.max()))
     steady = used[working[0] : working[-1] + 1]
     if steady.any() and (starved := steady < _STARVED).any():

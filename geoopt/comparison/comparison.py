@@ -36,11 +36,14 @@ class Comparison:
         Under "ok", "etype" and "stochastic". Each is valued under its own model's grades.
     about
         The study's title, description, settings (as TOML) and provenance, for the report.
+    control
+        What ``grade_control`` gave for the plan on the first of the validation realizations, if ``run`` tried it.
     """
 
     grades: Estimate
     results: Mapping[str, Result]
     about: Mapping[str, Any] = field(default_factory=dict)
+    control: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"Comparison in M$\n{self.table().div(1e6).round(2).T}"
@@ -135,10 +138,7 @@ class Comparison:
 
     def risk_profiles(self, yearly: bool = False) -> pd.DataFrame:
         """Ore, head grades, payable metal and cash by period or by year, with the chance of missing each target."""
-        problem = self.problems[self.judged_on]
-        return self._stacked(
-            {model: profiles.risk_profiles(problem, self.outcome(model), yearly) for model in self.results}
-        )
+        return self._stacked({m: profiles.risk_profiles(self.plan(m).accounts, yearly) for m in self.results})
 
     def production(self) -> pd.DataFrame:
         """Tonnes, metres and mean grades by period."""
@@ -164,7 +164,7 @@ class Comparison:
         if np.allclose(ours.npv, theirs.npv) and np.allclose(ours.penalty, theirs.penalty):
             return f"The stochastic and {LABELS[rival]} models chose schedules that earn the same."
         text = f"Against the {LABELS[rival]} schedule, the stochastic one changes NPV by {told('npv')}."
-        if self.problems["in_sample"].targets:
+        if any(route.has_penalties for route in self.problems["in_sample"].routes):
             text += f" With penalties counted, it gains {told('net')}."
         return text
 
@@ -192,6 +192,19 @@ class Comparison:
             return None
         most = most_to_gain(self.results["etype"], bound, self.problems["in_sample"])
         return f"By the proven bound, a stochastic schedule can gain {most}, over the E-type's on these realizations."
+
+    def control_finding(self) -> str | None:
+        """One sentence on what grade control adds to the plan, if it was tried."""
+        if self.control is None:
+            return None
+        if not self.control["gain"].any():
+            return "Grade control adds nothing: on the plan's own realizations, no routing by assays beat the plan's."
+        what = "NPV less penalties" if any(r.has_penalties for r in self.plan().problem.routes) else "NPV"
+        return (
+            f"Routing each lot by its assay would change the plan's {what} by "
+            f"{in_words(mean_interval(self.control['gain'].to_numpy()), digits=2)}, on {len(self.control)} validation "
+            "realizations. No other figure counts that."
+        )
 
     def findings(self) -> list[str]:
         """The conclusions, in plain words."""
@@ -252,6 +265,13 @@ class Comparison:
         """The tonnes, grades and share of revenue that the plan takes from each class."""
         return None if (classes := self.classes()) is None else by_class(self.plan(), classes.to_numpy())
 
+    @staticmethod
+    def _control_summary(lives: pd.DataFrame) -> dict[str, Any]:
+        gain = dict(
+            zip(("gain", "gain_low", "gain_high"), mean_interval(lives["gain"].to_numpy()).or_point(), strict=True)
+        )
+        return gain | {"lives": lives.to_dict("list")}
+
     def summary(self) -> dict[str, Any]:
         """The content of comparison.json."""
         schedules = {}
@@ -266,6 +286,7 @@ class Comparison:
             "plan": self.plan().summary(),
             "cautions": self.cautions(),
             "findings": self.findings(),
+            "grade_control": None if self.control is None else self._control_summary(self.control),
             "judged_on": self.judged_on,
             "schedules": schedules,
             "differences": self.differences().to_dict("records"),

@@ -27,8 +27,9 @@ def by_class(plan: Plan, classes: NDArray[np.str_]) -> pd.DataFrame:
     Ore that goes by way of a pile counts as if it were milled when it is mined.
     """
     problem, schedule, stopes, rows = plan.problem, plan.schedule, slice(plan.problem.stopes), []
-    mined, sent = schedule.extracted.sum(axis=1), schedule.processed + schedule.stockpiled.sum(axis=0)
-    revenue = problem.mine.source_feed_t * (sent * problem.revenue_t).sum(axis=1)
+    mined, sent = schedule.extracted.sum(axis=1), schedule.direct
+    sent[0] += schedule.stockpiled.sum(axis=0)
+    revenue = problem.mine.source_feed_t * (sent * [route.revenue_t for route in problem.routes]).sum(axis=(0, 2))
     means = problem.tracked.split(problem.grades).mean(axis=2)[:, stopes]
     for name in CLASSES:
         ore_t = problem.mine.stopes["ore_t"].to_numpy(float) * mined * (classes == name)

@@ -104,7 +104,10 @@ def solve_fairly(
 
 def is_linear(problem: Problem) -> bool:
     """Whether only the mean grades matter, so that the stochastic and E-type models are the same."""
-    return not problem.targets and not problem.risk.cvar_weight
+    is_curved = any(route.metals.has_curve for route in problem.routes)
+    return not (
+        problem.targets or any(plant.targets for plant in problem.plants) or problem.risk.cvar_weight or is_curved
+    )
 
 
 def most_to_gain(etype: Result, bound: float | None, problem: Problem) -> str:

@@ -44,8 +44,8 @@ def _inside(band: Range, margin: float) -> Range:
 def aimed_inside(problem: Problem, plain: Schedule, margin: float) -> Targets:
     """The targets with narrower bands and a higher cut-off. ``problem`` has the realizations, which give the scale."""
     targets, outcome = problem.targets or Targets(), outcome_of(problem, plain)
-    milling = outcome.feed_t > 1
-    spread = outcome.planned_metal[..., milling].std(axis=1).sum(axis=1) / max(outcome.feed_t.sum(), 1)
+    mill = outcome.plants[0]
+    spread = mill.planned_metal[..., mill.feed_t > 1].std(axis=1).sum(axis=1) / max(mill.feed_t.sum(), 1)
     by_name = dict(zip(problem.tracked.names, margin * spread, strict=True))
     changes: dict[str, Any] = {"head_grade": _inside(targets.head_grade, by_name.get("", 0.0))}
     changes["metals"] = {

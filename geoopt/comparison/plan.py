@@ -70,10 +70,9 @@ class Plan:
 
     def _sales(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """The mean payable metal and revenue in each period, and what the smelter and the royalty take of that."""
-        metals, milled = self.problem.tracked, self.outcome.metal.mean(axis=1)
-        sale = self.accounts.sale
-        revenue, selling = milled * sale.payable * sale.price, (milled * sale.charges).sum(axis=0)
-        sold = {metals.each[m].payable_column: milled[m] * sale.payable[m] for m in metals.priced}
+        metals, payable, sale = self.problem.tracked, self.accounts.payable.mean(axis=1), self.accounts.sale
+        revenue, selling = payable * sale.price, self.accounts.charges
+        sold = {metals.each[m].payable_column: payable[m] for m in metals.priced}
         sold |= {metals.each[m].column("revenue"): revenue[m] for m in metals.priced}
         sold["revenue"] = revenue.sum(axis=0)
         return sold, {"selling": selling, "royalty": (sold["revenue"] - selling) * sale.royalty}
@@ -106,6 +105,10 @@ class Plan:
                 "discounted_cash_flow": cash * problem.prices.discount,
             }
         )
+
+    def plants(self) -> pd.DataFrame:
+        """By plant and period: the tonnes from the mine and from the piles, the mean head grades and the recoveries."""
+        return profiles.by_plant(self.accounts)
 
     def yearly_cash_flow(self) -> pd.DataFrame:
         """The same by year of the mine's life."""

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
+from geoopt.comparison.accounts import Accounts
 from geoopt.comparison.years import sum_by_year
 from geoopt.mine.settings import KINDS
 from geoopt.schedule.bands import Band
@@ -18,9 +19,18 @@ def _per(amount: Floats, tonnes: Floats) -> Floats:
     return np.where(tonnes > 1e-3, amount / np.maximum(tonnes, 1e-3), 0.0)
 
 
-def payable(problem: Problem, outcome: Outcome) -> Floats:
-    """Metals × realizations × periods: what is paid for, in the quantity by which each metal is priced."""
-    return outcome.metal * problem.tracked.sale(problem.each_period).payable[:, None]
+def by_plant(accounts: Accounts) -> pd.DataFrame:
+    problem, schedule, tables = accounts.problem, accounts.schedule, []
+    for q, (route, treated) in enumerate(zip(problem.routes, accounts.outcome.plants, strict=True)):
+        columns = {"plant": route.name, "period": np.arange(1, problem.periods + 1)}
+        columns["direct_t"] = problem.mine.source_feed_t @ schedule.direct[q]
+        columns["reclaimed_t"] = schedule.drawn_t[q].sum(axis=0)
+        for m, metal in enumerate(problem.tracked):
+            columns[metal.column("head_grade")] = _per(treated.metal[m].mean(axis=0), treated.feed_t)
+            if metal.terms.price:
+                columns[metal.column("recovery")] = accounts.recovery[q, m]
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
 
 
 def production(problem: Problem, schedule: Schedule, outcome: Outcome) -> pd.DataFrame:
@@ -65,24 +75,26 @@ def _profile(name: str, values: Floats, step: str, band: Band | None = None) -> 
     return table
 
 
-def risk_profiles(problem: Problem, outcome: Outcome, yearly: bool = False) -> pd.DataFrame:
+def risk_profiles(accounts: Accounts, yearly: bool = False) -> pd.DataFrame:
     """Mean, P10, P50 and P90 of ore, grades, metal and cash by period or year, with the chances of a miss.
 
     A measure without a target has chances of 0, and a period in which the mill stands still misses no grade.
+    Ore and grades are the mill's, and metal and cash those of all the plants.
     """
+    problem, outcome, mill = accounts.problem, accounts.outcome, accounts.outcome.plants[0]
 
     def summed(values: Floats) -> Floats:
         return sum_by_year(problem, values) if yearly else values
 
     def grade_of(metal: Floats) -> Floats:
-        return _per(summed(metal), summed(outcome.feed_t))
+        return _per(summed(metal), summed(mill.feed_t))
 
     ore, metals, step = problem.goals.ore_t, problem.tracked, "year" if yearly else "period"
-    tables = [_profile("ore_t", summed(outcome.ore_t), step, Band(summed(ore.low), summed(ore.high)))]
-    for metal, milled, goal in zip(metals, outcome.metal, problem.goals.head_grades, strict=True):
-        band = Band(grade_of(goal.low * outcome.feed_t), grade_of(goal.high * outcome.feed_t))
+    tables = [_profile("ore_t", summed(mill.ore_t), step, Band(summed(ore.low), summed(ore.high)))]
+    for metal, milled, goal in zip(metals, mill.metal, problem.goals.head_grades, strict=True):
+        band = Band(grade_of(goal.low * mill.feed_t), grade_of(goal.high * mill.feed_t))
         tables.append(_profile(metal.column("head_grade"), grade_of(milled), step, band))
-    paid = payable(problem, outcome)
+    paid = accounts.payable
     tables += [_profile(metals.each[m].payable_column, summed(paid[m]), step) for m in metals.priced]
     tables.append(_profile("cash_flow", summed(outcome.cash), step))
     return pd.concat(tables, ignore_index=True)

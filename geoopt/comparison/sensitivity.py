@@ -1,25 +1,35 @@
 """How the mean NPV before tax responds to each input, with the schedule held as it is. History does not change."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.comparison.accounts import Accounts
+from geoopt.schedule.valuation import outcome_of
 
 CHANGES = (-0.2, -0.1, 0.0, 0.1, 0.2)
 
 
+def _of_grade(accounts: Accounts, change: float) -> Floats:
+    problem = accounts.problem
+    if not change or not any(route.metals.has_curve for route in problem.routes):
+        return np.asarray(change * accounts.net.sum(axis=(0, 1)))
+    other = outcome_of(replace(problem, grades=problem.grades * (1 + change)), accounts.schedule)
+    return np.asarray((other.cash - accounts.outcome.cash).mean(axis=0))
+
+
 def _responses(accounts: Accounts, change: float) -> dict[str, Floats]:
     """The change in each period's mean cash, when one input changes by a share of itself."""
-    problem, metals = accounts.problem, accounts.problem.tracked
-    at_price, net = accounts.at_price.mean(axis=1), accounts.outcome.metal.mean(axis=1) * problem.prices.metal
-    recovery = problem.horizon.rows(metal.terms.recovery for metal in metals)
+    metals = accounts.problem.tracked
+    at_price, net, recovery = accounts.at_price.mean(axis=1), accounts.net, accounts.recovery
     each_price = {f"{metals.each[m].label} price": change * at_price[m] for m in metals.priced}
     return {
         "Price": change * at_price.sum(axis=0),
         **(each_price if len(each_price) > 1 else {}),
-        "Grade": change * net.sum(axis=0),
-        "Recovery": (np.minimum(change, 1 / np.maximum(recovery, 1e-9) - 1) * net).sum(axis=0),
+        "Grade": _of_grade(accounts, change),
+        "Recovery": (np.minimum(change, 1 / np.maximum(recovery, 1e-9) - 1) * net).sum(axis=(0, 1)),
         "Operating cost": -change * (sum(accounts.costs.values()) - accounts.invested),
         "Capital": -change * accounts.invested,
     }
@@ -43,7 +53,7 @@ def break_even_prices(accounts: Accounts) -> dict[str, float | None]:
     exposed = accounts.at_price.mean(axis=1) @ weights
     share = max(1 - accounts.outcome.cash.mean(axis=0) @ weights / max(exposed.sum(), 1e-9), 0.0)
     for m in problem.tracked.priced:
-        sold = accounts.outcome.metal[m].mean(axis=0) * sale.payable[m] * weights
+        sold = accounts.payable[m].mean(axis=0) * weights
         price = float(share * sold @ sale.price[m] / sold.sum()) if exposed[m] > 0 else None
         found[problem.tracked.each[m].column("break_even_price")] = price
     return found

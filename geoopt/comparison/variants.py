@@ -15,14 +15,14 @@ from geoopt.optimizer.result import Result
 from geoopt.optimizer.solve import improve, optimize
 from geoopt.progress import Progress, silent, under
 from geoopt.schedule.problem import Problem
-from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.schedule import Schedule, routed
 from geoopt.schedule.valuation import outcome_of, tail_mean
 
 
 def _without_piles(schedule: Schedule, piles: int) -> Schedule:
     """The same mining with some number of unused piles. What went to a pile is dumped."""
-    shape = schedule.processed.shape
-    return replace(schedule, stockpiled=np.zeros((piles, *shape)), reclaimed_t=np.zeros((piles, shape[1])))
+    plants, sources, periods = schedule.direct.shape
+    return routed(schedule, schedule.direct, np.zeros((piles, sources, periods)), np.zeros((plants, piles, periods)))
 
 
 def solve_stockpiles(
@@ -95,7 +95,10 @@ def stockpile_table(results: Mapping[str, Result], validation: Floats | None = N
         )
         gain = mean_interval(outcome.npv - outcomes["none"].npv)
         rows[name] = {
-            "reclaim_grade": " / ".join(" ".join(map("{:g}".format, grades)) for grades in problem.reclaim_grades.T),
+            "reclaim_grade": " / ".join(
+                "mixed" if pile.is_mixed else " ".join(map("{:g}".format, grades))
+                for pile, grades in zip(problem.stockpiles, problem.reclaim_grades.T, strict=True)
+            ),
             "stockpiled_t": float((problem.mine.source_feed_t @ schedule.stockpiled).sum()),
             "npv": outcome.values.replayed_npv,
             "penalty": outcome.values.penalty,

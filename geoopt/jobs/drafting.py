@@ -26,7 +26,13 @@ _ADVICE = {
         "# State its capital too. Without that the NPV is too high, and geoopt scope cannot size the mine.",
         "# capital_cost = [2e8]  # Dollars in each period from the first, so this is one sum at the start.",
         "# tax_rate = 0.3  # With depreciation_years and closure_cost, it gives the figures after tax.",
-    )
+    ),
+    "solver": (
+        "\n# A stockpile pays where the mill needs a steady grade, or where ore comes out before the mill can take it.",
+        "# [[stockpiles]]",
+        '# reclaim_grade = "mixed"',
+        "# rehandling_cost_per_t = 1.5",
+    ),
 }
 
 

@@ -3,26 +3,33 @@
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 from geoopt.comparison.comparison import Comparison
 from geoopt.comparison.fairness import solve_fairly
 from geoopt.estimation.estimate import LABELS, Estimate
+from geoopt.estimation.updating import FEWEST_REALIZATIONS
 from geoopt.files.exchange import vtk_text
-from geoopt.files.storage import Folder, as_json, fingerprint
+from geoopt.files.storage import Folder, as_csv, as_json, fingerprint
 from geoopt.jobs import second_core
 from geoopt.jobs.estimate import estimate_stage, grades_of
 from geoopt.jobs.saving import folders
 from geoopt.jobs.saving.estimates import DRAWING, estimate_names
 from geoopt.jobs.saving.results import about, load_run
-from geoopt.jobs.saving.solves import RESULT_FILES, StageCache, drawing_of
+from geoopt.jobs.saving.solves import RESULT_FILES, StageCache, drawing_of, problem_key
 from geoopt.jobs.schedule import with_effort
+from geoopt.learning.control import grade_control
 from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.kernels import compiling_ahead
+from geoopt.optimizer.result import Result
 from geoopt.progress import Progress, silent
 from geoopt.report.page import report_files
 from geoopt.report.tables import stope_table
 from geoopt.study.study import Study
 
 _REPORT_FILES = ("report.html", "plan.xlsx", "figures", "tables", "stopes.vtu", DRAWING)
+_CONTROL_FILE = ".stages/grade_control.csv"
+_CONTROLLED_LIVES = 100  # The gain is paired, so more would narrow its interval little.
 
 
 def compare(
@@ -54,6 +61,23 @@ def compare(
     grades, effort = grades_of(study, grades, progress), effort or study.settings.solver
     problems = {model: study.problem(grades, model) for model in grades.models}
     return Comparison(grades, solve_fairly(problems, effort, lambda solve: solve.run(progress)), about(study, effort))
+
+
+def _control_stage(
+    study: Study, grades: Estimate, plan: Result, folder: Folder, progress: Progress
+) -> pd.DataFrame | None:
+    """What grade control adds to the plan, if there are realizations to tune it on and others to judge it by."""
+    problem, schedule, settings = plan.problem, plan.found().schedule, study.settings.backtest
+    if grades.arrays.validation is None or problem.realizations < FEWEST_REALIZATIONS:
+        return None
+    truths = grades.arrays.validation[:, :_CONTROLLED_LIVES]
+    errors = problem.tracked.by_name(settings.errors("error_sd", problem))
+    key = fingerprint(problem_key(problem), plan.to_frame(), truths, errors, settings.seed)
+    if not folder.finished("control", key):
+        progress("Grade control", 0.0, "routing each lot by its assay")
+        lives = grade_control(problem, schedule, truths, error_sd=errors, seed=settings.seed)
+        folder.finish("control", key, {_CONTROL_FILE: as_csv(lives.round(2))})
+    return pd.read_csv(folder.path / _CONTROL_FILE)
 
 
 def _report_key(folder: Folder) -> str:
@@ -104,7 +128,8 @@ def run(study: Study, out: str | Path, *, effort: Effort | None = None, progress
         solved = solve_fairly(problems, effort, cache.run, tell_the_most=progress)
         for model, result in solved.items():
             cache.publish(result, model)
-        comparison = Comparison(grades, solved, about(study, effort))
+        control = _control_stage(study, grades, solved["stochastic"], folder, progress)
+        comparison = Comparison(grades, solved, about(study, effort), control)
         folder.write({"comparison.json": as_json(comparison.summary() | {"about": comparison.about})})
         if not folder.finished("report", _report_key(folder)):
             _report_stage(load_run(folder.path), folder, progress)

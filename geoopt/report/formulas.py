@@ -31,32 +31,54 @@ def _unit_cost(cost: Floats, amount: Floats, stated: Floats) -> Floats:
     return np.where(np.isclose(paid, stated, rtol=1e-12), stated, paid)
 
 
+def _of_plant(plan: Plan, q: int, name: str) -> str:
+    """A column's name. With several plants it ends in the place of one, since a plant's own name may be any text."""
+    return f"{name}_plant{q + 1}" if plan.problem.plants else name
+
+
+def _of_sale(plan: Plan, q: int, m: int) -> tuple[dict[str, Floats], str, str]:
+    """One plant's terms for one metal by period, and the formulas of the payable metal and of the smelter's charges."""
+    metal, by_period = plan.problem.routes[q].metals.each[m], plan.problem.each_period
+    sold, stated, (refined_by, refining) = metal.sold_by, metal.terms, metal.terms.refining
+    names = ("head_grade", f"refining_per_{sold}", "recovery", "payable", "treatment_per_t", "concentrate_grade")
+    head, refine, recovery, payable, treatment, grade = (_of_plant(plan, q, metal.column(name)) for name in names)
+    terms = {recovery: plan.accounts.recovery[q, m], payable: by_period(stated.payable)}
+    terms[refine] = by_period(refining) * GRAMS_IN[sold] / GRAMS_IN[refined_by]
+    recovered, paid, treating = f"[{_of_plant(plan, q, 'milled_t')}]*[{head}]*[{recovery}]", f"[{payable}]", ""
+    if stated.concentrate_grade:
+        deduction = _of_plant(plan, q, metal.column("deduction"))
+        terms |= {grade: by_period(stated.concentrate_grade), deduction: by_period(stated.deduction)}
+        terms[treatment], paid = by_period(stated.treatment_per_t), f"MIN({paid},1-[{deduction}]/[{grade}])"
+        treating = f"+{recovered}/[{grade}]*[{treatment}]"
+    amount = f"{recovered}*{paid}*{GRAMS_PER_TONNE_IN[metal.unit]:g}/{GRAMS_IN[sold]!r}"
+    return terms, amount, f"{amount if plan.problem.plants else f'[{metal.payable_column}]'}*[{refine}]{treating}"
+
+
 def _of_metals(plan: Plan) -> tuple[dict[str, Floats], dict[str, str]]:
-    """The terms of sale by period, and the formulas from the mill's feed to the revenue and the smelter's charges."""
-    metals, by_period = plan.problem.tracked, plan.problem.each_period
-    terms: dict[str, Floats] = {}
-    formulas, revenues, charges = {}, [], []
-    for metal in metals.sold:
-        sold, stated, (refined_by, refining) = metal.sold_by, metal.terms, metal.terms.refining
-        price, refine, recovery, payable, treatment = map(
-            metal.column, (f"price_per_{sold}", f"refining_per_{sold}", "recovery", "payable", "treatment_per_t")
-        )
-        terms |= {price: by_period(stated.price[1] if stated.price else 0), recovery: by_period(stated.recovery)}
-        terms |= {
-            payable: by_period(stated.payable),
-            refine: by_period(refining) * GRAMS_IN[sold] / GRAMS_IN[refined_by],
-        }
-        recovered, paid = f"[milled_t]*[{metal.column('head_grade')}]*[{recovery}]", f"[{payable}]"
-        charges.append(f"[{metal.payable_column}]*[{refine}]")
-        if stated.concentrate_grade:
-            grade, deduction = metal.column("concentrate_grade"), metal.column("deduction")
-            terms |= {grade: by_period(stated.concentrate_grade), deduction: by_period(stated.deduction)}
-            terms[treatment], paid = by_period(stated.treatment_per_t), f"MIN({paid},1-[{deduction}]/[{grade}])"
-            charges.append(f"{recovered}/[{grade}]*[{treatment}]")
-        formulas[metal.payable_column] = f"{recovered}*{paid}*{GRAMS_PER_TONNE_IN[metal.unit]:g}/{GRAMS_IN[sold]!r}"
+    """The terms of sale by period, and the formulas from the plants' feed to the revenue and the smelters' charges."""
+    metals, terms = plan.problem.tracked, dict[str, Floats]()
+    formulas, revenues, charges = {}, [], list[str]()
+    for m, metal in zip(metals.priced, metals.sold, strict=True):
+        terms[price := metal.column(f"price_per_{metal.sold_by}")] = plan.accounts.sale.price[m]
+        of_plants, amounts, own = zip(*(_of_sale(plan, q, m) for q in range(len(plan.problem.routes))), strict=True)
+        terms |= {name: values for of_plant in of_plants for name, values in of_plant.items()}
+        formulas[metal.payable_column], charges = "+".join(amounts), [*charges, *own]
         formulas[metal.column("revenue")] = f"[{metal.payable_column}]*[{price}]"
         revenues.append(f"[{metal.column('revenue')}]")
     return terms, {"revenue": "+".join(revenues)} | formulas | {"selling_cost": "+".join(charges)}
+
+
+def _of_plants(plan: Plan) -> tuple[dict[str, Floats], dict[str, Floats], str]:
+    """Each plant's feed and head grades, its cost for a tonne, and the formula of the cost of them all."""
+    amounts, terms, costs = {}, {}, []
+    for q, (route, (_, own)) in enumerate(
+        zip(plan.problem.routes, plan.plants().groupby("plant", sort=False), strict=True)
+    ):
+        feed, cost = _of_plant(plan, q, "milled_t"), _of_plant(plan, q, "processing_cost_per_t")
+        amounts[feed], terms[cost] = plan.outcome.plants[q].feed_t, route.cost_t
+        amounts |= {_of_plant(plan, q, name): own[name].to_numpy() for name in own.filter(like="head_grade")}
+        costs.append(f"[{feed}]*[{cost}]")
+    return amounts, terms, "+".join(costs)
 
 
 def _of_costs(plan: Plan) -> tuple[dict[str, Floats], dict[str, Floats], dict[str, str]]:
@@ -66,19 +88,21 @@ def _of_costs(plan: Plan) -> tuple[dict[str, Floats], dict[str, Floats], dict[st
         "stoped_t": mine.rock_t @ schedule.extracted,
         "filled_t": mine.fill_t @ schedule.backfilled,
     }
-    amounts["reclaimed_t"] = schedule.reclaimed_t.sum(axis=0)
+    fed, of_plants, processing = _of_plants(plan)
+    amounts |= fed | {"reclaimed_t": schedule.reclaimed_t.sum(axis=0)}
     usual_rehandling = prices.rehandling_t[0] if len(prices.rehandling_t) else np.zeros(plan.problem.periods)
     terms = {
         "mining_cost_per_t": _unit_cost(costs["mining"], amounts["stoped_t"], prices.mining_t),
         "backfill_cost_per_t": prices.backfill_t,
-        "processing_cost_per_t": prices.processing_t,
+        **of_plants,
         "rehandling_cost_per_t": _unit_cost(costs["rehandling"], amounts["reclaimed_t"], usual_rehandling),
     }
     for k, (kind, metres) in enumerate(zip(KINDS, mine.metres_by_kind @ schedule.developed, strict=True)):
         amounts[f"{kind}_m"] = metres
         terms[f"{kind}_cost_per_m"] = _unit_cost(plan.accounts.development[k], metres, prices.development_m[k])
-    paid_on = {"mining": "stoped_t", "backfill": "filled_t", "processing": "milled_t", "rehandling": "reclaimed_t"}
+    paid_on = {"mining": "stoped_t", "backfill": "filled_t", "rehandling": "reclaimed_t"}
     formulas = {f"{name}_cost": f"[{amount}]*[{name}_cost_per_t]" for name, amount in paid_on.items()}
+    formulas["processing_cost"] = processing
     return amounts, terms, formulas | {"development_cost": "+".join(f"[{k}_m]*[{k}_cost_per_m]" for k in KINDS)}
 
 
@@ -117,7 +141,12 @@ class LiveModel:
         return Live(total if scale == 1 else f"{total}*{scale:f}", self._table["discounted_cash_flow"].sum() * scale)
 
     def inputs(self) -> pd.DataFrame:
-        rows = [("NPV before tax ($), from the cells below", self.npv()), *self._single.items()]
+        rows: list[tuple[str, Live | float | None]] = [
+            ("NPV before tax ($), from the cells below", self.npv()),
+            *self._single.items(),
+        ]
+        if self._plan.problem.plants:
+            rows += [(f"plant{q + 1} is {route.name}", None) for q, route in enumerate(self._plan.problem.routes)]
         note = "The schedule stays as it is. A term that differs between periods is a column of Cash flow."
         return pd.DataFrame([*rows, (note, None)], columns=["Input", "Value"], dtype=object)
 

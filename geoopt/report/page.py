@@ -50,7 +50,7 @@ _OF_A_METAL = (
 )
 
 
-_OF_ONE_PLAN = ("first", "plan", "prices", "known", "actuals")
+_OF_ONE_PLAN = ("first", "plan", "plants", "prices", "known", "actuals")
 _OF_THE_MINE = ("bodies", "layout", "stability")
 
 
@@ -76,6 +76,7 @@ def _charts_of_schedules(grades: Estimate) -> dict[str, list[Chart]]:
         "prices": [exposure.price_fans, exposure.closing_price],
         "known": [exposure.metal_known],
         "plan": [plan.cash_flow, plan.limits_used],
+        "plants": [production.plant_feed],
         "actuals": [plan.planned_against_actual, *for_each_metal([plan.mined_grades], grades.metals)],
         "earnings": [risk.npv_distribution, risk.paired_differences],
         "risk": [risk.risk_profiles, risk.missed_targets],

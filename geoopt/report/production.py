@@ -1,5 +1,6 @@
 """Figures of what each schedule does by period. The paper's Figures 10 to 13 and 15 to 18."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ from geoopt.elements import suffixed
 from geoopt.estimation.estimate import LABELS
 from geoopt.mine.settings import KINDS
 from geoopt.optimizer.result import Result
-from geoopt.report.chart import chart, per_schedule
+from geoopt.report.chart import chart, grid, per_schedule
 from geoopt.report.metals import Shown
 from geoopt.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, by_period, shared_legend
 from geoopt.schedule.problem import Problem
@@ -39,18 +40,19 @@ def _with_limits(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
     return table_by_year(problem, table, means, ["inventory_t", *targets]) if is_shown_by_year(problem) else table
 
 
+def _of_the_mill(plan: Plan) -> pd.DataFrame:
+    """A plan's production, in which the feed and the head grades are the mill's alone."""
+    table, mill = profiles.production(plan.problem, plan.schedule, plan.outcome), plan.plants()[: plan.problem.periods]
+    return table.assign(**mill[mill.columns.intersection(table.columns)])
+
+
 def _production(result: Comparison | Result, names: Sequence[str]) -> pd.DataFrame:
     """Some columns of the production of a comparison's schedules, or of a single one."""
     if isinstance(result, Comparison):
         plans = {model: result.plan(model) for model in result.results}
     else:
         plans = {"": Plan(result.problem, result.found().schedule)}
-    tables = [
-        _with_limits(plan.problem, profiles.production(plan.problem, plan.schedule, plan.outcome)).assign(
-            schedule=model
-        )
-        for model, plan in plans.items()
-    ]
+    tables = [_with_limits(plan.problem, _of_the_mill(plan)).assign(schedule=model) for model, plan in plans.items()]
     metals = next(iter(plans.values())).problem.tracked
     columns = dict.fromkeys(
         ["schedule", "period", "year", *(metal.column(name) for name in names for metal in metals), *names]
@@ -176,3 +178,23 @@ def stockpile_inventory(table: pd.DataFrame, axes: Any) -> None:
     """What the piles hold at the end of each period (the paper's Figure 18)."""
     for part, (ax,) in _panels(table, axes):
         _bars(ax, part, [("inventory_t", "Inventory", BLUE)], 1e3, "Inventory (kt)")
+
+
+def _feed_by_plant(result: Comparison | Result) -> pd.DataFrame | None:
+    plan = result.plan() if isinstance(result, Comparison) else Plan(result.problem, result.found().schedule)
+    if not plan.problem.plants:
+        return None
+    by_plant = zip(plan.problem.routes, plan.outcome.plants, strict=True)
+    table = pd.DataFrame({"period": np.arange(1, plan.problem.periods + 1)})
+    table = table.assign(**{f"{route.name}_t": treated.feed_t for route, treated in by_plant})
+    return table_by_year(plan.problem, table, {}) if is_shown_by_year(plan.problem) else table
+
+
+@chart(_feed_by_plant, grid(1, 1, 2.8))
+def plant_feed(table: pd.DataFrame, axes: Any) -> None:
+    """The tonnes that each plant treats."""
+    colours = itertools.cycle([BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, GREY])
+    ax = axes[0]
+    _bars(ax, table, [(name, name.removesuffix("_t"), next(colours)) for name in table.columns[1:]], 1e3, "Feed (kt)")
+    by_period(ax, len(table))
+    shared_legend(axes)

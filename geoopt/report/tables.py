@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geoopt.comparison.comparison import Comparison
+from geoopt.comparison.plan import Plan
 from geoopt.comparison.years import sum_by_year
 from geoopt.economics.metals import Metals
 from geoopt.elements import suffixed
@@ -81,7 +82,7 @@ def yearly_table(comparison: Comparison) -> pd.DataFrame:
     """The plan's production and mean cash in each year that has any, as text."""
     plan = comparison.plan()
     flow = plan.yearly_cash_flow()
-    capacity_t = sum_by_year(plan.problem, np.nan_to_num(plan.problem.bands.processing_t.high, posinf=0.0))
+    capacity_t = sum_by_year(plan.problem, np.nan_to_num(plan.problem.most_feed_t, posinf=0.0))
     full = [f"{milled / most:.0%}" if most else "" for milled, most in zip(flow["milled_t"], capacity_t, strict=True)]
     columns = {
         "Year": flow["year"],
@@ -92,6 +93,22 @@ def yearly_table(comparison: Comparison) -> pd.DataFrame:
         "Cash (M$)": flow["cash_flow"].map(partial(_money, digits=1)),
     }
     return pd.DataFrame(columns)[: np.flatnonzero(flow["cash_flow"]).max(initial=0) + 1]
+
+
+def plant_table(plan: Plan) -> pd.DataFrame:
+    """What each plant treats over the mine's life, and what it earns less its own cost, as text."""
+    rows = []
+    for q, (route, treated) in enumerate(zip(plan.problem.routes, plan.outcome.plants, strict=True)):
+        fed, tonnes = treated.metal.mean(axis=1), treated.feed_t.sum()
+        row = {"Plant": route.name, "Feed (kt)": f"{tonnes / 1e3:,.0f}"}
+        for m, metal in enumerate(route.metals):
+            row[f"{metal.label} ({metal.unit})"] = f"{fed[m].sum() / tonnes:.3g}" if tonnes else ""
+            if metal.terms.price:
+                recovered = plan.accounts.recovery[q, m] @ fed[m]
+                row[f"{metal.label} recovered"] = f"{recovered / fed[m].sum():.1%}" if fed[m].any() else ""
+        margin = plan.accounts.net[q].sum() - route.cost_t @ treated.feed_t
+        rows.append(row | {"Return less processing (M$)": _money(margin, 1)})
+    return pd.DataFrame(rows)
 
 
 def sensitivity_table(comparison: Comparison) -> pd.DataFrame:
@@ -116,7 +133,8 @@ def class_table(by_class: pd.DataFrame, metals: Metals) -> pd.DataFrame:
 
 def conclusions(comparison: Comparison) -> list[str]:
     """What to say first: that the models tie, or else the findings."""
-    return [tie, *filter(None, [comparison.ceiling()])] if (tie := comparison.tie()) else comparison.findings()
+    said = [tie, comparison.ceiling()] if (tie := comparison.tie()) else comparison.findings()
+    return list(filter(None, [*said, comparison.control_finding()]))
 
 
 def notes_of_models(comparison: Comparison) -> list[str]:
@@ -200,6 +218,8 @@ def all_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
         "differences": differences(comparison),
         "totals": totals(comparison),
     }
+    if (plan := comparison.plan()).problem.plants or plan.problem.tracked.has_curve:
+        tables["plants"] = plant_table(plan)
     tables["stopes"] = stope_table(comparison).reset_index()
     if (classes := comparison.classes()) is not None:
         tables["stopes"][CLASS] = classes.to_numpy()

@@ -85,6 +85,7 @@ def workbook(comparison: Comparison) -> bytes:
         INPUTS: model.inputs(),
         CASH_FLOW: model.cash_flow(),
         "Years": model.years() if plan.problem.limits.period_months < 12 else None,
+        "Plants": plan.plants() if plan.problem.plants else None,
         "Tax": plan.accounts.tax_table(),
         "Sensitivity": plan.sensitivity().rename(columns="NPV at {:+.0%}".format).reset_index(),
         "Classes": comparison.by_class(),

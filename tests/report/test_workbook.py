@@ -14,7 +14,7 @@ import geoopt
 from geoopt.estimation.estimate import bare_accounts
 from geoopt.report.workbook import workbook
 from geoopt.schedule.valuation import outcome_of
-from tests.builders import exact, random_problem, with_metals, working
+from tests.builders import exact, random_problem, with_metals, with_plants, working
 
 
 def recalculated(content, folder, **inputs):
@@ -32,8 +32,8 @@ def recalculated(content, folder, **inputs):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("metals", [False, True])
-def test_the_formulas_give_the_npv_and_follow_a_new_price(tmp_path, metals):
+@pytest.mark.parametrize(("metals", "plants"), [(False, False), (True, False), (True, True)])
+def test_the_formulas_give_the_npv_and_follow_a_new_price(tmp_path, metals, plants):
     """The mine has piles, its own costs, ore in development, a royalty, quarters and history."""
     problem = next(
         problem
@@ -44,6 +44,7 @@ def test_the_formulas_give_the_npv_and_follow_a_new_price(tmp_path, metals):
     )
     problem = replace(problem, economics=problem.economics.model_copy(update={"price_per_oz": 2500.0}))
     problem = with_metals(problem, 0) if metals else problem
+    problem = with_plants(problem, 0) if plants else problem
     history = geoopt.Actuals(exact(problem)[1].until(1).to_frame(problem), 1, fresh_runs=False)
     result = geoopt.optimize(problem := replace(problem, actuals=history), geoopt.Effort(work=1))
     grades = geoopt.Estimate(problem.mine, {"realizations": problem.grades}, metals=bare_accounts(problem.tracked))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geoopt import __version__
 from geoopt.comparison.comparison import Comparison
@@ -167,7 +168,7 @@ def load_run(folder: str | Path) -> Comparison:
         If the folder holds no such results, they were changed, or a newer release wrote them.
     """
     folder = folders.saved_place(folders.RUN, folder)
-    about, grades, study = (read_json(folder / "comparison.json")["about"], load_estimate(folder), load_study(folder))
-    return Comparison(
-        grades, {model: read_result(folder / model, study.problem(grades, model)) for model in grades.models}, about
-    )
+    saved, grades, study = read_json(folder / "comparison.json"), load_estimate(folder), load_study(folder)
+    results = {model: read_result(folder / model, study.problem(grades, model)) for model in grades.models}
+    control = pd.DataFrame(saved["grade_control"]["lives"]) if saved.get("grade_control") else None
+    return Comparison(grades, results, saved["about"], control)
