@@ -44,6 +44,7 @@ benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks.access
 	$(BIN)/python -m benchmarks.metals
 	$(BIN)/python -m benchmarks.scope
+	$(BIN)/python -m benchmarks.piles
 
 benchmark-quick: .venv/test
 	$(BIN)/python -m benchmarks.scheduling --quick
