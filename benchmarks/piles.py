@@ -33,7 +33,7 @@ class Point(NamedTuple):
     spacing_m: int = 50
     hoisting: float = 140 / 110  # times what the mill takes. Fill and development grow with it.
     mining_share: float = 96.04 / COST_PER_T
-    early_years: int = 0  # in which there is no mill, though from the second the mine must hoist half a mill's feed
+    early_years: int = 0  # in which there is no mill, though from the third the mine must hoist a third of its feed
 
 
 POINTS = {
@@ -46,7 +46,7 @@ POINTS = {
     "The mine can hoist twice the mill's feed": Point(hoisting=2.0),
     "Mining is 30% of the cost": Point(mining_share=0.3),
     "Twice the feed, and mining 30% of the cost": Point(hoisting=2.0, mining_share=0.3),
-    "Ore must come out before the mill, for 2 years": Point(early_years=3),
+    "Ore must come out before the mill, for 2 years": Point(early_years=4),
 }
 
 
@@ -54,7 +54,7 @@ def problem_at(point, base):
     periods, faster = base.periods, point.hoisting / Point().hoisting
     limits = base.limits.model_dump()
     is_early = np.arange(periods) < point.early_years
-    limits["mining_t"] = {"max": point.hoisting * MILL_T, "min": (is_early * MILL_T / 2 * (np.arange(periods) > 0))}
+    limits["mining_t"] = {"max": point.hoisting * MILL_T, "min": (is_early * MILL_T / 3 * (np.arange(periods) > 1))}
     limits["processing_t"] = np.where(is_early, 0.0, MILL_T).tolist()
     limits["backfill_m3"] = faster * base.limits.backfill_m3.max
     limits["development_m"] = {kind: faster * band.max for kind, band in base.limits.development_m}
