@@ -20,7 +20,7 @@ _EXPORTS = {
     "economics.metals": ["Metal"],
     "economics.plants": ["Plant"],
     "economics.price_paths": ["PriceModel"],
-    "economics.settings": ["Economics"],
+    "economics.settings": ["Economics", "Uncertainty"],
     "errors": ["GeooptError", "GeooptWarning", "InputError", "NoScheduleError", "SolverError"],
     "estimation.estimate": ["Estimate"],
     "estimation.holdout": ["Holdout"],

@@ -92,6 +92,26 @@ def written(problem, text):
     return geoopt.Schedule.from_frame(problem, table.astype({"period": int, "amount": float}))
 
 
+WORKED_ROWS = (
+    "3 extract A 1; 3 process A 1; 4 backfill A 1; 4 extract B 1; 4 process B 1; 4 extract C 1; 4 process C 1;"
+    "5 backfill B 1; 5 backfill C 1"
+)
+
+
+def worked():
+    """Three stopes of 5 g/t, with every kind of cost."""
+    items = [
+        {"name": "mill", "kind": "initial", "amount": 400, "contingency": 0.25},
+        {"name": "=dam", "kind": "sustaining", "amount": 100, "contingency": 0.2},
+        {"name": "camp", "kind": "fixed", "amount": 50},
+        {"name": "power", "kind": "per_t_milled", "amount": 0.25},
+        {"name": "hoist", "kind": "per_t_mined", "amount": 0.5},
+    ]
+    money = {"initial_capital": 1500, "construction_years": 2, "ramp_up": [0.5], "ore_loss": 0.2, "costs": items}
+    money |= {"backfill_cost_per_t": 0.1, "tax_rate": 0.3, "closure_cost": 300, "working_capital_months": 3}
+    return tiny([5, 5, 5], money=money, periods=5, processing_t=1600)
+
+
 def exact(problem, without=None, **options):
     """The optimum of the whole MILP and its schedule, or None if it is infeasible."""
     model = Model(

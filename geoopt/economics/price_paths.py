@@ -107,10 +107,17 @@ def price_factors(model: PriceModel, metals: Metals, years: Floats, stream: int 
     return factors
 
 
-def fitted_moves(years: Floats, prices: Floats) -> tuple[Floats, Floats]:
-    """The yearly volatilities and the correlations of some series of prices, which are rows in the order of time."""
+def fitted_moves(years: Floats, prices: Floats, reversion: Floats | float = 0.0) -> tuple[Floats, Floats]:
+    """The yearly volatilities and the correlations of some series of prices, which are rows in the order of time.
+
+    A price that is pulled back moves less in a step than its volatility alone would move it.
+    """
     steps, moves = np.diff(years), np.diff(np.log(prices), axis=1)
     moves -= np.outer(moves.sum(axis=1) / steps.sum(), steps)
-    covariance = moves @ moves.T / steps.sum() * len(steps) / (len(steps) - 1)
+    pull = np.broadcast_to(reversion, len(prices)) + _ROUNDING
+    pulled = -np.expm1(-np.outer(pull, steps)).sum(axis=1)
+    covariance = (
+        moves @ moves.T / (np.add.outer(pulled, pulled) / np.add.outer(pull, pull)) * len(steps) / (len(steps) - 1)
+    )
     volatility = np.sqrt(covariance.diagonal())
     return volatility, covariance / np.maximum(np.outer(volatility, volatility), _ROUNDING)

@@ -46,4 +46,4 @@ def peak_funding(cash: Floats) -> float:
     >>> peak_funding(np.array([-30.0, 5.0, -10.0, 60.0]))
     35.0
     """
-    return float(max(-cash.cumsum().min(), 0.0))
+    return float(max(0.0, -cash.cumsum().min()))

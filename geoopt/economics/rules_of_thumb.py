@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geoopt.economics.metals import Metals
-from geoopt.economics.settings import Economics
+from geoopt.economics.settings import CostKind, Economics, itemised
 
+_BY_TONNE: tuple[CostKind, ...] = ("per_t_mined", "per_t_milled")
 _GRADES = np.geomspace(1e-3, 1e4, 20_000)  # in g/t, among which a break-even grade is sought
 
 
@@ -48,18 +49,22 @@ def lane_cutoffs(
     )
 
 
-def stoping_cost_per_t(money: Economics) -> float:
-    """Underground, rock under the cut-off is left in place, so a tonne of ore bears its mining and its fill too."""
-    costs = money.mining_cost_per_t, money.processing_cost_per_t, money.backfill_cost_per_t
-    return float(sum(np.mean(cost) for cost in costs))
+def stoping_cost_per_t(money: Economics, dilution: float = 0.0) -> float:
+    """For a tonne of ore that is hoisted, with its barren dilution.
+
+    Underground, rock under the cut-off is left in place, so a tonne of ore bears its mining and its fill too.
+    """
+    costs = money.mining_cost_per_t, money.processing_cost_per_t, *(itemised(money, kind) for kind in _BY_TONNE)
+    filling = np.mean(money.backfill_cost_per_t) / (1 - money.ore_loss)
+    return float(sum(np.mean(cost) for cost in costs) * (1 + dilution) + filling)
 
 
-def break_even_cutoff(money: Economics, worth: float = 1.0) -> float:
-    """The in-situ cut-off at which a tonne pays for its own mining, milling and fill.
+def break_even_cutoff(money: Economics, worth: float = 1.0, dilution: float = 0.0) -> float:
+    """The in-situ cut-off at which a tonne pays for its own mining, milling and fill, and for its dilution.
 
     ``worth`` is the dollars in a tonne for each unit of the cut-off: 1 for a net smelter return.
     """
-    return stoping_cost_per_t(money) / (worth * money.mining_recovery) if worth > 0 else math.inf
+    return stoping_cost_per_t(money, dilution) / (worth * money.mining_recovery) if worth > 0 else math.inf
 
 
 def break_even_worth(metals: Metals) -> float:

@@ -1,12 +1,14 @@
 """The study file's ``[economics]``. Defaults are the paper's Table 3, or else ours."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
+from geoopt.arrays import Floats
 from geoopt.economics.recovery import Recovery
 from geoopt.mine.per_period import Fraction, PerPeriod, Rate, RatePerPeriod
-from geoopt.settings import NonNegative, Settings
+from geoopt.settings import Name, NonNegative, Settings
 
 
 class DevelopmentCosts(Settings):
@@ -18,11 +20,46 @@ class DevelopmentCosts(Settings):
     orepass: PerPeriod = 3000.0
 
 
+CostKind = Literal["initial", "sustaining", "fixed", "per_t_mined", "per_t_milled"]
+
+
+class CostItem(Settings):
+    """One of the study file's ``[[economics.costs]]``. It adds to the costs that are stated otherwise."""
+
+    name: Name
+    kind: CostKind
+    amount: PerPeriod
+    contingency: Fraction = 0.0
+
+    @model_validator(mode="after")
+    def _one_sum(self) -> "CostItem":
+        if self.kind == "initial" and isinstance(self.amount, tuple):
+            raise ValueError("an initial cost is one amount, which is spread over the construction")
+        return self
+
+
+class Uncertainty(Settings):
+    """The study file's ``[uncertainty]``: how far the estimates may be wrong, for the whole life of the mine.
+
+    Each is the standard deviation of a lognormal factor whose mean is 1. None of them steers the schedule.
+
+    Parameters
+    ----------
+    capital, operating
+        Of the capital, with capital development, and of all the other costs.
+    recovery
+        Of every recovery, which never passes 1.
+    """
+
+    capital: Fraction = 0.0
+    operating: Fraction = 0.0
+    recovery: Fraction = 0.0
+
+
 class Economics(Settings):
     """The study file's ``[economics]``: prices, costs and recoveries.
 
-    All but the discount rate, the mining recovery and the terms of tax and closure may be a list,
-    with one value for each period.
+    Prices, unit costs, the fixed cost and the royalty may be a list, with one value for each period.
 
     Parameters
     ----------
@@ -42,12 +79,22 @@ class Economics(Settings):
     fixed_cost
         Dollars in each period, until the mine closes.
     capital_cost
-        Dollars in each period, whatever the schedule. Its list may stop short, so [2e8] is one sum at the start.
+        Dollars at the end of each period, whatever the schedule. Its list may stop short.
     royalty
         The fraction of the revenue, after the selling cost, that is paid away.
     tax_rate, depreciation_years, closure_cost
         The fraction of the profit that is taxed, the years over which capital is written off, and the dollars that
         closing the mine costs. They give the figures after tax, and do not steer the schedule.
+    initial_capital
+        Dollars that are paid at the very start, or evenly at the start of each period of construction.
+    construction_years, ramp_up
+        The years in which nothing is milled, and the share of its capacity that each plant has in the years after.
+    ore_loss
+        The fraction of a stope's tonnes that is left underground, and so is neither hoisted nor milled.
+    working_capital_months
+        The months of operating cost that are tied up until closure. Like tax, they do not steer the schedule.
+    costs
+        Named items, each with a ``name``, a ``kind``, an ``amount`` and any ``contingency``.
     """
 
     price_per_oz: PerPeriod = 2000.0
@@ -66,7 +113,19 @@ class Economics(Settings):
     depreciation_years: NonNegative = 10.0
     closure_cost: NonNegative = 0.0
     haulage_cost_per_tkm: PerPeriod = 0.0
+    initial_capital: NonNegative = 0.0
+    construction_years: NonNegative = 0.0
+    ramp_up: tuple[Fraction, ...] = ()
+    ore_loss: Rate = 0.0
+    working_capital_months: Annotated[NonNegative, Field(le=24)] = 0.0
+    costs: tuple[CostItem, ...] = ()
 
 
-AFTER_TAX = {"tax_rate", "depreciation_years", "closure_cost"}
+def itemised(money: Economics, kind: CostKind) -> Floats:
+    """The named costs of one kind, with their contingency: one amount, or one for each period."""
+    amounts = (np.multiply(item.amount, 1 + item.contingency) for item in money.costs if item.kind == kind)
+    return np.asarray(sum(amounts, 0.0))
+
+
+AFTER_TAX = {"tax_rate", "depreciation_years", "closure_cost", "working_capital_months"}
 """The settings that no schedule depends on."""

@@ -32,14 +32,13 @@ class Outlook(NamedTuple):
     def stops(self, futures: Futures, date: int) -> Bools:
         return np.asarray(futures.reward[:, date] > np.interp(futures.state[:, date], self.states, self.worth))
 
-    @property
-    def break_even(self) -> float:
-        """The state from which going on is worth something; 0 if it always is."""
-        losing = np.flatnonzero(self.worth < 0)
+    def break_even(self, reward: float) -> float:
+        """The state from which going on is worth more than a reward; 0 if it always is."""
+        losing = np.flatnonzero(self.worth < reward)
         if not len(losing) or losing[-1] == len(self.states) - 1:
             return float(self.states[-1]) if len(losing) else 0.0
         around = slice(losing[-1], losing[-1] + 2)
-        return float(np.interp(0, self.worth[around], self.states[around]))
+        return float(np.interp(reward, self.worth[around], self.states[around]))
 
 
 def _outlook(state: Floats, earned: Floats) -> Outlook:

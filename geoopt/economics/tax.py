@@ -5,15 +5,19 @@ import numpy as np
 from geoopt.arrays import Floats
 
 
-def written_off(spent: Floats, periods: float, life: int) -> Floats:
-    """The depreciation in each period. It starts as the money is spent, and what is left goes in the last of ``life``.
+def spans(count: int, periods: float, life: int) -> Floats:
+    """Over how many periods the outlay of each of ``count`` periods is written off."""
+    return np.asarray(np.maximum(np.minimum(periods, life - np.arange(count)), 1.0))
 
-    >>> written_off(np.array([100.0, 40.0, 0.0, 0.0]), 4, life=3).tolist()
-    [25.0, 35.0, 80.0, 0.0]
+
+def written_off(spent: Floats, periods: float, life: int) -> Floats:
+    """The depreciation in each period. It starts as the money is spent, and ends within a ``life`` of so many periods.
+
+    >>> written_off(np.array([90.0, 40.0, 0.0, 0.0]), 4, life=3).tolist()
+    [30.0, 50.0, 50.0, 0.0]
     """
     now = np.arange(1, len(spent) + 1)
-    age = now[:, None] - now + 1
-    share = np.where(now[:, None] >= life, age > 0, np.clip(age / max(periods, 1), 0, 1))
+    share = np.clip((now[:, None] - now + 1) / spans(len(spent), periods, life), 0, 1)
     return np.asarray(np.diff(share @ spent, prepend=0))
 
 

@@ -24,7 +24,11 @@ _WITH_SECTIONS = ("metals", "samples.columns", "bodies")  # Each of their tables
 _ADVICE = {
     "economics": (
         "# State its capital too. Without that the NPV is too high, and geoopt scope cannot size the mine.",
-        "# capital_cost = [2e8]  # Dollars in each period from the first, so this is one sum at the start.",
+        "# initial_capital = 2e8  # Dollars, which are spread over the construction.",
+        "# construction_years = 2  # Nothing is milled until then. Add as many years to limits.periods.",
+        "# ramp_up = [0.6, 0.9]  # The share of its capacity that the mill reaches in its first years.",
+        "# working_capital_months = 2",
+        '# costs = [{ name = "tailings dam", kind = "sustaining", amount = 4e6, contingency = 0.2 }]',
         "# tax_rate = 0.3  # With depreciation_years and closure_cost, it gives the figures after tax.",
     ),
     "solver": (

@@ -25,20 +25,21 @@ from geoopt.estimation.settings import Methods
 from geoopt.files.account import SET_ASIDE, rows_set_aside
 from geoopt.files.storage import Folder, as_csv
 from geoopt.jobs.drafting import Draft
-from geoopt.jobs.estimate import assayed_of, estimate, methods_of
+from geoopt.jobs.estimate import assayed_of, estimate, methods_of, usual_dilution
 from geoopt.mine.mine import Mine
 from geoopt.notes import is_warning, message_of
 from geoopt.progress import Progress
 from geoopt.scoping.first_size import SHORT_MONTHS, first_limits
+from geoopt.scoping.sizing import periods_to_build
 from geoopt.sizes import MOST_STOPES
 from geoopt.study.placeholders import MARK
 from geoopt.study.study import Study
 from geoopt.study.surface_inputs import COLLARS
 
-# The paper's prices and unit costs, with a usual recovery of ours in place of its 100%.
-_PLACEHOLDERS = Economics(processing_recovery=0.92)
+# The paper's prices and unit costs, with a usual recovery of ours in place of its 100%, and its 7% lost as tonnes.
+_PLACEHOLDERS = Economics(processing_recovery=0.92, ore_loss=0.07)
 _WRITTEN = (
-    "price_per_oz discount_rate mining_recovery processing_recovery mining_cost_per_t processing_cost_per_t "
+    "price_per_oz discount_rate ore_loss processing_recovery mining_cost_per_t processing_cost_per_t "
     "backfill_cost_per_t development_cost_per_m"
 ).split()
 # Round figures of ours. The payable share of a base metal also stands for the charges on its concentrate.
@@ -50,6 +51,7 @@ _ROOM_FOR_STOPES = 0.1  # of the limit. A larger design gets larger stopes, so t
 _CELLS_ALONG = 3  # a stope of such a design, for about 50 cells in each
 _OVERHEADS_PER_T = 10.0  # of the mill's capacity. Without any, a mine could stand idle for years at no cost.
 _VOLATILITY = {"gold": 0.15, "metals": 0.2}
+_UNCERTAINTY = {"capital": 0.25, "operating": 0.15, "recovery": 0.03}
 _SECONDS, _SECONDS_PER_STOPE = (20, 60), 0.1
 _YEARS_BACK = 50
 _DATED = ("earliest", "latest", "lag")
@@ -61,6 +63,7 @@ def choose_money(draft: Draft, sold: Sequence[str]) -> None:
     for key in _WRITTEN:
         if not (has_metals and f"economics.{key}" in GOLD_KEYS):
             draft.set(f"economics.{key}", _PLACEHOLDERS.model_dump()[key], MARK)
+    draft.set("economics.mining_recovery", 1.0, "This would lower the grade. Ore that is left behind is the ore_loss.")
     for symbol in sold if has_metals else ():
         usual, key = ELEMENTS[symbol], f"metals.{symbol}"
         draft.set(f"{key}.unit", usual.unit, "Of its grades here, and of any heading that states no unit.")
@@ -68,6 +71,8 @@ def choose_money(draft: Draft, sold: Sequence[str]) -> None:
             draft.set(f"{key}.price_per_{usual.sold_by}", usual.price, MARK)
         draft.set(f"{key}.recovery", _RECOVERY, MARK)
         draft.set(f"{key}.payable", _PAYABLE[usual.sold_by], f"{MARK}: docs/metals.md has the smelter's other terms.")
+    for key, share in _UNCERTAINTY.items():
+        draft.set(f"uncertainty.{key}", share, f"{MARK}: the standard deviation of this estimate, as a share of it.")
     if not draft.has("prices.history"):
         how = 'how far a price moves in a year. Or fit it: history = "prices.csv"'
         draft.set("prices.volatility", _VOLATILITY["metals" if has_metals else "gold"], f"{MARK}: {how}")
@@ -179,7 +184,7 @@ def _choose_limits(draft: Draft, study: Study, mine: Mine) -> None:
     draft.set("economics.fixed_cost", overheads, f"{MARK}: overheads in dollars a year, for a mill of the size below.")
     draft.set("limits.per", "year", "The capacities below are yearly.")
     draft.set("limits.period_months", int(limits.period_months), why)
-    draft.set("limits.periods", limits.periods)
+    draft.set("limits.periods", limits.periods + periods_to_build(study.settings.economics, limits))
     draft.set("limits.processing_t", limits.processing_t.max, taylor)
     draft.set("limits.mining_t", limits.mining_t.max, "This and the limits below leave room for a full mill.")
     draft.set("limits.backfill_m3", limits.backfill_m3.max)
@@ -198,7 +203,9 @@ def size_mine(draft: Draft, folder: Path, progress: Progress) -> None:
         Folder(folder, study.inputs.values()).write({SET_ASIDE: as_csv(pd.DataFrame(rows))})
     for note in filter(is_warning, study.notes):
         warnings.warn(message_of(note), GeooptWarning, 3)
-    cutoff = round(break_even_cutoff(study.settings.economics, methods_of(study).cutoff_worth), 1)
+    cutoff = round(
+        break_even_cutoff(study.settings.economics, methods_of(study).cutoff_worth, usual_dilution(study)), 1
+    )
     cutoff = draft.changes.get("design.cutoff_value", draft.changes.get("design.cutoff_grade", cutoff))
     if len(study.domains) > 1 and not draft.has("samples.domains"):
         _choose_domains(draft, study, cutoff)

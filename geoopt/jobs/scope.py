@@ -13,13 +13,14 @@ from geoopt.comparison.comparison import Comparison
 from geoopt.comparison.fairness import Solve
 from geoopt.compiled import cores
 from geoopt.economics.rules_of_thumb import break_even_cutoff, lane_cutoffs, stoping_cost_per_t, taylor_rate_t
+from geoopt.economics.settings import itemised
 from geoopt.errors import InputError, NoScheduleError, SolverError, raise_any
 from geoopt.estimation.designing import with_development_notes
 from geoopt.estimation.estimate import Estimate
 from geoopt.estimation.rock import Rock, simulated_rock
 from geoopt.files.storage import as_csv, as_json, fingerprint
 from geoopt.jobs import cluster
-from geoopt.jobs.estimate import assayed_of, estimate_key, grades_of, methods_of
+from geoopt.jobs.estimate import assayed_of, estimate_key, grades_of, methods_of, usual_dilution
 from geoopt.jobs.saving import folders
 from geoopt.jobs.saving.results import about
 from geoopt.jobs.schedule import plan_stages
@@ -45,9 +46,12 @@ _USUAL_POINTS = 26  # About how many a climb tries. It only sets the pace of the
 
 def _faults(settings: StudySettings, terms: Terms) -> Iterator[str]:
     """Why the size of a study's mine cannot be searched for."""
-    if not np.any(terms.economics.capital_cost):
-        advice = "state that of the mine as described, as in capital_cost = [2e8]"
-        yield f"has no economics.capital_cost, so a larger mine would cost nothing; {advice}"
+    money = terms.economics
+    if not (np.any(money.capital_cost) or money.initial_capital or itemised(money, "initial")):
+        yield (
+            "has no economics.initial_capital or economics.capital_cost, so a larger mine would cost nothing; "
+            "state that of the mine as described, as in initial_capital = 2e8"
+        )
     if not 0 < terms.rate_t < np.inf:
         yield "needs a finite limits.processing_t above 0, which is the size that its costs describe"
     if settings.actuals:
@@ -97,7 +101,7 @@ class Climber:
         self.scoping, self.effort = study.settings.scope, study.settings.solver
         methods = methods_of(study)
         self.names, self.worth = ("rate_t", methods.design.cutoff_name), methods.cutoff_worth
-        self.break_even = break_even_cutoff(self.terms.economics, self.worth)
+        self.break_even = break_even_cutoff(self.terms.economics, self.worth, usual_dilution(study))
         usual = max(self.break_even, 1e-3)
         span: Span = getattr(self.scoping, methods.design.cutoff_name)
         cutoffs = span.ends(_CUTOFF_SPAN[0] * usual, _CUTOFF_SPAN[1] * usual)
@@ -154,9 +158,12 @@ class Climber:
 
     def marks(self, best: Mapping[str, Any]) -> Marks:
         money, k = self.terms.economics, best["rate_t"] / self.terms.rate_t
-        fixed = self.terms.yearly(float(np.mean(money.fixed_cost))) * k**self.scoping.fixed_exponent
+        fixed = (
+            self.terms.yearly(float(np.mean(money.fixed_cost + itemised(money, "fixed"))))
+            * k**self.scoping.fixed_exponent
+        )
         interest = money.discount_rate * max(best["npv"] + best["capital"], 0)
-        stoping = stoping_cost_per_t(money)
+        stoping = stoping_cost_per_t(money, usual_dilution(self.study))
         lane = lane_cutoffs(stoping, money.mining_recovery, self.worth, fixed + interest, best["rate_t"])
         return Marks(self.break_even, lane.mill, taylor_rate_t(max(best["milled_t"], 1.0)))
 
@@ -200,7 +207,7 @@ def scope(study: Study, *, progress: Progress = silent) -> Hill:
     Parameters
     ----------
     study
-        It describes the mine at one size, with that size's ``capital_cost``. Its ``[scope]`` says where to search.
+        It describes the mine at one size, with that size's capital. Its ``[scope]`` says where to search.
     progress
         As for ``estimate``.
 

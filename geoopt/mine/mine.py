@@ -1,6 +1,6 @@
 """The mine: stopes, development segments, and the pairs that order and separate them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import networkx as nx
@@ -33,6 +33,8 @@ class Mine:
         Columns before, after; optional share, lag.
     adjacency
         Columns a, b.
+    ore_loss
+        The fraction of each stope that is left underground. A ``Problem`` sets it from its economics.
 
     Raises
     ------
@@ -44,6 +46,7 @@ class Mine:
     developments: pd.DataFrame
     precedence: pd.DataFrame
     adjacency: pd.DataFrame
+    ore_loss: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         raise_any(mine_faults(self.stopes, self.developments, self.precedence, self.adjacency))
@@ -79,13 +82,13 @@ class Mine:
 
     @cached_property
     def feed_t(self) -> Floats:
-        """The tonnes that each stope can send to the mill: its ore and its dilution."""
-        return self._stope("ore_t") * (1 + self.dilution)
+        """The tonnes that each stope can send to the mill: its ore and its dilution, less any loss."""
+        return self._stope("ore_t") * (1 + self.dilution) * (1 - self.ore_loss)
 
     @cached_property
     def rock_t(self) -> Floats:
         """The tonnes that are hoisted from each stope: its feed and its waste."""
-        return self.feed_t + self._stope("waste_t")
+        return self.feed_t + self._stope("waste_t") * (1 - self.ore_loss)
 
     @cached_property
     def fill_t(self) -> Floats:

@@ -12,6 +12,7 @@ from geoopt.settings import NonNegative, Settings
 
 LISTED_SECTIONS = ("stockpiles", "resources", "plants")
 """The sections that a study may have several of."""
+NOT_BY_PERIOD = ("economics.ramp_up", "economics.costs")
 
 
 def _numbers(value: Any, *, unlimited: bool = False, signed: bool = False) -> float | tuple[float, ...]:
@@ -64,7 +65,7 @@ def is_curve(value: Any) -> bool:
     return isinstance(value, tuple) and bool(value) and isinstance(value[0], tuple)
 
 
-def by_period(value: float | tuple[float, ...], periods: int) -> Floats:
+def by_period(value: float | tuple[float, ...] | Floats, periods: int) -> Floats:
     """One value for each period."""
     return np.array(np.broadcast_to(np.asarray(value, dtype=float), periods))
 
@@ -111,5 +112,10 @@ def wrong_lengths(name: str, value: Any, periods: int) -> Iterator[str]:
             yield from wrong_lengths(f"{name}[{number}]", inner, periods)
     elif name == "economics.capital_cost" and isinstance(value, tuple) and 0 < len(value) <= periods:
         return  # Capital is mostly spent at the start, so its list may stop short.
-    elif isinstance(value, tuple) and len(value) != periods and name not in LISTED_SECTIONS and not is_curve(value):
+    elif (
+        isinstance(value, tuple)
+        and len(value) != periods
+        and name not in (*LISTED_SECTIONS, *NOT_BY_PERIOD)
+        and not is_curve(value)
+    ):
         yield f"{name}: the list has {len(value)} values, but limits.periods is {periods}"

@@ -61,7 +61,7 @@ def idle_note(problem: Problem) -> str:
     """It sets the stopes against the cut-off at which an average tonne pays for its mining, milling and fill."""
     mine, prices, metals = problem.mine, problem.prices, problem.tracked
     costs = [(prices.mining_t, mine.rock_t), (prices.processing_t, mine.feed_t), (prices.backfill_t, mine.fill_t)]
-    recovered_t = problem.economics.mining_recovery * mine.stopes["ore_t"].sum()
+    recovered_t = problem.economics.mining_recovery * (1 - mine.ore_loss) * mine.stopes["ore_t"].sum()
     needed = sum(price.mean() * tonnes.sum() for price, tonnes in costs) / max(recovered_t, 1e-9)
     found, measure, unit = metals.value(problem.grades[: problem.stopes]).mean(axis=1), "value", "$/t"
     if not metals.are_named:

@@ -12,7 +12,7 @@ from geoopt.optimizer.history import Moment, WorkMoment
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import TOLERANCE
-from geoopt.schedule.valuation import Values, outcome_of
+from geoopt.schedule.valuation import Values, outcome_of, still_to_come
 
 _FORMATS = {"gap": "{:.2%}", "seconds": "{:.1f}"}  # All other figures are dollars.
 Status = Literal["optimal", "gap_reached", "time_limit", "interrupted", "infeasible", "no_solution"]
@@ -39,8 +39,7 @@ def gap_before_capital(problem: Problem, objective: float, bound: float | None) 
 
     Capital can bring an NPV near zero, of which a share means nothing.
     """
-    prices = problem.whole(Schedule.empty(problem))[0].prices if np.any(problem.economics.capital_cost) else None
-    capital = float(prices.capital @ prices.discount) if prices else 0.0
+    capital = problem._whole_life.prices.unavoidable
     shift = capital if abs(objective + capital) > abs(objective) else 0.0
     return relative_gap(objective + shift, None if bound is None else bound + shift)
 
@@ -124,9 +123,7 @@ class Result:
         """The mean NPV of the periods after the actuals, discounted to their end."""
         if self.schedule is None:
             return None
-        now, discount = self.problem.through, self.problem.prices.discount
-        cash = outcome_of(self.problem, self.schedule).cash.mean(axis=0)
-        return float(cash[now:] @ discount[now:] / (discount[now - 1] if now else 1.0))
+        return still_to_come(self.problem, outcome_of(self.problem, self.schedule).cash.mean(axis=0))
 
     def found(self) -> Found:
         """The schedule and its values. Raises NoScheduleError, with the reasons, if there is none."""

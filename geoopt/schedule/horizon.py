@@ -1,6 +1,6 @@
 """The periods that a problem covers, and a study's values laid out over them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +30,17 @@ class Horizon(NamedTuple):
         """What one period gets of a capacity, a rate, an ore target or a fixed cost, as the study states it."""
         return self.limits.period_months / 12 if self.limits.per == "year" else 1.0
 
-    def each(self, value: float | tuple[float, ...]) -> Floats:
+    def share_built(self, construction_years: float, ramp_up: Sequence[float]) -> Floats:
+        """The mean share of its capacity that a plant has in each period.
+
+        >>> Horizon(Limits(periods=4)).share_built(1.5, [0.5]).tolist()
+        [0.0, 0.25, 0.75, 1.0]
+        """
+        step, starts = self.limits.period_months / 12, construction_years + np.arange(len(ramp_up) + 1)
+        is_running = np.clip((self.years[:, None] - starts) / step, 0, 1).round(9)
+        return np.asarray(is_running @ np.diff([0.0, *ramp_up, 1.0])).round(12)
+
+    def each(self, value: float | tuple[float, ...] | Floats) -> Floats:
         """One setting's value in each period."""
         return by_period(value, self.limits.periods)[self.skipped :]
 

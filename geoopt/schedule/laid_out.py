@@ -1,6 +1,7 @@
 """What follows from a problem's inputs: its grades, money, limits and targets, as arrays by period."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from geoopt.economics.plants import Plant
 from geoopt.economics.settings import Economics
 from geoopt.mine.mine import Mine
 from geoopt.mine.settings import MILL_NAME, Limits, Resource, Stockpile, Targets
-from geoopt.schedule.bands import Bands, band_of, bands_of
+from geoopt.schedule.bands import Band, Bands, band_of, bands_of
 from geoopt.schedule.goals import Goals, goals_of
 from geoopt.schedule.horizon import Horizon
 from geoopt.schedule.ore import OreRule
@@ -34,6 +35,7 @@ class LaidOut:
     metals: Mapping[str, Metal]
     resources: Sequence[Resource]
     plants: Sequence[Plant]
+    counted: Floats | None
     slack: float
 
     @property
@@ -78,7 +80,7 @@ class LaidOut:
         heads = np.array(self.tracked.split(self.grades), order="C")
         heads[:, : self.stopes] *= self.economics.mining_recovery
         heads[:, : self.stopes] /= (1 + self.mine.dilution)[:, None]
-        return heads
+        return heads if self.counted is None else heads * self.tracked.split(self.counted)[..., None]
 
     @cached_property
     def mean_heads(self) -> Floats:
@@ -114,7 +116,7 @@ class LaidOut:
         found = [route_of(MILL_NAME, metals, bands.processing_t, self.goals, self.targets, horizon, self.heads)]
         for plant in self.plants:
             band, goals = (
-                band_of(horizon, plant.processing_t, self.slack),
+                self._as_built(band_of(horizon, plant.processing_t, self.slack)),
                 goals_of(horizon, plant.targets, metals.names, ()),
             )
             found.append(route_of(plant.name, metals.at(plant), band, goals, plant.targets, horizon, self.heads))
@@ -131,6 +133,9 @@ class LaidOut:
         mine, prices = self.mine, self.prices
         unit = np.vstack([np.tile(prices.mining_t, (self.stopes, 1)), prices.development_m[mine.kind]])
         broken = np.where(np.isnan(mine.own_cost)[:, None], mine.work[:, None] * unit, mine.own_cost[:, None])
+        broken[: self.stopes] += np.outer(mine.rock_t, prices.added_mining_t) * ~np.isnan(
+            mine.own_cost[: self.stopes, None]
+        )
         return broken + np.outer(mine.haulage_tkm, self.each_period(self.economics.haulage_cost_per_tkm))
 
     @cached_property
@@ -145,7 +150,13 @@ class LaidOut:
     @cached_property
     def bands(self) -> Bands:
         """The least and the most tonnes, metres and cubic metres in each period."""
-        return bands_of(self.horizon, self.stockpiles, self.slack)
+        bands = bands_of(self.horizon, self.stockpiles, self.slack)
+        return replace(bands, processing_t=self._as_built(bands.processing_t))
+
+    def _as_built(self, band: Band) -> Band:
+        """A plant's limits, with its construction and its ramp-up."""
+        share = self.horizon.share_built(self.economics.construction_years, self.economics.ramp_up)
+        return Band(*(np.where(share > 0, side, 0.0) * share for side in band))
 
     @cached_property
     def capacities(self) -> tuple[Capacity, ...]:

@@ -12,7 +12,7 @@ from geoopt.economics.faults import gold_keys, metal_faults
 from geoopt.economics.metals import Metal
 from geoopt.economics.plants import Plant
 from geoopt.economics.price_paths import PriceModel, price_faults
-from geoopt.economics.settings import Economics
+from geoopt.economics.settings import Economics, Uncertainty
 from geoopt.elements import pure_grade
 from geoopt.errors import InputError, raise_any
 from geoopt.mine.mine import Mine
@@ -28,7 +28,7 @@ from geoopt.schedule.tolerances import TOLERANCE
 from geoopt.settings import differs_from_default
 from geoopt.sizes import MOST_PRICES, MOST_STOPE_PERIODS, refuse_above
 
-SECTIONS = ("economics", "limits", "targets", "stockpiles", "risk", "metals", "resources", "plants")
+SECTIONS = ("economics", "limits", "targets", "stockpiles", "risk", "metals", "resources", "plants", "uncertainty")
 """The sections of a study that a problem takes as they are."""
 
 
@@ -64,6 +64,10 @@ class Problem(LaidOut):
         The terms of each metal, by name. Without them there is only gold, whose terms are in ``economics``.
     price_model
         How prices may move. It gives the risk of a plan, and changes neither the schedule nor its values.
+    uncertainty
+        How far the costs and the recoveries may be wrong. It too gives only the risk.
+    counted
+        The share of each source's metal that counts, in the form of one realization of the grades. By default, all.
     resources
         Limits and costs of your own, on columns of the mine's tables.
     plants
@@ -93,6 +97,8 @@ class Problem(LaidOut):
     actuals: Actuals | None = None
     metals: Mapping[str, Metal] = field(default_factory=dict, kw_only=True)
     price_model: PriceModel | None = field(default=None, kw_only=True)
+    uncertainty: Uncertainty = field(default_factory=Uncertainty, kw_only=True)
+    counted: Floats | None = field(default=None, kw_only=True)
     resources: Sequence[Resource] = field(default=(), kw_only=True)
     plants: Sequence[Plant] = field(default=(), kw_only=True)
     rules: Sequence[Callable[[Any], Any]] = field(default=(), kw_only=True)
@@ -100,6 +106,8 @@ class Problem(LaidOut):
     slack: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
+        if self.mine.ore_loss != self.economics.ore_loss:
+            object.__setattr__(self, "mine", replace(self.mine, ore_loss=self.economics.ore_loss))
         object.__setattr__(self, "grades", self._shaped(in_order(self.grades, self.mine.source_ids, list(self.metals))))
         for name in (*LISTED_SECTIONS, "rules", "costs"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
@@ -128,7 +136,9 @@ class Problem(LaidOut):
         return grades.reshape(sources, -1, *of_metals)
 
     def _grade_faults(self) -> Iterator[str]:
-        ids = self.mine.source_ids
+        ids, counted = self.mine.source_ids, self.counted
+        if counted is not None and (counted.shape != self.grades[:, 0].shape or not (abs(counted - 0.5) <= 0.5).all()):
+            yield f"counted should be fractions, with the shape {self.grades[:, 0].shape}"
         for metal, grades in zip(self.tracked, self.tracked.split(self.grades), strict=True):
             of = f" of {metal.name}" if metal.name else ""
             for k in np.flatnonzero(~(np.isfinite(grades) & (grades >= 0)).all(axis=1)):
@@ -141,6 +151,8 @@ class Problem(LaidOut):
             yield from wrong_lengths(name, getattr(self, name), self.limits.periods)
         names = [pile.name for pile in self.stockpiles]
         yield from (f'two stockpiles have the same name, "{name}"' for name in names if names.count(name) > 1)
+        if self.economics.construction_years >= self.limits.periods * self.limits.period_months / 12:
+            yield f"economics.construction_years = {self.economics.construction_years:g} leaves no period to mill in"
         if self.through >= self.periods:
             yield f"actuals.through = {self.through} leaves none of the {self.periods} periods to plan"
         yield from metal_faults(self.tracked, self.targets, self.stockpiles)
@@ -204,6 +216,10 @@ class Problem(LaidOut):
         excess = signs * (self.mean_heads[:, None] - self.reclaim_grades[..., None] * (1 - signs * self.slack))
         return np.asarray(excess * np.reshape(is_stated, (-1, 1)))
 
+    @property
+    def _whole_life(self) -> "Problem":
+        return self
+
     def whole(self, schedule: Schedule) -> "tuple[Problem, Schedule]":
         """The problem and the schedule of the mine's whole life, on which a schedule is checked and priced."""
         return self, schedule
@@ -216,8 +232,7 @@ class Problem(LaidOut):
     def carried(self) -> Carried:
         """The piles and the money that no decision of this problem changes."""
         surplus = np.zeros((len(self.tracked), len(self.stockpiles)))
-        capital = float(self.prices.capital @ self.prices.discount)
-        return Carried(np.zeros(len(self.stockpiles)), surplus, -capital, np.zeros(self.realizations))
+        return Carried(np.zeros(len(self.stockpiles)), surplus, -self.prices.unavoidable, np.zeros(self.realizations))
 
     @cached_property
     def due(self) -> Ints:

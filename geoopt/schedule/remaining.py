@@ -135,6 +135,10 @@ class Remaining(Problem):
     def _full(self) -> Problem:
         return self.state.problem
 
+    @property
+    def _whole_life(self) -> Problem:
+        return self._full
+
     @cached_property
     def horizon(self) -> Horizon:
         return Horizon(self.limits, self._full.through - NEXT)
@@ -294,7 +298,8 @@ def remaining(problem: Problem) -> Remaining:
     """What is left to plan of a problem that has actuals."""
     state = _State(problem)
     mine = state.mine()
-    grades = problem.grades[np.searchsorted(problem.mine.sources, state.kept[mine.sources])]
+    rows = np.searchsorted(problem.mine.sources, state.kept[mine.sources])
     settings = {part.name: getattr(problem, part.name) for part in fields(Problem)}
-    settings |= {"mine": mine, "grades": grades, "actuals": None}
+    settings |= {"mine": mine, "grades": problem.grades[rows], "actuals": None}
+    settings["counted"] = None if problem.counted is None else problem.counted[rows]
     return Remaining(**settings, state=state)

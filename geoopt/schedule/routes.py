@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from geoopt.arrays import Bools, Floats
 from geoopt.economics.metals import Metals
+from geoopt.economics.settings import itemised
 from geoopt.mine.settings import Targets
 from geoopt.schedule.bands import Band
 from geoopt.schedule.goals import Goals
@@ -43,7 +44,7 @@ def route_of(
         metals=metals,
         band=band,
         goals=goals,
-        cost_t=horizon.each(metals.money.processing_cost_per_t),
+        cost_t=horizon.each(metals.money.processing_cost_per_t + itemised(metals.money, "per_t_milled")),
         price=price,
         paying=paying,
         revenue_t=paying.mean(axis=2).T @ price,

@@ -161,6 +161,7 @@ def costs_by_kind(problem: Problem, schedule: Schedule) -> dict[str, Floats]:
     prices, paid = problem.prices, problem.work_cost * schedule.work
     priced = [capacity.cost * capacity.used(schedule) for capacity in problem.capacities if capacity.cost.any()]
     feed_t = problem.mine.source_feed_t @ schedule.direct + schedule.drawn_t.sum(axis=1)
+    is_open = np.arange(problem.periods) < life(schedule)
     own = {"resource": sum(priced, own_costs_of(problem, schedule))} if priced or problem.costs else {}
     return {
         "development": paid[problem.stopes :].sum(axis=0),
@@ -169,7 +170,9 @@ def costs_by_kind(problem: Problem, schedule: Schedule) -> dict[str, Floats]:
         "processing": (feed_t * [route.cost_t for route in problem.routes]).sum(axis=0),
         "rehandling": (prices.rehandling_t * schedule.reclaimed_t).sum(axis=0),
         **own,
-        "fixed": np.where(np.arange(problem.periods) < life(schedule), prices.fixed, 0.0),
+        "fixed": is_open * (prices.fixed - prices.sustaining),
+        **({"sustaining": is_open * prices.sustaining} if prices.sustaining.any() else {}),
+        **({"initial": prices.initial} if prices.initial.any() else {}),
         "capital": prices.capital,
     }
 
@@ -182,7 +185,7 @@ def outcome_of(problem: Problem, schedule: Schedule) -> Outcome:
     for route, treated in zip(problem.routes, plants, strict=True):
         cash = cash + (route.price[:, None] * treated.sold).sum(axis=0)
         planned_cash = planned_cash + (route.price[:, None] * treated.planned_sold).sum(axis=0)
-    npv, planned = cash @ problem.prices.discount, planned_cash @ problem.prices.discount
+    npv, planned = problem.prices.present(cash), problem.prices.present(planned_cash)
     penalty = _penalty(problem, schedule, plants)
     charge = problem.risk.cvar_weight * max(float(planned.mean()) - tail_mean(planned, problem.risk.cvar_tail), 0)
     planned_npv, mean_penalty = float(planned.mean()), float(penalty.mean())
@@ -202,3 +205,15 @@ def outcome_of(problem: Problem, schedule: Schedule) -> Outcome:
         penalty=penalty,
         plants=tuple(plants),
     )
+
+
+def present_values(problem: Problem, cash: Floats) -> Floats:
+    """Each period's cash, discounted to the start of the mine's life. Initial capital is paid as its period starts."""
+    sooner = (1 + problem.economics.discount_rate) ** (problem.limits.period_months / 12) - 1
+    return np.asarray((cash - sooner * problem.prices.initial) * problem.prices.discount)
+
+
+def still_to_come(problem: Problem, cash: Floats) -> float:
+    """The NPV of the cash after any history, discounted to the end of that."""
+    now = problem.through
+    return float(present_values(problem, cash)[now:].sum() / (problem.prices.discount[now - 1] if now else 1.0))

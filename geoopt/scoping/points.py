@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from geoopt.arrays import Floats
 from geoopt.comparison.cautions import share_left_at_horizon
 from geoopt.comparison.plan import Plan
 from geoopt.comparison.statistics import CVAR_TAIL, listed
 from geoopt.economics.metals import Metals
 from geoopt.errors import NoScheduleError
-from geoopt.estimation.classes import planned_mine
 from geoopt.estimation.estimate import Estimate
+from geoopt.estimation.excluding import planned
 from geoopt.mine.mine import Mine
 from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.quick import optimize_quickly, usual_seconds
@@ -31,12 +32,13 @@ class Valued(NamedTuple):
     grades: Estimate
     terms: Terms
     schedule: Schedule
+    counted: Floats | None = None
 
     def plan(self, validation: bool = False) -> Plan:
         """On the realizations that it was made for, or on the validation set if there is one."""
         arrays = self.grades.arrays
         grades = arrays.validation if validation and arrays.validation is not None else arrays.realizations
-        return Plan(self.terms.problem(self.grades.mine, grades), self.schedule)
+        return Plan(self.terms.problem(self.grades.mine, grades, self.counted), self.schedule)
 
 
 def quick_effort(mine: Mine, effort: Effort) -> Effort:
@@ -46,14 +48,13 @@ def quick_effort(mine: Mine, effort: Effort) -> Effort:
 
 def valued(grades: Estimate, terms: Terms, rate_t: float, scoping: Scoping, effort: Effort) -> Valued:
     """Raises NoScheduleError if the scaled limits cannot be met."""
-    at_rate = resized(terms, rate_t, terms.limits.periods, scoping).limits
-    mine = planned_mine(grades, at_rate, Metals.of(terms.metals, terms.economics, terms.plants), terms.classes)
+    mine, counted = planned(grades, Metals.of(terms.metals, terms.economics), terms.classes)
     grades = replace(grades, mine=mine)
     k, minima = rate_t / terms.rate_t, lower_limits(terms)
 
     def scheduled(periods: int, starts: Sequence[Result] = ()) -> tuple[Terms, Result]:
         sized = resized(terms, rate_t, min(max(periods, 1), most_periods(mine)), scoping)
-        problem = sized.problem(mine, grades.arrays.realizations)
+        problem = sized.problem(mine, grades.arrays.realizations, counted)
         return sized, optimize_quickly(problem, quick_effort(mine, effort), starts=starts)
 
     # A lower limit holds to the last period, so the horizon then shrinks as the rate grows, and is never padded.
@@ -67,7 +68,7 @@ def valued(grades: Estimate, terms: Terms, rate_t: float, scoping: Scoping, effo
     if minima and tried[0][1].schedule is None:
         raise NoScheduleError(f"no schedule was found that keeps up {listed(minima)} at this rate")
     sized, result = max(reversed(tried), key=lambda one: one[1].found().values.objective)
-    return Valued(grades, sized._replace(stockpiles=result.problem.stockpiles), result.found().schedule)
+    return Valued(grades, sized._replace(stockpiles=result.problem.stockpiles), result.found().schedule, counted)
 
 
 def point_row(found: Valued) -> dict[str, Any]:
@@ -76,6 +77,6 @@ def point_row(found: Valued) -> dict[str, Any]:
     figures = plan.figures()
     row = {name: figures[name] for name in ("npv", "npv_p10", "npv_p90", "chance_of_loss", "life_years", "stopes")}
     row |= {name: figures[name] or 0.0 for name in figures if name.startswith(("milled_t", "head_grade"))}
-    capital = plan.problem.prices.capital @ plan.problem.prices.discount
+    capital = plan.problem.prices.unavoidable
     more = {"npv_cvar": tail_mean(plan.outcome.npv, CVAR_TAIL), "penalty": plan.outcome.values.penalty}
     return row | more | {"capital": float(capital), "npvs": plan.outcome.npv.tolist()}

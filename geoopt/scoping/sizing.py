@@ -9,8 +9,8 @@ import numpy as np
 from geoopt.arrays import Floats
 from geoopt.economics.metals import Metal
 from geoopt.economics.plants import Plant
-from geoopt.economics.settings import Economics
-from geoopt.estimation.classes import Classing
+from geoopt.economics.settings import Economics, Uncertainty
+from geoopt.estimation.excluding import Classing
 from geoopt.mine.mine import Mine
 from geoopt.mine.per_period import Range, is_curve
 from geoopt.mine.settings import KINDS, Limits, Resource, Risk, Stockpile, Targets
@@ -36,9 +36,10 @@ class Terms(NamedTuple):
     classes: Classing = Classing()
     resources: tuple[Resource, ...] = ()
     plants: tuple[Plant, ...] = ()
+    uncertainty: Uncertainty = Uncertainty()
 
-    def problem(self, mine: Mine, grades: Floats) -> Problem:
-        return problem_of(self, mine, grades)
+    def problem(self, mine: Mine, grades: Floats, counted: Floats | None = None) -> Problem:
+        return problem_of(self, mine, grades, counted=counted)
 
     @property
     def rate_t(self) -> float:
@@ -54,7 +55,7 @@ def _over(value: Any, periods: int) -> Any:
     """Settings whose lists by period are cut short, or go on with their last value."""
     if isinstance(value, dict):
         return {key: _over(inner, periods) for key, inner in value.items()}
-    if isinstance(value, tuple) and not is_curve(value):
+    if isinstance(value, tuple) and value and not is_curve(value):
         return (*value[:periods], *[value[-1]] * (periods - len(value)))
     return value
 
@@ -78,11 +79,13 @@ def _last_spending(economics: Economics) -> int:
 def resized(terms: Terms, rate_t: float, periods: int, scoping: Scoping) -> Terms:
     """The terms at another yearly rate, over so many periods. No capital is lost by a short horizon."""
     k, periods = rate_t / terms.rate_t, max(periods, _last_spending(terms.economics))
-    money = _scaled(terms.economics, periods, fixed_cost=k**scoping.fixed_exponent)
+    of_capital, of_fixed = k**scoping.capital_exponent, k**scoping.fixed_exponent
+    money = _scaled(terms.economics, periods, fixed_cost=of_fixed, initial_capital=of_capital)
+    factors = {"initial": of_capital, "sustaining": of_capital, "fixed": of_fixed}
+    money["costs"] = [_scaled(item, periods, amount=factors.get(item.kind, 1)) for item in terms.economics.costs]
+    money["ramp_up"] = terms.economics.ramp_up
     capital = terms.economics.capital_cost
-    money["capital_cost"] = _times(
-        capital[:periods] if isinstance(capital, tuple) else capital, k**scoping.capital_exponent
-    )
+    money["capital_cost"] = _times(capital[:periods] if isinstance(capital, tuple) else capital, of_capital)
     limits = _scaled(terms.limits, periods, mining_t=k, processing_t=k, backfill_m3=k, development_m=k)
 
     def targets(stated: Targets | None) -> Targets | None:
@@ -97,7 +100,9 @@ def resized(terms: Terms, rate_t: float, periods: int, scoping: Scoping) -> Term
         Resource(**_scaled(one, periods, limit=k if one.counts == "fraction" else 1)) for one in terms.resources
     )
     sized = Economics(**money), Limits(**limits | {"periods": periods})
-    return Terms(*sized, targets(terms.targets), piles, terms.risk, metals, terms.classes, resources, plants)
+    return Terms(
+        *sized, targets(terms.targets), piles, terms.risk, metals, terms.classes, resources, plants, terms.uncertainty
+    )
 
 
 def most_periods(mine: Mine) -> int:
@@ -113,6 +118,11 @@ def _last_ready(mine: Mine, limits: Limits, metres_a_period: Floats) -> float:
         waits = [done[links.before[link]] + links.lag[link] for link in mine.links_to[activity]]
         done[activity] = max([mine.earliest[activity] * ~mine.never[activity], *waits]) + takes[activity]
     return float(done.max())
+
+
+def periods_to_build(money: Economics, limits: Limits) -> int:
+    """The periods of milling that construction and ramp-up take."""
+    return math.ceil((money.construction_years + sum(1 - share for share in money.ramp_up)) * 12 / limits.period_months)
 
 
 def periods_for(mine: Mine, terms: Terms, rate_t: float) -> int:
@@ -131,7 +141,9 @@ def periods_for(mine: Mine, terms: Terms, rate_t: float) -> int:
         max(driving_years[KINDS.index("capital")] + _SPARE_LIFE * life_years, *driving_years) + _LEAD_YEARS
     )
     by_links = _last_ready(mine, limits, driving_m / periods_a_year) + _LEAD_YEARS * periods_a_year
-    return math.ceil(min(max(years * periods_a_year, by_links), most_periods(mine)))
+    return math.ceil(
+        min(max(years * periods_a_year, by_links) + periods_to_build(terms.economics, limits), most_periods(mine))
+    )
 
 
 def lower_limits(terms: Terms) -> list[str]:

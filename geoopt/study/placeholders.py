@@ -67,6 +67,11 @@ def placeholders(text: str, settings: StudySettings, changes: Collection[str]) -
         section, name = key.split(".")
         if name not in getattr(settings, section).model_fields_set and not (settings.metals and key in GOLD_KEYS):
             unstated.append(key)
+    money = settings.economics
+    if money.initial_capital or any(item.kind == "initial" for item in money.costs):
+        unstated = [key for key in unstated if key != "economics.capital_cost"]
+    if any(item.kind == "fixed" for item in money.costs):
+        unstated = [key for key in unstated if key != "economics.fixed_cost"]
     for name, metal in settings.metals.items():
         if metal.price and "recovery" not in metal.model_fields_set:
             unstated.append(f"metals.{name}.recovery")

@@ -65,7 +65,8 @@ def _fitted(inputs: Inputs, model: PriceModel) -> PriceModel:
     metals = inputs.metals
     names = [metal.name or "gold" for metal in metals.sold]
     prices, account = _history(inputs, model, names), inputs.accounts[_ROLE]
-    volatility, correlation = (found.round(4) for found in fitted_moves(prices.index.to_numpy(), prices.to_numpy().T))
+    fitted = fitted_moves(prices.index.to_numpy(), prices.to_numpy().T, metals.in_order(model.reversion)[metals.priced])
+    volatility, correlation = (found.round(4) for found in fitted)
     moves = listed([f"{share:.1%} a year for {name}" for name, share in zip(names, volatility, strict=True)])
     account.note(f"From {int(prices.index[0])} to {int(prices.index[-1])}, the volatility is {moves}.")
     if volatility.max() > _WILDEST:

@@ -17,11 +17,12 @@ from geoopt.schedule.problem import Problem
 from geoopt.study.study import Study
 
 RESULT_FILES = ("schedule.csv", "summary.json", "schedule.previous.csv")
+_OF_THE_RISK = ("price_model", "uncertainty")
 
 
 def problem_key(problem: Problem) -> str:
     """A hash of the whole record, but for what only changes the figures of a finished plan."""
-    inputs = {part.name: getattr(problem, part.name) for part in fields(Problem) if part.name != "price_model"}
+    inputs = {part.name: getattr(problem, part.name) for part in fields(Problem) if part.name not in _OF_THE_RISK}
     inputs |= {"mine": mine_tables(problem.mine), "economics": problem.economics.model_dump(exclude=AFTER_TAX)}
     inputs["actuals"] = problem.actuals and [getattr(problem.actuals, part.name) for part in fields(problem.actuals)]
     return fingerprint(*inputs.values())
