@@ -117,3 +117,13 @@ def told(grade: float, metal: str = "", unit: str = "g/t") -> str:
     ('0.851% Cu', '3.00 g/t')
     """
     return f"{grade:.3g} {unit} {label_of(metal)}".replace(" %", "%") if metal else f"{grade:.2f} {unit}"
+
+
+def content_unit(unit: str) -> str:
+    """That in which a resource states a metal whose grades have this unit."""
+    return "oz" if unit == "g/t" else "t"
+
+
+def content_in(unit: str) -> float:
+    """So many of those are in a tonne that has one unit of grade."""
+    return GRAMS_PER_TONNE_IN[unit] / GRAMS_IN[content_unit(unit)]

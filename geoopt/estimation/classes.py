@@ -1,107 +1,96 @@
-"""Suggest how well each stope is known, and keep inferred ore out of a plan. A class is a qualified person's decision.
+"""Suggest how well each piece of rock is known. A class is a qualified person's decision.
 
-The rule is the usual one: rock is measured if a quarter's production from it is known to ±15% nine times in ten, and
-indicated if a year's is.
+The rule is the usual one: rock is measured if a quarter's production from around it is known to ±15% nine times in ten,
+and indicated if a year's is. Production is what Taylor's rule gives the deposit, so no mill or cut-off plays a part.
 """
 
-from collections.abc import Collection
-from dataclasses import replace
-
-import networkx as nx
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
+from scipy.special import gammaln, ndtri
 
-from geoopt.arrays import Floats
+from geoopt.arrays import Floats, Ints
 from geoopt.economics.metals import Metals
 from geoopt.economics.rules_of_thumb import taylor_rate_t
-from geoopt.errors import InputError
+from geoopt.elements import usual_worth
 from geoopt.estimation.estimate import Estimate
-from geoopt.mine.classes import CLASS
+from geoopt.mine.classes import CLASS, CLASSES, ClassShares
 from geoopt.mine.geometry import centres
 from geoopt.mine.mine import Mine
-from geoopt.mine.settings import Limits
-from geoopt.mine.terms import decisions
-from geoopt.settings import Settings
 
 USUAL_INTERVAL = 0.15
 FEWEST_TO_CLASS = 10  # realizations; fewer show no 90% interval
-
 _YEARS_KNOWN = {"indicated": 1.0, "measured": 0.25}
-_STRAY = 2.0  # A stope whose own interval is so many times the median of those around it takes no class from them.
-_MOST_TOGETHER, _MOST_USED = 1000, 500  # stopes in a year's production, and realizations: more only cost time
-
-
-class Classing(Settings):
-    """The study file's ``[classes]``."""
-
-    exclude_inferred: bool = False
+_STRAY = 1.5  # Rock whose own interval is so many times the median of that around it takes no class from there.
+_OWN_YEARS = 0.02  # That interval is of about a week's production, which keeps the classes smooth.
+_MOST_CENTRES, _MOST_USED = 1500, 500  # of panels, and realizations: more only cost time
 
 
 def relative_interval(amounts: Floats) -> Floats:
     """Half of the range from P5 to P95, over the mean. The realizations are the last axis.
 
-    >>> relative_interval(np.linspace(50, 150, 101)).item()
-    0.45
+    It comes from their standard deviation, since the quantiles of a few would make it too narrow.
+
+    >>> round(relative_interval(np.random.default_rng(0).normal(100, 10, (5000, 10))).mean().item(), 3)
+    0.165
     """
-    low, high = np.quantile(amounts, [0.05, 0.95], axis=-1)
-    return np.asarray((high - low) / 2 / np.maximum(amounts.mean(axis=-1), 1e-12))
+    count = amounts.shape[-1]
+    bias = np.sqrt(2 / (count - 1)) * np.exp(gammaln(count / 2) - gammaln((count - 1) / 2))
+    return np.asarray(ndtri(0.95) * amounts.std(axis=-1, ddof=1) / bias / np.maximum(amounts.mean(axis=-1), 1e-12))
 
 
-def _yearly_t(mine: Mine, limits: Limits) -> float:
-    most_t = min(np.max(limits.processing_t.max), np.max(limits.mining_t.max))
-    most_t *= 1 if limits.per == "year" else 12 / limits.period_months
-    return float(most_t) if 0 < most_t < np.inf else taylor_rate_t(mine.feed_t.sum())
+def usual_value(content: Floats, metals: Metals) -> Floats:
+    """Of some metal, whose first axis is the metals. No price of the study's counts, so a new one changes no class."""
+    worth = np.array([usual_worth(metal.name, metal.unit) for metal in metals]) * (metals.signs > 0)
+    return np.tensordot(worth if worth.any() else np.ones(len(metals)), content, 1)
 
 
-def stope_classes(grades: Estimate, limits: Limits, metals: Metals) -> NDArray[np.str_] | None:
-    """Those of the stope table or the block model, or else by the rule; None with too few realizations for that."""
-    mine, realizations = grades.mine, grades.arrays.realizations[: len(grades.mine.stopes), :_MOST_USED]
-    if CLASS in mine.stopes:
-        return np.asarray(mine.stopes[CLASS], dtype=str)
-    if realizations.shape[1] < FEWEST_TO_CLASS:
+def suggested(places: Floats, tonnes: Floats, value: Floats) -> Ints | None:
+    """The position in CLASSES of each piece of rock, from its expected tonnes and its value in each realization."""
+    if (count := min(value.shape[1], _MOST_USED)) < FEWEST_TO_CLASS:
         return None
-    worth = mine.stopes["ore_t"].to_numpy(float)[:, None] * metals.value(realizations)
-    alone, tree, classes = relative_interval(worth), KDTree(centres(mine.stopes)), np.full(len(worth), "inferred", "U9")
-    is_known = np.ones(len(worth), dtype=bool)
-    for name, years in _YEARS_KNOWN.items():
-        count = int(
-            np.clip(round(years * _yearly_t(mine, limits) / mine.feed_t.mean()), 1, min(len(worth), _MOST_TOGETHER))
-        )
-        around = tree.query(tree.data, range(1, count + 1))[1]
-        together = relative_interval(np.array([worth[rows].sum(axis=0) for rows in around]))
-        is_known &= (together <= USUAL_INTERVAL) & (alone <= _STRAY * np.median(alone[around], axis=1) + 1e-9)
-        classes[is_known] = name
-    return classes
+    middles = places[np.lexsort(places.T)[:: -(-len(places) // _MOST_CENTRES)]]
+    spans = np.array([_OWN_YEARS, *_YEARS_KNOWN.values()]) * taylor_rate_t(tonnes.sum())
+    intervals, reach_m = np.zeros((2, len(spans), len(middles)))
+    for n, middle in enumerate(middles):
+        apart = np.linalg.norm(places - middle, axis=1)
+        nearest = np.argsort(apart, kind="stable")
+        lasts = np.searchsorted(tonnes[nearest].cumsum(), spans).clip(0, len(places) - 1)
+        intervals[:, n] = relative_interval(value[nearest[: lasts.max() + 1], :count].cumsum(axis=0)[lasts])
+        reach_m[:, n] = apart[nearest[lasts]]
+    # An interval from so many realizations is itself uncertain, so it must pass by its own standard error.
+    is_within = intervals[1:] * (1 + (2 * (count - 1)) ** -0.5) <= USUAL_INTERVAL
+    tree, ranks, is_known = KDTree(middles), np.full(len(middles), CLASSES.index("inferred")), True
+    for name, passes, reach in zip(_YEARS_KNOWN, is_within, reach_m[1:], strict=True):
+        usual = np.array([np.median(intervals[0, around]) for around in tree.query_ball_point(middles, reach + 1e-6)])
+        is_known = is_known & passes & (intervals[0] <= _STRAY * usual + 1e-9)
+        ranks[is_known] = CLASSES.index(name)
+    return np.asarray(ranks[tree.query(places)[1]])
 
 
-def _bypassing(mine: Mine, left: set[str]) -> pd.DataFrame:
-    """The links, once some stopes stay in the ground: a stope waits instead for what those would have waited for."""
-    links, stopes = mine.precedence, set(mine.stope_ids)
-    before_left = nx.DiGraph(links.loc[links["after"].isin(left), ["before", "after"]].to_numpy().tolist())
-    before_left.add_nodes_from(left)
-    cut = links["before"].isin(left) & links["after"].isin(stopes - left)
-    inherited = [
-        (earlier, after)
-        for before, after in links.loc[cut, ["before", "after"]].to_numpy()
-        for earlier in sorted(nx.ancestors(before_left, before) & stopes - left)
-    ]
-    added = pd.DataFrame(inherited, columns=["before", "after"], dtype=str)
-    return pd.concat([links[~cut], added], ignore_index=True)
+def stope_ranks(grades: Estimate, metals: Metals) -> Ints | None:
+    """Each stope as one block: its own class, or else a suggestion; None with too few realizations for that."""
+    stopes = grades.mine.stopes
+    if CLASS in stopes:
+        return np.asarray(pd.Index(CLASSES).get_indexer(stopes[CLASS]) % len(CLASSES))
+    tonnes = stopes["ore_t"].to_numpy(float)
+    value = tonnes[:, None] * usual_value(metals.split(grades.arrays.realizations[: len(stopes)]), metals)
+    return suggested(centres(stopes), tonnes, value)
 
 
-def planned_mine(
-    grades: Estimate, limits: Limits, metals: Metals, classing: Classing, begun: Collection[str] = ()
-) -> Mine:
-    """The mine that may be scheduled. A stope that has ``begun``, or that must be mined, is never kept out."""
-    if not classing.exclude_inferred:
-        return grades.mine
-    if (classes := stope_classes(grades, limits, metals)) is None:
-        raise InputError(f"classes.exclude_inferred needs {FEWEST_TO_CLASS} realizations, or a column of classes")
-    mine = grades.mine
-    left = (classes == "inferred") & ~mine.must[: len(classes)] & ~mine.stopes["id"].isin(begun).to_numpy()
-    if left.all():
-        raise InputError("every stope is inferred, so classes.exclude_inferred leaves nothing to plan")
-    stopes = mine.stopes.assign(**{CLASS: classes}, decision=np.where(left, "never", decisions(mine.stopes)))
-    return replace(mine, stopes=stopes, precedence=_bypassing(mine, set(mine.stopes["id"][left])))
+def _of_sources(mine: Mine, of_stopes: Ints) -> Ints:
+    """A segment in ore has the worst class of the stopes that wait for it, or else is inferred."""
+    stopes, worst = len(of_stopes), len(CLASSES) - 1
+    served = [[b for b in mine.graph.succ[a] if b < stopes] for a in mine.sources[stopes:]]
+    return np.r_[of_stopes, [of_stopes[own].max() if own else worst for own in served]].astype(np.int64)
+
+
+def class_shares(grades: Estimate, metals: Metals) -> ClassShares | None:
+    """From the blocks, or without them from whole stopes."""
+    if (shares := grades.arrays.classes) is not None:
+        tonnes, metal = np.split(metals.split(shares), 2, axis=2)
+        return ClassShares(tonnes[0], metal)
+    if (ranks := stope_ranks(grades, metals)) is None:
+        return None
+    whole = np.eye(len(CLASSES))[_of_sources(grades.mine, ranks)]
+    return ClassShares(whole, np.tile(whole, (len(metals), 1, 1)))

@@ -7,7 +7,11 @@ from geoopt.arrays import Ints
 from geoopt.files.account import Account
 from geoopt.mine.classes import CLASS, CLASSES
 
-_SPELLINGS = ("1 m me mes mea meas measured", "2 ind indic indicated", "3 inf infer inferred")
+_SPELLINGS = (
+    "1 m me mes mea meas measured proven proved",  # A reserve is part of a measured or an indicated resource.
+    "2 ind indic indicated prob probable",
+    "3 inf infer inferred",
+)
 
 
 def class_ranks(cells: pd.Series, account: Account) -> Ints | None:

@@ -13,7 +13,7 @@ from geoopt.arrays import Bools, Floats, Ints
 from geoopt.compiled import kernel
 from geoopt.errors import raise_any
 from geoopt.geostats.blocks import Blocks, box_axes
-from geoopt.mine.classes import CLASS, CLASSES
+from geoopt.mine.classes import CLASS, CLASSES, SHARES, main_classes
 from geoopt.mine.geometry import SOLID, azimuths, centres, sizes, solid_nodes
 
 _LEAST_KNOWN = 0.9  # of a stope, where absent rock has no grade
@@ -197,12 +197,32 @@ class BlockModel:
         return np.asarray(volume_m3 * (shares @ (self.density - self.usual_density) + self.usual_density))
 
     def classed(self, stopes: pd.DataFrame, shares: csr_array) -> pd.DataFrame:
-        """The stopes, each with the best class that over half of its volume reaches, if the blocks have classes."""
+        """The stopes, each with the best class that over half of its tonnes reach, if the blocks have classes."""
         if self.classes is None or CLASS in stopes:
             return stopes
-        falls_short = shares @ (self.classes[:, None] <= np.arange(len(CLASSES) - 1)).astype(float) <= 0.5
-        return stopes.assign(**{CLASS: np.array(CLASSES)[falls_short.sum(axis=1)]})
+        tonnes = self._class_shares(shares).reshape(len(stopes), len(SHARES), -1)[:, : len(CLASSES), 0]
+        return stopes.assign(**{CLASS: main_classes(tonnes)})
+
+    def _class_shares(self, shares: csr_array) -> Floats:
+        """Stopes × SHARES, with any axis of metals. Rock with no block is wall rock, and goes with the rest."""
+        assert self.classes is not None
+        is_of = (self.classes[:, None] == np.arange(len(CLASSES))) * self.known[:, None]
+        mass = is_of * (np.ones(len(is_of)) if self.density is None else self.density)[:, None]
+        tonnes = shares @ mass
+        tonnes[tonnes.sum(axis=1) == 0, -1] = 1.0
+        tonnes /= tonnes.sum(axis=1, keepdims=True)
+        by_metal = []
+        for grades in np.nan_to_num(self.grades.mean(axis=1, dtype=float)).reshape(len(mass), -1).T:
+            metal = shares @ (mass * grades[:, None])
+            total = metal.sum(axis=1, keepdims=True)
+            by_metal.append(np.hstack([tonnes, np.divide(metal, total, tonnes.copy(), where=total > 0)]))
+        return np.stack(by_metal, axis=-1).reshape(len(tonnes), -1, *self.grades.shape[2:]).round(6)
 
     def stope_grades(self, stopes: pd.DataFrame) -> Floats:
         """Stopes × realizations, with each block weighted by the rock that it shares with the stope."""
         return self.average(self.shares(stopes), [str(name) for name in stopes["id"]])
+
+
+def class_shares_in(model: BlockModel, stopes: pd.DataFrame) -> Floats | None:
+    """Stopes × SHARES, with any axis of metals; None if the blocks have no classes."""
+    return None if model.classes is None else model._class_shares(model.shares(stopes))

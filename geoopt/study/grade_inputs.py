@@ -1,5 +1,6 @@
 """Read the grades that a study gives: by stope, or as a block model."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,10 +10,13 @@ import pandas as pd
 from geoopt.arrays import Floats
 from geoopt.elements import pure_grade
 from geoopt.errors import InputError
+from geoopt.files import omf
 from geoopt.files.account import Account
 from geoopt.files.block_models import block_model, widened
 from geoopt.files.tables import columns
-from geoopt.mine.block_model import BlockModel
+from geoopt.files.tables.cells import read_bytes
+from geoopt.mine.block_model import BlockModel, class_shares_in
+from geoopt.mine.classes import CLASS, SHARES
 from geoopt.mine.faults import stope_faults
 from geoopt.mine.geometry import sizes
 from geoopt.mine.mine import Mine
@@ -43,11 +47,12 @@ def stope_values(
     in_ore: pd.DataFrame | None,
     chosen: columns.Chosen,
     many: bool,
+    spec: Sequence[columns.Column] = columns.STOPE_GRADE,
 ) -> pd.DataFrame | None:
     """Columns of grades joined by id to the stopes and the segments in ore: realizations, or else one grade."""
     seen, name = inputs.accounts.get("grades.realizations"), inputs.file_of(named)
     taken = seen.sheet if seen and role == "grades.validation" and seen.file.partition("#")[0] == name else None
-    spec = [columns.ID] if many else columns.STOPE_GRADE
+    spec = [columns.ID] if many else spec
     table = inputs.table(role, named, spec, chosen, realizations=many, not_sheet=taken)
     if table is None or stopes is None:
         return None
@@ -80,14 +85,22 @@ def _for_realizations(named: GradeFiles) -> columns.Chosen:
     return {key: value for key, value in named.columns.items() if key != "grade" or not named.ok}
 
 
+def _naming_its_blocks(inputs: Inputs, file: str | None) -> str | None:
+    """An OMF file that holds one block model needs no name for it. The reader tells of any fault in the file."""
+    if file and file.lower().endswith(".omf"):
+        with contextlib.suppress(InputError):
+            if len(names := omf.block_models_in(read_bytes(inputs.path(file)), inputs.path(file))) == 1:
+                return f"{file}#{names[0]}"
+    return file
+
+
 def _block_model(
     inputs: Inputs, named: GradeFiles, stopes: pd.DataFrame | None, metres: float | None
 ) -> BlockModel | None:
     spec = [column._replace(required=False) for column in columns.BLOCKS] if named.grid else columns.BLOCKS
     before, how = len(inputs.faults), "of a grid" if named.grid else "with gaps"
-    table = inputs.table(
-        _BLOCKS, named.block_model, spec, _for_realizations(named), realizations=how, length_scale=metres or 1.0
-    )
+    file = _naming_its_blocks(inputs, named.block_model)
+    table = inputs.table(_BLOCKS, file, spec, _for_realizations(named), realizations=how, length_scale=metres or 1.0)
     if table is not None and len(inputs.faults) == before:
         with inputs.gathering():
             thickest_m = _LAYER_M if stopes is None or not len(stopes) else float(np.nanmax(sizes(stopes)))
@@ -144,12 +157,19 @@ def _tables_of_metal(
     inputs: Inputs, named: GradeFiles, stopes: pd.DataFrame | None, in_ore: pd.DataFrame | None
 ) -> dict[str, Floats]:
     arrays = {}
-    for name in ("realizations", "validation"):
+    for name in ("realizations", "validation", "shapes"):
         table = stope_values(
             inputs, f"grades.{name}", getattr(named, name), stopes, in_ore, _for_realizations(named), True
         )
         if table is not None:
             arrays[name] = table.to_numpy()
+    shares = stope_values(inputs, "grades.classes", named.classes, stopes, in_ore, {}, False, columns.CLASS_SHARES)
+    if shares is not None:
+        arrays["classes"] = shares[list(SHARES)].to_numpy()
+        wrong = shares.index[(abs(arrays["classes"].reshape(len(shares), 2, -1).sum(axis=2) - 1) > 0.01).any(axis=1)]
+        inputs.faults += [
+            f'{inputs.file_of(named.classes)}: the shares of "{name}" do not add up to 1' for name in wrong
+        ]
     kriged = stope_values(inputs, "grades.ok", named.ok, stopes, in_ore, named.columns, many=False)
     for column, values in () if kriged is None else kriged.items():
         arrays["ok" if column == "grade" else f"ok_{column}"] = values.to_numpy()
@@ -171,6 +191,8 @@ def given_grades(
     sound = stopes is not None and not inputs.faults and not stope_faults(stopes)
     if model and stopes is not None and sound and (grades := _from_blocks(inputs, model, stopes)) is not None:
         arrays["realizations"] = grades
+        if not inputs.accounts.get("mine.stopes", Account("")).heading_of(CLASS) and model.classes is not None:
+            arrays["classes"] = np.asarray(class_shares_in(model, stopes))
     inputs.check_choices("grades", named.columns)
     realizations = arrays.get("realizations", model.grades if model else None)
     if realizations is not None and named.hold_out >= (count := realizations.shape[1]):

@@ -9,7 +9,10 @@ _IN_A_UNIT = {"kriging": ("variogram", "top_cut"), "simulation": ("top_cut", "ta
 
 
 def _file_faults(settings: StudySettings) -> Iterator[str]:
-    named = {f"grades.{key}": getattr(settings.grades, key, None) for key in ("realizations", "validation", "ok")}
+    named = {
+        f"grades.{key}": getattr(settings.grades, key, None)
+        for key in ("realizations", "validation", "ok", "shapes", "classes")
+    }
     for key, files in (named | {"truth.file": getattr(settings.truth, "file", None)}).items():
         yield from unknown_metals(key, files, settings.tracked)
         if isinstance(files, dict):

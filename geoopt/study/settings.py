@@ -20,9 +20,9 @@ from geoopt.economics.faults import GOLD_KEYS
 from geoopt.economics.metals import Metals, MetalTable
 from geoopt.economics.plants import Plant
 from geoopt.economics.price_paths import PriceModel
-from geoopt.economics.settings import Economics
+from geoopt.economics.settings import Economics, Uncertainty
 from geoopt.errors import InputError
-from geoopt.estimation.classes import Classing
+from geoopt.estimation.excluding import Classing
 from geoopt.estimation.settings import Discretization, Kriging, NamedBody, Simulation, Treatment
 from geoopt.files.block_models import BlockOptions
 from geoopt.files.storage import FORMAT_VERSION
@@ -112,6 +112,8 @@ class GradeFiles(BlockOptions):
     realizations: FileByMetal | None = None
     validation: FileByMetal | None = None
     ok: FileByMetal | None = None
+    shapes: FileByMetal | None = None
+    classes: FileByMetal | None = None
     block_model: str | None = None
     hold_out: Annotated[Whole, Field(ge=0)] = 0
     columns: Annotated[dict[str, Any], _GRADE_HEADINGS] = {}
@@ -208,6 +210,7 @@ class StudySettings(Settings):
     economics: Economics = Economics()
     metals: MetalTable = {}
     prices: PriceModel | None = None
+    uncertainty: Uncertainty = Uncertainty()
     limits: Limits = Limits()
     targets: Targets | None = None
     stockpiles: Annotated[tuple[Stockpile, ...], Field(max_length=50)] = ()
@@ -298,7 +301,7 @@ class StudySettings(Settings):
     def to_toml(self) -> str:
         """The study file, with every default written out."""
         document = self.model_dump(exclude_none=True)
-        for name in ("bodies", "metals", "plants", "resources", "scope", "sweep"):
+        for name in ("bodies", "metals", "plants", "resources", "scope", "sweep", "uncertainty"):
             if getattr(self, name) == StudySettings.model_fields[name].default:
                 del document[name]
         unused = ["design.cutoff_grade"] if self.design.cutoff_value is not None else []
@@ -347,7 +350,7 @@ def with_changes(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[s
                 continue
             inner = section.setdefault(part, {})
             is_limit = not isinstance(inner, dict | list) or (
-                isinstance(inner, list) and last in ("min", "max") and part not in LISTED_SECTIONS
+                isinstance(inner, list) and last in ("min", "max") and part not in (*LISTED_SECTIONS, "costs")
             )
             section[part] = inner = {"max": inner} if is_limit else inner
             section = inner

@@ -16,8 +16,8 @@ from geoopt.arrays import Floats
 from geoopt.drillholes.samples import Samples
 from geoopt.errors import GeooptWarning, InputError, raise_any
 from geoopt.estimation.assayed import Assayed
-from geoopt.estimation.classes import planned_mine
 from geoopt.estimation.estimate import Checks, Estimate, GradeArrays, bare_accounts
+from geoopt.estimation.excluding import planned
 from geoopt.estimation.reconciliation import condition
 from geoopt.files.account import Account, rows_set_aside
 from geoopt.files.storage import file_hash
@@ -128,9 +128,10 @@ class Study:
         stated = [(metal.name, metal.unit) for metal in settings.tracked if metal.name]
         if [(name, account.unit) for name, account in grades.metals.items()] != stated:
             raise InputError("these grades are not of the study's metals, in its order and units; estimate them again")
-        begun = self.actuals.table["id"].tolist() if self.actuals else []
-        mine = planned_mine(grades, settings.limits, settings.tracked, settings.classes, begun)
-        return problem_of(settings, mine, grades.grades_for(model), actuals=self.actuals, price_model=settings.prices)
+        done = self.actuals.table.query(f"period <= {self.actuals.through}")["id"].tolist() if self.actuals else []
+        mine, counted = planned(grades, settings.tracked, settings.classes, done)
+        more = {"actuals": self.actuals, "price_model": settings.prices, "counted": counted}
+        return problem_of(settings, mine, grades.grades_for(model), **more)
 
 
 def _settings(path: Path, document: dict[str, Any], faults: list[str]) -> StudySettings:

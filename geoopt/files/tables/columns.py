@@ -10,6 +10,7 @@ from geoopt.elements import SYMBOLS, spellings, symbol_of
 from geoopt.files.tables import quantities
 from geoopt.files.tables.analytes import analyte_of
 from geoopt.files.tables.units import UNITS, factor, plain, split_unit
+from geoopt.mine.classes import SHARES
 
 Kind = Literal[
     "text",
@@ -193,6 +194,7 @@ ADJACENCY = (Column("a", "text", "stopea stope1 id1"), Column("b", "text", "stop
 ESTIMATED_GRADE = Column("grade", "grade", GOLD + " estimate ok")
 _VARIANCE = Column("variance", "number", "var kv", required=False)
 STOPE_GRADE = (ID, ESTIMATED_GRADE, _VARIANCE, Column("slope", "number", required=False))
+CLASS_SHARES = (ID, *(Column(name, "number") for name in SHARES))
 MINED_GRADE = (
     ID,
     Column("grade", "grade", GOLD),
