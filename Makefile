@@ -41,6 +41,7 @@ benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks.left_out
 	$(BIN)/python -m benchmarks.design
 	$(BIN)/python -m benchmarks.bodies
+	$(BIN)/python -m benchmarks.statement
 	$(BIN)/python -m benchmarks.access
 	$(BIN)/python -m benchmarks.metals
 	$(BIN)/python -m benchmarks.scope

@@ -40,6 +40,8 @@ class GradeArrays(Record[Floats]):
     ok_variance: Floats | None = None
     ok_slope: Floats | None = None
     truth: Floats | None = None
+    shapes: Floats | None = None  # realizations in which only the bodies' shapes vary
+    classes: Floats | None = None  # by the columns SHARES
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "GradeArrays":
@@ -78,6 +80,8 @@ class Checks(Record[pd.DataFrame]):
     intercepts: pd.DataFrame | None = None
     crossings: pd.DataFrame | None = None
     stability: pd.DataFrame | None = None
+    resources: pd.DataFrame | None = None
+    to_stopes: pd.DataFrame | None = None
 
     def joined(self, other: "Checks") -> "Checks":
         return Checks(**self | other)
@@ -124,6 +128,8 @@ class Estimate:
         What the grades are of, if this is one metal that ``of_metal`` took from several.
     bodies
         The likeliest solids of each body, by name, where the drilling was read as bodies.
+    blocks
+        The block model of the resource, as blocks.parquet has it. Its statement is ``checks.resources``.
     """
 
     mine: Mine
@@ -136,6 +142,7 @@ class Estimate:
     metal: str = field(default="", kw_only=True)
     unit: str = field(default="g/t", kw_only=True)
     bodies: Mapping[str, Sequence[Solid]] = field(default_factory=dict, kw_only=True)
+    blocks: pd.DataFrame | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "arrays", GradeArrays.of(self.arrays))

@@ -32,11 +32,13 @@ from geoopt.estimation.designing import (
 from geoopt.estimation.domain import Domain
 from geoopt.estimation.estimate import DIGITS, Checks, Estimate, GradeArrays, bare_accounts
 from geoopt.estimation.grouping import Drilled
+from geoopt.estimation.inventory import of_bodies
 from geoopt.estimation.joint import JointModel
 from geoopt.estimation.mixing import Mixture
 from geoopt.estimation.model import SEEN, UNSEEN, GradeModel
 from geoopt.estimation.ore import Geology
 from geoopt.estimation.settings import Methods, Simulation
+from geoopt.estimation.statement import with_resource
 from geoopt.geostats.blocks import Blocks
 from geoopt.geostats.kriging import Kriged
 from geoopt.mine.geometry import BODY, SOLID, centres
@@ -46,6 +48,7 @@ from geoopt.progress import Progress
 
 _MOST_NAMED = 10
 _CHECKED_NODES = 50_000
+_NOTABLE = 0.005  # of the metal. A smaller correction gets a note, and no warning.
 
 
 def _domain_notes(model: GradeModel, metal: NamedMetal, methods: Methods) -> Iterator[str]:
@@ -101,8 +104,14 @@ def _simulated(
         if name == checked and not reproduced.by_metal:
             reproduced = _reproduced(model, parts, drawn)
 
-    sets = {stream: model.metals.joined(of) for stream, of in mixture.grades(model.chains, counts, watch).items()}
-    arrays = GradeArrays.of({"realizations": sets[SEEN], "validation": sets[UNSEEN] if counts[UNSEEN] else None})
+    drawn, joined = mixture.drawn(model.chains, counts, watch), model.metals.joined
+    sets = {
+        "realizations": joined(drawn[SEEN].grades),
+        "validation": joined(drawn[UNSEEN].grades) if counts[UNSEEN] else None,
+    }
+    if len(model.rocks.parts) > 1:
+        sets["shapes"] = joined(drawn[UNSEEN if counts[UNSEEN] else SEEN].shaped)
+    arrays = GradeArrays.of(sets)
     return arrays, reproduced
 
 
@@ -113,15 +122,21 @@ def _with_kriged(arrays: GradeArrays, kriged: Sequence[Kriged], metals: Metals) 
     return replace(arrays, ok=ok, ok_variance=variance, ok_slope=slope).mapped(lambda values: values.round(DIGITS))
 
 
+def _raising(grades: Estimate, kriged: Kriged) -> tuple[float, str]:
+    """The share that is added to the metal by raising negative kriged grades to 0, and the words for it."""
+    tonnes = grades.mine.stopes["ore_t"].to_numpy(float)
+    added, count = float(tonnes @ kriged.raised / max(tonnes @ kriged.estimate, 1e-12)), (kriged.raised > 0).sum()
+    return added, f"{count} negative kriged grades were raised to 0, which adds {added:.2%} to the metal"
+
+
 def _kriging_warnings(grades: Estimate, kriged: Kriged) -> Iterator[str]:
     mine, arrays = grades.mine, grades.arrays
     tonnes = mine.stopes["ore_t"].to_numpy(float)
     if count := int(kriged.unsupported.sum()):
         names = ", ".join(np.array(mine.stope_ids)[kriged.unsupported][:_MOST_NAMED])
         yield f"{count} stopes have no sample in reach, so their grades are little more than the mean: {names}"
-    if count := int((kriged.raised > 0).sum()):
-        added = tonnes @ kriged.raised / max(tonnes @ kriged.estimate, 1e-12)
-        yield f"{count} negative kriged grades were raised to 0, which adds {added:.2%} to the metal"
+    if (raised := _raising(grades, kriged))[0] >= _NOTABLE:
+        yield raised[1]
     simulated = [values for values in (arrays.realizations, arrays.validation) if values is not None]
     yield from verdict.disagreement(kriged.estimate, np.hstack(simulated), tonnes, grades.unit)
 
@@ -253,6 +268,18 @@ def from_samples(
     for m, (metal, part) in enumerate(zip(methods.metals, grades.each_metal(), strict=True)):
         _warn(_kriging_warnings(part, kriged[m]), metal.name)
         notes, shown = _domain_notes(model.models[m], metal, methods), reproduced.by_metal.get(m, Checks())
-        parts.append(_described(part, model.models[m], main, notes, shown if figures else None))
+        added, words = _raising(part, kriged[m])
+        parts.append(
+            _described(
+                part,
+                model.models[m],
+                main,
+                [*notes, *[f"{words}."] * (0 < added < _NOTABLE)],
+                shown if figures else None,
+            )
+        )
     grades = grades.with_metals(parts)
+    if geology and geology.bodies.modelled and (figures or methods.needs_classes):
+        progress("Estimating", 0.92, "simulating the block model")
+        grades = with_resource(grades, of_bodies(geology, model, methods), methods)
     return with_development_notes(driven(grades, methods), methods) if candidates else with_walls(grades, methods)

@@ -29,6 +29,19 @@ class Piece(NamedTuple):
     present: Ints
 
 
+class Mixed(NamedTuple):
+    """Some realizations of some blocks. Grades are of each block's expected tonnes."""
+
+    grades: Floats  # metals × blocks × realizations
+    shares: Floats  # domains × blocks × realizations of volume
+    means: Floats  # metals × domains × blocks: the grade that a block would have, were it all of one domain
+
+    @property
+    def shaped(self) -> Floats:
+        """The grades if only the shapes of the domains varied."""
+        return np.asarray(np.einsum("mdb,dbr->mbr", self.means, self.shares))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Mixture:
     """Some ``blocks`` in some ``rocks``, whose domains have these ``names``. ``chances`` are domains × nodes."""
@@ -92,16 +105,26 @@ class Mixture:
             (metal * slope).sum(axis=0) / metal.sum(axis=0),
         )
 
-    def grades(
+    def drawn(
         self, chains: Mapping[str, Chain], counts: Mapping[int, int], watch: Watch | None = None
-    ) -> dict[int, Floats]:
-        """For each stream, metals × blocks × realizations. A domain that has no chain counts as barren."""
+    ) -> dict[int, Mixed]:
+        """For each stream. A domain that has no chain counts as barren."""
         shares, heaviness, metals = self.shares(counts), self.heaviness, len(next(iter(chains.values())).domains)
         sets = {stream: np.zeros((metals, len(self.blocks), count)) for stream, count in counts.items()}
+        means = {stream: np.zeros((metals, *heaviness.shape)) for stream in counts}
         for number, name, part, present in self.pieces():
             if name not in chains:
                 continue
             shown = partial(watch, name, part) if watch else None
             for stream, grades in chains[name].simulate(part, counts, shown).items():
                 sets[stream][:, present] += shares[stream][number, present] * heaviness[number, present, None] * grades
-        return dict(sets)
+                means[stream][:, number, present] = (
+                    heaviness[number, present] * grades.sum(axis=2) / max(counts[stream], 1)
+                )
+        return {stream: Mixed(sets[stream], shares[stream], means[stream]) for stream in counts}
+
+    def grades(
+        self, chains: Mapping[str, Chain], counts: Mapping[int, int], watch: Watch | None = None
+    ) -> dict[int, Floats]:
+        """For each stream, metals × blocks × realizations."""
+        return {stream: mixed.grades for stream, mixed in self.drawn(chains, counts, watch).items()}

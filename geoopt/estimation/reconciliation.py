@@ -66,7 +66,7 @@ def _notes(table: pd.DataFrame, tonnes: Floats, prior: Floats, conditioner: Cond
 
 def _updated(prior: GradeArrays, conditioner: Conditioner, places: Floats, found: Measured) -> GradeArrays:
     realizations = conditioner.updated(prior.realizations, found)
-    updated = replace(prior, realizations=realizations)
+    updated = replace(prior, realizations=realizations, shapes=None)
     if prior.validation is not None:  # It may learn from both sets, but the optimizer's set learns nothing from it.
         pooled = Conditioner(np.hstack([prior.realizations, prior.validation]), places)
         updated = replace(updated, validation=pooled.updated(prior.validation, found, seed=1))

@@ -15,11 +15,12 @@ from geoopt.estimation.assayed import Assayed
 from geoopt.estimation.deposit import Need, found_geology, geology_to_slice, grade_model
 from geoopt.estimation.designing import drilled_zones, driven, paying_mine, rough_ore_m3
 from geoopt.estimation.estimate import Estimate, GradeArrays
+from geoopt.estimation.inventory import classed_model, of_block_model, of_bodies
 from geoopt.estimation.model import SEEN, UNSEEN
 from geoopt.estimation.ore import Geology
 from geoopt.estimation.settings import Methods
 from geoopt.geostats.blocks import Blocks
-from geoopt.mine.block_model import BlockModel
+from geoopt.mine.block_model import BlockModel, class_shares_in
 from geoopt.mine.mine import Mine
 from geoopt.progress import Progress
 
@@ -31,12 +32,18 @@ class Rock(NamedTuple):
 
     zones: Sequence[Zone]
     hold_out: int
+    classed: BlockModel | None = None  # the same rock in blocks that have classes
 
     @classmethod
     def given(cls, blocks: BlockModel, hold_out: int, methods: Methods) -> "Rock":
         """Stopes are drawn on the mean of the realizations that the optimizer sees."""
         mean = blocks.grades[:, : blocks.grades.shape[1] - hold_out].mean(axis=1, dtype=float)
-        return cls(zones_of_blocks(blocks, methods.against_cutoff(mean), methods.design), hold_out)
+        zones = zones_of_blocks(blocks, methods.against_cutoff(mean), methods.design)
+        return cls(
+            zones,
+            hold_out,
+            blocks if blocks.classes is not None else classed_model(of_block_model(blocks, methods), methods.metals),
+        )
 
     def designed(self, methods: Methods, raised: Callable[[Floats], Floats] | None = None) -> Estimate:
         """The stopes that pay, with their grades. The cut-off may be ``raised`` by its own amount at each place."""
@@ -44,7 +51,9 @@ class Rock(NamedTuple):
         candidates, grades = drawn_in_blocks(zones or self.zones, methods.design, methods.discretization.cell_m)
         seen = grades.shape[1] - self.hold_out
         sets = {"realizations": grades[:, :seen], "validation": grades[:, seen:] if self.hold_out else None}
-        return driven(paying_mine(candidates, GradeArrays.of(sets), methods)[0], methods)
+        found = paying_mine(candidates, GradeArrays.of(sets), methods)[0]
+        shares = None if self.classed is None else class_shares_in(self.classed, found.mine.stopes)
+        return driven(replace(found, arrays=replace(found.arrays, classes=shares)), methods)
 
 
 @with_one_blas_thread
@@ -76,4 +85,4 @@ def simulated_rock(assayed: Assayed, methods: Methods, progress: Progress) -> Ro
         sets = mixture.grades(model.chains, {SEEN: asked.realizations, UNSEEN: asked.validation_realizations})
         grades = np.concatenate([sets[SEEN], sets[UNSEEN]], axis=2, dtype=np.float32)
         zones.append(zone._replace(blocks=replace(zone.blocks, grades=methods.metals.joined(grades))))
-    return Rock(zones, asked.validation_realizations)
+    return Rock(zones, asked.validation_realizations, classed_model(of_bodies(geology, model, methods), methods.metals))

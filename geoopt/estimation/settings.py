@@ -128,6 +128,7 @@ class Methods(NamedTuple):
     unsampled: str | None = None  # as the study states it
     bodies: Mapping[str, NamedBody] = {}
     rocks: Mapping[str, RockMass] = {}  # by body, and under "" for any other
+    needs_classes: bool = False  # for the plan, and not only for the report
 
     @property
     def weights(self) -> Floats:

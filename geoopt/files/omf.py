@@ -167,3 +167,7 @@ def element_named(data: bytes, path: Path, name: str | None, is_surface: bool) -
         listed = ", ".join(of_kind) or "none"
         raise InputError(f'{path}: name one of its {kind} ({listed}), as in "{path.name}#{next(iter(of_kind), "")}"')
     return fitting[0], of_kind[fitting[0]]
+
+
+def block_models_in(data: bytes, path: Path) -> list[str]:
+    return [name for name, one in elements(data, path).items() if one.table is not None and "dx" in one.table]

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from geoopt.access.site import Site
 from geoopt.design.settings import Design
 from geoopt.economics.rules_of_thumb import break_even_cutoff
@@ -17,9 +19,11 @@ from geoopt.estimation.designing import with_development_notes
 from geoopt.estimation.estimate import Estimate
 from geoopt.estimation.from_samples import from_samples
 from geoopt.estimation.grouping import Drilled
+from geoopt.estimation.inventory import of_block_model, of_stopes
 from geoopt.estimation.reconciliation import condition
 from geoopt.estimation.rock import Rock
 from geoopt.estimation.settings import Methods, Treatment
+from geoopt.estimation.statement import with_resource
 from geoopt.files.drawings import dxf_bytes
 from geoopt.files.storage import Folder, fingerprint
 from geoopt.jobs.saving import estimates, folders
@@ -31,14 +35,29 @@ from geoopt.study.settings import rocks_of
 from geoopt.study.study import Study
 
 _PAGE = "report.html"
-_OF_ACCESS = {"mining_recovery", *(name for name in Economics.model_fields if "_cost_per_" in name)}
+_OF_ACCESS = {
+    "mining_recovery",
+    "ore_loss",
+    "costs",
+    *(name for name in Economics.model_fields if "_cost_per_" in name),
+}
+
+
+def usual_dilution(study: Study) -> float:
+    """The barren rock that comes with a tonne of ore. The overbreak of a slice is in its solid, and so in its grade."""
+    design = study.settings.design
+    if study.mine:
+        return float(np.average(study.mine.dilution, weights=study.mine.stopes["ore_t"] + 1e-9))
+    return (design.dilution_inside + design.dilution_periphery) / 2 if design.method == "lattice" else 0.0
 
 
 def _design_of(study: Study) -> Design:
     """With metals, the cut-off is a value, which by default breaks even."""
     settings = study.settings
     if settings.metals and settings.design.cutoff_value is None and settings.tracked.priced:
-        return settings.design.model_copy(update={"cutoff_value": round(break_even_cutoff(settings.economics), 2)})
+        return settings.design.model_copy(
+            update={"cutoff_value": round(break_even_cutoff(settings.economics, dilution=usual_dilution(study)), 2)}
+        )
     return settings.design
 
 
@@ -56,6 +75,7 @@ def methods_of(study: Study) -> Methods:
         domains=samples.domains if samples else None,
         unsampled=samples.unsampled if samples and "unsampled" in samples.model_fields_set else None,
         bodies=settings.bodies,
+        needs_classes=settings.classes.exclude_inferred,
     )
 
 
@@ -118,6 +138,7 @@ def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) 
         progress("Estimating", 0.0, "designing stopes")
         methods = methods_of(study)
         grades = Rock.given(study.block_model, settings.grades.hold_out, methods).designed(methods)
+        grades = with_resource(grades, of_block_model(study.block_model, methods), methods, sets_classes=False)
         return _with_notes(with_development_notes(grades, methods), study)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GeooptWarning)
@@ -135,11 +156,18 @@ def grades_of(study: Study, grades: Estimate | None, progress: Progress = silent
     return grades or estimate(study, checks=False, progress=progress)
 
 
+def _of_the_statement(study: Study) -> tuple[Any, ...]:
+    """Its cut-offs, and what a grade is worth against them."""
+    methods = methods_of(study)
+    return methods.design.cutoff, methods.weights, methods.design.crown_m
+
+
 def estimate_key(study: Study) -> str:
     """A hash of all that the estimate depends on, and of nothing else, so that a new limit does not redo it."""
     settings = study.settings
     if study.grades is not None:
-        return fingerprint(sorted(estimates.estimate_files(study.grades, study.reading).items()))
+        files = sorted(estimates.estimate_files(study.grades, study.reading).items())
+        return fingerprint(files, *_of_the_statement(study))
     methods = methods_of(study)
     metals = [(metal.name, metal.unit, metal.terms.column, metal.terms.cap_grade) for metal in methods.metals]
     mine: tuple[Any, ...] = methods.design, methods.weights, settings.layout, study.surface, list(study.existing)
@@ -155,6 +183,7 @@ def estimate_key(study: Study) -> str:
             ],
             settings.economics.mining_recovery,
         )
+    mine += _of_the_statement(study)
     if study.block_model:
         hashes = [digest for name, digest in sorted(study.hashes.items()) if name != study.path.name]
         return fingerprint(
@@ -169,6 +198,7 @@ def estimate_key(study: Study) -> str:
     assayed = assayed_of(study)
     if study.mine:
         mine = estimates.mine_tables(study.mine), estimates.shape_files(study.mine), methods.design.density_t_m3
+        mine += _of_the_statement(study)
         if seeks_bodies(assayed, Need.of(study.mine, methods), methods):
             mine += methods.design, methods.weights
     domains = [("density", assayed.densities)]
@@ -182,6 +212,7 @@ def estimate_key(study: Study) -> str:
     # The record is hashed whole, less what is above, so that a new part of it counts by default.
     treatment = methods.treatment.model_dump(include=set(Treatment.model_fields))
     sections = methods._asdict() | {"treatment": treatment, "metals": metals, "design": None, "site": None}
+    del sections["needs_classes"]  # A saved estimate always has them.
     return fingerprint(drilling, mine, study.truth, study.mined, list(sections.values()))
 
 
@@ -192,6 +223,10 @@ def estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimate
         progress("Estimating", 1.0, "kept from an earlier run")
     else:
         grades = estimate(study, progress=progress)
+        if grades.checks.resources is None:
+            grades = with_resource(
+                grades, of_stopes(grades, study.settings.tracked), methods_of(study), sets_classes=False
+            )
         folder.finish("estimate", key, estimates.estimate_files(grades, study.reading))
     saved = estimates.saved_settings(study.settings, set(folder.files_of("estimate")), folder.path)
     folder.write(estimates.copied_files(study) | {"study.toml": with_marks(saved.to_toml(), study.placeholders)})

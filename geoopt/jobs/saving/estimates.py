@@ -16,11 +16,13 @@ from geoopt.estimation.estimate import Checks, Estimate, MetalAccount
 from geoopt.estimation.settings import Kriging, NamedBody, Simulation
 from geoopt.files.account import SET_ASIDE, Account, rows_set_aside
 from geoopt.files.drawings import obj_text, solids_in, solids_text
+from geoopt.files.omf_writer import omf_bytes
 from geoopt.files.solids import point_table
 from geoopt.files.storage import as_csv, as_json, read_json
 from geoopt.files.tables.columns import MINE_TABLES
 from geoopt.files.tables.options import Files
 from geoopt.geostats.variogram import Variogram
+from geoopt.mine.classes import SHARES
 from geoopt.mine.geometry import SOLID, solids_of
 from geoopt.mine.headings import LINE
 from geoopt.mine.mine import Mine
@@ -28,13 +30,15 @@ from geoopt.mine.solids import Solid
 from geoopt.study.settings import ActualFiles, GradeFiles, MineFiles, StudySettings, TruthFile, rocks_of
 from geoopt.study.study import Study, load_study
 
-_GRADE_FILES = ("ok", "etype", "realizations", "validation", "truth")
+_GRADE_FILES = ("ok", "etype", "realizations", "validation", "truth", "shapes", "classes")
 _OTHER_FILES = (
     "stope_shapes.csv stope_solids.obj centre_lines.csv design.csv cutoffs.csv estimate.json bodies.csv bodies.obj "
-    "intercepts.csv stability.csv actuals.csv old_plan.csv planned_holes.csv study.toml"
+    "intercepts.csv stability.csv actuals.csv old_plan.csv planned_holes.csv study.toml "
+    "resources.csv blocks.parquet mine.omf"
 ).split()
-DRAWING = "mine.dxf"
-_OWN_FILES = ("design", "cutoffs", "bodies", "intercepts", "stability")  # the checks that users open by themselves
+DRAWING, _BLOCKS = "mine.dxf", "blocks.parquet"
+_EXACT = ("resources", "to_stopes")  # the checks that must add up to the tonne
+_OWN_FILES = ("design", "cutoffs", "bodies", "intercepts", "stability", "resources")  # the checks that users open
 
 
 def estimate_names(study: Study, within: str = "") -> list[str]:
@@ -82,7 +86,9 @@ def _grade_tables(grades: Estimate) -> dict[str, pd.DataFrame]:
     """Of one metal."""
     ids, tables = pd.DataFrame({"id": grades.mine.source_ids}), {}
     for name, values in grades.arrays.items():
-        if values.ndim == 2:
+        if name == "classes":
+            tables[name] = ids.join(pd.DataFrame(values, columns=list(SHARES)))
+        elif values.ndim == 2:
             tables[name] = ids.join(pd.DataFrame(values, columns=[f"r{n + 1}" for n in range(values.shape[1])]))
         elif not name.startswith("ok_"):
             tables[name] = ids.assign(grade=values)
@@ -96,7 +102,9 @@ def _findings(grades: Estimate | MetalAccount) -> dict[str, Any]:
     return {
         "variograms": {name: model.model_dump() for name, model in grades.variograms.items()},
         "checks": {
-            name: table.to_csv(index=False, float_format="%.7g", lineterminator="\n").splitlines()
+            name: table.to_csv(
+                index=False, float_format="%.12g" if name in _EXACT else "%.7g", lineterminator="\n"
+            ).splitlines()
             for name, table in grades.checks.items()
         },
     }
@@ -112,7 +120,7 @@ def _read_findings(record: dict[str, Any]) -> dict[str, Any]:
     return {"variograms": variograms, "checks": Checks(**checks)}
 
 
-def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[str, str]:
+def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[str, str | bytes]:
     tables = dict(zip(MINE_TABLES, mine_tables(grades.mine), strict=True))
     for part in grades.each_metal():
         tables |= _grade_tables(part)
@@ -122,6 +130,7 @@ def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[st
     record = {
         "has_solids": SOLID in grades.mine.stopes,
         "has_bodies": bool(grades.bodies),
+        "has_blocks": grades.blocks is not None,
         "notes": grades.notes,
         "settled": grades.settled,
         "reading": [account.as_dict() for account in reading],
@@ -131,7 +140,11 @@ def estimate_files(grades: Estimate, reading: Sequence[Account] = ()) -> dict[st
         record["metals"] = {
             name: {"unit": account.unit, **_findings(account)} for name, account in grades.metals.items()
         }
-    files = {f"{name}.csv": as_csv(table) for name, table in tables.items()}
+    files: dict[str, str | bytes] = {f"{name}.csv": as_csv(table) for name, table in tables.items()}
+    if grades.blocks is not None:
+        files[_BLOCKS] = grades.blocks.to_parquet(index=False)
+    if grades.checks.resources is not None:
+        files["mine.omf"] = omf_bytes(grades.mine, grades.bodies, grades.blocks)
     if grades.bodies:
         files["bodies.obj"] = solids_text((name, solid) for name, solids in grades.bodies.items() for solid in solids)
     return files | shape_files(grades.mine, grades.checks.design is not None) | {"estimate.json": as_json(record)}
@@ -146,7 +159,7 @@ def _named(stem: str, metals: Metals, written: set[str]) -> str | dict[str, str]
 def saved_settings(settings: StudySettings, written: set[str], folder: Path) -> StudySettings:
     """The same study, naming the tables that were written to a folder, and with all that was fitted."""
     metals = settings.tracked
-    named = {name: _named(name, metals, written) for name in ("realizations", "validation", "ok")}
+    named = {name: _named(name, metals, written) for name in ("realizations", "validation", "ok", "shapes", "classes")}
     truth = _named("truth", metals, written)
     record, mine = read_json(folder / "estimate.json"), {name: f"{name}.csv" for name in MINE_TABLES}
     if record.get("has_solids"):
@@ -211,4 +224,7 @@ def load_estimate(folder: str | Path) -> Estimate:
     bodies: dict[str, list[Solid]] = {}
     for name, solid in solids_in((Path(folder) / "bodies.obj").read_text("utf-8") if record.get("has_bodies") else ""):
         bodies.setdefault(name, []).append(solid)
-    return replace(grades, **_read_findings(record), notes=notes, settled=settled, metals=metals, bodies=bodies)
+    blocks = pd.read_parquet(Path(folder) / _BLOCKS) if record.get("has_blocks") else None
+    return replace(
+        grades, **_read_findings(record), notes=notes, settled=settled, metals=metals, bodies=bodies, blocks=blocks
+    )
