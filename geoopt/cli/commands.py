@@ -48,7 +48,7 @@ def _show_plan(comparison: "geoopt.Comparison") -> None:
     from geoopt.report.tables import cautions_of
 
     terminal.out.print(comparison.plan().sentence(), soft_wrap=False)
-    terminal.out.print(" ".join(drivers(comparison.plan())), soft_wrap=False)
+    terminal.out.print(" ".join(drivers(comparison)), soft_wrap=False)
     terminal.show_cautions(cautions_of(comparison))
 
 

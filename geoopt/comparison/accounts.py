@@ -11,10 +11,11 @@ import pandas as pd
 from geoopt.arrays import Bools, Floats
 from geoopt.economics.metals import Sale
 from geoopt.economics.recovery import at_best
-from geoopt.economics.tax import tax_due, written_off
+from geoopt.economics.tax import spans, tax_due, written_off
 from geoopt.mine.settings import KINDS
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
+from geoopt.schedule.tolerances import TOLERANCE
 from geoopt.schedule.valuation import Outcome, costs_by_kind, life
 
 
@@ -23,7 +24,8 @@ class AfterTax(NamedTuple):
 
     years: Floats
     depreciation: Floats
-    closure: Floats
+    closure: Floats  # with any fill that the horizon cut short
+    working_capital: Floats  # that is tied up, or if negative comes back
     tax: Floats  # realizations × periods
     cash: Floats  # realizations × periods
     npv: Floats  # realizations
@@ -67,6 +69,11 @@ class Accounts:
         return np.asarray(self._sold(sale.net for sale in self.sales).mean(axis=2))
 
     @cached_property
+    def returns(self) -> Floats:
+        """Metals × realizations × periods: the net smelter return."""
+        return np.asarray(self._sold(sale.net for sale in self.sales).sum(axis=0))
+
+    @cached_property
     def recovery(self) -> Floats:
         """Plants × metals × periods: the mean share of the feed's metal that is recovered; with no feed, the best."""
         found = []
@@ -94,8 +101,44 @@ class Accounts:
 
     @property
     def invested(self) -> Floats:
-        """Capital and capital development."""
-        return np.asarray(self.costs["capital"] + self.development[KINDS.index("capital")])
+        """All capital, with capital development."""
+        capital = sum(self.costs.get(kind, 0.0) for kind in ("initial", "capital", "sustaining"))
+        return np.asarray(capital + self.development[KINDS.index("capital")])
+
+    @property
+    def operating(self) -> Floats:
+        """All the other costs."""
+        return np.asarray(sum(self.costs.values()) - self.invested)
+
+    @property
+    def concentrate_t(self) -> dict[int, float]:
+        """The mean dry tonnes over the mine's life, by the place of each metal that makes any."""
+        found: dict[int, float] = {}
+        for route, own, recovery in zip(self.problem.routes, self.outcome.plants, self.recovery, strict=True):
+            for m, metal in enumerate(route.metals):
+                if grade := metal.terms.concentrate_grade:
+                    found[m] = found.get(m, 0.0) + float(own.metal[m].mean(axis=0) @ recovery[m] / grade)
+        return found
+
+    @cached_property
+    def owed_fill(self) -> Floats:
+        """What it would cost to fill the open stopes as each period starts, and then after the last."""
+        problem, schedule = self.problem, self.schedule
+        unfilled = (schedule.extracted - schedule.backfilled).cumsum(axis=1)
+        owed_t = problem.mine.fill_t @ np.where(unfilled > TOLERANCE, unfilled, 0.0)
+        return np.asarray(np.r_[0.0, owed_t] * np.pad(problem.prices.backfill_t, (0, 1), "edge"))
+
+    @cached_property
+    def tied_up(self) -> Floats:
+        """The working capital at the end of each period, and of one more."""
+        problem, is_open = self.problem, np.arange(self.problem.periods) < life(self.schedule)
+        share = problem.economics.working_capital_months / problem.limits.period_months
+        return np.append(share * self.operating * is_open, 0.0)
+
+    def timeline(self, cash: Floats) -> tuple[Floats, Floats]:
+        """Cash by period as payments at dates from time 0, and those years. Initial capital comes a period early."""
+        early = np.pad(self.problem.prices.initial, (0, len(cash) + 1 - self.problem.periods))
+        return np.r_[0.0, cash] + np.roll(early, 1) - early, np.arange(len(cash) + 1) * self.problem.years[0]
 
     @property
     def is_planned(self) -> Bools:
@@ -104,26 +147,44 @@ class Accounts:
 
     @cached_property
     def after_tax(self) -> AfterTax | None:
-        """None if the study has neither a tax nor a cost of closure."""
+        """None if there is no tax, no working capital and nothing to pay at closure."""
         money, step, last = self.problem.economics, self.problem.years[0], life(self.schedule)
-        if not money.tax_rate and not money.closure_cost:
+        if not (money.tax_rate or money.closure_cost or money.working_capital_months or self.owed_fill[-1]):
             return None
         years, invested = np.append(self.problem.years, self.problem.years[-1] + step), np.append(self.invested, 0)
         depreciation = written_off(invested, money.depreciation_years / step, last)
+        tied = np.diff(self.tied_up, prepend=0)
         closure = np.where(np.arange(len(years)) == last, money.closure_cost if last else 0.0, 0.0)
+        closure[-1] += self.owed_fill[-1]
         cash = np.pad(self.outcome.cash, ((0, 0), (0, 1))) - closure
         tax = tax_due(cash + invested - depreciation, money.tax_rate)
-        return AfterTax(
-            years, depreciation, closure, tax, cash - tax, (cash - tax) @ (1 + money.discount_rate) ** -years
-        )
+        cash = cash - tax - tied
+        npv = cash @ (1 + money.discount_rate) ** -years - self.problem.prices.haste
+        return AfterTax(years, depreciation, closure, tied, tax, cash, npv)
 
     def tax_table(self) -> pd.DataFrame | None:
-        """Mean dollars by period, from the cash before tax to that after it."""
+        """The mean cash by period, from before tax to after it. Its tax is that of the mean."""
         if (taxed := self.after_tax) is None:
             return None
-        columns = {
-            "period": np.arange(1, len(taxed.years) + 1),
-            "cash_flow": np.append(self.outcome.cash.mean(axis=0), 0),
-        }
-        columns |= {"depreciation": taxed.depreciation, "closure_cost": taxed.closure, "tax": taxed.tax.mean(axis=0)}
-        return pd.DataFrame(columns | {"cash_flow_after_tax": taxed.cash.mean(axis=0)})
+        money, cash = self.problem.economics, np.append(self.outcome.cash.mean(axis=0), 0)
+        profit = cash + np.append(self.invested, 0) - taxed.depreciation - taxed.closure
+        tax, sooner = tax_due(profit, money.tax_rate), (1 + money.discount_rate) ** taxed.years[0] - 1
+        left = cash - taxed.closure - taxed.working_capital - tax
+        early = sooner * np.append(self.problem.prices.initial, 0)
+        periods, step = np.arange(1, len(taxed.years) + 1), taxed.years[0]
+        return pd.DataFrame(
+            {
+                "period": periods,
+                "cash_flow": cash,
+                "invested": np.append(self.invested, 0),
+                "depreciation": taxed.depreciation,
+                "closure_cost": taxed.closure,
+                "tied_up": self.tied_up,
+                "working_capital": taxed.working_capital,
+                "profit_so_far": profit.cumsum(),
+                "tax": tax,
+                "cash_flow_after_tax": left,
+                "discounted": (left - early) / (1 + money.discount_rate) ** taxed.years,
+                "written_off_over": spans(len(periods), money.depreciation_years / step, life(self.schedule)),
+            }
+        )

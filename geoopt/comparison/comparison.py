@@ -13,15 +13,18 @@ from geoopt.comparison import cautions, profiles
 from geoopt.comparison.confidence import by_class
 from geoopt.comparison.fairness import is_linear, most_to_gain
 from geoopt.comparison.plan import Plan
+from geoopt.comparison.reconciling import resource_to_feed
 from geoopt.comparison.statistics import Interval, distribution, in_words, mean_interval, millions
-from geoopt.estimation.classes import stope_classes
+from geoopt.estimation.classes import class_shares
 from geoopt.estimation.estimate import LABELS, Estimate
-from geoopt.mine.classes import CLASS
+from geoopt.mine.classes import CLASS, ClassShares, main_classes
 from geoopt.optimizer.result import Result
 from geoopt.schedule.checker import check
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.valuation import Outcome, outcome_of
+
+_TRIVIAL = 0.005  # of the NPV before capital
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -236,34 +239,64 @@ class Comparison:
                 )
         return said
 
-    def cautions(self) -> list[str]:
-        """What stands in the way of trusting the plan's NPV, such as costs that were never stated."""
+    @cached_property
+    def _cautions(self) -> tuple[list[str], list[str]]:
         plan = self.plan()
         found = [
-            *cautions.unstated(plan.problem, self.about.get("placeholders", ())),
+            *cautions.unstated(plan, self.about.get("placeholders", ())),
             *cautions.ore_left(plan.problem, plan.schedule),
+            *cautions.cut_off(plan),
+            *cautions.unpaid_fill(plan),
             *cautions.starved_mill(plan),
             *cautions.restart_at_horizon(plan),
             *cautions.under_fill(plan.problem, plan.schedule),
-            *cautions.inferred_ore(self.by_class()),
+            *cautions.inferred_ore(plan, self.by_class()),
         ]
         for model, result in self.results.items():
             found += cautions.overpromise(LABELS[model], result.found().values.replayed_npv, self.plan(model))
-        return found
+        found.sort(key=lambda caution: -caution.dollars)
+        least = _TRIVIAL * abs(plan.outcome.npv.mean() + plan.problem.prices.unavoidable)
+        return [one.text for one in found if one.dollars >= least], [one.text for one in found if one.dollars < least]
+
+    def cautions(self) -> list[str]:
+        """What stands in the way of trusting the plan's NPV, with the most money at stake first."""
+        return list(self._cautions[0])
+
+    def trivia(self) -> list[str]:
+        """The cautions on which under 0.5% of the NPV before capital hangs."""
+        return list(self._cautions[1])
+
+    def variance_shares(self) -> dict[str, float]:
+        """The share of the variance of the plan's NPV that each cause gives alone, and under "both" the rest.
+
+        "shape" is that of the bodies, where the estimate tells it apart from the "grade" inside them.
+        """
+        plan, shapes = self.plan(), self.grades.arrays.shapes
+        shares = plan.price_risk.variance_shares() if plan.price_risk else {"grade": float(plan.outcome.npv.var() > 0)}
+        if shapes is not None and shares["grade"]:
+            alone = outcome_of(replace(plan.problem, grades=shapes), plan.schedule).npv.var()
+            shares["shape"] = shares["grade"] * min(float(alone / plan.outcome.npv.var()), 1.0)
+            shares["grade"] -= shares["shape"]
+        return shares
+
+    def resource_to_feed(self) -> pd.DataFrame | None:
+        """The tonnes and the metal that each step takes or adds, from the resource to the plants' feed."""
+        return resource_to_feed(self.grades, Plan(self.problems["in_sample"], self.schedule(self.lead)))
 
     def classes(self) -> pd.Series | None:
-        """Each stope's class: its own, or else a suggestion. None if there are too few realizations to suggest one."""
-        return self._classes
+        """The class that most of each stope reaches. None if there are too few realizations to suggest one."""
+        if self._class_shares is None:
+            return None
+        found = main_classes(self._class_shares.tonnes[: len(self.grades.mine.stopes)])
+        return pd.Series(found, self.grades.mine.stope_ids, name=CLASS)
 
     @cached_property
-    def _classes(self) -> pd.Series | None:
-        problem = self.problems["in_sample"]
-        found = stope_classes(self.grades, problem.limits, problem.tracked)
-        return None if found is None else pd.Series(found, problem.mine.stope_ids, name=CLASS)
+    def _class_shares(self) -> ClassShares | None:
+        return class_shares(self.grades, self.problems["in_sample"].tracked)
 
     def by_class(self) -> pd.DataFrame | None:
         """The tonnes, grades and share of revenue that the plan takes from each class."""
-        return None if (classes := self.classes()) is None else by_class(self.plan(), classes.to_numpy())
+        return None if self._class_shares is None else by_class(self.plan(), self._class_shares)
 
     @staticmethod
     def _control_summary(lives: pd.DataFrame) -> dict[str, Any]:
@@ -285,6 +318,8 @@ class Comparison:
         return {
             "plan": self.plan().summary(),
             "cautions": self.cautions(),
+            "trivia": self.trivia(),
+            "variance_shares": self.variance_shares(),
             "findings": self.findings(),
             "grade_control": None if self.control is None else self._control_summary(self.control),
             "judged_on": self.judged_on,

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from geoopt.comparison.plan import Plan
 from geoopt.comparison.years import sum_by_year, year_of
 from geoopt.estimation.classes import FEWEST_TO_CLASS, relative_interval
-from geoopt.mine.classes import CLASSES
+from geoopt.mine.classes import CLASSES, ClassShares, main_classes
 
 
 def known_by_year(plan: Plan) -> pd.DataFrame | None:
@@ -21,29 +20,30 @@ def known_by_year(plan: Plan) -> pd.DataFrame | None:
     return table[sum_by_year(problem, plan.outcome.feed_t * plan.accounts.is_planned) > 1].reset_index(drop=True)
 
 
-def by_class(plan: Plan, classes: NDArray[np.str_]) -> pd.DataFrame:
-    """The stopes that the plan mines: their number, tonnes and in-situ grades, and their share of its revenue.
+def by_class(plan: Plan, shares: ClassShares) -> pd.DataFrame:
+    """What the plan mines of each class: its tonnes and in-situ grades, and its share of the revenue.
 
-    Ore that goes by way of a pile counts as if it were milled when it is mined.
+    A stope is counted under the class that most of it reaches. Ore that goes by way of a pile counts as if it were
+    milled when it is mined.
     """
-    problem, schedule, stopes, rows = plan.problem, plan.schedule, slice(plan.problem.stopes), []
-    mined, sent = schedule.extracted.sum(axis=1), schedule.direct
+    problem, schedule, mine, rows = plan.problem, plan.schedule, plan.problem.mine, []
+    mined, sent = schedule.work[mine.sources].sum(axis=1), schedule.direct
     sent[0] += schedule.stockpiled.sum(axis=0)
-    revenue = problem.mine.source_feed_t * (sent * [route.revenue_t for route in problem.routes]).sum(axis=(0, 2))
-    means = problem.tracked.split(problem.grades).mean(axis=2)[:, stopes]
-    for name in CLASSES:
-        ore_t = problem.mine.stopes["ore_t"].to_numpy(float) * mined * (classes == name)
-        grades = dict(
-            zip((metal.column("grade") for metal in problem.tracked), means @ ore_t / max(ore_t.sum(), 1), strict=True)
-        )
-        share = revenue[stopes][classes == name].sum() / max(revenue.sum(), 1)
-        rows.append(
-            {
-                "class": name,
-                "stopes": round(mined[classes == name].sum()),
-                "ore_t": ore_t.sum(),
-                **grades,
-                "share_of_revenue": share,
-            }
-        )
+    sold = [route.paying.mean(axis=2) * (route.price @ own.T) for route, own in zip(problem.routes, sent, strict=True)]
+    # Where inferred metal counts as nothing, what is sold is all of the other classes.
+    counted = shares.metal.copy()
+    if problem.counted is not None:
+        counted[..., -1] = np.maximum(counted[..., -1] - (1 - problem.tracked.split(problem.counted)), 0)
+    counted /= np.maximum(counted.sum(axis=2, keepdims=True), 1e-12)
+    revenue = np.einsum("ms,msc->c", mine.source_feed_t * np.sum(sold, axis=0), counted)
+    ore_t = mined * np.r_[mine.stopes["ore_t"], mine.segment_ore_t][mine.sources]
+    content = np.einsum("ms,msc->cm", ore_t * problem.tracked.split(problem.grades).mean(axis=2), shares.metal)
+    for rank, (name, tonnes) in enumerate(zip(CLASSES, ore_t @ shares.tonnes, strict=True)):
+        stopes = mined[: problem.stopes] @ (main_classes(shares.tonnes[: problem.stopes]) == name)
+        row = {"class": name, "stopes": round(stopes), "ore_t": tonnes}
+        row |= {
+            metal.column("grade"): own / max(tonnes, 1)
+            for metal, own in zip(problem.tracked, content[rank], strict=True)
+        }
+        rows.append(row | {"share_of_revenue": revenue[rank] / max(revenue.sum(), 1)})
     return pd.DataFrame(rows)

@@ -14,13 +14,16 @@ from geoopt.comparison.accounts import Accounts
 from geoopt.comparison.price_risk import PriceRisk
 from geoopt.comparison.sensitivity import break_even_prices, sensitivity
 from geoopt.comparison.statistics import listed, millions
+from geoopt.comparison.unit_costs import unit_costs
 from geoopt.comparison.years import sum_by_year, table_by_year
+from geoopt.economics.price_paths import PriceModel
 from geoopt.economics.returns import internal_rate, payback, peak_funding
+from geoopt.economics.settings import Uncertainty
 from geoopt.mine.calendar import Calendar
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import TOLERANCE
-from geoopt.schedule.valuation import Outcome, life, outcome_of
+from geoopt.schedule.valuation import Outcome, life, outcome_of, present_values, still_to_come
 
 BINDING = 0.99
 """The share of a limit from which it is said to bind."""
@@ -52,8 +55,10 @@ class Plan:
 
     @cached_property
     def price_risk(self) -> PriceRisk | None:
-        """None if the study takes its prices as known."""
-        return PriceRisk(self.accounts, self.problem.price_model) if self.problem.price_model else None
+        """None if the study takes its prices, its costs and its recoveries as known."""
+        if self.problem.price_model is None and self.problem.uncertainty == Uncertainty():
+            return None
+        return PriceRisk(self.accounts, self.problem.price_model or PriceModel(volatility=0.0))
 
     def sensitivity(self) -> pd.DataFrame:
         """The mean NPV in dollars as each input changes by a share of itself, with the schedule held as it is."""
@@ -102,7 +107,7 @@ class Plan:
                 "cash_flow": cash,
                 "cash_flow_p10": low,
                 "cash_flow_p90": high,
-                "discounted_cash_flow": cash * problem.prices.discount,
+                "discounted_cash_flow": present_values(problem, cash),
             }
         )
 
@@ -120,15 +125,15 @@ class Plan:
     def _after_tax(self) -> dict[str, float | None]:
         """The peak funding, and the figures after any tax and closure."""
         if (taxed := self.accounts.after_tax) is None:
-            return {"peak_funding": peak_funding(self.outcome.cash.mean(axis=0))}
-        cash = taxed.cash.mean(axis=0)
+            return {"peak_funding": peak_funding(self.accounts.timeline(self.outcome.cash.mean(axis=0))[0])}
+        cash, years = self.accounts.timeline(taxed.cash.mean(axis=0))
         return {
             "peak_funding": peak_funding(cash),
             "npv_after_tax": taxed.npv.mean(),
             "npv_after_tax_p10": np.quantile(taxed.npv, 0.1),
             "npv_after_tax_p90": np.quantile(taxed.npv, 0.9),
-            "irr_after_tax": internal_rate(cash, taxed.years),
-            "payback_years_after_tax": payback(cash, taxed.years),
+            "irr_after_tax": internal_rate(cash, years),
+            "payback_years_after_tax": payback(cash, years),
         }
 
     def figures(self) -> dict[str, float | None]:
@@ -147,14 +152,15 @@ class Plan:
             "npv_p10": np.quantile(npv, 0.1),
             "npv_p90": np.quantile(npv, 0.9),
             "chance_of_loss": (npv < 0).mean(),
-            "irr": internal_rate(cash, years),
-            "payback_years": payback(cash, years),
+            "irr": internal_rate(*self.accounts.timeline(cash)),
+            "payback_years": payback(*self.accounts.timeline(cash)),
         }
         per, amount = ("cost_per_t", milled_t) if metals.are_named else ("cost_per_oz", found["ounces"])
         found[per] = costs / amount if amount else None
-        found |= self._after_tax() | break_even_prices(self.accounts)
-        if now := self.problem.through:
-            found["remaining_npv"] = flow["discounted_cash_flow"][now:].sum() / self.problem.prices.discount[now - 1]
+        found |= {metals.each[m].column("concentrate_t"): tonnes for m, tonnes in self.accounts.concentrate_t.items()}
+        found |= unit_costs(self.accounts) | self._after_tax() | break_even_prices(self.accounts)
+        if self.problem.through:
+            found["remaining_npv"] = still_to_come(self.problem, cash)
         return {name: None if value is None else float(value) for name, value in found.items()}
 
     def summary(self) -> dict[str, Any]:
@@ -166,30 +172,40 @@ class Plan:
             low, high = (f"{figures[name] / 1e6:,.1f}".replace("-", "−") for name in ("npv_p10", "npv_p90"))
             return f"P10 to P90 is {low} to {high} M$, with a {figures['chance_of_loss']:.0%} chance of a loss"
 
+        moving = "prices" if self.problem.price_model else "costs"
+        if self.problem.price_model and self.problem.uncertainty != Uncertainty():
+            moving = "prices, costs"
         if self.price_risk and self.problem.realizations == 1:
-            return f"With uncertain prices and known grades, {spread(self.price_risk.figures)}."
+            return f"With uncertain {moving} and known grades, {spread(self.price_risk.figures)}."
         if self.price_risk:
             both = spread(self.price_risk.figures)
-            return f"With uncertain prices and grades, {both}. With grades alone, {spread(found)}."
+            return f"With uncertain {moving} and grades, {both}. With grades alone, {spread(found)}."
         if self.problem.realizations == 1:
             return "Grades and prices are both taken as known, so this shows no risk."
         return f"{spread(found)}, but only grades vary in this: state [prices] for the real risk."
 
-    def sentence(self) -> str:
-        """The plan in plain words."""
+    def production_sentence(self) -> str:
+        """What the plan mines and sells, in plain words."""
         found, metals = {name: value or 0.0 for name, value in self.figures().items()}, self.problem.tracked
-        npv = millions(found["npv"], digits=1)
         if not found["stopes"] and not found["milled_t"]:
-            return f"The plan mines nothing. Its NPV is {npv}."
-        if "npv_after_tax" in found:
-            npv += f" before tax, and {millions(found['npv_after_tax'], digits=1)} after tax and closure"
+            return "The plan mines nothing."
         grades = listed([metal.told(found[metal.column("head_grade")]) for metal in metals])
         sold = listed([metal.told_amount(found[metal.payable_column]) for metal in metals.sold])
         return (
             f"The plan mines {found['stopes']:,.0f} of {self.problem.stopes:,} stopes in {found['life_years']:.3g} "
-            f"years, and mills {found['milled_t'] / 1e3:,.0f} kt at {grades} for {sold}. "
-            f"Its NPV is {npv}. {self._risk(found)}"
+            f"years, and mills {found['milled_t'] / 1e3:,.0f} kt at {grades} for {sold}."
         )
+
+    def sentence(self) -> str:
+        """The plan in plain words."""
+        found = {name: value or 0.0 for name, value in self.figures().items()}
+        npv = millions(found["npv"], digits=1)
+        if not found["stopes"] and not found["milled_t"]:
+            return f"{self.production_sentence()} Its NPV is {npv}."
+        if "npv_after_tax" in found:
+            after = "tax and closure" if self.problem.economics.tax_rate else "closure"
+            npv += f" before tax, and {millions(found['npv_after_tax'], digits=1)} after {after}"
+        return f"{self.production_sentence()} Its NPV is {npv}. {self._risk(found)}"
 
     def limits(self) -> pd.DataFrame:
         """The share of each finite upper limit that is used in each period, and whether it or a lower limit binds."""

@@ -37,7 +37,8 @@ def production(problem: Problem, schedule: Schedule, outcome: Outcome) -> pd.Dat
     """Tonnes, metres and mean grades in each period. A grade is 0 in a period without tonnes."""
     mine, stopes = problem.mine, problem.mine.stopes
     in_development_t, sent = mine.segment_ore_t @ schedule.developed, schedule.stockpiled.sum(axis=0)
-    ore_t = stopes["ore_t"].to_numpy(dtype=float) @ schedule.extracted + in_development_t
+    hoisted = schedule.extracted * (1 - mine.ore_loss)
+    ore_t = stopes["ore_t"].to_numpy(dtype=float) @ hoisted + in_development_t
     mined_t = mine.feed_t @ schedule.extracted + in_development_t
     direct_t, piled_t = mine.source_feed_t @ schedule.processed, mine.source_feed_t @ sent
     reclaimed_t = schedule.reclaimed_t.sum(axis=0)
@@ -45,7 +46,7 @@ def production(problem: Problem, schedule: Schedule, outcome: Outcome) -> pd.Dat
         "period": np.arange(1, problem.periods + 1),
         "ore_t": ore_t,
         "dilution_t": mined_t - ore_t,
-        "waste_t": stopes["waste_t"].to_numpy(dtype=float) @ schedule.extracted,
+        "waste_t": stopes["waste_t"].to_numpy(dtype=float) @ hoisted,
         "direct_t": direct_t,
         "stockpiled_t": piled_t,
         "reclaimed_t": reclaimed_t,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoopt.arrays import Floats
 from geoopt.comparison.accounts import Accounts
-from geoopt.schedule.valuation import outcome_of
+from geoopt.schedule.valuation import outcome_of, present_values
 
 CHANGES = (-0.2, -0.1, 0.0, 0.1, 0.2)
 
@@ -30,9 +30,14 @@ def _responses(accounts: Accounts, change: float) -> dict[str, Floats]:
         **(each_price if len(each_price) > 1 else {}),
         "Grade": _of_grade(accounts, change),
         "Recovery": (np.minimum(change, 1 / np.maximum(recovery, 1e-9) - 1) * net).sum(axis=(0, 1)),
-        "Operating cost": -change * (sum(accounts.costs.values()) - accounts.invested),
+        "Operating cost": -change * accounts.operating,
         "Capital": -change * accounts.invested,
     }
+
+
+def haste_to_come(accounts: Accounts) -> float:
+    """What it costs to pay the initial capital that is not yet spent at the start of its periods."""
+    return float(-present_values(accounts.problem, np.zeros(accounts.problem.periods)) @ accounts.is_planned)
 
 
 def sensitivity(accounts: Accounts) -> pd.DataFrame:
@@ -40,20 +45,25 @@ def sensitivity(accounts: Accounts) -> pd.DataFrame:
     problem, cash, columns = accounts.problem, accounts.outcome.cash.mean(axis=0), {}
     for change in CHANGES:
         responses = _responses(accounts, change)
-        npv = {name: (cash + accounts.is_planned * more) @ problem.prices.discount for name, more in responses.items()}
-        npv["Discount rate"] = cash @ (1 + problem.economics.discount_rate * (1 + change)) ** -problem.years
+        npv = {name: problem.prices.present(cash + accounts.is_planned * more) for name, more in responses.items()}
+        npv["Capital"] = npv["Capital"] - change * haste_to_come(accounts)
+        paid, years = accounts.timeline(cash)
+        npv["Discount rate"] = paid @ (1 + problem.economics.discount_rate * (1 + change)) ** -years
         columns[change] = npv
-    return pd.DataFrame(columns).rename_axis("input")
+    return pd.DataFrame(columns, dtype=float).rename_axis("input")
 
 
 def break_even_prices(accounts: Accounts) -> dict[str, float | None]:
-    """Each mean price at which the periods still to come are worth nothing, when all prices move together."""
+    """Each metal's mean price at which the periods still to come are worth nothing, if the other prices hold.
+
+    It is 0 if the other metals pay for the mine without it.
+    """
     problem, sale, found = accounts.problem, accounts.sale, {}
     weights = accounts.is_planned * problem.prices.discount
     exposed = accounts.at_price.mean(axis=1) @ weights
-    share = max(1 - accounts.outcome.cash.mean(axis=0) @ weights / max(exposed.sum(), 1e-9), 0.0)
+    npv = present_values(problem, accounts.outcome.cash.mean(axis=0)) @ accounts.is_planned
     for m in problem.tracked.priced:
         sold = accounts.payable[m].mean(axis=0) * weights
-        price = float(share * sold @ sale.price[m] / sold.sum()) if exposed[m] > 0 else None
+        price = float(max(1 - npv / exposed[m], 0.0) * sold @ sale.price[m] / sold.sum()) if exposed[m] > 0 else None
         found[problem.tracked.each[m].column("break_even_price")] = price
     return found

@@ -26,25 +26,25 @@ def test_costs_that_are_left_out_or_marked_are_named_until_they_are_stated(study
     assert "economics.price_per_oz" not in geoopt.load_study(study_file, {"economics.price_per_oz": 2}).placeholders
     study_file.write_text(with_marks(geoopt.load_study(study_file).settings.to_toml(), named))
     assert set(geoopt.load_study(study_file).placeholders) == set(named)
-    said = " ".join(cautions.unstated(geoopt.load_study(study_file).problem(), named))
-    assert "Missing from the NPV and the IRR: overheads and capital" in said
+    said = next(cautions.unstated(mined(geoopt.load_study(study_file).problem(), S1=1), named))
+    assert "Missing from the NPV and the IRR: overheads and capital" in said.text
 
 
 def test_only_paying_ore_that_the_horizon_cuts_off_is_left():
     problem = tiny([5, 5, 5, 5, 0.5], money={"mining_cost_per_t": 1})
-    assert "with 25% of the paying ore" in next(cautions.ore_left(problem, mined(problem, A=1, B=2, C=3).schedule))
+    assert "with 25% of the paying ore" in next(cautions.ore_left(problem, mined(problem, A=1, B=2, C=3).schedule)).text
     assert not list(cautions.ore_left(problem, mined(problem, A=1, B=2).schedule))
 
 
 def test_a_mill_is_starved_only_between_ramp_up_and_the_tail():
     problem = tiny([5] * 5, adjacent=["AE"], periods=5, processing_t=2000)
-    assert "in 1 of the 3 periods" in next(cautions.starved_mill(mined(problem, A=1, B=1, C=2, D=3, E=3)))
+    assert "in 1 of the 3 periods" in next(cautions.starved_mill(mined(problem, A=1, B=1, C=2, D=3, E=3))).text
     assert not list(cautions.starved_mill(mined(problem, A=1, B=2, C=2, D=3, E=3)))
 
 
 def test_a_restart_at_the_horizon_is_named_unless_idle_years_are_paid_for():
     problem = tiny([5, 5], periods=4)
-    assert "idle for 2 years" in next(cautions.restart_at_horizon(mined(problem, A=1, B=4)))
+    assert "idle for 2 years" in next(cautions.restart_at_horizon(mined(problem, A=1, B=4))).text
     assert not list(cautions.restart_at_horizon(mined(tiny([5, 5], periods=4, money={"fixed_cost": 1}), A=1, B=4)))
 
 
@@ -54,12 +54,12 @@ def test_stopes_under_fill_are_counted_among_stacked_pairs_alone():
     pairs = pd.DataFrame([tuple(pair) for pair in ("AB", "CD", "AC", "BD")], columns=["a", "b"])
     problem = replace(problem, mine=replace(problem.mine, stopes=stopes, adjacency=pairs))
     (said,) = cautions.under_fill(problem, mined(problem, A=1, B=3, D=5, C=7).schedule)
-    assert said.startswith("In 1 of 2 stacked pairs")
+    assert said.text.startswith("In 1 of 2 stacked pairs")
 
 
 def test_a_promise_is_doubted_only_beyond_the_noise():
     plan = mined(tiny([np.tile([3999.0, 4001.0], 10)], money={"discount_rate": 0}), A=1)
-    assert "promise 5.0 M$ for a schedule that earns 4.0 M$" in next(cautions.overpromise("OK", 5e6, plan))
+    assert "promise 5.0 M$ for a schedule that earns 4.0 M$" in next(cautions.overpromise("OK", 5e6, plan)).text
     assert not list(cautions.overpromise("OK", 4.05e6, plan))
 
 

@@ -25,20 +25,20 @@ def planned(problem, text=THREE_YEARS):
 
 
 def test_tax_worked_by_hand():
-    """Capital of 3,000 and a decline of 600 are written off over four years, and the mine works for three."""
+    """Capital of 3,000 and a decline of 600 are written off within the three years that the mine works."""
     money = {"capital_cost": [3000], "tax_rate": 0.3, "depreciation_years": 4, "closure_cost": 500}
     money["development_cost_per_m"] = FREE["development_cost_per_m"] | {"capital": 60}
     problem = tiny([0.5, 2, 4], [("d", "capital", "1", 10)], money=money, periods=3)
     rows = "1 develop d 1;" + "".join(f"{t} extract {s} 1; {t} process {s} 1;" for t, s in enumerate("ABC", 1))
     plan = planned(problem, rows)
-    # Profit is 500 − 900, 2,000 − 900 and 4,000 − 1,800. The first year's loss of 400 shelters the second.
+    # Profit is 500, 2,000 and 4,000, less 1,200 each. The first year's loss of 700 shelters the second.
     table = plan.accounts.tax_table()
-    assert table["depreciation"].tolist() == pytest.approx([900, 900, 1800, 0])
-    assert table["tax"].tolist() == pytest.approx([0, 210, 660, 0])
-    cash, figures = np.array([-3100, 1790, 3340, -500]), plan.figures()
+    assert table["depreciation"].tolist() == pytest.approx([1200, 1200, 1200, 0])
+    assert table["tax"].tolist() == pytest.approx([0, 30, 840, 0])
+    cash, figures = np.array([-3100, 1970, 3160, -500]), plan.figures()
     assert figures["npv_after_tax"] == pytest.approx(cash @ 1.25 ** -np.arange(1.0, 5))
     assert cash @ (1 + figures["irr_after_tax"]) ** -np.arange(1.0, 5) == pytest.approx(0, abs=1e-6)
-    assert (figures["peak_funding"], figures["payback_years_after_tax"]) == pytest.approx((3100, 2 + 1310 / 3340))
+    assert (figures["peak_funding"], figures["payback_years_after_tax"]) == pytest.approx((3100, 2 + 1130 / 3160))
     assert figures["npv"] == pytest.approx(-3100 / 1.25 + 2000 / 1.25**2 + 4000 / 1.25**3)
 
 
@@ -93,9 +93,7 @@ def test_sensitivity_is_the_plan_priced_again():
     assert table.loc["Discount rate", 0.2] == pytest.approx(
         npv(economics=money.model_copy(update={"discount_rate": 0.096}))
     )
-    share = plan.figures()["break_even_price_cu"] / 4
-    gold = tuple(share * price for price in problem.metals["au"].price_per_oz)
-    assert npv(metals=metals(cu={"price_per_lb": 4 * share}, au={"price_per_oz": gold})) == pytest.approx(0, abs=1e-3)
+    assert npv(metals=metals(cu={"price_per_lb": plan.figures()["break_even_price_cu"]})) == pytest.approx(0, abs=1e-3)
 
 
 def test_the_headline_says_whether_prices_vary():
