@@ -12,6 +12,7 @@ from geoopt.comparison.years import is_shown_by_year, sum_by_year
 from geoopt.elements import label_of
 from geoopt.estimation.classes import USUAL_INTERVAL
 from geoopt.report.chart import chart, grid
+from geoopt.report.headline import CAUSES
 from geoopt.report.style import BLUE, INK, ORANGE, SKY, VERMILION, by_period, shared_legend
 from geoopt.schedule.valuation import life
 
@@ -29,11 +30,11 @@ def _npv_ranges(comparison: Comparison) -> pd.DataFrame:
 def npv_risk(table: pd.DataFrame, axes: Any) -> None:
     """The chance that the NPV before tax is below each amount."""
     ax = axes[0]
-    lines = {"prices_and_grades": ("Prices and grades vary", VERMILION), "grades": ("Only grades vary", BLUE)}
+    lines = {"prices_and_grades": ("The whole risk", VERMILION), "grades": ("The ore alone", BLUE)}
     for column in table.columns[:0:-1]:
         ax.plot(table[column] / 1e6, 100 * table["chance"], label=lines[column][0], color=lines[column][1])
     ax.axvline(0, color=INK, linewidth=0.6)
-    ax.set(xlabel="NPV (M$)", ylabel="Chance below (%)", ylim=(0, 100))
+    ax.set(xlabel="NPV before tax (M$)", ylabel="Chance below (%)", ylim=(0, 100))
     ax.legend(loc="best")
 
 
@@ -50,13 +51,26 @@ def npv_sensitivity(table: pd.DataFrame, axes: Any) -> None:
         ax.barh(table["input"], table[column] / 1e6 - base, 0.65, left=base, color=colour, label=label)
     ax.axvline(base, color=INK, linewidth=0.6)
     ax.use_sticky_edges = False
-    ax.set_xlabel("NPV (M$)")
+    ax.set_xlabel("NPV before tax (M$)")
     ax.legend(loc="lower right")
+
+
+def _variance(comparison: Comparison) -> pd.DataFrame | None:
+    shares = pd.Series(comparison.variance_shares()).rename(CAUSES).sort_values()
+    return shares.rename_axis("cause").reset_index(name="share") if len(shares) > 1 and shares.any() else None
+
+
+@chart(_variance, lambda table: grid()(table) | {"size": (4.5, 2.7)})
+def npv_variance(table: pd.DataFrame, axes: Any) -> None:
+    """The share of the variance of the NPV that each cause would give by itself."""
+    bars = axes[0].barh(table["cause"].str.capitalize(), 100 * table["share"], 0.65, color=BLUE)
+    axes[0].bar_label(bars, fmt="{:.1f}", padding=2)
+    axes[0].set(xlabel="Share of the variance (%)", xlim=(0, 112))
 
 
 def _fans(comparison: Comparison) -> pd.DataFrame | None:
     plan = comparison.plan()
-    if (risk := plan.price_risk) is None:
+    if (risk := plan.price_risk) is None or not plan.problem.price_model:
         return None
     problem, metals, cash, step = plan.problem, plan.problem.tracked, risk.cash(), "period"
     prices = {
@@ -98,7 +112,7 @@ def price_fans(table: pd.DataFrame, axes: Any) -> None:
 
 def _closing(comparison: Comparison) -> pd.DataFrame | None:
     plan = comparison.plan()
-    if (risk := plan.price_risk) is None:
+    if (risk := plan.price_risk) is None or not plan.problem.price_model:
         return None
     problem, metals = plan.problem, plan.problem.tracked
     price, label = np.full(problem.periods, 100.0), "Prices (% of the study's)"

@@ -13,9 +13,11 @@ from geoopt.comparison.plan import Plan
 from geoopt.comparison.years import year_of
 from geoopt.elements import GRAMS_IN, GRAMS_PER_TONNE_IN
 from geoopt.mine.settings import KINDS
+from geoopt.schedule.valuation import life
 
 CASH_FLOW, INPUTS = "Cash flow", "Inputs"
 _NOT_SUMMED = ("year", "actual", "cash_flow_p10", "cash_flow_p90")
+_OF_TAX = ("tax_rate", "depreciation_years", "working_capital_months", "closure_cost")
 
 
 class Live(NamedTuple):
@@ -106,24 +108,46 @@ def _of_costs(plan: Plan) -> tuple[dict[str, Floats], dict[str, Floats], dict[st
     return amounts, terms, formulas | {"development_cost": "+".join(f"[{k}_m]*[{k}_cost_per_m]" for k in KINDS)}
 
 
+def _of_the_project(plan: Plan) -> tuple[dict[str, Floats], dict[str, Floats], dict[str, str]]:
+    """The same for the capital and the overheads. Named items are in them, with their contingency."""
+    problem, prices, costs = plan.problem, plan.problem.prices, plan.accounts.costs
+    amounts = {"is_open": (np.arange(problem.periods) < life(plan.schedule)).astype(float)}
+    terms = {"fixed_per_period": prices.fixed - prices.sustaining}
+    formulas = {"fixed_cost": "[is_open]*[fixed_per_period]"}
+    if "sustaining" in costs:
+        terms["sustaining_per_period"] = prices.sustaining
+        formulas["sustaining_cost"] = "[is_open]*[sustaining_per_period]"
+    if "initial" in costs:
+        amounts["share_built"] = prices.initial / prices.initial.sum()
+        terms["initial_capital"] = problem.each_period(float(prices.initial.sum()))
+        formulas["initial_cost"] = "[share_built]*[initial_capital]"
+    return amounts, terms, formulas
+
+
 class LiveModel:
     """A term that is the same in every period has one cell among the ``inputs``, and any other a column."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan, problem, flow = plan, plan.problem, plan.cash_flow()
         (of_sale, selling), (amounts, of_work, working) = _of_metals(plan), _of_costs(plan)
+        spans, of_project, building = _of_the_project(plan)
         rates = {
             "royalty": plan.accounts.sale.royalty,
             "discount_rate": problem.each_period(problem.economics.discount_rate),
         }
-        terms = of_sale | of_work | rates
+        if plan.accounts.after_tax:
+            rates |= {name: problem.each_period(getattr(problem.economics, name)) for name in _OF_TAX}
+        terms = of_sale | of_work | of_project | rates
         self._single = {name: float(values[0]) for name, values in terms.items() if not np.ptp(values)}
         varying = {name: values for name, values in terms.items() if name not in self._single}
-        self._table = flow.assign(year=year_of(problem) + 1, years_elapsed=problem.years, **amounts, **varying)
-        self._formulas = selling | working
+        self._table = flow.assign(year=year_of(problem) + 1, years_elapsed=problem.years, **amounts, **spans, **varying)
+        self._formulas = selling | working | building
         self._formulas["royalty_cost"] = "([revenue]-[selling_cost])*[royalty]"
         self._formulas["cash_flow"] = "[revenue]-SUM([selling_cost]:[capital_cost])"
-        self._formulas["discounted_cash_flow"] = "[cash_flow]/(1+[discount_rate])^[years_elapsed]"
+        sooner = (
+            f"-[initial_cost]*((1+[discount_rate])^{float(problem.years[0])!r}-1)" if "initial_cost" in flow else ""
+        )
+        self._formulas["discounted_cash_flow"] = f"([cash_flow]{sooner})/(1+[discount_rate])^[years_elapsed]"
 
     def _letter(self, name: str) -> str:
         return str(xl_col_to_name(list(self._table).index(name)))
@@ -155,6 +179,49 @@ class LiveModel:
         for name, formula in self._formulas.items():
             cells = ["=" + re.sub(r"\[(\w+)\]", partial(self._cell, row + 2), formula) for row in range(len(table))]
             table[name] = pd.Series(map(Live, cells, table[name]), table.index, object)
+        return table
+
+    def _tax_formulas(self, row: int) -> dict[str, str]:
+        """For one row of the sheet Tax, whose columns are those of ``Accounts.tax_table``."""
+        problem, is_past = self._plan.problem, row > len(self._table) + 1
+
+        def flow(*names: str) -> str:
+            return "+".join(f"'{CASH_FLOW}'!{self._letter(name)}{row}" for name in names if name in self._table)
+
+        def stated(name: str) -> str:
+            return f"{INPUTS}!$B${list(self._single).index(name) + 3}"
+
+        capital = f"{flow('initial_cost', 'sustaining_cost', 'capital_cost')}+{flow('capital_m')}*"
+        capital += stated("capital_cost_per_m") if "capital_cost_per_m" in self._single else flow("capital_cost_per_m")
+        operating = f"SUM({flow('development_cost')}:{self._letter('capital_cost')}{row})-C{row}"
+        last, step = life(self._plan.schedule), float(problem.years[0])
+        is_open, owed = row - 1 <= last, float(self._plan.accounts.owed_fill[-1]) if is_past else 0.0
+        left = f"(L$2:L{row}-A{row}+A$2:A{row})"  # The periods over which each earlier outlay is still written off.
+        sooner = f"-{flow('initial_cost')}*((1+{stated('discount_rate')})^{step!r}-1)"
+        return {
+            "cash_flow": "0" if is_past else flow("cash_flow"),
+            "invested": "0" if is_past else capital,
+            "written_off_over": f"MAX(1,MIN({stated('depreciation_years')}/{step!r},{last}-A{row}+1))",
+            "depreciation": f"SUMPRODUCT(C$2:C{row}/L$2:L{row}*(ABS({left})-ABS({left}-1)+1)/2)",
+            "closure_cost": f"{stated('closure_cost') if last and row - 2 == last else 0}+{owed!r}",
+            "tied_up": f"({operating})*{stated('working_capital_months')}/{problem.limits.period_months!r}"
+            if is_open
+            else "0",
+            "working_capital": f"F{row}-N(F{row - 1})",
+            "profit_so_far": f"N(H{row - 1})+B{row}+C{row}-D{row}-E{row}",
+            "tax": f"{stated('tax_rate')}*(MAX(0,H$1:H{row})-MAX(0,H$1:H{row - 1}))",
+            "cash_flow_after_tax": f"B{row}-E{row}-G{row}-I{row}",
+            "discounted": f"(J{row}{sooner if 'initial_cost' in self._table and not is_past else ''})"
+            f"/(1+{stated('discount_rate')})^(A{row}*{step!r})",
+        }
+
+    def tax(self) -> pd.DataFrame | None:
+        """The mean cash flow from before tax to after it. Tax on the mean may differ from the mean of the tax."""
+        if (table := self._plan.accounts.tax_table()) is None:
+            return None
+        formulas = [self._tax_formulas(row + 2) for row in range(len(table))]
+        for name in formulas[0]:
+            table[name] = pd.Series(map(Live, (f"={own[name]}" for own in formulas), table[name]), table.index, object)
         return table
 
     def years(self) -> pd.DataFrame:

@@ -4,11 +4,24 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from geoopt.comparison.comparison import Comparison
 from geoopt.comparison.plan import Plan
 from geoopt.comparison.statistics import listed, millions
+from geoopt.comparison.unit_costs import main_metal
 from geoopt.economics.metals import Metals
+from geoopt.schedule.valuation import still_to_come
 
 _MOST_DRIVERS = 3
+_LEAST_SHARE = 0.005  # of the variance; less would be shown as 0%
+CAUSES = {
+    "price": "prices",
+    "grade": "grades",
+    "shape": "the bodies' shapes",
+    "capital": "capital",
+    "operating": "operating costs",
+    "recovery": "recovery",
+    "both": "these together",
+}
 
 
 class Row(NamedTuple):
@@ -28,26 +41,26 @@ _PLAN_ROWS = {
     "life_years": Row("Life (years)", digits=1),
     "cost_per_oz": Row("All costs ($/oz)"),
     "cost_per_t": Row("All costs ($/t milled)"),
-    "npv": Row("NPV, mean (M$)", 1e-6, 1),
-    "npv_p10": Row("NPV, P10 (M$)", 1e-6, 1),
-    "npv_p90": Row("NPV, P90 (M$)", 1e-6, 1),
-    "chance_of_loss": Row("Chance of a loss (%)", 100),
-    "irr": Row("IRR (% a year)", 100),
-    "payback_years": Row("Payback (years)", digits=1),
+    "npv": Row("NPV before tax (M$)", 1e-6, 1),
+    "npv_p10": Row("Before tax, ore alone: P10 (M$)", 1e-6, 1),
+    "npv_p90": Row("Before tax, ore alone: P90 (M$)", 1e-6, 1),
+    "chance_of_loss": Row("Before tax, ore alone: a loss (%)", 100),
+    "irr": Row("IRR before tax (% a year)", 100),
+    "payback_years": Row("Payback before tax (years)", digits=1),
     "peak_funding": Row("Peak funding (M$)", 1e-6, 1),
     "npv_after_tax": Row("NPV after tax (M$)", 1e-6, 1),
-    "npv_after_tax_p10": Row("NPV after tax, P10 (M$)", 1e-6, 1),
-    "npv_after_tax_p90": Row("NPV after tax, P90 (M$)", 1e-6, 1),
+    "npv_after_tax_p10": Row("After tax, ore alone: P10 (M$)", 1e-6, 1),
+    "npv_after_tax_p90": Row("After tax, ore alone: P90 (M$)", 1e-6, 1),
     "irr_after_tax": Row("IRR after tax (% a year)", 100),
     "payback_years_after_tax": Row("Payback after tax (years)", digits=1),
-    "remaining_npv": Row("NPV still to come (M$)", 1e-6, 1),
+    "remaining_npv": Row("Still to come, before tax (M$)", 1e-6, 1),
 }
 PRICE_RISK_ROWS = {
-    "npv_p10": Row("With price risk: P10 (M$)", 1e-6, 1),
-    "npv_p50": Row("With price risk: P50 (M$)", 1e-6, 1),
-    "npv_p90": Row("With price risk: P90 (M$)", 1e-6, 1),
-    "chance_of_loss": Row("With price risk: a loss (%)", 100),
-    "closing_value": Row("The right to close (M$)", 1e-6, 1),
+    "npv_p10": Row("Before tax, whole risk: P10 (M$)", 1e-6, 1),
+    "npv_p50": Row("Before tax, whole risk: P50 (M$)", 1e-6, 1),
+    "npv_p90": Row("Before tax, whole risk: P90 (M$)", 1e-6, 1),
+    "chance_of_loss": Row("Before tax, whole risk: a loss (%)", 100),
+    "closing_value": Row("The right to close, before tax (M$)", 1e-6, 1),
 }
 
 
@@ -59,19 +72,27 @@ def metal_rows(metals: Metals) -> dict[str, Row]:
     return grades | {metal.payable_column: Row(f"{metal.label} payable ({metal.sold_by})") for metal in metals.sold}
 
 
-def plan_rows(metals: Metals) -> dict[str, Row]:
+def plan_rows(plan: Plan) -> dict[str, Row]:
     """How each of a plan's figures is shown."""
-    rows = _PLAN_ROWS | metal_rows(metals)
+    metals = plan.problem.tracked
+    rows, main = _PLAN_ROWS | metal_rows(metals), metals.each[main_metal(plan.accounts)]
+    per, digits = f"$/{main.sold_by}" + (f" {main.label}" if main.name else ""), 2 if main.sold_by == "lb" else 0
+    rows["cash_cost"] = Row(f"Cash cost ({per})", digits=digits)
+    rows["all_in_sustaining_cost"] = Row(f"All-in sustaining cost ({per})", digits=digits)
     for metal in metals:
         rows[metal.column("revenue")] = Row(f"{metal.label} revenue (M$)", 1e-6, 1)
-        label = f"Break-even {metal.label if metal.name else 'price'} ($/{metal.sold_by})"
+        rows[metal.column("concentrate_t")] = Row(f"{metal.label} concentrate (kt)", 1e-3)
+        label = f"Break-even {metal.label if metal.name else 'price'}, before tax ($/{metal.sold_by})"
         rows[metal.column("break_even_price")] = Row(label, digits=2 if metal.sold_by == "lb" else 0)
+    if not plan.problem.economics.tax_rate:
+        for name, row in rows.items():
+            rows[name] = row._replace(label=row.label.replace("fter tax", "fter closure"))
     return rows
 
 
 def labelled(plan: Plan) -> list[tuple[Row, float | None]]:
     """Every figure of a plan, with its row."""
-    rows, risk = plan_rows(plan.problem.tracked), plan.price_risk.figures if plan.price_risk else {}
+    rows, risk = plan_rows(plan), plan.price_risk.figures if plan.price_risk else {}
     found = [(rows[name], value) for name, value in plan.figures().items()]
     return found + [(PRICE_RISK_ROWS[name], value) for name, value in risk.items()]
 
@@ -80,21 +101,52 @@ def plan_table(plan: Plan) -> pd.DataFrame:
     return pd.DataFrame([(row.label, row.text(value)) for row, value in labelled(plan)], columns=["The plan", "Value"])
 
 
+def _deciding(plan: Plan) -> list[str]:
+    """The figures by which a plan is taken or left, but for its range."""
+    money = plan.problem.economics
+    taxed = "_after_tax" if money.tax_rate or money.closure_cost or money.working_capital_months else ""
+    main = plan.problem.tracked.each[main_metal(plan.accounts)]
+    npv = list(dict.fromkeys([f"npv{taxed}", "npv"]))
+    return [*npv, f"irr{taxed}", "peak_funding", main.column("break_even_price")]
+
+
 def key_figures(plan: Plan) -> list[tuple[str, str]]:
-    """The label and the text of the few figures by which a plan is taken or left."""
-    found, metals = plan.figures(), plan.problem.tracked
-    rows, risk = plan_rows(metals), plan.price_risk.figures if plan.price_risk else found
-    taxed, of = "_after_tax" if "npv_after_tax" in found else "", "" if plan.price_risk else ", grades only"
+    """The label and the text of the few figures on the first screen."""
+    found, rows = plan.figures(), plan_rows(plan)
+    risk, of = (plan.price_risk.figures, "") if plan.price_risk else (found, ", ore alone")
     ends = " to ".join(rows["npv"].text(risk[name]) for name in ("npv_p10", "npv_p90"))
-    spread = [(f"P10 to P90{of} (M$)", ends), (f"Chance of a loss{of}", f"{risk['chance_of_loss']:.0%}")]
-    richest = metals.each[int(plan.accounts.at_price.sum(axis=(1, 2)).argmax())]
-    names = [f"npv{taxed}", f"irr{taxed}", "peak_funding", richest.column("break_even_price")]
-    first, *others = [(rows[name].label, rows[name].text(found.get(name))) for name in names]
-    return [first, *spread, *others]
+    spread = [(f"P10 to P90 before tax{of} (M$)", ends)]
+    spread.append((f"Chance of a loss before tax{of}", f"{risk['chance_of_loss']:.0%}"))
+    *values, irr, funding, price = [(rows[name].label, rows[name].text(found.get(name))) for name in _deciding(plan)]
+    return [*values, *spread, irr, funding, price]
 
 
-def drivers(plan: Plan) -> list[str]:
+def other_figures(plan: Plan) -> list[tuple[str, str]]:
+    """Those that neither the first screen nor the section on risk has."""
+    metals, rows = plan.problem.tracked, plan_rows(plan)
+    shown = {*_deciding(plan), *metal_rows(metals), "stopes", "milled_t", "life_years", "chance_of_loss"}
+    found = {name: value for name, value in plan.figures().items() if not name.endswith(("_p10", "_p90"))}
+    return [(rows[name].label, rows[name].text(value)) for name, value in found.items() if name not in shown]
+
+
+def decision(plan: Plan) -> str:
+    """Whether the project pays, in a few words."""
+    taxed, prices, rate = plan.accounts.after_tax, plan.problem.prices, plan.problem.economics.discount_rate
+    if plan.problem.through:
+        pays = still_to_come(plan.problem, plan.outcome.cash.mean(axis=0)) > 0
+        return (
+            f"The rest of the mine's life {'pays' if pays else 'does not pay'} before tax, at {100 * rate:g}% a year."
+        )
+    pays = (taxed or plan.outcome).npv.mean() > 0
+    when = "after tax and closure" if plan.problem.economics.tax_rate else "before tax"
+    if pays and not prices.unavoidable:
+        return f"The mine covers its running costs {when}. Whether it pays depends on its capital, which is not stated."
+    return f"The project {'pays' if pays else 'does not pay'} {when}, at the study's prices and {100 * rate:g}% a year."
+
+
+def drivers(comparison: Comparison) -> list[str]:
     """What the value hangs on, in plain words."""
+    plan = comparison.plan()
     npv = plan.sensitivity()
     lost = (npv[0.0] - npv[[-0.1, 0.1]].min(axis=1)).drop(index=npv.filter(like=" price", axis=0).index)
     alike: dict[str, list[str]] = {}
@@ -102,10 +154,16 @@ def drivers(plan: Plan) -> list[str]:
         alike.setdefault(millions(dollars, digits=1), []).append(str(name).lower())
     costs = [f"{dollars} in the {listed(sorted(names), 'or')}" for dollars, names in alike.items()]
     said = [f"A change of 10% for the worse costs {'; '.join(costs[:_MOST_DRIVERS])}."]
-    if plan.price_risk:
-        shares, closing = plan.price_risk.variance_shares(), millions(plan.price_risk.closing.value, digits=1)
-        said.append(
-            f"Price makes {shares['price']:.1%} of the variance of the NPV, grade {shares['grade']:.1%}, and the two "
-            f"together {shares['both']:.1%}. The right to close early adds {closing}."
-        )
+    shares = sorted(comparison.variance_shares().items(), key=lambda item: -item[1])
+    told = [f"{share:.0%} from {CAUSES[name]}" for name, share in shares if share >= _LEAST_SHARE]
+    if told and len(shares) > 1:
+        said.append(f"The variance of the NPV is {listed(told)}.")
+    if plan.problem.price_model and plan.price_risk:
+        closing, now = plan.price_risk.closing, plan.problem.through
+        if closing.chance[now] == 1:
+            said.append(
+                f"Even with the right to close early, it is better {'to close now' if now else 'not to build'}."
+            )
+        else:
+            said.append(f"The right to close early adds {millions(closing.value, digits=1)}.")
     return said

@@ -19,17 +19,19 @@ from geoopt.report import (
     design,
     exposure,
     geology,
+    glance,
     layout,
     perspective,
     plan,
     production,
+    resource,
     risk,
     sections,
     sequence,
     stability,
 )
 from geoopt.report.chart import Chart
-from geoopt.report.headline import drivers, key_figures
+from geoopt.report.headline import decision, drivers, key_figures, other_figures
 from geoopt.report.metals import for_each_metal, single
 from geoopt.report.scene import plotly_script, scene
 from geoopt.report.tables import all_tables, cautions_of, conclusions, spreadsheet_csv, table_files
@@ -50,14 +52,15 @@ _OF_A_METAL = (
 )
 
 
-_OF_ONE_PLAN = ("first", "plan", "plants", "prices", "known", "actuals")
-_OF_THE_MINE = ("bodies", "layout", "stability")
+_OF_ONE_PLAN = ("first", "drivers", "feed", "plan", "plants", "prices", "known", "actuals")
+_OF_THE_MINE = ("bodies", "resource", "layout", "stability")
 
 
 def charts_of_grades(grades: Estimate) -> dict[str, list[Chart]]:
     """By section of the report: the figures that need no schedule."""
     return {
         "bodies": [bodies.body_plan, bodies.body_sections],
+        "resource": [resource.resource_curves, resource.resource_classes],
         "layout": [layout.development_layout],
         "stability": [stability.stability_graph],
         "design": [design.design_sections, design.design_cutoffs, design.design_chances],
@@ -72,7 +75,9 @@ def charts_of_grades(grades: Estimate) -> dict[str, list[Chart]]:
 
 def _charts_of_schedules(grades: Estimate) -> dict[str, list[Chart]]:
     return {
-        "first": [exposure.npv_risk, exposure.npv_sensitivity],
+        "first": [glance.the_mine, exposure.npv_risk],
+        "drivers": [exposure.npv_sensitivity, exposure.npv_variance],
+        "feed": [resource.resource_to_feed],
         "prices": [exposure.price_fans, exposure.closing_price],
         "known": [exposure.metal_known],
         "plan": [plan.cash_flow, plan.limits_used],
@@ -155,7 +160,7 @@ def draw(
 
 
 def _tables_of(grades: Estimate) -> dict[str, pd.DataFrame]:
-    return bodies.body_tables(grades) | stability.stability_tables(grades)
+    return bodies.body_tables(grades) | resource.statement_tables(grades) | stability.stability_tables(grades)
 
 
 def _page_and_workbook(
@@ -170,7 +175,9 @@ def _page_and_workbook(
             conclusions=conclusions(comparison),
             cautions=cautions_of(comparison),
             key_figures=key_figures(comparison.plan()),
-            drivers=drivers(comparison.plan()),
+            drivers=drivers(comparison),
+            decision=decision(comparison.plan()),
+            other_figures=other_figures(comparison.plan()),
             about=comparison.about,
             figures={section: embedded(charts, drawn) for section, charts in by_section.items()},
             tables=tables | _tables_of(comparison.grades),

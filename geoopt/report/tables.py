@@ -12,7 +12,7 @@ from geoopt.comparison.comparison import Comparison
 from geoopt.comparison.plan import Plan
 from geoopt.comparison.years import sum_by_year
 from geoopt.economics.metals import Metals
-from geoopt.elements import suffixed
+from geoopt.elements import content_unit, suffixed
 from geoopt.estimation.estimate import LABELS
 from geoopt.mine.classes import CLASS
 from geoopt.notes import about, is_warning, merged
@@ -109,6 +109,13 @@ def plant_table(plan: Plan) -> pd.DataFrame:
         margin = plan.accounts.net[q].sum() - route.cost_t @ treated.feed_t
         rows.append(row | {"Return less processing (M$)": _money(margin, 1)})
     return pd.DataFrame(rows)
+
+
+def feed_table(steps: pd.DataFrame, metals: Metals) -> pd.DataFrame:
+    columns = {"Step": steps["step"], "Tonnes": steps["tonnes"].map("{:,.0f}".format)}
+    for metal in metals.sold:
+        columns[f"{metal.label} ({content_unit(metal.unit)})"] = steps[metal.column("content")].map("{:,.0f}".format)
+    return pd.DataFrame(columns)
 
 
 def sensitivity_table(comparison: Comparison) -> pd.DataFrame:
@@ -220,6 +227,8 @@ def all_tables(comparison: Comparison) -> dict[str, pd.DataFrame]:
     }
     if (plan := comparison.plan()).problem.plants or plan.problem.tracked.has_curve:
         tables["plants"] = plant_table(plan)
+    if (steps := comparison.resource_to_feed()) is not None:
+        tables["resource_to_feed"] = feed_table(steps, plan.problem.tracked)
     tables["stopes"] = stope_table(comparison).reset_index()
     if (classes := comparison.classes()) is not None:
         tables["stopes"][CLASS] = classes.to_numpy()

@@ -69,7 +69,7 @@ def _saved(sheets: Mapping[str, pd.DataFrame]) -> bytes:
 
 def _figures(plan: Plan, model: LiveModel) -> pd.DataFrame:
     """Only the mean NPV follows the inputs. The other figures need the realizations."""
-    npv = plan_rows(plan.problem.tracked)["npv"]
+    npv = plan_rows(plan)["npv"]
     scaled = [(row, None if value is None else value * row.scale) for row, value in labelled(plan)]
     rows = [(row.label, model.npv(row.scale) if row == npv else value) for row, value in scaled]
     note = "The mean NPV follows the sheet Inputs. The other figures, and any P10 or P90, stay as geoopt found them."
@@ -86,7 +86,7 @@ def workbook(comparison: Comparison) -> bytes:
         CASH_FLOW: model.cash_flow(),
         "Years": model.years() if plan.problem.limits.period_months < 12 else None,
         "Plants": plan.plants() if plan.problem.plants else None,
-        "Tax": plan.accounts.tax_table(),
+        "Tax": model.tax(),
         "Sensitivity": plan.sensitivity().rename(columns="NPV at {:+.0%}".format).reset_index(),
         "Classes": comparison.by_class(),
         "Activities": plan.activities(),

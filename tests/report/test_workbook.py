@@ -11,10 +11,11 @@ import pandas as pd
 import pytest
 
 import geoopt
+from geoopt.comparison.plan import Plan
 from geoopt.estimation.estimate import bare_accounts
 from geoopt.report.workbook import workbook
 from geoopt.schedule.valuation import outcome_of
-from tests.builders import exact, random_problem, with_metals, with_plants, working
+from tests.builders import exact, random_problem, with_metals, with_plants, worked, working
 
 
 def recalculated(content, folder, **inputs):
@@ -61,5 +62,19 @@ def test_the_formulas_give_the_npv_and_follow_a_new_price(tmp_path, metals, plan
     else:
         typed = {"price_per_oz": 3100.0}
         dearer = replace(problem, economics=problem.economics.model_copy(update=typed))
-    npv = recalculated(content, tmp_path, **typed)["Plan"].set_index("Figure")["Value"]["NPV, mean (M$)"]
+    npv = recalculated(content, tmp_path, **typed)["Plan"].set_index("Figure")["Value"]["NPV before tax (M$)"]
     assert 1e6 * npv == pytest.approx(outcome_of(dearer, result.schedule).values.replayed_npv, rel=1e-9)
+
+
+@pytest.mark.slow
+def test_the_formulas_give_the_npv_after_construction_tax_and_closure(tmp_path):
+    result = geoopt.optimize(problem := worked(), geoopt.Effort(work=1))
+    grades = geoopt.Estimate(problem.mine, {"realizations": problem.grades})
+    content = workbook(geoopt.Comparison(grades, {"stochastic": result}))
+    terms = {"tax_rate": 0.4, "closure_cost": 900.0, "working_capital_months": 1.0, "depreciation_years": 2.5}
+    for typed in ({}, terms | {"initial_capital": 700.0}):
+        changed = replace(problem, economics=problem.economics.model_copy(update=typed))
+        typed["initial_capital"] = changed.economics.initial_capital + 500  # The cell has the named item too.
+        figures, sheets = Plan(changed, result.schedule).figures(), recalculated(content, tmp_path, **typed)
+        assert sheets["Inputs"]["Value"][0] == pytest.approx(figures["npv"], rel=1e-9)
+        assert sheets["Tax"]["discounted"].sum() == pytest.approx(figures["npv_after_tax"], rel=1e-9)
