@@ -9,8 +9,9 @@ from typing import Any
 import tomli_w
 
 from geoopt.errors import GeooptWarning
+from geoopt.study.document import with_changes
 from geoopt.study.placeholders import MARK
-from geoopt.study.settings import StudySettings, with_changes
+from geoopt.study.settings import StudySettings
 from geoopt.study.study import Study, study_of
 
 UNFINISHED = "# This study is not finished."
@@ -102,7 +103,7 @@ class Draft:
         for key in (key for key in table if key not in inner):
             remark = self.remarks.get(f"{name}.{key}")
             yield f"{_as_key(key)} = {_as_toml(table[key])}" + (f"  # {remark}" if remark else "")
-        yield from _ADVICE.get(name, ())
+        yield from (line for line in _ADVICE.get(name, ()) if line.split()[1] not in table)
         for key, value in inner.items():
             yield from self._section(f"{name}.{_as_key(key)}", value)
 

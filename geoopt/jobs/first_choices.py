@@ -105,7 +105,8 @@ def _choose_domains(draft: Draft, study: Study, cutoff: float) -> None:
     if not ore:
         draft.notes.append("No logged code marks the ore, so the assays do. [samples] domains would overrule that.")
     elif others := sorted(set(study.domains) - set(ore)):
-        draft.set("samples.domains", ore, f"The ore. The others ({', '.join(others)}) only dilute it.")
+        named = ", ".join("core with no code" if name == UNLABELLED else name for name in others)
+        draft.set("samples.domains", ore, f"The ore. The others ({named}) only dilute it.")
 
 
 def _at_cutoff(study: Study, cutoff: float) -> Methods:
@@ -122,9 +123,9 @@ def _choose_design(draft: Draft, study: Study, geology: Geology | None, cutoff: 
         assert geology is not None
         ore_m3 = rough_ore_m3(geology, cutoff)
     larger = max((ore_m3 / largest_stope_m3(design) / (_ROOM_FOR_STOPES * MOST_STOPES)) ** (1 / 3), 1.0)
-    if study.settings.metals or draft.has("design.cutoff_value"):
+    if study.settings.metals and not draft.has("design.cutoff_value"):
         draft.notes.append(f"The cut-off is the break-even value at the costs below, now {cutoff:.0f} $/t.")
-    else:
+    elif not draft.has("design.cutoff_value"):
         draft.set(
             "design.cutoff_grade", cutoff, "Break-even at the costs below. geoopt scope searches for a better one."
         )

@@ -13,8 +13,8 @@ from geoopt.jobs.first_choices import choose_money, size_mine
 from geoopt.jobs.naming import doubt_metres, name_files, name_metals
 from geoopt.progress import Progress, silent
 from geoopt.recognition.sources import recognise
+from geoopt.study.document import parse_toml, study_text
 from geoopt.study.placeholders import is_open, marked, open_choices
-from geoopt.study.settings import parse_toml, study_text
 
 _MOST_FAULTS = 30
 

@@ -1,11 +1,8 @@
 """The study file's sections."""
 
 import contextlib
-import copy
 import datetime
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import tomli_w
@@ -27,24 +24,17 @@ from geoopt.estimation.settings import Discretization, Kriging, NamedBody, Simul
 from geoopt.files.block_models import BlockOptions
 from geoopt.files.storage import FORMAT_VERSION
 from geoopt.files.tables import columns
-from geoopt.files.tables.cells import decode, read_bytes
 from geoopt.files.tables.options import Files
 from geoopt.learning.settings import Programme, Reviews
-from geoopt.mine.per_period import LISTED_SECTIONS, wrong_lengths
+from geoopt.mine.per_period import wrong_lengths
 from geoopt.mine.sequence import Layout
 from geoopt.mine.settings import Limits, Resource, Risk, Stockpile, Targets
 from geoopt.optimizer.budget import Effort
 from geoopt.schedule.problem import SECTIONS
 from geoopt.scoping.settings import Scoping
 from geoopt.settings import Labels, Positive, Settings, Whole
-from geoopt.sizes import MOST_STUDY_BYTES
 
 _PERIODS: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0)])
-_TOML_HINTS = {
-    "\\": "write paths with / or in single quotes",
-    "“": "use straight quotes",
-    "\xa0": "it holds a no-break space",
-}
 _GRADE_KEYS = ("series", "realization")
 
 
@@ -322,42 +312,3 @@ def rocks_of(settings: StudySettings) -> dict[str, RockMass]:
         with contextlib.suppress(InputError):
             rocks |= {name: rock} if (rock := _rock_of(body, settings.rock)) else {}
     return rocks
-
-
-def study_text(path: Path) -> str:
-    return decode(read_bytes(path, MOST_STUDY_BYTES), str(path))
-
-
-def parse_toml(path: Path, text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hints = [hint for sign, hint in _TOML_HINTS.items() if sign in text]
-        raise InputError("; ".join([f"{path}: {error}", *hints])) from None
-
-
-def with_changes(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy with dotted keys set, as ``{"stockpiles.1.capacity_t": 5e4}``. None removes a key."""
-    document = copy.deepcopy(document)
-    for dotted, value in changes.items():
-        *parents, last = dotted.split(".")
-        section: Any = document
-        for part in parents:
-            if isinstance(section, list):
-                if not (part.isdigit() and 1 <= int(part) <= len(section)):
-                    raise InputError(f"{dotted}: {part} should be a position from 1 to {len(section)}")
-                section = section[int(part) - 1]
-                continue
-            inner = section.setdefault(part, {})
-            is_limit = not isinstance(inner, dict | list) or (
-                isinstance(inner, list) and last in ("min", "max") and part not in (*LISTED_SECTIONS, "costs")
-            )
-            section[part] = inner = {"max": inner} if is_limit else inner
-            section = inner
-        if not isinstance(section, dict):
-            raise InputError(f"{dotted}: give a position and a key, as in stockpiles.1.capacity_t")
-        if value is None:
-            section.pop(last, None)
-        else:
-            section[last] = value
-    return document

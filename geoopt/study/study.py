@@ -29,10 +29,11 @@ from geoopt.mine.solids import Solid
 from geoopt.notes import is_warning
 from geoopt.schedule.actuals import Actuals
 from geoopt.schedule.problem import Problem, problem_of
+from geoopt.study.document import parse_toml, study_text, with_changes
 from geoopt.study.inputs import Inputs
 from geoopt.study.metal_faults import faults_of_metals
 from geoopt.study.placeholders import open_choices, placeholders
-from geoopt.study.settings import StudySettings, parse_toml, rocks_of, study_text, with_changes
+from geoopt.study.settings import StudySettings, rocks_of
 from geoopt.study.tables import Tables, read_tables
 
 
