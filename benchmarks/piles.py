@@ -2,8 +2,8 @@
 
     python -m benchmarks.piles [--truths N] [--work UNITS] [--out DIR]
 
-Each point changes the paper's mine in one or two ways. Gains are in NPV less penalties, as a share of the NPV without a
-pile. With grade control, the mine without a pile has it too. Finished deposits are kept, so the command resumes.
+Each point changes the paper's mine in one or two ways. Gains are in NPV less penalties. With grade control, the mine
+without a pile has it too. Finished deposits are kept, so the command resumes.
 """
 
 import argparse
@@ -98,15 +98,15 @@ def one_deposit(seed, effort, folder):
 
 
 def over_deposits(runs):
-    """Percentages of the NPV, with half of the 95% interval over the deposits."""
+    """In M$, with half of the 95% interval over the deposits."""
     rows = []
     for name, own in runs.groupby("point", sort=False):
         row = {"point": name, "npv_m": own["npv"].mean() / 1e6}
         for column in ("planned", "controlled", "planned_true", "controlled_true"):
-            mean, _, high = mean_interval(100 * own[column].to_numpy() / own["npv"].mean()).or_point()
+            mean, _, high = mean_interval(own[column].to_numpy() / 1e6).or_point()
             row |= {column: mean, f"{column}_half": high - mean}
         rows.append(row)
-    return pd.DataFrame(rows).round(1)
+    return pd.DataFrame(rows).round(2)
 
 
 def main():

@@ -76,9 +76,11 @@ def main():
     save(bodies.round(), asked.out, "statement_bodies")
     save(classes.round(3), asked.out, "statement_classes")
     print(bodies.filter(like="_held").mean().round(2).to_string())
-    print(
-        classes.groupby("class")[["tonnes", "block_error", "total_error"]].agg(["count", "mean"]).round(3).to_string()
-    )
+    for name, own in classes.groupby("class"):
+        errors = np.average(own[["block_error", "total_error"]], axis=0, weights=own["tonnes"]).round(3)
+        print(
+            f"{name}: {own['tonnes'].sum() / 1e6:.1f} Mt in {len(own)} deposits, with errors by the tonne of {errors}"
+        )
 
 
 if __name__ == "__main__":

@@ -13,6 +13,8 @@ from geoopt.arrays import Floats
 from geoopt.comparison.plan import Plan
 from geoopt.comparison.statistics import listed, mean_interval, millions
 from geoopt.mine.sequence import stacked_pairs
+from geoopt.notes import some
+from geoopt.optimizer.result import Result, gap_before_capital
 from geoopt.schedule.problem import Problem
 from geoopt.schedule.schedule import Schedule
 from geoopt.schedule.tolerances import SMALL_AMOUNT, TOLERANCE
@@ -28,6 +30,9 @@ _MISSING = {
     "economics.capital_cost": ("capital", "economics.initial_capital"),
     "economics.fixed_cost": ("overheads", "economics.fixed_cost"),
 }
+_DEPRECIATION = "economics.depreciation_years"
+_OF_TAX = 0.05  # What other years of depreciation may change of the tax's present value. It only ranks a caution.
+_WIDE_GAP = 0.05  # of the objective before capital
 _OVERPROMISE = 0.03  # of the NPV before capital
 
 
@@ -54,7 +59,12 @@ def unstated(plan: Plan, placeholders: Sequence[str]) -> Iterator[Caution]:
     if missing:
         what, keys = zip(*(_MISSING[key] for key in missing), strict=True)
         yield Caution(np.inf, f"Missing from the NPV and the IRR: {listed(what)}. State {listed(keys)}.")
-    if others := [key.partition(".")[2] for key in placeholders if key not in missing]:
+    if _DEPRECIATION in placeholders and (taxed := plan.accounts.after_tax):
+        yield Caution(
+            _OF_TAX * float(taxed.tax.mean(axis=0)[:-1] @ prices.discount),
+            f"Capital is written off over {money.depreciation_years:g} years, which is a guess. State {_DEPRECIATION}.",
+        )
+    if others := [key.partition(".")[2] for key in placeholders if key not in (*missing, _DEPRECIATION)]:
         yield Caution(np.inf, f"These were never stated, and are defaults or placeholders: {listed(others)}.")
     for m, metal in enumerate(problem.tracked):
         key = f"metals.{metal.name}.recovery" if metal.name else "economics.processing_recovery"
@@ -112,8 +122,8 @@ def cut_off(plan: Plan) -> Iterator[Caution]:
     if is_behind.any() and (margins := stope_margins(problem).clip(0) * is_behind).any():
         yield Caution(
             margins.sum() * _usual_discount(plan),
-            f"{np.count_nonzero(margins)} stopes that would pay, such as {mine.stope_ids[margins.argmax()]}, are cut "
-            "off: they wait for a stope or a segment that is left out. If that link is not physical, remove it.",
+            f"Ore that would pay is cut off, in {some([mine.stope_ids[k] for k in np.flatnonzero(margins)])}. It waits "
+            "for a stope or a segment that is left out. If that link is not physical, remove it.",
         )
 
 
@@ -193,4 +203,14 @@ def overpromise(label: str, promised: float, plan: Plan) -> Iterator[Caution]:
             promised - earned.mean,
             f"The {label} grades promise {millions(promised, digits=1)} for a schedule that earns "
             f"{millions(earned.mean, digits=1)} on the realizations. Do not quote the first.",
+        )
+
+
+def unproven(result: Result) -> Iterator[Caution]:
+    gap = gap_before_capital(result.problem, result.found().values.objective, result.bound)
+    if gap is not None and gap > _WIDE_GAP and result.gap_dollars:
+        yield Caution(
+            result.gap_dollars,
+            f"The proof leaves room for a schedule that is up to {millions(result.gap_dollars, digits=1)} better. "
+            "A longer solver.time_limit_s, or a horizon that is nearer to the mine's life, would narrow that.",
         )

@@ -245,6 +245,7 @@ class Comparison:
         found = [
             *cautions.unstated(plan, self.about.get("placeholders", ())),
             *cautions.ore_left(plan.problem, plan.schedule),
+            *cautions.unproven(self.results[self.lead]),
             *cautions.cut_off(plan),
             *cautions.unpaid_fill(plan),
             *cautions.starved_mill(plan),

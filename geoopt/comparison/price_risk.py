@@ -84,19 +84,12 @@ class PriceRisk:
         """Realizations × paths. Where those would be too many, the realizations take turns among some sets of paths."""
         accounts, paths = self.accounts, self.factors.shape[1]
         sets = min(math.ceil(accounts.problem.realizations * paths / _MOST_OUTCOMES), accounts.problem.realizations)
-        npv, overrun = (
-            np.tile(accounts.outcome.npv[:, None], paths // sets),
-            sum(self._overruns.values(), np.zeros(paths)),
-        )
+        npv = np.tile(accounts.outcome.npv[:, None], paths // sets)
+        overrun = sum(self._overruns.values(), np.zeros(paths))
         for turn in range(sets):
             own, drawn = slice(turn, None, sets), slice(turn, sets * (paths // sets), sets)
-            sales = (
-                accounts.at_price[:, own],
-                accounts.returns[:, own],
-                self.factors[:, drawn],
-                self._recovered[:, drawn],
-            )
-            npv[own] += self._of_sales(*sales) - overrun[drawn]
+            sales = accounts.at_price[:, own], accounts.returns[:, own]
+            npv[own] += self._of_sales(*sales, self.factors[:, drawn], self._recovered[:, drawn]) - overrun[drawn]
         return npv
 
     @cached_property
@@ -155,11 +148,16 @@ class PriceRisk:
         if taxed := accounts.after_tax:
             owed = (taxed.closure + taxed.working_capital) * (1 + problem.economics.discount_rate) ** -taxed.years
             cash -= np.r_[owed[:-2], owed[-2:].sum()]
-        owed = (
-            accounts.owed_fill[:-1] + (period > 0) * problem.economics.closure_cost - np.r_[0.0, accounts.tied_up[:-2]]
-        )
+        owed = accounts.owed_fill[:-1] + problem.economics.closure_cost - np.r_[0.0, accounts.tied_up[:-2]]
         # Once the last ore is out, the mine is closing as planned, and nothing is left to choose.
         return cash, np.where(period < last, -owed * discount, _NEVER)
+
+    @property
+    def is_better_closed(self) -> bool:
+        """Whether a mine should not be built even with the right to close, or if it has begun, should close now."""
+        if now := self.accounts.problem.through:
+            return bool((self.closing.chance[now : now + 1] == 1).any())
+        return bool(self.closing.chance[0] == 1 or self._closing_terms[0].sum() + self.closing.value < 0)
 
     @cached_property
     def closing(self) -> Closing:
@@ -175,7 +173,7 @@ class PriceRisk:
         )
         chance = np.pad((stopped[:, None] <= np.arange(len(rule))).mean(axis=0), history)
         # A rule that gains nothing on fresh paths need not be followed.
-        return Closing(max(float((earned - futures.cash.sum(axis=1)).mean()), 0.0), below, chance)
+        return Closing(max(0.0, round(float((earned - futures.cash.sum(axis=1)).mean()), 6)), below, chance)
 
     @cached_property
     def figures(self) -> dict[str, float]:

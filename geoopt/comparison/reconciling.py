@@ -22,7 +22,7 @@ def resource_to_feed(grades: Estimate, plan: Plan) -> pd.DataFrame | None:
     first = dict(zip(grades.checks.to_stopes["step"], grades.checks.to_stopes.iloc[:, 1:].to_numpy(float), strict=True))
     ore_t = np.r_[mine.stopes["ore_t"], mine.segment_ore_t][mine.sources]
     in_situ = ore_t * np.vstack([np.ones(len(ore_t)), problem.tracked.split(problem.grades).mean(axis=2)])
-    kept = first["resource"] + first["cutoff"] + first["crown"] + first["shapes"]
+    kept = first["resource"] + first["cutoff"] + first["crown"] + first["extrapolated"] + first["shapes"]
     diluted = in_situ.sum(axis=1)
     diluted[0] += ore_t[:stopes] @ mine.dilution
     counted = 1.0 if problem.counted is None else problem.tracked.split(problem.counted)
@@ -36,6 +36,7 @@ def resource_to_feed(grades: Estimate, plan: Plan) -> pd.DataFrame | None:
         RESOURCE: first["resource"],
         "Under the cut-off": first["cutoff"],
         "In the crown": first["crown"],
+        "Beyond the drilling": first["extrapolated"],
         "Outside the stopes": first["shapes"],
         "Other rock in the stopes": in_situ.sum(axis=1) - first["overbreak"] - kept,
         "Dilution": diluted - in_situ.sum(axis=1) + first["overbreak"],

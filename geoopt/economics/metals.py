@@ -161,7 +161,8 @@ class NamedMetal(NamedTuple):
         return told(grade, self.name, self.unit)
 
     def told_amount(self, amount: float) -> str:
-        return f"{amount:,.0f} {self.sold_by}" + (f" of {self.label}" if self.name else "")
+        figure = f"{amount / 1e6:,.1f} million" if amount >= 1e6 else f"{amount:,.0f}"
+        return f"{figure} {self.sold_by}" + (f" of {self.label}" if self.name else "")
 
 
 class Sale(NamedTuple):

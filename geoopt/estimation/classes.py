@@ -65,7 +65,9 @@ def suggested(places: Floats, tonnes: Floats, value: Floats) -> Ints | None:
         usual = np.array([np.median(intervals[0, around]) for around in tree.query_ball_point(middles, reach + 1e-6)])
         is_known = is_known & passes & (intervals[0] <= _STRAY * usual + 1e-9)
         ranks[is_known] = CLASSES.index(name)
-    return np.asarray(ranks[tree.query(places)[1]])
+    # No rock is better known than most of a quarter's production around it, so that no class is a mere speck.
+    usual = np.array([np.median(ranks[around]) for around in tree.query_ball_point(middles, reach_m[-1] + 1e-6)])
+    return np.asarray(np.maximum(ranks, usual.astype(np.int64))[tree.query(places)[1]])
 
 
 def stope_ranks(grades: Estimate, metals: Metals) -> Ints | None:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
-from geoopt.arrays import Floats, Ints
+from geoopt.arrays import Bools, Floats, Ints
 from geoopt.design.settings import usual_density
 from geoopt.economics.metals import Metals
 from geoopt.estimation.classes import stope_ranks, suggested, usual_value
@@ -15,6 +16,7 @@ from geoopt.estimation.joint import JointModel
 from geoopt.estimation.model import SEEN
 from geoopt.estimation.ore import Geology
 from geoopt.estimation.settings import Methods
+from geoopt.geology.shape import Wireframe
 from geoopt.geostats.blocks import Blocks
 from geoopt.mine.block_model import BlockModel
 from geoopt.mine.geometry import BODY, SOLID, azimuths, centres, sizes
@@ -23,6 +25,9 @@ _MOST_BLOCKS = 16_000  # A larger deposit gets larger blocks, so that its statem
 _SIZES_M = (2.5, 5.0, 7.5, 10.0, 12.5, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0, 75.0, 100.0, 200.0)
 _REALIZATIONS = (20, 100)  # the fewest and the most
 _LEAST_CHANCE = 0.01
+# The simulated shapes take their own model as right, so a whole body may be further out than they show. These are our
+# deviations for that, as shares: of its extent, and of the wall rock in its end samples where no log marks a contact.
+_EXTENT_SD, _CONTACT_SD = 0.04, 0.06
 # Four of a block's eight cells, which lie at different depths along every axis.
 _NODES = np.array([[-3, -1, 1], [-1, 3, -3], [1, -3, -1], [3, 1, 3]]) / 8
 
@@ -39,6 +44,7 @@ class Inventory(NamedTuple):
     metal: Floats  # metals × blocks × realizations: tonnes times grade
     ranks: Ints | None  # in CLASSES
     axes: Floats | None  # None if the blocks are no boxes on common axes
+    is_extrapolated: Bools | None = None  # whether it lies past the outer holes, or far from any
 
     @property
     def whole_t(self) -> Floats:
@@ -67,6 +73,21 @@ def _sampled(middles: Floats, side_m: float) -> Blocks:
     return Blocks(nodes, np.arange(0, len(nodes) + 1, len(_NODES)), solid=True)
 
 
+def _body_errors(geology: Geology, deviation: float, count: int, random: np.random.Generator) -> Floats:
+    """Bodies × realizations of factors whose mean is 1. A wireframe is taken as it is."""
+    scores = ndtri((np.arange(count) + 0.5) / count)
+    is_modelled = [not isinstance(shape, Wireframe) for _, shape in geology.bodies.modelled]
+    return np.array([1 + is_own * deviation * random.permutation(scores) for is_own in is_modelled], dtype=np.float32)
+
+
+def _is_extrapolated(geology: Geology, middles: Floats, body: Ints, methods: Methods) -> Bools:
+    found, design = np.zeros(len(middles), dtype=bool), methods.design
+    for number, (_, shape) in enumerate(geology.bodies.modelled):
+        if (own := body == number).any():
+            found[own] = ~shape.known(middles[own], design.support_m, design.extrapolate_m)
+    return found
+
+
 def of_bodies(geology: Geology, model: JointModel, methods: Methods) -> Inventory:
     """Each realization has its own shapes, so tonnes vary as well as grades."""
     middles, side_m = _cells(geology, methods.discretization.cell_m)
@@ -80,21 +101,22 @@ def of_bodies(geology: Geology, model: JointModel, methods: Methods) -> Inventor
     density = blocks.average(
         density_at(blocks.nodes, model.rocks.densities @ mixture.chances, geology.assayed, methods)
     )
-    whole_t = (side_m**3 * density)[:, None]
-    tonnes, metal = (
-        whole_t * np.einsum("db,dbr->br", mixture.heaviness[is_ore], drawn.shares[is_ore]),
-        whole_t * drawn.grades,
-    )
+    whole_t, body = (side_m**3 * density)[:, None], chances[kept].argmax(axis=1)
+    tonnes = whole_t * np.einsum("db,dbr->br", mixture.heaviness[is_ore], drawn.shares[is_ore])
+    metal, random = whole_t * drawn.grades, np.random.default_rng(methods.simulation.seed)
+    extent = _body_errors(geology, _EXTENT_SD, tonnes.shape[1], random)[body]
+    contact = _body_errors(geology, 0.0 if geology.domains else _CONTACT_SD, tonnes.shape[1], random)[body]
     return Inventory(
         centres=middles,
         sizes=np.full(middles.shape, side_m),
-        bodies=[geology.bodies.modelled[number].name for number in chances[kept].argmax(axis=1)],
+        bodies=[geology.bodies.modelled[number].name for number in body],
         density=density,
         chance=drawn.shares[is_ore].sum(axis=0).mean(axis=1),
-        tonnes=tonnes,
-        metal=metal,
+        tonnes=tonnes * extent * contact,
+        metal=metal * extent,
         ranks=suggested(middles, tonnes.mean(axis=1), usual_value(metal, methods.metals)),
         axes=np.eye(3),
+        is_extrapolated=_is_extrapolated(geology, middles, body, methods),
     )
 
 

@@ -94,16 +94,18 @@ def _overbreak(stopes: pd.DataFrame, methods: Methods) -> Floats:
 def _steps(rock: Inventory, grades: Estimate, methods: Methods) -> Iterator[tuple[str, Floats]]:
     """The tonnes and then each metal: of the resource, and what is taken off it on the way to the stopes."""
     tonnes, metal = rock.tonnes.mean(axis=1), rock.metal.mean(axis=2, dtype=float)
-    amounts, is_left = np.vstack([tonnes, metal]), np.ones(len(tonnes))
+    amounts = np.vstack([tonnes, metal])
     yield "resource", amounts.sum(axis=1)
     is_stopes = np.array_equal(rock.centres, grades.mine.stopes[["x", "y", "z"]].to_numpy(float))
-    in_stopes = is_left if is_stopes else np.minimum(_volumes_taken(rock, grades, methods), 1.0)
+    in_stopes = np.ones(len(tonnes)) if is_stopes else np.minimum(_volumes_taken(rock, grades, methods), 1.0)
     is_poor = _judged(metal, tonnes, methods) < methods.design.cutoff
     is_shallow = np.zeros(len(tonnes), dtype=bool)
     if methods.design.crown_m and methods.site.surface is not None:
         is_shallow = rock.centres[:, 2] > surface_z(methods.site.surface, rock.centres) - methods.design.crown_m
-    for step, is_taken in (("cutoff", is_poor), ("crown", is_shallow & ~is_poor), ("shapes", ~is_poor & ~is_shallow)):
-        yield step, -amounts @ (is_taken * (1 - in_stopes))
+    is_far = np.zeros(len(tonnes), dtype=bool) if rock.is_extrapolated is None else rock.is_extrapolated
+    reasons = np.select([is_poor, is_shallow, is_far], ["cutoff", "crown", "extrapolated"], "shapes")
+    for step in ("cutoff", "crown", "extrapolated", "shapes"):
+        yield step, -amounts @ ((reasons == step) * (1 - in_stopes))
     mine = grades.mine
     overbreak_t = _overbreak(mine.stopes, methods) @ mine.stopes["ore_t"].to_numpy(float)
     yield "overbreak", np.r_[overbreak_t, np.zeros(len(metal))]
@@ -123,9 +125,14 @@ def with_resource(grades: Estimate, rock: Inventory, methods: Methods, sets_clas
     checks = replace(
         grades.checks, resources=statement(rock, methods), to_stopes=steps.rename_axis("step").reset_index()
     )
-    arrays = grades.arrays
+    arrays, notes = grades.arrays, grades.notes
+    if rock.is_extrapolated is not None:
+        share = np.average(rock.is_extrapolated, weights=rock.tonnes.mean(axis=1))
+        notes += (
+            f"The resource is stated on blocks of {rock.sizes[0, 0]:g} m. {share:.0%} of its tonnes are extrapolated: "
+            "they lie past the outer holes, or far from any.",
+        )
     if sets_classes and CLASS not in grades.mine.stopes:
         arrays = replace(arrays, classes=class_shares_in(as_model(rock, methods.metals), grades.mine.stopes))
-    return replace(
-        grades, arrays=arrays, checks=checks, blocks=None if rock.axes is None else block_table(rock, methods)
-    )
+    blocks = None if rock.axes is None else block_table(rock, methods)
+    return replace(grades, arrays=arrays, checks=checks, blocks=blocks, notes=notes)

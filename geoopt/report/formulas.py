@@ -111,8 +111,8 @@ def _of_costs(plan: Plan) -> tuple[dict[str, Floats], dict[str, Floats], dict[st
 def _of_the_project(plan: Plan) -> tuple[dict[str, Floats], dict[str, Floats], dict[str, str]]:
     """The same for the capital and the overheads. Named items are in them, with their contingency."""
     problem, prices, costs = plan.problem, plan.problem.prices, plan.accounts.costs
-    amounts = {"is_open": (np.arange(problem.periods) < life(plan.schedule)).astype(float)}
-    terms = {"fixed_per_period": prices.fixed - prices.sustaining}
+    amounts: dict[str, Floats] = {"is_open": (np.arange(problem.periods) < life(plan.schedule)).astype(float)}
+    terms: dict[str, Floats] = {"fixed_per_period": prices.fixed - prices.sustaining}
     formulas = {"fixed_cost": "[is_open]*[fixed_per_period]"}
     if "sustaining" in costs:
         terms["sustaining_per_period"] = prices.sustaining

@@ -68,8 +68,11 @@ def metal_rows(metals: Metals) -> dict[str, Row]:
     """The head grade of each metal, and then what is paid for."""
     if not metals.are_named:
         return {"head_grade": Row("Head grade (g/t)", digits=2), "ounces": Row("Gold recovered (oz)")}
-    grades = {metal.column("head_grade"): Row(f"{metal.label} grade ({metal.unit})", digits=3) for metal in metals}
-    return grades | {metal.payable_column: Row(f"{metal.label} payable ({metal.sold_by})") for metal in metals.sold}
+    rows = {metal.column("head_grade"): Row(f"{metal.label} grade ({metal.unit})", digits=3) for metal in metals}
+    for metal in metals.sold:
+        unit, scale = ("Mlb", 1e-6) if metal.sold_by == "lb" else (metal.sold_by, 1.0)
+        rows[metal.payable_column] = Row(f"{metal.label} payable ({unit})", scale, 0 if scale == 1 else 2)
+    return rows
 
 
 def plan_rows(plan: Plan) -> dict[str, Row]:
@@ -159,11 +162,9 @@ def drivers(comparison: Comparison) -> list[str]:
     if told and len(shares) > 1:
         said.append(f"The variance of the NPV is {listed(told)}.")
     if plan.problem.price_model and plan.price_risk:
-        closing, now = plan.price_risk.closing, plan.problem.through
-        if closing.chance[now] == 1:
-            said.append(
-                f"Even with the right to close early, it is better {'to close now' if now else 'not to build'}."
-            )
+        if plan.price_risk.is_better_closed:
+            better = "to close now" if plan.problem.through else "not to build"
+            said.append(f"Even with the right to close early, it is better {better}.")
         else:
-            said.append(f"The right to close early adds {millions(closing.value, digits=1)}.")
+            said.append(f"The right to close early adds {millions(plan.price_risk.closing.value, digits=1)}.")
     return said

@@ -34,7 +34,7 @@ from geoopt.report.chart import Chart
 from geoopt.report.headline import decision, drivers, key_figures, other_figures
 from geoopt.report.metals import for_each_metal, single
 from geoopt.report.scene import plotly_script, scene
-from geoopt.report.tables import all_tables, cautions_of, conclusions, spreadsheet_csv, table_files
+from geoopt.report.tables import all_tables, cautions_of, conclusions, spreadsheet_csv, table_files, warnings_of
 from geoopt.report.workbook import workbook
 
 _OF_A_METAL = (
@@ -174,6 +174,7 @@ def _page_and_workbook(
             comparison=comparison,
             conclusions=conclusions(comparison),
             cautions=cautions_of(comparison),
+            of_data=list(warnings_of(comparison.grades.notes)),
             key_figures=key_figures(comparison.plan()),
             drivers=drivers(comparison),
             decision=decision(comparison.plan()),

@@ -19,7 +19,8 @@ def _cash(comparison: Comparison) -> pd.DataFrame:
         flow, cash = plan.yearly_cash_flow(), sum_by_year(plan.problem, cash)
     low, high = np.quantile(cash.cumsum(axis=1), [0.1, 0.9], axis=0)
     table = flow.filter(["period", "year", "actual", "cash_flow"])
-    return table.assign(so_far=table["cash_flow"].cumsum(), so_far_p10=low, so_far_p90=high)
+    table = table.assign(so_far=table["cash_flow"].cumsum(), so_far_p10=low, so_far_p90=high)
+    return table[: np.flatnonzero(table["cash_flow"]).max(initial=0) + 2]
 
 
 @chart(_cash, grid(1, 2, 3.0))

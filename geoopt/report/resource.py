@@ -31,7 +31,11 @@ def _units(grades: Estimate) -> dict[str, str]:
 def _with_range(table: pd.DataFrame, name: str, scale: float) -> list[str]:
     ends = table[[name, f"{name}_p10", f"{name}_p90"]].to_numpy() / scale
     form = ",.0f" if ends.max() >= 100 else ".3g"
-    return [f"{mean:{form}}" + (f" ({low:{form}}–{high:{form}})" if high > low else "") for mean, low, high in ends]
+    spreads = (ends[:, 2] - ends[:, 1]) / 2 / np.maximum(ends[:, 0], 1e-12)
+    return [
+        f"{mean:{form}}" + (f"\xa0±{spread:.0%}" if spread > 0 else "")
+        for mean, spread in zip(ends[:, 0], spreads, strict=True)
+    ]
 
 
 def statement_tables(grades: Estimate) -> dict[str, pd.DataFrame]:
@@ -40,9 +44,10 @@ def statement_tables(grades: Estimate) -> dict[str, pd.DataFrame]:
         return {}
     cutoffs = np.unique(table["cutoff"])
     cutoff = cutoffs[min(_AT_THE_DESIGN, len(cutoffs) - 1)]
-    table = table[
-        (table["cutoff"] == cutoff) & (table["tonnes"] > 0) & ((table["body"] == ALL) | (table["body"].nunique() > 2))
-    ]
+    table = table[(table["cutoff"] == cutoff) & (table["tonnes"] > 0)]
+    is_only_body = (table["body"] != ALL) & (table["body"].nunique() == 2)
+    is_only_class = (table[CLASS] == ALL) & (table.groupby("body")[CLASS].transform("size") == 2)
+    table = table[~is_only_body & ~is_only_class]
     if table.empty:
         return {}
     columns = {"Body": table["body"].replace(ALL, "All"), "Class": table[CLASS].str.capitalize()}

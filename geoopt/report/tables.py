@@ -16,6 +16,7 @@ from geoopt.elements import content_unit, suffixed
 from geoopt.estimation.estimate import LABELS
 from geoopt.mine.classes import CLASS
 from geoopt.notes import about, is_warning, merged
+from geoopt.optimizer.result import gap_before_capital
 from geoopt.report.headline import metal_rows, plan_table
 from geoopt.schedule.plausibility import doubts
 
@@ -166,8 +167,11 @@ def cautions_of(comparison: Comparison) -> list[str]:
 def headline(comparison: Comparison) -> pd.DataFrame:
     """The main table, as text."""
     table = comparison.table().T.map(_money).rename(index=_ROWS)
-    gaps = [result.gap for result in comparison.results.values()]
-    table.loc["Proven gap"] = ["unknown" if gap is None else f"{gap:.1%}" for gap in gaps]
+    gaps = [
+        gap_before_capital(one.problem, one.found().values.objective, one.bound) for one in comparison.results.values()
+    ]
+    label = "Proven gap, before capital" if comparison.plan().problem.prices.unavoidable else "Proven gap"
+    table.loc[label] = ["unknown" if gap is None else f"{gap:.1%}" for gap in gaps]
     count = comparison.problems[comparison.judged_on].realizations
     return table.rename(columns=LABELS).rename_axis(
         f"M$, on {count} {comparison.judged_on.replace('_', '-')} realizations"

@@ -75,3 +75,24 @@ def test_a_design_past_the_limit_is_refused_with_the_size_that_would_fit():
     foresee_count(9_000 * 6000, geoopt.Design())
     with pytest.raises(geoopt.InputError, match=r"at least 40,000 stopes.* 2\.0 times as large"):
         foresee_count(40_000 * 6000, geoopt.Design())
+
+
+def test_a_wide_gap_is_judged_before_capital():
+    result = geoopt.optimize(tiny([5], money={"initial_capital": 3990}), geoopt.Effort(work=0.2))
+    assert result.values.objective == pytest.approx(10)
+    assert not list(cautions.unproven(replace(result, bound=110)))
+    assert next(cautions.unproven(replace(result, bound=510))).dollars == pytest.approx(500)
+
+
+def test_cautions_come_by_the_money_at_stake_and_trivia_go_apart():
+    """The last fill is owed, a quarter of the paying ore is left, and the capital is paid three times."""
+
+    def said(fill):
+        problem = tiny([5] * 4, money={"backfill_cost_per_t": fill, "capital_cost": 100.0}, mining_t=1000)
+        grades = geoopt.Estimate(problem.mine, {"realizations": problem.grades})
+        comparison = geoopt.Comparison(grades, {"stochastic": geoopt.optimize(problem, geoopt.Effort(work=0.2))})
+        return [[text[:20] for text in part] for part in (comparison.cautions(), comparison.trivia())]
+
+    left, owed, capital = "The horizon ends aft", "The horizon ends wit", "capital_cost is one "
+    assert said(1.0) == [[left, owed, capital], []]
+    assert said(0.01) == [[left, capital], [owed]]

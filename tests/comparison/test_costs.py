@@ -101,6 +101,15 @@ def test_closing_escapes_neither_fill_nor_closure():
     assert closing_value(0.1, closure_cost=1000, **problem) == pytest.approx(saved - 1000 * (1.25**-2 - 1.25**-3))
 
 
+def test_a_mine_that_cannot_pay_for_its_closure_should_not_be_built():
+    def risk(closure_cost):
+        problem = tiny([2, 2], money={"closure_cost": closure_cost})
+        return planned(replace(problem, price_model=geoopt.PriceModel(volatility=0.1, paths=101))).price_risk
+
+    assert (risk(5000).is_better_closed, risk(6000).is_better_closed) == (False, True)
+    assert risk(6000).closing.value == 0
+
+
 def test_a_stope_at_the_break_even_grade_earns_nothing_with_its_dilution_and_loss():
     money = geoopt.Economics(ore_loss=0.1, costs=[{"name": "power", "kind": "per_t_milled", "amount": 4}])
     grade = break_even_cutoff(money, 2000 / 31.1034768, dilution=0.2)
