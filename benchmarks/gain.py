@@ -52,7 +52,8 @@ PAIRS = [
 def blending_mine(seed, spacing_m):
     with tempfile.TemporaryDirectory() as folder:
         path = geoopt.write_example(folder, seed=seed, spacing_m=spacing_m, name="blend")
-        study = geoopt.load_study(path, {"simulation.validation_realizations": 0})
+        stated = {"stockpiles.1.reclaim_grade": {"cu": 1.5, "au": 0.6, "as": 0.07}}
+        study = geoopt.load_study(path, {"simulation.validation_realizations": 0} | stated)
     return study, geoopt.estimate(study, checks=False)
 
 

@@ -6,6 +6,7 @@ and indicated if a year's is. Production is what Taylor's rule gives the deposit
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 from scipy.special import gammaln, ndtri
 
@@ -23,7 +24,7 @@ FEWEST_TO_CLASS = 10  # realizations; fewer show no 90% interval
 _YEARS_KNOWN = {"indicated": 1.0, "measured": 0.25}
 _STRAY = 1.5  # Rock whose own interval is so many times the median of that around it takes no class from there.
 _OWN_YEARS = 0.02  # That interval is of about a week's production, which keeps the classes smooth.
-_MOST_CENTRES, _MOST_USED = 1500, 500  # of panels, and realizations: more only cost time
+_MOST_CENTRES, _MOST_PIECES, _MOST_USED = 1500, 20_000, 500  # of panels, rock and realizations: more only cost time
 
 
 def relative_interval(amounts: Floats) -> Floats:
@@ -45,10 +46,26 @@ def usual_value(content: Floats, metals: Metals) -> Floats:
     return np.tensordot(worth if worth.any() else np.ones(len(metals)), content, 1)
 
 
+def _cubes(places: Floats) -> Ints:
+    """A number for each place, which those in one cube share. The cubes are just large enough to be few."""
+    side_m = float(np.ptp(places, axis=0).max()) / _MOST_PIECES**0.5
+    while True:
+        cells = np.floor((places - places.min(axis=0)) / side_m).astype(np.int64)
+        cubes, distinct = pd.factorize(np.ravel_multi_index(tuple(cells.T), tuple(cells.max(axis=0) + 1)), sort=True)
+        if len(distinct) <= _MOST_PIECES:
+            return np.asarray(cubes)
+        side_m *= 1.4
+
+
 def suggested(places: Floats, tonnes: Floats, value: Floats) -> Ints | None:
     """The position in CLASSES of each piece of rock, from its expected tonnes and its value in each realization."""
     if (count := min(value.shape[1], _MOST_USED)) < FEWEST_TO_CLASS:
         return None
+    if len(places) > _MOST_PIECES:
+        cubes = _cubes(places)
+        sums = csr_array((np.ones(len(cubes), value.dtype), (cubes, np.arange(len(cubes)))))
+        of_cubes = suggested(sums @ places / np.bincount(cubes)[:, None], sums @ tonnes, sums @ value)
+        return np.asarray(of_cubes)[cubes]
     middles = places[np.lexsort(places.T)[:: -(-len(places) // _MOST_CENTRES)]]
     spans = np.array([_OWN_YEARS, *_YEARS_KNOWN.values()]) * taylor_rate_t(tonnes.sum())
     intervals, reach_m = np.zeros((2, len(spans), len(middles)))

@@ -24,6 +24,7 @@ from geoopt.mine.geometry import BODY, SOLID, azimuths, centres, sizes
 _MOST_BLOCKS = 16_000  # A larger deposit gets larger blocks, so that its statement takes under a minute.
 _SIZES_M = (2.5, 5.0, 7.5, 10.0, 12.5, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0, 75.0, 100.0, 200.0)
 _REALIZATIONS = (20, 100)  # the fewest and the most
+_MOST_GRADES = 20_000_000  # A larger block model is stated on an even sample of its realizations.
 _LEAST_CHANCE = 0.01
 # The simulated shapes take their own model as right, so a whole body may be further out than they show. These are our
 # deviations for that, as shares: of its extent, and of the wall rock in its end samples where no log marks a contact.
@@ -120,26 +121,35 @@ def of_bodies(geology: Geology, model: JointModel, methods: Methods) -> Inventor
     )
 
 
+def _ore_like(tonnes: Floats, value: Floats) -> Floats:
+    """A block model has waste too. Blocks count the less as they fall below half of the grade of most of its metal."""
+    grades = value.mean(axis=1) / np.maximum(tonnes, 1e-9)
+    usual = np.average(grades, weights=grades * tonnes + 1e-12)
+    return np.asarray(tonnes * np.minimum(2 * grades / max(usual, 1e-12), 1.0))
+
+
 def of_block_model(model: BlockModel, methods: Methods) -> Inventory:
     """All the blocks that have grades."""
     kept, count = model.known, model.known.sum()
     density = np.full(count, usual_density(methods.design)) if model.density is None else model.density[kept]
     tonnes = (model.sizes[kept].prod(axis=1) * density)[:, None]
-    metal = tonnes.astype(model.grades.dtype) * methods.metals.split(model.grades[kept, : _REALIZATIONS[1]])
+    step = -(-model.grades.shape[1] // int(np.clip(_MOST_GRADES // count, *_REALIZATIONS)))
+    metal = tonnes.astype(model.grades.dtype) * methods.metals.split(model.grades[kept, ::step])
     if model.classes is None:
-        ranks = suggested(model.centres[kept], tonnes[:, 0], usual_value(metal, methods.metals))
+        value = usual_value(metal, methods.metals)
+        ranks = suggested(model.centres[kept], _ore_like(tonnes[:, 0], value), value)
     else:
         ranks = model.classes[kept]
     return Inventory(
-        model.centres[kept],
-        model.sizes[kept],
-        ["model"] * count,
-        density,
-        np.ones(count),
-        tonnes,
-        metal,
-        ranks,
-        model.axes,
+        centres=model.centres[kept],
+        sizes=model.sizes[kept],
+        bodies=["model"] * count,
+        density=density,
+        chance=np.ones(count),
+        tonnes=tonnes,
+        metal=metal,
+        ranks=ranks,
+        axes=model.axes,
     )
 
 

@@ -156,18 +156,11 @@ def grades_of(study: Study, grades: Estimate | None, progress: Progress = silent
     return grades or estimate(study, checks=False, progress=progress)
 
 
-def _of_the_statement(study: Study) -> tuple[Any, ...]:
-    """Its cut-offs, and what a grade is worth against them."""
-    methods = methods_of(study)
-    return methods.design.cutoff, methods.weights, methods.design.crown_m
-
-
 def estimate_key(study: Study) -> str:
     """A hash of all that the estimate depends on, and of nothing else, so that a new limit does not redo it."""
     settings = study.settings
     if study.grades is not None:
-        files = sorted(estimates.estimate_files(study.grades, study.reading).items())
-        return fingerprint(files, *_of_the_statement(study))
+        return fingerprint(sorted(estimates.estimate_files(study.grades, study.reading).items()))
     methods = methods_of(study)
     metals = [(metal.name, metal.unit, metal.terms.column, metal.terms.cap_grade) for metal in methods.metals]
     mine: tuple[Any, ...] = methods.design, methods.weights, settings.layout, study.surface, list(study.existing)
@@ -183,7 +176,6 @@ def estimate_key(study: Study) -> str:
             ],
             settings.economics.mining_recovery,
         )
-    mine += _of_the_statement(study)
     if study.block_model:
         hashes = [digest for name, digest in sorted(study.hashes.items()) if name != study.path.name]
         return fingerprint(
@@ -198,7 +190,6 @@ def estimate_key(study: Study) -> str:
     assayed = assayed_of(study)
     if study.mine:
         mine = estimates.mine_tables(study.mine), estimates.shape_files(study.mine), methods.design.density_t_m3
-        mine += _of_the_statement(study)
         if seeks_bodies(assayed, Need.of(study.mine, methods), methods):
             mine += methods.design, methods.weights
     domains = [("density", assayed.densities)]
@@ -218,19 +209,22 @@ def estimate_key(study: Study) -> str:
 
 def estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimate:
     """Estimate and save, unless the folder has the estimate of the same inputs."""
-    key, grades = estimate_key(study), study.grades
-    if folder.finished("estimate", key):
+    key, methods = estimate_key(study), methods_of(study)
+    if is_kept := folder.finished("estimate", key):
         progress("Estimating", 1.0, "kept from an earlier run")
-    else:
-        grades = estimate(study, progress=progress)
-        if grades.checks.resources is None:
-            grades = with_resource(
-                grades, of_stopes(grades, study.settings.tracked), methods_of(study), sets_classes=False
-            )
+    grades = estimates.load_estimate(folder.path) if is_kept else estimate(study, progress=progress)
+    # New prices move the cut-offs of a statement, but not the grades of stopes that were given.
+    terms = fingerprint(key, methods.design, methods.weights, study.surface, sorted(study.hashes.items()))
+    if not (is_kept and folder.finished("statement", terms)):
+        if grades.checks.resources is None or (study.mine and not grades.bodies):
+            model = study.resource_model
+            rock = of_block_model(model, methods) if model else of_stopes(grades, methods.metals)
+            grades = with_resource(grades, rock, methods, sets_classes=False)
         folder.finish("estimate", key, estimates.estimate_files(grades, study.reading))
+        folder.finish("statement", terms, {})
     saved = estimates.saved_settings(study.settings, set(folder.files_of("estimate")), folder.path)
     folder.write(estimates.copied_files(study) | {"study.toml": with_marks(saved.to_toml(), study.placeholders)})
-    return grades or estimates.load_estimate(folder.path)
+    return grades
 
 
 def write_estimate(study: Study, out: str | Path, *, progress: Progress = silent) -> Estimate:

@@ -76,7 +76,7 @@ def plan_stages(
     grades = estimate_stage(study, folder.within("inputs"), progress)
     cache = StageCache(study, folder, progress, "inputs/study.toml", place_of=lambda model: "")
     first = Solve("first", model, study.problem(grades, model), study.settings.solver, starts)
-    result = cache.run(first, since if study.grades else None)
+    result = cache.run(first, since if study.grades and not study.resource_model else None)
     cache.publish(result, model)
     alone = Comparison(grades, {model: result}, about(study, result.effort))
     if result.schedule is not None:

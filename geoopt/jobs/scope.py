@@ -49,7 +49,7 @@ def _faults(settings: StudySettings, terms: Terms) -> Iterator[str]:
     money = terms.economics
     if not (np.any(money.capital_cost) or money.initial_capital or itemised(money, "initial")):
         yield (
-            "has no economics.initial_capital or economics.capital_cost, so a larger mine would cost nothing; "
+            "has no economics.capital_cost or economics.initial_capital, so a larger mine would cost nothing; "
             "state that of the mine as described, as in initial_capital = 2e8"
         )
     if not 0 < terms.rate_t < np.inf:

@@ -156,7 +156,7 @@ def drivers(comparison: Comparison) -> list[str]:
     for name, dollars in lost.sort_values(ascending=False, kind="stable").round().items():
         alike.setdefault(millions(dollars, digits=1), []).append(str(name).lower())
     costs = [f"{dollars} in the {listed(sorted(names), 'or')}" for dollars, names in alike.items()]
-    said = [f"A change of 10% for the worse costs {'; '.join(costs[:_MOST_DRIVERS])}."]
+    said = [f"A change of 10% for the worse costs {'; '.join(costs[:_MOST_DRIVERS])}."] if lost.any() else []
     shares = sorted(comparison.variance_shares().items(), key=lambda item: -item[1])
     told = [f"{share:.0%} from {CAUSES[name]}" for name, share in shares if share >= _LEAST_SHARE]
     if told and len(shares) > 1:

@@ -36,6 +36,8 @@ from geoopt.study.placeholders import open_choices, placeholders
 from geoopt.study.settings import StudySettings, rocks_of
 from geoopt.study.tables import Tables, read_tables
 
+_MOST_KEPT = 100_000_000  # grades of a block model whose stopes are given. A larger one is let go, to free its memory.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
@@ -61,6 +63,8 @@ class Study:
         How each file was read.
     block_model
         Kept only if stopes are to be designed from it.
+    resource_model
+        The same whether or not they are, for the statement of the resource, unless it is very large.
     actuals, mined
         The mine's history, and the table of its reconciled grades. Given ``grades`` are conditioned on these.
     planned_holes
@@ -106,6 +110,7 @@ class Study:
     placeholders: tuple[str, ...] = ()
     assayed: Assayed | None = None
     existing: Sequence[Floats] = ()
+    resource_model: BlockModel | None = None
 
     def __repr__(self) -> str:
         source = self.samples or self.grades or self.block_model
@@ -268,7 +273,10 @@ def study_of(path: Path, text: str, changes: Mapping[str, Any] | None = None) ->
         truth=tables.truth,
         assayed=tables.assayed,
         reading=reading,
-        block_model=tables.block_model,
+        block_model=None if tables.mine else tables.block_model,
+        resource_model=tables.block_model
+        if tables.block_model and tables.block_model.grades.size <= _MOST_KEPT
+        else None,
         actuals=tables.history.actuals,
         mined=tables.history.mined,
         planned_holes=tables.planned_holes,

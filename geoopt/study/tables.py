@@ -144,6 +144,4 @@ def read_tables(settings: StudySettings, inputs: Inputs) -> Tables:
         _warn_of_implausible(inputs, settings, mine, grades.get("realizations"))
     _check_sizes(inputs, settings, mine)
     prices = read_prices(inputs, settings.prices) if settings.prices else None
-    return Tables(
-        mine, None if mine else model, grades, truth, assayed, history, planned_holes, surface, prices, existing
-    )
+    return Tables(mine, model, grades, truth, assayed, history, planned_holes, surface, prices, existing)

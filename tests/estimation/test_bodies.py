@@ -136,6 +136,7 @@ def test_domains_that_are_kept_apart_still_hold_all_the_ore(plain, tmp_path):
     assert tonnes(apart) == pytest.approx(tonnes(plain), rel=0.03)
 
 
+@pytest.mark.slow
 def test_densities_by_domain_weigh_the_metal_and_each_body_keeps_its_own_design(plain, tmp_path):
     changes = {"samples.groups": {"heavy": ["B*"]}, "design.density_t_m3": {"heavy": 4.5, "ore": 3.0, "wall": 2.0}}
     changes |= {"bodies.rich": {"domains": ["heavy"], "design": {"azimuth": 0, "section_m": 10}}, "bodies.east": None}

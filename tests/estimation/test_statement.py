@@ -10,7 +10,10 @@ import tomli_w
 import geoopt
 from geoopt.elements import GRAMS_PER_OUNCE
 from geoopt.estimation.classes import relative_interval, suggested
+from geoopt.files.storage import Folder
+from geoopt.jobs.estimate import estimate_stage
 from geoopt.mine.classes import CLASSES
+from geoopt.progress import silent
 from tests.builders import FREE, stope_table
 from tests.estimation.test_bodies import VEIN_M3, write
 
@@ -150,6 +153,9 @@ def test_classes_worsen_with_the_error_and_ignore_order_and_unit():
     ranks = suggested(places, tonnes, value)
     assert (ranks[places[:, 0] < 150] == 0).all()
     assert (ranks[places[:, 0] > 520] == 2).all()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("geoopt.estimation.classes._MOST_PIECES", 500)
+        assert (suggested(places, tonnes, value) == ranks).mean() > 0.9
     order = random.permutation(len(places))
     assert (suggested(places[order], tonnes, 7 * value[order]) == ranks[order]).mean() > 0.98
 
@@ -168,3 +174,13 @@ def test_neither_the_mill_nor_the_price_changes_a_class(study_file):
     usual = classes({})
     assert len(set(usual)) > 1
     assert classes({"limits.processing_t": 200_000, "economics.price_per_oz": 4000}) == usual
+
+
+def test_given_stopes_are_stated_on_their_block_model_and_again_at_a_new_cutoff(tmp_path):
+    study = write_blocks(tmp_path)
+    for cutoff in (2.0, 6.0):
+        estimate_stage(study.changed({"design.cutoff_grade": cutoff}), Folder(tmp_path / "out"), silent)
+        table = stated(tmp_path / "out")["tonnes"]
+        assert table[cutoff, "all", "all"] == pytest.approx(3000 if cutoff < 5 else 0)
+        assert table[0, "all", "inferred"] == pytest.approx(1400)
+    assert len(geoopt.load_estimate(tmp_path / "out").blocks) == 375

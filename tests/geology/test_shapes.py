@@ -53,7 +53,9 @@ def test_an_intercept_is_carried_through_a_parting_but_not_to_a_spike():
     assert (core.top[found.first].tolist(), core.bottom[found.last].tolist()) == ([5], [14])
 
 
-@pytest.mark.parametrize("angles", [(0, 0, 0), (35, 20, 110), (80, 0, 10)])
+@pytest.mark.parametrize(
+    "angles", [(35, 20, 110), *(pytest.param(turn, marks=pytest.mark.slow) for turn in [(0, 0, 0), (80, 0, 10)])]
+)
 def test_two_close_veins_are_two_bodies_of_the_right_size_however_they_lie(angles):
     turn = Rotation.from_euler("xyz", angles, degrees=True).as_matrix()
     bodies = find_bodies(*drilled(two_veins, turn=turn), [], 1)

@@ -140,7 +140,8 @@ def test_left_out_holes_score_the_value_and_each_metal(saved, tmp_path):
 def test_scope_searches_the_cutoff_value(saved, tmp_path):
     changes = {"economics.capital_cost": [1e6], "scope.rate_t": {"min": 2e4, "max": 4e4}, "solver.work": 0.1}
     hill = geoopt.write_scope(saved[0].changed(changes), tmp_path, workers=1)
-    assert hill.marks.break_even_cutoff == pytest.approx((96.04 + 15.21 + 15) / 0.93)
+    diluted = 1 + saved[0].mine.stopes["dilution"].mean()
+    assert hill.marks.break_even_cutoff == pytest.approx(((96.04 + 15.21) * diluted + 15) / 0.93, rel=1e-3)
     assert hill.points["cutoff_value"].nunique() > 1 < hill.points["rate_t"].nunique()
     assert (tmp_path / "figures" / "hill_of_value.png").is_file()
     assert geoopt.load_result(tmp_path / "best").problem.tracked.names == ("cu", "au", "as")

@@ -98,6 +98,8 @@ def test_results_reopen_whole_and_hold_no_pickles(study_file, tmp_path, done):
         ".toml",
         ".html",
         ".vtu",
+        ".omf",
+        ".parquet",
         "",
     }
     assert all(json.loads(path.read_text())["format_version"] == 1 for path in moved.rglob("*.json"))

@@ -99,6 +99,8 @@ def test_the_plans_figures_by_hand():
             "life_years": 2,
             "cost_per_oz": 3000 / ounces,
             "peak_funding": 1000,
+            "cash_cost": 0,
+            "all_in_sustaining_cost": 3000 / ounces,
             "break_even_price": 31.1034768 * 2400 / 2880,
         }
         | {"npv": 480, "npv_p10": -160, "npv_p90": 1120, "chance_of_loss": 0.5, "irr": 1, "payback_years": 1.5},
