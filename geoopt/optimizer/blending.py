@@ -1,10 +1,11 @@
-"""The grades as both compiled searches see them, to price a period's blend in every realization."""
+"""The grades as both annealers see them, and the price of a period's blend in every realization."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from geoopt.arrays import Floats
+from geoopt.compiled import inlined
 from geoopt.schedule.goals import Goal
 from geoopt.schedule.problem import Problem
 
@@ -29,7 +30,7 @@ class Blend(NamedTuple):
     The lots are the sources, and then the piles at the grades that they state or start with.
     """
 
-    head: Floats  # tallies × lots × realizations; for ORE, a source's score against the cut-off, and a pile's 1
+    head: Floats  # tallies × lots × realizations; for ORE, a source's score against the cut-off
     weight: Floats  # of each realization; zero on the padding
     cutoff: Floats  # periods
     counts_ore: bool  # whether the ore target has a price
@@ -47,7 +48,7 @@ def tallied_metals(problem: Problem, for_downside: bool) -> list[int]:
 def make_blend(problem: Problem, metals: list[int], realizations: slice = slice(None)) -> Blend:
     heads, goals = np.concatenate([problem.heads, problem.piled.heads], axis=1)[:, :, realizations], problem.goals
     scores, cutoff = problem.ore.scores(problem.routes[0].judged)
-    scores = np.pad(scores, ((0, len(problem.stockpiles)), (0, 0)), constant_values=1.0)
+    scores = np.pad(scores, ((0, len(problem.stockpiles)), (0, 0)))
     count = heads.shape[2]
     padding = -count % _VECTOR if count > _TOO_FEW_TO_PAD else 0
     head = np.pad([scores[:, realizations], *heads[metals]], ((0, 0), (0, 0), (0, padding)))
@@ -59,3 +60,28 @@ def make_blend(problem: Problem, metals: list[int], realizations: slice = slice(
         counts_ore=goals.ore_t.is_priced,
         goals=Goals(*(np.array(side) for side in zip(*rows, strict=True))),
     )
+
+
+@inlined
+def add_feed(blend: Blend, amounts: Floats, heads: Floats, tally: int, t: int, tonnes: float, piled: bool) -> None:
+    """Add some feed to a tally's amount in each realization. All that comes from a pile counts as ore."""
+    weight, cutoff = np.float32(tonnes), np.float32(-np.inf) if piled else blend.cutoff[t]
+    if tally != ORE:
+        for s in range(len(amounts)):
+            amounts[s] += weight * heads[s]
+    elif blend.counts_ore:
+        for s in range(len(amounts)):
+            amounts[s] += weight if heads[s] >= cutoff else np.float32(0.0)
+
+
+@inlined
+def miss(blend: Blend, amounts: Floats, goal: int, t: int, feed_t: float) -> float:
+    """The mean penalty of a tally's amounts. A goal of grade is for each tonne of the feed."""
+    scale = 1.0 if goal == ORE else feed_t
+    low, high = np.float32(blend.goals.low[goal, t] * scale), np.float32(blend.goals.high[goal, t] * scale)
+    under, over = np.float32(blend.goals.under[goal, t]), np.float32(blend.goals.over[goal, t])
+    cost = zero = np.float32(0.0)
+    for s in range(len(amounts) if under or over else 0):
+        short, above = low - amounts[s], amounts[s] - high
+        cost += blend.weight[s] * (under * (short if short > 0 else zero) + over * (above if above > 0 else zero))
+    return float(cost)

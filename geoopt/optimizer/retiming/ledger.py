@@ -10,7 +10,7 @@ import numpy as np
 
 from geoopt.compiled import inlined
 from geoopt.optimizer.accounts import BY_FRACTION, Uses, reclaim_margin
-from geoopt.optimizer.blending import ORE
+from geoopt.optimizer.blending import add_feed, miss
 from geoopt.optimizer.retiming.state import (
     BLENDED,
     DUMP,
@@ -185,32 +185,28 @@ def copy_tally(ledger: Ledger, t: int, source: int, target: int) -> None:
 
 
 @inlined
+def _feed(rules: Rules, ledger: Ledger, move: Move, lot: int, t: int, tonnes: float, piled: bool) -> None:
+    open_tally(ledger, move, t)
+    for tally in range(len(rules.blend.head)):
+        add_feed(rules.blend, ledger.tallies[TRIAL, t, tally], rules.blend.head[tally, lot], tally, t, tonnes, piled)
+
+
+@inlined
 def blend(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: float) -> None:
     """Add a stope's feed to the trial tallies of every realization (sign 1), or take it out (−1)."""
-    stope, timing, grades, count = rules.stopes[k], draft.timing[k], rules.blend, len(rules.blend.weight)
+    timing, feed_t = draft.timing[k], sign * rules.stopes[k].feed_t
     if timing.first == UNPLACED:
         return
     for n in range(timing.length):
-        t = timing.first + n
-        open_tally(ledger, move, t)
-        tonnes, cutoff = np.float32(sign * draft.shares[k, n] * timing.milled * stope.feed_t), grades.cutoff[t]
-        for s in range(count if grades.counts_ore else 0):
-            ledger.tallies[TRIAL, t, ORE, s] += tonnes if grades.head[ORE, k, s] >= cutoff else np.float32(0.0)
-        for tally in range(ORE + 1, len(grades.head)):
-            for s in range(count):
-                ledger.tallies[TRIAL, t, tally, s] += tonnes * grades.head[tally, k, s]
+        _feed(rules, ledger, move, k, timing.first + n, draft.shares[k, n] * timing.milled * feed_t, False)
     lot, held_t = _piled_lot(rules, draft, k), 0.0
     for t in range(timing.first, 0 if lot == DUMP else len(rules.periods)):
         taken_t = held_t * _share_drawn(rules, draft, k, t)
         if taken_t:
-            open_tally(ledger, move, t)
-            for tally in range(len(grades.head)):
-                for s in range(count):
-                    grade = np.float32(1.0) if tally == ORE else grades.head[tally, lot, s]
-                    ledger.tallies[TRIAL, t, tally, s] += np.float32(taken_t) * grade
+            _feed(rules, ledger, move, lot, t, taken_t, True)
             held_t -= taken_t
         if t < timing.first + timing.length:
-            held_t += sign * draft.shares[k, t - timing.first] * (1 - timing.milled) * stope.feed_t
+            held_t += draft.shares[k, t - timing.first] * (1 - timing.milled) * feed_t
         elif not held_t:
             break
 
@@ -218,14 +214,7 @@ def blend(rules: Rules, ledger: Ledger, move: Move, draft: Draft, k: int, sign: 
 @inlined
 def penalty(rules: Rules, ledger: Ledger, t: int) -> float:
     """What the trial's feed in a period costs in missed targets, on average."""
-    goals, weight = rules.blend.goals, rules.blend.weight
-    cost = zero = np.float32(0.0)
-    for tally in range(ORE if rules.blend.counts_ore else ORE + 1, len(rules.blend.head)):
-        scale = 1.0 if tally == ORE else ledger.accounts[t, MILL].used
-        least, most = np.float32(goals.low[tally, t] * scale), np.float32(goals.high[tally, t] * scale)
-        under, over = np.float32(goals.under[tally, t]), np.float32(goals.over[tally, t])
-        for s in range(len(weight)):
-            amount = ledger.tallies[TRIAL, t, tally, s]
-            missed = under * (least - amount if amount < least else zero)
-            cost += weight[s] * (missed + over * (amount - most if amount > most else zero))
-    return float(cost)
+    cost = 0.0
+    for tally in range(len(rules.blend.head)):
+        cost += miss(rules.blend, ledger.tallies[TRIAL, t, tally], tally, t, ledger.accounts[t, MILL].used)
+    return cost

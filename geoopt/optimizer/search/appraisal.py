@@ -7,9 +7,10 @@ An LP can improve on it later.
 
 import numpy as np
 
+from geoopt.arrays import Floats
 from geoopt.compiled import inlined, lean
 from geoopt.optimizer.accounts import charges, rebook, reclaim_margin, room
-from geoopt.optimizer.blending import ORE, Blend
+from geoopt.optimizer.blending import ORE, Blend, add_feed, miss
 from geoopt.optimizer.search.generation import generate, last_worked
 from geoopt.optimizer.search.state import (
     UNPLACED,
@@ -186,17 +187,14 @@ def _open_piles(network: Network, pricing: Pricing, timetable: Timetable) -> Non
 
 
 @inlined
-def _miss(blend: Blend, timetable: Timetable, tally: int, goal: int, t: int, offset: float, scale: float) -> float:
-    """The mean cost of a tally, plus an offset, lying outside a goal times a scale. Resets the tally."""
-    low = np.float32(blend.goals.low[goal, t] * scale - offset)
-    high = np.float32(blend.goals.high[goal, t] * scale - offset)
-    under, over = np.float32(blend.goals.under[goal, t]), np.float32(blend.goals.over[goal, t])
-    cost = zero = np.float32(0.0)
-    for s in range(len(blend.weight)):
-        short, above = low - timetable.tallies[tally, s], timetable.tallies[tally, s] - high
-        cost += blend.weight[s] * (under * (short if short > 0 else zero) + over * (above if above > 0 else zero))
-        timetable.tallies[tally, s] = zero
-    return float(cost)
+def _tally(blend: Blend, timetable: Timetable, tally: int, t: int, sent_t: Floats) -> None:
+    """Set the timetable's amounts to those of the tonnes, by source and period, that are sent somewhere."""
+    amounts = timetable.amounts
+    for s in range(len(amounts)):
+        amounts[s] = 0.0
+    for slot in range(timetable.actives[t]):
+        k = timetable.active[t, slot]
+        add_feed(blend, amounts, blend.head[tally, k], tally, t, sent_t[k, t], False)
 
 
 @inlined
@@ -205,44 +203,23 @@ def _inflow_miss(blend: Blend, timetable: Timetable, p: int, t: int, inflow_t: f
     goal = len(blend.head) + p
     if blend.goals.under[goal, t] + blend.goals.over[goal, t] == 0:
         return 0.0
-    for slot in range(timetable.actives[t]):
-        k = timetable.active[t, slot]
-        tonnes = np.float32(timetable.stockpiled_t[p, k, t])
-        if tonnes > 0:
-            for s in range(len(blend.weight)):
-                timetable.tallies[ORE + 1, s] += tonnes * blend.head[ORE + 1, k, s]
-    return _miss(blend, timetable, ORE + 1, goal, t, 0.0, inflow_t)
+    _tally(blend, timetable, ORE + 1, t, timetable.stockpiled_t[p])
+    return miss(blend, timetable.amounts, goal, t, inflow_t)
 
 
 @inlined
-def _ore_miss(blend: Blend, timetable: Timetable, t: int, reclaimed_t: float) -> float:
-    cutoff = blend.cutoff[t]
-    for slot in range(timetable.actives[t]):
-        k = timetable.active[t, slot]
-        tonnes = np.float32(timetable.processed_t[k, t])
-        for s in range(len(blend.weight)):
-            timetable.tallies[ORE, s] += tonnes if blend.head[ORE, k, s] >= cutoff else np.float32(0.0)
-    return _miss(blend, timetable, ORE, ORE, t, reclaimed_t, 1.0)
-
-
-@inlined
-def _grade_miss(pricing: Pricing, timetable: Timetable, tally: int, t: int, feed_t: float) -> float:
-    """The penalty of one metal. It also adds what that metal earns above its mean to each realization's deviation."""
-    blend, mean = pricing.blend, 0.0
-    for slot in range(timetable.actives[t]):
-        k = timetable.active[t, slot]
-        tonnes = np.float32(timetable.processed_t[k, t])
-        for s in range(len(blend.weight)):
-            timetable.tallies[tally, s] += tonnes * blend.head[tally, k, s]
+def _mill_miss(pricing: Pricing, timetable: Timetable, tally: int, t: int, feed_t: float) -> float:
+    """The penalty of one tally. It also adds what a metal earns above its mean to each realization's deviation."""
+    blend, amounts, mean = pricing.blend, timetable.amounts, 0.0
+    _tally(blend, timetable, tally, t, timetable.processed_t)
     for p in range(len(pricing.pile_order)):
-        tonnes = np.float32(timetable.reclaimed_t[p, t])
-        for s in range(len(blend.weight) if tonnes else 0):
-            timetable.tallies[tally, s] += tonnes * timetable.pile_heads[tally, p, s]
+        if timetable.reclaimed_t[p, t]:
+            add_feed(blend, amounts, timetable.pile_heads[tally, p], tally, t, timetable.reclaimed_t[p, t], True)
     for s in range(pricing.realizations if pricing.cvar_weight > 0 else 0):
-        mean += timetable.tallies[tally, s] / pricing.realizations
+        mean += amounts[s] / pricing.realizations
     for s in range(pricing.realizations if pricing.cvar_weight > 0 else 0):
-        timetable.deviation[s] += pricing.worth[tally, t] * (timetable.tallies[tally, s] - mean)
-    return _miss(blend, timetable, tally, tally, t, 0.0, feed_t)
+        timetable.deviation[s] += pricing.worth[tally, t] * (amounts[s] - mean)
+    return miss(blend, amounts, tally, t, feed_t)
 
 
 @inlined
@@ -268,10 +245,8 @@ def _run_period(
         value -= pricing.shortfall_cost * max(timetable.pile_held_t[p] - pricing.pile_capacity_t[p, t], 0.0)
         if inflow_t > 0:
             value -= _inflow_miss(pricing.blend, timetable, p, t, inflow_t)
-    for tally in range(ORE + 1, len(pricing.blend.head)):
-        value -= _grade_miss(pricing, timetable, tally, t, feed_t)
-    if pricing.blend.counts_ore:
-        value -= _ore_miss(pricing.blend, timetable, t, reclaimed_t)
+    for tally in range(ORE if pricing.blend.counts_ore else ORE + 1, len(pricing.blend.head)):
+        value -= _mill_miss(pricing, timetable, tally, t, feed_t)
     for p in pricing.pile_order:
         if network.accounts.is_mixed[p] and timetable.pile_inflow_t[p] > 0:
             _mix_in(network, pricing, timetable, p, t)

@@ -118,7 +118,7 @@ class Timetable(NamedTuple):
     pile_heads: Floats  # tallies × piles × realizations
     pile_paying: Floats  # metals × piles
     pile_inflow_t: Floats  # in the period at hand
-    tallies: Floats  # tallies × realizations, of the period at hand
+    amounts: Floats  # realizations: of the tally and the period at hand
     deviation: Floats  # of each realization's NPV from the mean
 
 
@@ -236,7 +236,7 @@ def make_timetable(network: Network, pricing: Pricing) -> Timetable:
     def whole(*shape: int) -> Ints:
         return np.zeros(shape, dtype=np.int32)
 
-    tallies, _, realizations = pricing.blend.head.shape
+    realizations = len(pricing.blend.weight)
     return Timetable(
         first=whole(activities),
         last=whole(activities),
@@ -259,7 +259,7 @@ def make_timetable(network: Network, pricing: Pricing) -> Timetable:
         pile_heads=pricing.blend.head[:, sources:].copy(),
         pile_paying=network.accounts.paying[:, sources:].copy(),
         pile_inflow_t=np.zeros(piles),
-        tallies=np.zeros((tallies, realizations), dtype=np.float32),
+        amounts=np.zeros(realizations, dtype=np.float32),
         deviation=np.zeros(realizations, dtype=np.float32),
     )
 
