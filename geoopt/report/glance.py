@@ -47,7 +47,7 @@ def _years(comparison: Comparison) -> pd.DataFrame:
 
 @chart(_years, lambda table: grid()(table) | {"size": (4.5, 2.7)})
 def the_mine(table: pd.DataFrame, axes: Any) -> None:
-    """The stopes by the year in which they are mined, and any drawn development. Pale ones are left."""
+    """The stopes by the year in which they are mined, and any drawn development. Grey ones stay in the ground."""
     ax, faces, years = axes[0], np.concatenate(table.attrs["faces"]), table["mined_after_years"]
     order = np.argsort(faces[..., 2].mean(axis=1))
     of_faces = np.repeat(years.to_numpy(), [len(own) for own in table.attrs["faces"]])[order]
