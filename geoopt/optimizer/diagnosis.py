@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from geoopt.mine.terms import decisions
+from geoopt.notes import some
 from geoopt.optimizer.budget import Effort
 from geoopt.optimizer.phases import LARGEST_MODEL
 from geoopt.optimizer.solvers.process import SolverProcess
@@ -45,16 +46,18 @@ def misfits(problem: Problem) -> Iterator[str]:
 
 
 def impossible_musts(problem: Problem) -> Iterator[str]:
-    """A message for each ``must`` that the rates, links and dates rule out, whatever the capacities."""
+    """A message for each ``must`` that the decisions, rates, links and dates rule out, whatever the capacities."""
     if not problem.mine.must.any():
         return
     rest = remaining(problem) if problem.through else problem
-    late = rest.mine.must & (critical_path(rest).finish >= rest.periods)
-    ids = np.array(rest.mine.activity_ids)[late]
-    cause = "cannot be met: its rate and dates, and those of all that it waits for, leave no time to complete it"
-    for name, table in (("stopes", problem.mine.stopes), ("developments", problem.mine.developments)):
-        wrong = table["id"].astype(str).isin(ids) & (decisions(table) == "must")
-        yield from faults_where(table, name, "decision", wrong, cause)
+    ids = np.array(rest.mine.activity_ids)
+    for late in np.flatnonzero(rest.mine.must & (critical_path(rest).finish >= rest.periods)):
+        cause = "its rate and dates, and those of all that it waits for, leave no time to complete it"
+        if barred := ids[rest.mine.ancestors(late) & rest.mine.never].tolist():
+            cause = f'it waits for {some(barred)}, whose decision is "never"'
+        for name, table in (("stopes", problem.mine.stopes), ("developments", problem.mine.developments)):
+            wrong = (table["id"].astype(str) == ids[late]) & (decisions(table) == "must")
+            yield from faults_where(table, name, "decision", wrong, f"cannot be met: {cause}")
 
 
 def idle_note(problem: Problem) -> str:

@@ -66,6 +66,10 @@ def test_from_files_to_a_report_and_back(tmp_path):
         ({"precedence": (",,1", ",,-1")}, r"precedence.csv, row 3, column lag: -1"),
         ({"precedence": ("0.5", "1.5")}, r"precedence.csv, row 2, column share: 1.5"),
         ({"stopes": (",,2,must", ",100,2,must")}, r"stopes.csv, row 3, column decision: .*must.* cannot be met"),
+        (
+            {"stopes": ("2700,,,\n", "2700,,,never\n"), "precedence": ("007,C,,1", "C,=B,,")},
+            r'stopes.csv, row 3, column decision: .* waits for C, whose decision is "never"',
+        ),
         ({"stopes": ("must", "maybe")}, r"stopes.csv, row 3, column decision"),
         ({"done": ("1,extract,007,0.4", "1,extract,007,0.4\n1,extract,007,1")}, r"done.csv, row 5, .*more than once"),
         ({"done": ("extract,007", "extract,X")}, r'done.csv, row 4, column id: "X" is not a stope'),
