@@ -22,7 +22,8 @@ def test_the_tutorials_commands_lead_to_its_reports(tmp_path):
         quickly = QUICKLY if arguments[0] in ("run", "scope") else QUICKLY[2:4] * (arguments[0] == "estimate")
         done = run_command(*arguments, *quickly, cwd=tmp_path)
         assert done.returncode == 0, done.stderr
-    assert "chance of a loss" in (tmp_path / "results/report.html").read_text(encoding="utf-8")
+    assert "Chance of a loss" in (tmp_path / "results/report.html").read_text(encoding="utf-8")
     assert len(geoopt.load_estimate(tmp_path / "bodies").bodies) == 3
+    assert geoopt.report.resource_classes.files(geoopt.load_estimate(tmp_path / "bodies"))
     assert (tmp_path / "size/figures/hill_of_value.png").is_file()
     assert geoopt.load_result(tmp_path / "size/best").values.replayed_npv > 0
