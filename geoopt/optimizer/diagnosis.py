@@ -53,7 +53,7 @@ def impossible_musts(problem: Problem) -> Iterator[str]:
     ids = np.array(rest.mine.activity_ids)
     for late in np.flatnonzero(rest.mine.must & (critical_path(rest).finish >= rest.periods)):
         cause = "its rate and dates, and those of all that it waits for, leave no time to complete it"
-        if barred := ids[rest.mine.ancestors(late) & rest.mine.never].tolist():
+        if barred := ids[rest.mine.ancestors(int(late)) & rest.mine.never].tolist():
             cause = f'it waits for {some(barred)}, whose decision is "never"'
         for name, table in (("stopes", problem.mine.stopes), ("developments", problem.mine.developments)):
             wrong = (table["id"].astype(str) == ids[late]) & (decisions(table) == "must")
