@@ -98,6 +98,15 @@ def _with_notes(grades: Estimate, study: Study, alerts: Iterable[str] = ()) -> E
     return replace(grades, notes=verdicts_first([*study.notes, *grades.notes, *map(as_warning, alerts)]))
 
 
+def _with_statement(grades: Estimate, study: Study) -> Estimate:
+    """Where no bodies were modelled, the resource is that of the study's block model, or else of its stopes."""
+    if grades.checks.resources is not None and (grades.bodies or not study.mine):
+        return grades
+    methods, model = methods_of(study), study.resource_model
+    rock = of_block_model(model, methods) if model else of_stopes(grades, methods.metals)
+    return with_resource(grades, rock, methods, sets_classes=False)
+
+
 def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) -> Estimate:
     """Krige and simulate the grades of a study's stopes. If the study has no stopes, they are designed first.
 
@@ -148,7 +157,9 @@ def estimate(study: Study, *, checks: bool = True, progress: Progress = silent) 
         warnings.warn(message, GeooptWarning, 2)
     progress("Estimating", 1.0, "")
     grades = _with_notes(replace(grades, arrays=replace(grades.arrays, truth=study.truth)), study, alerts)
-    return grades if study.mined is None else condition(grades, study.mined)
+    if study.mined is not None:
+        grades = condition(grades, study.mined)
+    return _with_statement(grades, study) if checks else grades
 
 
 def grades_of(study: Study, grades: Estimate | None, progress: Progress = silent) -> Estimate:
@@ -216,10 +227,7 @@ def estimate_stage(study: Study, folder: Folder, progress: Progress) -> Estimate
     # New prices move the cut-offs of a statement, but not the grades of stopes that were given.
     terms = fingerprint(key, methods.design, methods.weights, study.surface, sorted(study.hashes.items()))
     if not (is_kept and folder.finished("statement", terms)):
-        if grades.checks.resources is None or (study.mine and not grades.bodies):
-            model = study.resource_model
-            rock = of_block_model(model, methods) if model else of_stopes(grades, methods.metals)
-            grades = with_resource(grades, rock, methods, sets_classes=False)
+        grades = _with_statement(grades, study)
         folder.finish("estimate", key, estimates.estimate_files(grades, study.reading))
         folder.finish("statement", terms, {})
     saved = estimates.saved_settings(study.settings, set(folder.files_of("estimate")), folder.path)

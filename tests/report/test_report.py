@@ -36,6 +36,7 @@ onload = () => document.title = JSON.stringify({seen,
            turnable.querySelectorAll("canvas").length > 0],
   markup: document.querySelectorAll("b, i").length});
 </script>"""
+OF_A_FULLER_STUDY = ("npv_variance", "plant_feed", "resource_curves", "resource_to_feed")
 
 
 @pytest.fixture(scope="module")
@@ -69,13 +70,12 @@ def test_every_figure_comes_as_png_pdf_and_its_numbers(redrawn, tmp_path):
     }
     by_section = _charts_of_schedules(designed) | charts_of_grades(designed) | {"actuals": [], "prices": []}
     by_section |= {"bodies": [], "stability": []}  # Their own tests have the drilling and the rock for these.
-    for chart in (
-        chart for chart in all_of(by_section) if chart.name not in ("cross_plots", "metal_known", "development_layout")
-    ):
+    elsewhere = ("cross_plots", "metal_known", "development_layout", "resource_classes", *OF_A_FULLER_STUDY)
+    assert all(getattr(geoopt.report, chart.name) is chart for chart in all_of(by_section))
+    for chart in (chart for chart in all_of(by_section) if chart.name not in elsewhere):
         assert files[f"{chart.name}.png"].startswith(b"\x89PNG")
         assert files[f"{chart.name}.pdf"].startswith(b"%PDF")
         assert len(pd.read_csv(io.BytesIO(files[f"{chart.name}.csv"]))) > 0
-        assert getattr(geoopt.report, chart.name) is chart
     assert pd.read_csv(io.BytesIO(files["stockpile_inventory.csv"]))["inventory_t"].tolist() == [500, 0, 0]
 
 
@@ -93,6 +93,7 @@ def test_report_is_self_contained_with_the_plan_first(redrawn):
     assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]*)"', page))
     assert re.findall(r'<h2 id="(\w+)"', page) == [
         "plan",
+        "resource",
         "risk",
         "finding",
         "evidence",
@@ -136,9 +137,23 @@ def test_the_first_screen_the_slider_and_the_3d_view_in_a_browser(redrawn, compa
     assert (found["turned"], found["colouredBy"]) == ([6 * 12, True], "Period")
     assert found["firstScreen"][0] <= found["firstScreen"][1]
     assert all(
-        words in found["decision"] for words in ("Its NPV is", "Chance of a loss, grades only", "10% for the worse")
+        words in found["decision"]
+        for words in ("NPV before tax", "Chance of a loss before tax, ore alone", "10% for the worse")
     )
     assert (sorted(found["names"]), found["broken"], found["markup"]) == (sorted(AWKWARD), 0, 0)
+
+
+@pytest.mark.slow
+def test_the_figures_of_plants_of_the_resource_and_of_the_whole_risk(tmp_path):
+    extra = "uncertainty.operating = 0.1\n"
+    extra += 'plants = [{ name = "leach", processing_t = 20000, processing_cost_per_t = 6, recovery = 0.9 }]'
+    study = geoopt.load_study(write_sample_study(tmp_path, extra))
+    comparison = geoopt.compare(study, geoopt.estimate(study), effort=geoopt.Effort(work=0.2))
+    for name in OF_A_FULLER_STUDY:
+        assert getattr(geoopt.report, name).files(comparison)[f"{name}.png"].startswith(b"\x89PNG")
+    feed = geoopt.report.plant_feed.data(comparison)
+    assert (feed["mill_t"].max(), feed["leach_t"].max()) == pytest.approx((30_000, 20_000), rel=1e-4)
+    assert geoopt.report.npv_variance.data(comparison)["share"].sum() == pytest.approx(1)
 
 
 def test_a_figure_draws_on_given_axes_and_returns_them(comparison):
