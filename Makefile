@@ -37,6 +37,7 @@ gain: .venv/test
 benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks.scheduling
 	$(BIN)/python -m benchmarks.ablation
+	$(BIN)/python -m benchmarks.ablation --timed
 	$(BIN)/python -m benchmarks.geostatistics
 	$(BIN)/python -m benchmarks.left_out
 	$(BIN)/python -m benchmarks.design

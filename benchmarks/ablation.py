@@ -1,9 +1,10 @@
 """Switch off each part of the optimizer in turn, at equal work and over five seeds.
 
-    python -m benchmarks.ablation [--parts PART ...] [--out DIR]
+    python -m benchmarks.ablation [--parts PART ...] [--timed] [--out DIR]
 
 A part is tried on the cases that use it. Budgets are of work, so the table repeats on any machine. The product of the
-LP is the exception: it changes only how long a unit of work takes, so it is timed. It needs GEOOPT_REFERENCE.
+LP is the exception: it changes only how long a unit of work takes, so it is timed. So are the parts that act late in
+a solve or serve only to meet a time limit, which ``--timed`` tries in whole solves. It needs GEOOPT_REFERENCE.
 """
 
 import argparse
@@ -28,6 +29,7 @@ from geoopt.optimizer.search import neighbourhoods
 
 SEEDS = range(1, 6)
 WORK = {"periods-120": 6, "tight-band": 6, "pillars-60": 6}
+SECONDS = {"periods-120": 60, "tight-band": 30, "pillars-60": 30}
 LISTS, RETIMING = ["periods-120"], ["tight-band"]
 BLENDS = ["tight-band", "pillars-60"]
 
@@ -63,16 +65,17 @@ PARTS = {
     ),
     "cuts": (["pillars-60"], _without_cuts),
 }
+TIMED = {"nothing": list(WORK), "consensus": BLENDS, "retiming in full": ["pillars-60"], "narrowing that LP": LISTS}
 
 
 def _problem(case):
     return geoopt.load_study(reference_folder() / "cases" / case).problem()
 
 
-def _row(part, case):
-    problem = _problem(case)
+def _row(part, case, timed):
+    problem, budget = _problem(case), {"time_limit_s": SECONDS[case]} if timed else {"work": WORK[case]}
     with PARTS[part][1]():
-        results = [geoopt.optimize(problem, geoopt.Effort(work=WORK[case], gap=0, seed=seed)) for seed in SEEDS]
+        results = [geoopt.optimize(problem, geoopt.Effort(**budget, gap=0, seed=seed)) for seed in SEEDS]
     values = np.array([result.values.objective for result in results]) / 1e6
     row = {"without": part, "case": case, "objective_m": values.mean(), "sd_m": values.std(ddof=1)}
     return row | {"bound_m": np.mean([result.bound for result in results]) / 1e6}
@@ -90,18 +93,17 @@ def _products(case):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=list(PARTS))
+    parser.add_argument("--parts", nargs="+", choices=list(PARTS))
+    parser.add_argument("--timed", action="store_true")
     parser.add_argument("--out", type=Path, default=Path("benchmarks/tables"))
     asked = parser.parse_args()
     warnings.simplefilter("ignore", geoopt.GeooptWarning)
-    save(pd.DataFrame(map(_products, WORK)).round(3), asked.out, "products")
-    for part in asked.parts:
-        save(
-            pd.DataFrame([_row(part, case) for case in PARTS[part][0]]).round(3),
-            asked.out,
-            "ablation",
-            keeping="without",
-        )
+    if not asked.timed:
+        save(pd.DataFrame(map(_products, WORK)).round(3), asked.out, "products")
+    tried = TIMED if asked.timed else {part: cases for part, (cases, _) in PARTS.items()}
+    for part in asked.parts or tried:
+        table = pd.DataFrame([_row(part, case, asked.timed) for case in tried[part]])
+        save(table.round(3), asked.out, "ablation_timed" if asked.timed else "ablation", keeping="without")
 
 
 if __name__ == "__main__":

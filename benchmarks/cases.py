@@ -187,6 +187,22 @@ def with_capped_haulage(study_folder, folder, share=0.75):
     return folder
 
 
+def with_mixed_pile(study_folder, folder):
+    shutil.copytree(study_folder, folder, copy_function=shutil.copyfile)
+    with (folder / "study.toml").open("a") as study:
+        study.write('\n[[stockpiles]]\nname = "pile"\nreclaim_grade = "mixed"\nrehandling_cost_per_t = 1\n')
+    return folder
+
+
+def with_second_plant(study_folder, folder):
+    """The manual's leach plant, which is cheaper than the mill but recovers less, and least from poor ore."""
+    shutil.copytree(study_folder, folder, copy_function=shutil.copyfile)
+    with (folder / "study.toml").open("a") as study:
+        study.write('\n[[plants]]\nname = "leach"\nprocessing_t = 30_000\nprocessing_cost_per_t = 6\n')
+        study.write("recovery = [[1.0, 0.7], [2.5, 0.9], [4.0, 0.93]]\n")
+    return folder
+
+
 def with_more_realizations(study_folder, folder, count):
     """A copy of a case whose realizations are drawn afresh from a lognormal with its own mean and covariance."""
     table, random = pd.read_csv(study_folder / "realizations.csv", index_col=0), np.random.default_rng(0)

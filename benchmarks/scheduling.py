@@ -20,7 +20,9 @@ import pandas as pd
 import geoopt
 from benchmarks.cases import (
     with_capped_haulage,
+    with_mixed_pile,
     with_more_realizations,
+    with_second_plant,
     with_targets,
     write_case,
     write_network,
@@ -64,7 +66,7 @@ TARGETS = [
     Case("pillars-60", 60, best=17.43e6, peers=()),
     Case("pillars-96", 60, peers=()),
     Case("three-rows-with-gaps", 60, peers=()),
-    Case("capped-haulage", 60, 1, peers=()),
+    *(Case(name, 60, 1, peers=()) for name in ("capped-haulage", "mixed-pile", "two-plants")),
     *(Case(name, 300, 1, peers=()) for name in ("network-1900", "network-3400")),
     Case("planner-network", 300, 1, 0.03, peers=()),
     Case("planner-quarters", 300, 1, 0.05, peers=()),
@@ -99,6 +101,8 @@ GENERATED = {
     "three-rows-with-gaps": lambda folder: write_case(folder, 6, 5, 10, 20, rows=3, gaps=0.2, sequence="from-start"),
     "planner-quarters": lambda folder: write_quarters(_shared("planner-network"), folder),
     "capped-haulage": lambda folder: with_capped_haulage(_shared("stopes-120"), folder),
+    "mixed-pile": lambda folder: with_mixed_pile(_shared("tight-band"), folder),
+    "two-plants": lambda folder: with_second_plant(_shared("stopes-120"), folder),
     "network-1900": lambda folder: write_network(folder, 1),
     "network-3400": lambda folder: write_network(folder, 2, 17, 48, resources=True),
     "stopes-9990": lambda folder: write_case(folder, 1, 333, 30),
