@@ -197,4 +197,4 @@ def plant_feed(table: pd.DataFrame, axes: Any) -> None:
     ax = axes[0]
     _bars(ax, table, [(name, name.removesuffix("_t"), next(colours)) for name in table.columns[1:]], 1e3, "Feed (kt)")
     by_period(ax, len(table))
-    shared_legend(axes)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))  # Full plants leave no room inside.
