@@ -19,7 +19,7 @@ import pandas as pd
 
 import geoopt
 from benchmarks.harness import reference_folder, save
-from geoopt.optimizer import matheuristic, phases
+from geoopt.optimizer import exploring, matheuristic, phases
 from geoopt.optimizer.bound import diagonals, tree
 from geoopt.optimizer.formulation import model, rules
 from geoopt.optimizer.formulation.plan import Options
@@ -52,6 +52,7 @@ PARTS = {
     "nothing": (list(WORK), contextlib.nullcontext),
     **{f"lists: {kind}": (LISTS, _without_move(list_moves, kind)) for kind in list_moves.ODDS},
     **{f"retiming: {kind}": (RETIMING, _without_move(retiming_moves, kind)) for kind in retiming_moves.ODDS},
+    "consensus": (BLENDS, lambda: mock.patch.object(exploring, "_BY_CONSENSUS", 0)),
     "retiming in full": (BLENDS, lambda: _without_method(phases.Method.FULL_RETIMING)),
     "neighbourhoods and the LP of amounts": (
         list(WORK),
@@ -64,7 +65,7 @@ PARTS = {
     ),
     "cuts": (["pillars-60"], _without_cuts),
 }
-TIMED = {"nothing": list(WORK), "retiming in full": ["pillars-60"], "narrowing that LP": LISTS}
+TIMED = {"nothing": list(WORK), "consensus": list(WORK), "retiming in full": ["pillars-60"], "narrowing that LP": LISTS}
 
 
 def _problem(case):

@@ -13,12 +13,14 @@ import numpy as np
 from geoopt.optimizer.phases import Method
 from geoopt.optimizer.pool import LP_SOLUTIONS, Candidate
 from geoopt.optimizer.retiming.retimer import Retimer
-from geoopt.optimizer.search.population import Search
+from geoopt.optimizer.search.population import Search, consensus
 from geoopt.optimizer.search.state import PriorityList
 from geoopt.optimizer.workers import Worker
 from geoopt.schedule.checker import check
 from geoopt.schedule.schedule import Schedule
 
+_ELITE = 8  # The best candidates, from which a consensus is drawn.
+_BY_CONSENSUS = 0.7  # The share of late runs that start from one. The rest bring in new shapes from the tree.
 _LOOSENING = 0.02  # of the budget, for each given start
 # A method's share of the time halves as its best falls this much further short of the leader's, down to the least.
 _HALVING_SHORTFALL, _LEAST_SHARE = 0.003, 0.03
@@ -118,7 +120,10 @@ class Explorer:
             self._publish(verdict.values.objective, Candidate(start, None))
 
     def _guides(self) -> list[Schedule]:
-        """The LP's newest solutions, which are the fractional schedules to round."""
+        """Fractional schedules to round: the LP's, and later the means of a few of the best schedules."""
+        late = self.budget.used > self.phases.strategy.consensus
+        if late and len(elite := self._best(_ELITE)) == _ELITE and self._random.random() < _BY_CONSENSUS:
+            return consensus([candidate.schedule for candidate in elite], self._random)
         newest = self.pool.fractional.read(self.worker.number)[-LP_SOLUTIONS:]
         return [entry.item for entry in newest if entry.item]
 

@@ -84,8 +84,9 @@ def methods_for(problem: Problem, total: float, quick: bool) -> tuple[Method, ..
 
 
 class Strategy(NamedTuple):
-    """Three marks, and the long run of a priority list: its warmth, and from how many of the best lists it starts."""
+    """Four marks, and the long run of a priority list: its warmth, and from how many of the best lists it starts."""
 
+    consensus: float  # From here on, most runs start from what the best schedules agree on.
     exploring: float  # Less leaves good shapes unfound; more leaves the best one unrefined.
     proving: float
     refining: float
@@ -93,9 +94,9 @@ class Strategy(NamedTuple):
     elite: int
 
 
-_USUAL = Strategy(exploring=0.72, proving=0.95, refining=0.85, warmth=0.5, elite=10)
+_USUAL = Strategy(consensus=0.25, exploring=0.72, proving=0.95, refining=0.85, warmth=0.5, elite=10)
 # In short periods branching gains little. Stopes move freely there, so the long run is a single warm chain.
-_IN_SHORT_PERIODS = Strategy(exploring=0.7, proving=0.3, refining=0.88, warmth=1.0, elite=1)
+_IN_SHORT_PERIODS = Strategy(consensus=0.3, exploring=0.7, proving=0.3, refining=0.88, warmth=1.0, elite=1)
 _UNGUIDED_EXPLORING = 0.4  # Without the LP's solutions there is less to explore.
 _EARLY_POLISH = 0.55
 _QUICK_TREE = 0.2  # A quick solve wants only the LP's solutions, and may give them up to this share of the budget.

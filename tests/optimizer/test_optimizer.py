@@ -11,7 +11,7 @@ from geoopt.optimizer.exploring import Explorer
 from geoopt.optimizer.formulation.model import Model
 from geoopt.optimizer.proving import Prover
 from geoopt.optimizer.search.completion import box_around_best
-from geoopt.optimizer.search.population import Search
+from geoopt.optimizer.search.population import Search, consensus
 from geoopt.optimizer.solve import improve
 from geoopt.optimizer.solvers import highs
 from geoopt.optimizer.solvers.presolve import fix_integers, reduce
@@ -79,6 +79,14 @@ def test_a_work_budget_repeats_exactly_on_any_number_of_threads(medium, solved, 
     assert again.to_frame().equals(solved.to_frame())
     assert (again.bound, again.work_history) == (solved.bound, solved.work_history)
     assert solved.work_history[-1] == pytest.approx((3, solved.values.objective, solved.bound), abs=0.5)
+
+
+def test_a_consensus_keeps_what_its_schedules_agree_on():
+    search = Search(tiny([3, 2, 1], mining_t=1000), [0])
+    one, other = (search.greedy()[0] for _ in range(2))
+    other.order[:3] = 0, 2, 1
+    for mean in consensus([search.schedule(one), search.schedule(other)], np.random.default_rng(0)):
+        assert mean.extracted == pytest.approx(np.array([[1, 0, 0], [0, 0.5, 0.5], [0, 0.5, 0.5]]))
 
 
 def test_the_narrowed_lp_sets_amounts_as_well_as_the_whole_one(reference):

@@ -6,6 +6,7 @@ it has mined some share of each stope, and the list of a given schedule. A *swee
 
 import math
 from collections.abc import Sequence
+from dataclasses import fields
 
 import numpy as np
 
@@ -56,12 +57,25 @@ _SPREAD, _RUSHED = 0.5, 0.75  # The chances that a rounding spreads long campaig
 _MOST_OVERRUN = 0.5  # of a stope, in a rush; a pile seldom has room for more
 _FEWEST_RUSHED = 0.3  # as a power of the number of stopes
 _NEWEST = 2.0  # How much likelier the newest LP solution is to be rounded than the average one.
+_PARENTS = 3  # Schedules in one consensus: few of the elite, so that the starts of a race still differ.
 _ROUNDING_WORK = 3.0  # in generations
 _SLICE = 0.02  # Units of work between two looks at the budget.
 
 
 def _chains(sweeps: float) -> int:
     return int(np.clip(sweeps / _SWEEPS_PER_CHAIN, 1, _MOST_CHAINS))
+
+
+def _mean(schedules: Sequence[Schedule]) -> Schedule:
+    return Schedule(
+        *(np.mean([getattr(schedule, part.name) for schedule in schedules], axis=0) for part in fields(Schedule))
+    )
+
+
+def consensus(elite: Sequence[Schedule], random: np.random.Generator) -> list[Schedule]:
+    """Fractional schedules, each the mean of a few good ones. A rounding of one keeps what they agree on."""
+    parents = [random.permutation(len(elite))[:_PARENTS] for _ in elite]
+    return [_mean([elite[number] for number in chosen]) for chosen in parents]
 
 
 @lean
