@@ -89,6 +89,18 @@ def test_a_consensus_keeps_what_its_schedules_agree_on():
         assert mean.extracted == pytest.approx(np.array([[1, 0, 0], [0, 0.5, 0.5], [0, 0.5, 0.5]]))
 
 
+def test_cuts_are_thinned_to_their_budget_of_entries(reference, monkeypatch):
+    problem = geoopt.load_study(reference / "cases/stopes-120").problem()
+
+    def entries():
+        model = Model(problem)
+        return model.program.matrix[np.flatnonzero(model.family == "gated_capacities")].nnz
+
+    whole = entries()
+    monkeypatch.setattr("geoopt.optimizer.formulation.rules._MOST_CUT_ENTRIES", whole // 4)
+    assert 0 < entries() < whole / 3
+
+
 def test_the_narrowed_lp_sets_amounts_as_well_as_the_whole_one(reference):
     problem = geoopt.load_study(reference / "cases/stopes-120").problem()
     search, model = Search(problem, [0]), Model(problem)

@@ -20,6 +20,7 @@ from geoopt.schedule.tolerances import SMALLEST_FRACTION, TOLERANCE
 Rows = list[cp.Constraint]
 
 _MOST_BROKEN = 100.0  # times its own size, by which a rule may be missed in an elastic model
+_MOST_CUT_ENTRIES = 2_000_000  # They grow with the square of a mine's depth, so a deep mine gets only every nth cut.
 _HALF = 0.49  # A half, less what a widened problem takes off it.
 
 
@@ -219,7 +220,9 @@ def gated_capacities(problem: Problem, plan: Variables) -> Rows:
     gates = [a for a in beyond.values() if mine.source_feed_t @ mine.descendants(a)[mine.sources] > 2 * most_t.max()]
     if gates:
         waiting = sp.csr_array(np.array([mine.descendants(gate)[mine.sources] * plan.feed for gate in gates]))
-        rows.append(waiting @ plan.processed <= plan.finished[gates] @ sp.diags_array(most_t / plan.unit_t))
+        spaced = slice(None, None, 1 + waiting.nnz * problem.periods // _MOST_CUT_ENTRIES)
+        allowed = plan.finished[gates[spaced]] @ sp.diags_array(most_t / plan.unit_t)
+        rows.append(waiting[spaced] @ plan.processed <= allowed)
     return rows
 
 
